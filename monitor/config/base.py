@@ -1,0 +1,49 @@
+"""What every group of settings has in common."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
+
+from monitor.errors import suggest
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True, defer_build=True
+    )
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return list(cls.model_fields)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            known = cls.known_keys()
+            if unknown := [
+                f'unknown key "{key}"; {suggest(key, known, 30)}' for key in given if key not in known
+            ]:
+                raise ValueError(" Also ".join(unknown))
+        return given
+
+
+def anchor(path: str, info: ValidationInfo) -> str:
+    """Make a relative path start at the config file's folder."""
+    return str((info.context or {}).get("folder", Path()) / Path(path).expanduser())
+
+
+def _check_name(name: str) -> str:
+    if not name.strip() or len(name) > 200 or any(character < " " for character in name):
+        raise ValueError("a name must be 1 to 200 characters on one line")
+    return name
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+Name = Annotated[str, BeforeValidator(_as_text), AfterValidator(_check_name)]
+Text = Annotated[str, BeforeValidator(_as_text)]
+"""Text for which a bare whole number, such as a column's position or a numeric ticker, is accepted too."""

@@ -1,0 +1,154 @@
+"""The settings that decide an instrument's results: ``[model]``, ``[var]`` and ``[rules]``."""
+
+import numbers
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from monitor.config.base import Section
+from monitor.config.explain import validated
+
+VarModel = Literal["normal", "fhs", "student_t", "laplace"]
+PRINTED_LEVELS = (0.01, 0.03, 0.05, 0.10, 0.15, 0.20)
+
+
+class ModelSettings(Section):
+    window: str | int = "2y"
+    mean: Literal["zero", "constant", "ar1", "arma11"] = "ar1"
+    intercept: bool = True
+    p: int = Field(default=1, ge=1, le=9)
+    q: int = Field(default=1, ge=0, le=8)
+    null: Literal["normal", "laplace", "student_t"] = "normal"
+    dof: float | None = Field(default=None, ge=2.1, le=200)
+    significance: float = Field(default=0.05, ge=0.001, le=0.5)
+    critical_values: Literal["simulated", "paper"] = "simulated"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _zero_mean_has_no_intercept(cls, given: Any) -> Any:
+        return (
+            {"intercept": False, **given}
+            if isinstance(given, dict) and given.get("mean") == "zero"
+            else given
+        )
+
+    @field_validator("window", mode="before")
+    @classmethod
+    def _check_window(cls, value: Any) -> str | int:
+        text = str(value).strip().lower() if isinstance(value, str | numbers.Integral) else ""
+        if re.fullmatch(r"[1-9][0-9]?y|[1-9][0-9]{0,2}m", text):
+            return text
+        if not re.fullmatch(r"[0-9]{1,6}", text):
+            raise ValueError('give years or months, as in "2y" or "18m", or a number of returns, as in 505')
+        return int(text)
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        shortest = 200 + (self.mean in ("ar1", "arma11"))
+        if isinstance(self.window, int) and self.window < shortest:
+            raise ValueError(
+                f"a window of {self.window} returns is too short to test; give {shortest} or more"
+            )
+        if self.mean == ("zero" if self.intercept else "constant"):
+            raise ValueError(f'mean = "{self.mean}" and intercept contradict each other; leave intercept out')
+        if self.p + self.q > 9:
+            raise ValueError("the tables end at r = 1 + p + q = 10; lower p or q")
+        if self.dof is not None and self.null != "student_t":
+            raise ValueError('dof belongs to null = "student_t"; set that, or leave dof out')
+        if self.critical_values == "paper":
+            if self.intercept:
+                raise ValueError(
+                    "the paper's tables do not hold with an intercept; "
+                    'set intercept = false, or critical_values = "simulated"'
+                )
+            if self.null == "student_t":
+                raise ValueError('the paper has no table for Student-t; use critical_values = "simulated"')
+            if self.significance not in PRINTED_LEVELS:
+                raise ValueError(
+                    f"the paper's tables have only these values of significance: {PRINTED_LEVELS}"
+                )
+        return self
+
+
+Level = Annotated[float, Field(gt=0.5, lt=1)]
+
+
+class VarSettings(Section):
+    fallback: VarModel = "fhs"
+    compare: tuple[VarModel, ...] = ()
+    levels: tuple[Level, ...] = Field(default=(0.99, 0.975, 0.95), min_length=1)
+    switch_on: tuple[Literal["normality", "jarque_bera", "backtest"], ...] = ("normality", "jarque_bera")
+
+    @field_validator("levels", "compare", "switch_on")
+    @classmethod
+    def _order_does_not_matter(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(sorted(set(values), reverse=True))
+
+
+class NormalityRule(Section):
+    enabled: bool = True
+    resolve_above: float = Field(default=0.20, gt=0, le=0.99)
+    resolve_after: int = Field(default=20, ge=1)
+
+
+class JarqueBeraRule(NormalityRule):
+    fire_below: float = Field(default=0.001, gt=0.0001, le=0.5)
+    resolve_above: float = Field(default=0.05, gt=0, le=0.99)
+
+
+class BacktestRule(Section):
+    enabled: bool = True
+    days: int = Field(default=250, ge=50, le=2500)
+
+
+class RuleSettings(Section):
+    normality: NormalityRule = NormalityRule()
+    jarque_bera: JarqueBeraRule = JarqueBeraRule()
+    backtest: BacktestRule = BacktestRule()
+
+
+class Method(Section):
+    """Everything that an instrument's results, alerts and switches depend on, apart from its data."""
+
+    model: ModelSettings = ModelSettings()
+    var: VarSettings = VarSettings()
+    rules: RuleSettings = RuleSettings()
+    side: Literal["long", "short"] = "long"
+
+    @property
+    def var_models(self) -> tuple[str, ...]:
+        """The null's own model first. ``fhs`` costs nothing, so it is always there to compare with."""
+        return tuple(dict.fromkeys([self.model.null, "fhs", self.var.fallback, *self.var.compare]))
+
+    def check_rules(self) -> None:
+        """Refuse settings under which the daemon would flap or never switch."""
+        normality, jarque_bera = self.rules.normality, self.rules.jarque_bera
+        if self.var.fallback == self.model.null:
+            raise ValueError(
+                f'var.fallback and model.null are both "{self.model.null}"; choose another fallback'
+            )
+        if normality.enabled and normality.resolve_above < self.model.significance:
+            raise ValueError("rules.normality.resolve_above is below model.significance; raise it")
+        if jarque_bera.resolve_above < jarque_bera.fire_below:
+            raise ValueError("rules.jarque_bera.resolve_above is below its fire_below; raise it")
+
+
+class _Keywords(ModelSettings):
+    fallback: VarModel = "fhs"
+    compare: tuple[VarModel, ...] = ()
+    levels: tuple[Level, ...] = VarSettings().levels
+    position: float | None = None
+
+
+def side_of(position: float | None) -> Literal["long", "short"]:
+    return "short" if position and position < 0 else "long"
+
+
+def method_from(keywords: Mapping[str, Any]) -> Method:
+    """The method for one call of `check` or `rolling`, from flat keywords."""
+    given = validated(_Keywords, keywords).model_dump()
+    var = validated(VarSettings, {key: given.pop(key) for key in ("fallback", "compare", "levels")})
+    side = side_of(given.pop("position"))
+    return Method(model=ModelSettings(**given), var=var, side=side)

@@ -1,0 +1,41 @@
+"""Errors that a user can mend. Each message names the thing, the place and the mend, and holds no secret."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class MonitorError(Exception):
+    """The root of every error that garch-monitor raises on purpose."""
+
+
+class InputError(MonitorError, ValueError):
+    """An argument or a data file is wrong."""
+
+
+class ConfigError(InputError):
+    """A setting is wrong."""
+
+
+class NotFoundError(InputError):
+    """No instrument, alert or delivery goes by that name."""
+
+
+class StoreError(MonitorError):
+    """The database cannot be used now."""
+
+
+class SendError(MonitorError):
+    """A channel did not take an event."""
+
+
+def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:
+    """The mend for a name that is not among ``choices``."""
+    known = {choice.casefold(): choice for choice in choices}
+    for close in difflib.get_close_matches(word.casefold(), known, n=1, cutoff=0.65):
+        return f'did you mean "{known[close]}"?'
+    names = list(known.values())
+    if not names:
+        return "there are none"
+    return f"choose from {', '.join(names[:most])}" + (
+        f" and {len(names) - most} more" if names[most:] else ""
+    )

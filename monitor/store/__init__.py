@@ -1,0 +1,1 @@
+"""Tables, migrations and queries: the only SQL on our database. Functions take an open `Session`."""

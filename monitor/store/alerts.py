@@ -1,0 +1,76 @@
+"""Alerts and switches."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
+
+from sqlalchemy import insert, or_, select, update
+
+from monitor.records import Alert, Instrument, Row, Rule, Switch
+from monitor.store.database import Session
+from monitor.store.schema import IN_FORCE, alerts, instruments, specifications, switches
+
+
+@dataclass(frozen=True)
+class AlertFilter:
+    """``start`` and ``end`` keep the alerts that were firing at some time between them."""
+
+    instruments: Sequence[str] = ()
+    rule: str | None = None
+    firing: bool | None = None
+    start: date | None = None
+    end: date | None = None
+    all_specifications: bool = False
+
+
+def fire(session: Session, instrument: Instrument, alert: Alert) -> None:
+    specification = None if alert.rule == Rule.DATA else instrument.specification.id
+    session.execute(
+        insert(alerts), {"instrument_id": instrument.id, "specification_id": specification, **asdict(alert)}
+    )
+
+
+def resolve(session: Session, alert_id: str, day: date) -> None:
+    session.execute(update(alerts).where(alerts.c.id == alert_id).values(resolved_on=day))
+
+
+def get(session: Session, alert_id: str) -> Alert:
+    row = session.execute(select(alerts).where(alerts.c.id == alert_id)).one()
+    return Alert(row.id, row.rule, row.fired_on, row.replayed, row.details)
+
+
+def read(session: Session, wanted: AlertFilter) -> list[Row]:
+    """Oldest first."""
+    shown = [alerts.c[name] for name in ("rule", "fired_on", "resolved_on", "replayed", "details")]
+    query = select(alerts.c.id, instruments.c.name.label("instrument"), *shown)
+    query = query.join_from(alerts, instruments).join(specifications, IN_FORCE)
+    if not wanted.all_specifications:
+        query = query.where(
+            or_(alerts.c.specification_id == specifications.c.id, alerts.c.specification_id.is_(None))
+        )
+    if wanted.instruments:
+        query = query.where(instruments.c.name.in_(wanted.instruments))
+    if wanted.rule:
+        query = query.where(alerts.c.rule == wanted.rule)
+    if wanted.firing is not None:
+        query = query.where(alerts.c.resolved_on.is_(None) == wanted.firing)
+    if wanted.start:
+        query = query.where(or_(alerts.c.resolved_on.is_(None), alerts.c.resolved_on >= wanted.start))
+    if wanted.end:
+        query = query.where(alerts.c.fired_on <= wanted.end)
+    rows = (dict(row) for row in session.execute(query).mappings())
+    return sorted(rows, key=lambda row: (row["fired_on"], row["instrument"], row["rule"], row["id"]))
+
+
+def switch(session: Session, instrument: Instrument, change: Switch) -> None:
+    session.execute(insert(switches), {"specification_id": instrument.specification.id, **asdict(change)})
+
+
+def read_switches(session: Session, names: Sequence[str] = ()) -> list[Row]:
+    """Those of the specifications in force, oldest first."""
+    query = select(instruments.c.name.label("instrument"), *list(switches.c)[2:])
+    query = query.join_from(instruments, specifications, IN_FORCE).join(switches)
+    if names:
+        query = query.where(instruments.c.name.in_(names))
+    rows = session.execute(query.order_by(switches.c.switched_on, instruments.c.name, switches.c.id))
+    return [dict(row) for row in rows.mappings()]

@@ -1,0 +1,78 @@
+"""Each instrument's values and returns as now known, and the record of how they changed."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import date, datetime
+
+import numpy as np
+from sqlalchemy import Text, bindparam, delete, insert, select, type_coerce
+
+from monitor.records import Dates, Observations, Revision
+from monitor.store.bulk import insert_columns
+from monitor.store.database import Session
+from monitor.store.schema import observations, revisions
+
+_OWN = observations.c.instrument_id == bindparam("instrument")
+# NumPy parses SQLite's date text far faster than it converts date objects.
+_SELECT = select(
+    type_coerce(observations.c.date, Text), observations.c.value, observations.c.log_return
+).where(_OWN)
+_BETWEEN = _SELECT.where(observations.c.date.between(bindparam("start"), bindparam("end"))).order_by(
+    observations.c.date
+)
+_LAST = (
+    _SELECT.where(observations.c.date <= bindparam("end"), observations.c.log_return.is_not(None))
+    .order_by(observations.c.date.desc())
+    .limit(bindparam("count"))
+)
+_BEFORE = _SELECT.where(observations.c.date < bindparam("end")).order_by(observations.c.date.desc()).limit(1)
+
+
+def _gather(rows: Sequence[Sequence[object]]) -> Observations:
+    dates, values, returns = zip(*rows, strict=True) if rows else ((), (), ())
+    return Observations(np.array(dates, "datetime64[D]"), np.array(values, float), np.array(returns, float))
+
+
+def between(
+    session: Session, instrument_id: int, start: date = date.min, end: date = date.max
+) -> Observations:
+    return _gather(session.execute(_BETWEEN, {"instrument": instrument_id, "start": start, "end": end}).all())
+
+
+def last_returns(session: Session, instrument_id: int, count: int, end: date) -> Observations:
+    return _gather(
+        session.execute(_LAST, {"instrument": instrument_id, "end": end, "count": count}).all()[::-1]
+    )
+
+
+def before(session: Session, instrument_id: int, day: date) -> Observations:
+    """The last observation before ``day``, if there is one."""
+    return _gather(session.execute(_BEFORE, {"instrument": instrument_id, "end": day}).all())
+
+
+def first_return(session: Session, instrument_id: int) -> date | None:
+    query = select(observations.c.date).where(_OWN, observations.c.log_return.is_not(None))
+    first: date | None = session.scalar(
+        query.order_by(observations.c.date).limit(1), {"instrument": instrument_id}
+    )
+    return first
+
+
+def replace(session: Session, instrument_id: int, remove: Dates, add: Observations) -> None:
+    if len(remove):
+        statement = delete(observations).where(_OWN, observations.c.date == bindparam("day"))
+        session.execute(statement, [{"instrument": instrument_id, "day": day} for day in remove.tolist()])
+    columns = {
+        "instrument_id": instrument_id,
+        "date": add.dates,
+        "value": add.values,
+        "log_return": add.returns,
+    }
+    insert_columns(session, observations, columns)
+
+
+def record_revisions(
+    session: Session, instrument_id: int, data_version: int, changes: Sequence[Revision], now: datetime
+) -> None:
+    common = {"instrument_id": instrument_id, "data_version": data_version, "noticed_at": now}
+    session.execute(insert(revisions), [common | asdict(change) for change in changes])

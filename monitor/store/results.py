@@ -1,0 +1,138 @@
+"""Results and their VaR forecasts. Rows are added and never changed."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import Any, Literal
+
+import numpy as np
+from sqlalchemy import ColumnElement, Select, Text, exists, select, type_coerce
+
+from monitor.records import RESULT_FIELDS, Dates, Instrument, Results, Row, in_money, level_label, plain
+from monitor.store.bulk import insert_columns, insert_rows
+from monitor.store.database import Session
+from monitor.store.schema import IN_FORCE, forecasts, instruments, results, specifications
+
+Editions = Literal["latest", "published", "all"]
+
+
+@dataclass(frozen=True)
+class ResultFilter:
+    """No ``instruments`` means every one. ``editions="all"`` takes in earlier specifications too."""
+
+    instruments: Sequence[str] = ()
+    start: date | None = None
+    end: date | None = None
+    editions: Editions = "latest"
+
+
+def add(
+    session: Session,
+    instrument: Instrument,
+    found: Results,
+    var_models: list[str],
+    position: float | None,
+    now: datetime,
+) -> None:
+    specification, days = instrument.specification.id, found.columns["as_of"].astype(str).tolist()
+    others = {name: plain(values) for name, values in found.columns.items() if name not in RESULT_FIELDS}
+    extra = [json.dumps(dict(zip(others, row, strict=True))) for row in zip(*others.values(), strict=True)]
+    stamp = now.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S") + (
+        "" if session.dialect.name == "sqlite" else "Z"
+    )
+    columns = {
+        **{name: values for name, values in found.columns.items() if name in RESULT_FIELDS},
+        "specification_id": specification,
+        "edition": 0,
+        "data_version": instrument.data_version,
+        "computed_at": stamp,
+        "var_model": var_models,
+        "position": position,
+        "extra": extra or None,
+    }
+    insert_columns(session, results, columns)
+    figures = [(*key, plain(var), plain(es)) for key, (var, es) in sorted(found.forecasts.items())]
+    rows = (
+        (specification, day, 0, model, level, var[i], es[i])
+        for i, day in enumerate(days)
+        for model, level, var, es in figures
+        if var[i] is not None and es[i] is not None
+    )
+    insert_rows(session, forecasts, forecasts.c.keys(), rows)
+
+
+def stored_dates(session: Session, specification_id: int, start: date = date.min) -> Dates:
+    query = select(type_coerce(results.c.as_of, Text)).where(
+        results.c.specification_id == specification_id, results.c.as_of >= start
+    )
+    return np.array(session.scalars(query).all(), "datetime64[D]")
+
+
+def read(session: Session, wanted: ResultFilter) -> Iterator[Row]:
+    """Flat results by instrument, oldest first."""
+    query = select(instruments.c.name, instruments.c.units, specifications.c.id, specifications.c.fingerprint)
+    query = query.join_from(instruments, specifications, None if wanted.editions == "all" else IN_FORCE)
+    if wanted.instruments:
+        query = query.where(instruments.c.name.in_(wanted.instruments))
+    for name, units, specification, fingerprint in sorted(session.execute(query).all()):
+        chosen = select(results).where(results.c.specification_id == specification, *_conditions(wanted))
+        for row in _with_forecasts(session, chosen.order_by(results.c.as_of, results.c.edition)):
+            yield _flatten(row, name, units, fingerprint)
+
+
+def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, Row]:
+    """The last judged result of each of these instruments that has one."""
+    found, by_id = {}, {instrument.specification.id: instrument for instrument in chosen}
+    newest = (results.c.specification_id == specifications.c.id) & (
+        results.c.as_of == specifications.c.judged_through
+    )
+    query = select(results).join_from(specifications, results, newest).where(specifications.c.id.in_(by_id))
+    for row in _with_forecasts(session, query.order_by(results.c.edition)):
+        owner = by_id[row["specification_id"]]
+        found[owner.name] = _flatten(row, owner.name, owner.units, owner.specification.fingerprint)
+    return found
+
+
+def _conditions(wanted: ResultFilter) -> Iterator[ColumnElement[bool]]:
+    yield results.c.as_of.between(wanted.start or date.min, wanted.end or date.max)
+    if wanted.editions == "published":
+        yield results.c.edition == 0
+    elif wanted.editions == "latest":
+        later = results.alias()
+        same = (later.c.specification_id == results.c.specification_id) & (later.c.as_of == results.c.as_of)
+        yield ~exists().where(same, later.c.edition > results.c.edition)
+
+
+def _with_forecasts(session: Session, query: Select[Any]) -> Iterator[Row]:
+    key = ("specification_id", "as_of", "edition")
+    chosen = query.with_only_columns(*(results.c[name] for name in key)).subquery()
+    matching = select(forecasts).join_from(
+        chosen,
+        forecasts,
+        (forecasts.c.specification_id == chosen.c.specification_id)
+        & (forecasts.c.as_of == chosen.c.as_of)
+        & (forecasts.c.edition == chosen.c.edition),
+    )
+    by_result: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
+    for specification, day, edition, *forecast in session.execute(matching):
+        by_result[specification, day, edition].append(forecast)
+    rows = session.execute(query)
+    names = list(rows.keys())
+    for values in rows:
+        yield {**dict(zip(names, values, strict=True)), "forecasts": by_result[values[:3]]}
+
+
+def _flatten(row: Row, instrument: str, units: str | None, fingerprint: str) -> Row:
+    flat = {"instrument": instrument, **{name: row[name] for name in RESULT_FIELDS}, **(row["extra"] or {})}
+    flat |= {"flags": row["flags"].split(), "var_model": row["var_model"], "position": row["position"]}
+    active, by_model = {}, {}
+    for model, level, var, es in sorted(row["forecasts"], key=lambda forecast: (-forecast[1], forecast[0])):
+        for name, value in ((f"var_{level_label(level)}", var), (f"es_{level_label(level)}", es)):
+            by_model[f"{name}_{model}"] = value
+            if model == row["var_model"]:
+                active[name] = value
+    kept = {name: row[name] for name in ("edition", "data_version", "computed_at")}
+    money = in_money(active, row["position"], units)
+    return {**flat, **active, **money, **by_model, "specification": fingerprint, **kept}

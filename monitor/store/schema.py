@@ -1,0 +1,204 @@
+"""The tables. A test holds the migrations to this declaration."""
+
+from datetime import UTC, date, datetime
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Date,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+from monitor.records import RESULT_FIELDS
+
+REVISION = "0001"
+VERSION_TABLE = "garch_monitor_version"
+
+
+class Moment(TypeDecorator[datetime]):
+    """A point in time. SQLite drops the offset, so it is always stored in UTC."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+_TYPES: dict[type, Any] = {date: Date, int: Integer, float: Double, str: Text, bool: Boolean}
+_Json = JSON(none_as_null=True)
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def _refers(name: str, target: str, **options: Any) -> Column[int]:
+    return Column(name, Integer, ForeignKey(target), **{"nullable": False, **options})
+
+
+critical_values = Table(
+    "critical_values",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("r", Integer, primary_key=True),
+    Column("significance", Double, primary_key=True),
+    Column("value", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+instruments = Table(
+    "instruments",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("monitored", Boolean, nullable=False),
+    Column("fingerprint", Text, nullable=False),  # of the specification in force
+    Column("units", Text),  # of its returns: "percent", or "own" for P&L and absolute changes
+    Column("first_return", Date),
+    Column("last_date", Date),
+    Column("data_version", Integer, nullable=False),
+    Column("digest", Text),
+    Column("problem", Text),
+    Column("announced", _Json, nullable=False),
+)
+
+specifications = Table(
+    "specifications",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _refers("instrument_id", "instruments.id"),
+    Column("fingerprint", Text, nullable=False),
+    Column("settings", _Json, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("state", _Json),
+    Column("judged_through", Date),
+    Column("data_version", Integer, nullable=False),
+    Column("live", Boolean, nullable=False),
+    UniqueConstraint("instrument_id", "fingerprint"),
+)
+
+observations = Table(
+    "observations",
+    metadata,
+    _refers("instrument_id", "instruments.id", primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("value", Double, nullable=False),
+    Column("log_return", Double),
+    sqlite_with_rowid=False,
+)
+
+revisions = Table(
+    "revisions",
+    metadata,
+    _refers("instrument_id", "instruments.id", primary_key=True),
+    Column("data_version", Integer, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("old_value", Double),
+    Column("new_value", Double),
+    Column("old_return", Double),
+    Column("new_return", Double),
+    Column("noticed_at", Moment, nullable=False),
+)
+
+results = Table(
+    "results",
+    metadata,
+    _refers("specification_id", "specifications.id", primary_key=True),
+    Column("as_of", Date, primary_key=True),
+    Column("edition", Integer, primary_key=True),  # 0 as published; corrections count up
+    Column("data_version", Integer, nullable=False),
+    Column("computed_at", Moment, nullable=False),
+    Column("var_model", Text, nullable=False),
+    Column("position", Double),
+    *(Column(name, _TYPES[kind]) for name, kind in RESULT_FIELDS.items() if name != "as_of"),
+    Column("extra", _Json),
+)
+
+forecasts = Table(
+    "forecasts",
+    metadata,
+    _refers("specification_id", "specifications.id", primary_key=True),
+    Column("as_of", Date, primary_key=True),
+    Column("edition", Integer, primary_key=True),
+    Column("model", Text, primary_key=True),
+    Column("level", Double, primary_key=True),
+    Column("var", Double, nullable=False),
+    Column("es", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _refers("instrument_id", "instruments.id"),
+    _refers("specification_id", "specifications.id", nullable=True),  # none for an alert about the data
+    Column("rule", Text, nullable=False),
+    Column("fired_on", Date, nullable=False),
+    Column("resolved_on", Date),
+    Column("replayed", Boolean, nullable=False),
+    Column("details", _Json, nullable=False),
+    Index("ix_alerts_instrument", "instrument_id", "resolved_on"),
+)
+
+switches = Table(
+    "switches",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _refers("specification_id", "specifications.id"),
+    Column("switched_on", Date, nullable=False),
+    Column("old_model", Text, nullable=False),
+    Column("new_model", Text, nullable=False),
+    Column("rule", Text),
+    Column("reason", Text, nullable=False),
+    Column("replayed", Boolean, nullable=False),
+    Index("ix_switches_specification", "specification_id", "switched_on"),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("type", Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("data", _Json, nullable=False),
+)
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("event_id", Text, ForeignKey("events.id"), nullable=False),
+    Column("channel", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("attempted_at", Moment),
+    Column("error", Text),
+    UniqueConstraint("event_id", "channel"),
+    Index("ix_deliveries_state", "state", "channel", "id"),
+)
+
+IN_FORCE = (specifications.c.instrument_id == instruments.c.id) & (
+    specifications.c.fingerprint == instruments.c.fingerprint
+)
+"""Joins an instrument to the specification that is in force."""

@@ -1,0 +1,14 @@
+"""A channel sends one event, or raises `SendError`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from monitor.alerts.channels import log, webhook
+from monitor.config.channels import Channel
+from monitor.records import Event
+
+_SENDERS: dict[str, Callable[[Any, Event], None]] = {"log": log.send, "webhook": webhook.send}
+
+
+def send(channel: Channel, event: Event) -> None:
+    _SENDERS[channel.type](channel, event)

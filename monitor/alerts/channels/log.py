@@ -1,0 +1,23 @@
+"""Write an event to the daemon's log."""
+
+import structlog
+
+from monitor.alerts.messages import p_text
+from monitor.config.channels import LogChannel
+from monitor.records import Event, EventType
+
+
+def send(channel: LogChannel, event: Event) -> None:
+    data, log = event.data, structlog.get_logger()
+    fields = {name: data[name] for name in ("instrument", "rule", "as_of", "reason")}
+    if data.get("kn") is not None:
+        if "K_n" not in data["reason"]:
+            fields |= {
+                "kn": round(data["kn"], 2),
+                "critical_value": round(data["critical_value"], 2),
+                "p": p_text(data),
+            }
+        fields |= {name: data[name] for name in ("old_model", "new_model")}
+        fields |= {name: data[name] and float(f"{data[name]:.3g}") for name in ("old_var", "new_var")}
+    fields |= {name: data[name] for name in ("flags", "replayed") if data.get(name)}
+    (log.info if event.type == EventType.RESOLVED else log.warning)(str(event.type), **fields)

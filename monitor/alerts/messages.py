@@ -1,0 +1,120 @@
+"""What an event says: its figures for programs, and sentences for people."""
+
+from collections.abc import Iterable
+
+from monitor.config.method import Method
+from monitor.records import Row, Rule, in_money, level_label
+
+_FIGURES = (
+    *("n", "kn", "critical_value", "p_value", "p_value_bound", "rejected"),
+    *("jb", "jb_p_value", "jb_p_value_bound", "flags"),
+)
+
+FLAG_NOTES = {
+    "zero_returns": "over 5% of the window's returns are zero; stale or rounded prices alone make K_n reject",
+    "li_mak": "volatility clustering is left in the residuals (Li-Mak), and K_n presumes there is none",
+    "boundary_alpha": "an alpha is 0",
+    "boundary_beta": "a beta is 0",
+    "boundary_omega": "omega is at its floor",
+    "boundary_persistence": "persistence is at its cap",
+    "boundary_mean": "ar or ma is at its bound",
+    "reduced_rank": "the weights of K_n are collinear, so it is judged at a lower r",
+    "short_window": "the history does not reach back a whole window",
+    "student_t_not_converged": "the Student-t fit did not converge, so it has no VaR",
+    "laplace_not_converged": "the Laplace fit did not converge, so it has no VaR",
+}
+STATUS_NOTES = {
+    "too_short": "the window is too short: fewer than 200 residuals",
+    "flat": "the series is flat: the window's returns do not vary",
+    "not_converged": "the fit did not converge",
+}
+NULL_NAMES = {"normal": "normal", "laplace": "Laplace", "student_t": "Student-t"}
+
+
+def p_text(row: Row, key: str = "p_value") -> str:
+    """As in "0.032" or "<0.0001"."""
+    value, bound = row[key], row.get(f"{key}_bound")
+    if value is None:
+        return "-"
+    return f"{bound}{value:g}" if bound else f"{value:.{3 if value >= 0.01 else 4}f}"
+
+
+def p_clause(row: Row, key: str = "p_value") -> str:
+    text = p_text(row, key)
+    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
+
+
+def figures(result: Row, method: Method, position: float | None, units: str | None) -> Row:
+    """A flat result, cut down to what a risk manager acts on. ``var`` holds VaR and ES by model."""
+    names = [f"{kind}_{level_label(level)}" for level in method.var.levels for kind in ("var", "es")]
+    by_model = {model: {name: result.get(f"{name}_{model}") for name in names} for model in method.var_models}
+    return {
+        "as_of": result["as_of"].isoformat(),
+        "window_start": result["window_start"].isoformat(),
+        "null": method.model.null,
+        "significance": method.model.significance,
+        **{name: result[name] for name in _FIGURES},
+        "units": units,
+        "position": position,
+        "level": method.var.levels[0],
+        "var": {model: values | in_money(values, position, units) for model, values in by_model.items()},
+    }
+
+
+def with_models(data: Row, old: str, new: str) -> Row:
+    """Add the two models, and the VaR under each at the highest level."""
+    name = f"var_{level_label(data['level'])}"
+    old_var, new_var = (data["var"].get(model, {}).get(name) for model in (old, new))
+    return {**data, "old_model": old, "new_model": new, "old_var": old_var, "new_var": new_var}
+
+
+def firing_reason(rule: str, data: Row) -> str:
+    if rule == Rule.JARQUE_BERA:
+        return f"Jarque-Bera {data['jb']:.1f} ({p_clause(data, 'jb_p_value')}) rejects normal innovations"
+    return f"{_kn(data)} rejects {NULL_NAMES[data['null']]} innovations"
+
+
+def resolving_reason(rule: str, method: Method) -> str:
+    settings = method.rules.jarque_bera if rule == Rule.JARQUE_BERA else method.rules.normality
+    return f"{settings.resolve_after} tested days in a row with p > {settings.resolve_above:g}"
+
+
+def summary(headline: str, data: Row) -> str:
+    """The headline on the first line, then one line for each thing that bears on it."""
+    return "\n".join([f"{data['instrument']}: {headline}", *_particulars(data)])
+
+
+def _particulars(data: Row) -> Iterable[str]:
+    yield f"Why: {data['reason']}."
+    if data.get("kn") is not None and "K_n" not in data["reason"]:
+        yield f"{_kn(data)}."
+    if "var" in data:
+        old, new = data["old_model"], data["new_model"]
+        yield f"VaR model: {new} (unchanged)." if old == new else f"VaR model: {old} -> {new}."
+        yield f"{_var(data)}."
+    if latest := data.get("latest"):
+        yield f"Now, on {latest['as_of']}: {_kn(latest)}. {_var(latest)}."
+    for flag in data.get("flags", ()):
+        yield f"Flag {flag}: {FLAG_NOTES[flag]}."
+
+
+def _kn(data: Row) -> str:
+    if data["kn"] is None:
+        return "the window could not be tested"
+    against = f"its {100 * data['significance']:g}% critical value {data['critical_value']:.2f}"
+    return f"K_n {data['kn']:.2f} against {against} ({p_clause(data)})"
+
+
+def _var(data: Row) -> str:
+    name, unit = f"var_{level_label(data['level'])}", "%" if data["units"] == "percent" else ""
+    parts = []
+    for model, values in data["var"].items():
+        if values[name] is not None:
+            money = values.get(f"{name}_money")
+            parts.append(
+                f"{model} {values[name]:.3g}{unit}"
+                if abs(values[name]) < 100
+                else f"{model} {values[name]:,.0f}{unit}"
+            )
+            parts[-1] += "" if money is None else f" ({money:,.0f})"
+    return f"One-day {100 * data['level']:g}% VaR: {', '.join(parts) or 'none'}"

@@ -1,0 +1,155 @@
+"""The steps of a cycle, for the instruments that are in memory together."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from dataclasses import replace
+
+import structlog
+
+from monitor.alerts.messages import STATUS_NOTES
+from monitor.config.settings import InstrumentSettings
+from monitor.errors import MonitorError, StoreError
+from monitor.records import Instrument, Pull, Results, Row
+from monitor.service.announce import announce
+from monitor.service.due import due
+from monitor.service.notices import Notices
+from monitor.service.observe import observe, until
+from monitor.service.pieces import Chunk, assess_pieces, chunks
+from monitor.service.record import record
+from monitor.service.specification import specify
+from monitor.service.work import Outcome, Work
+from monitor.service.workers import Stopped, in_order
+from monitor.store import instruments, results
+from monitor.store.database import Outage, Session
+
+log = structlog.get_logger()
+
+
+class Batch:
+    def __init__(self, work: Work, outcome: Outcome) -> None:
+        self.work, self.outcome = work, outcome
+        self.settings: dict[str, InstrumentSettings] = {}
+        self._unfinished: set[str] = set()
+
+    @classmethod
+    def observing(
+        cls, work: Work, outcome: Outcome, pulls: Iterable[tuple[InstrumentSettings, Pull | MonitorError]]
+    ) -> "Batch | None":
+        """Store these pulls. None once there are no more."""
+        batch, usable = cls(work, outcome), {}
+        for settings, pull in pulls:
+            if work.stopping():
+                raise Stopped
+            batch.settings[settings.name] = settings
+            with batch._its_own_trouble(settings.name):
+                if isinstance(pull, MonitorError):
+                    raise pull
+                usable[settings.name] = kept = until(pull, work.last_day)
+                if not work.as_of and (ahead := len(pull.observations) - len(kept.observations)):
+                    log.warning("days in the future are left out", instrument=settings.name, days=ahead)
+        if not batch.settings:
+            return None
+        with work.database.writing() as session:
+            wanted = {name: specify(settings.method) for name, settings in batch.settings.items()}
+            instruments.register(session, wanted, work.clock())
+            for name, instrument in instruments.load(session, usable).items():
+                with batch._its_own_trouble(name), session.begin_nested():
+                    observe(session, instrument, usable[name], work.clock())
+        outcome.instruments += len(batch.settings)
+        return batch
+
+    def test(self, executor: Executor) -> Iterator[tuple[Chunk, Future[Results]]]:
+        work = self.work
+        with work.database.reading() as session:
+            stored = instruments.load(session, self.settings)
+            pieces = [
+                due(session, stored[name], own.model.window, work.last_day)
+                for name, own in self.settings.items()
+            ]
+        work.progress.expect(sum(len(piece) for piece in pieces if piece))
+        packed = chunks((piece, self.settings[piece.name].method) for piece in pieces if piece)
+        return in_order(
+            lambda chunk: executor.submit(assess_pieces, *chunk), packed, 2 * work.workers, work.stopping
+        )
+
+    def judge_and_record(self, chunk: Chunk, tested: Future[Results]) -> None:
+        """One transaction: the results, the alert state they change and the events to send."""
+        (pieces, method), found, first = chunk, {}, 0
+        for piece in pieces:
+            # The rules must see every day in order, so an instrument stops at its first failure.
+            if piece.name not in self._unfinished:
+                with self._its_own_trouble(piece.name, self._unfinished):
+                    if tested.exception():  # try alone, to find whose fault it was
+                        found[piece.name] = assess_pieces([piece], method)
+                    else:
+                        found[piece.name] = tested.result()[first : first + len(piece)]
+            first += len(piece)
+        with self.work.database.writing() as session:
+            for name, instrument in instruments.load(session, found).items():
+                with self._its_own_trouble(name, self._unfinished), session.begin_nested():
+                    self.outcome.results += record(
+                        self._notices(session, instrument), self.settings[name], found[name]
+                    )
+        self.work.progress.advance(first)
+
+    def conclude(self) -> None:
+        """Note each instrument's trouble, and end the replays that have reached the present."""
+        problems = self.outcome.problems
+        with self.work.database.writing() as session:
+            stored = instruments.load(session, self.settings)
+            latest = results.latest(session, list(stored.values()))
+            for name, instrument in stored.items():
+                if name in latest and name not in self._unfinished:
+                    self._catch_up(session, instrument, latest[name])
+                if problem := problems.get(name) or _untested(
+                    instrument, self.settings[name], latest.get(name)
+                ):
+                    problems[name] = problem
+                    log.error("no current verdict", instrument=name, cause=problem)
+                if problem != instrument.problem:
+                    instruments.change(session, instrument.id, problem=problem)
+
+    def _catch_up(self, session: Session, instrument: Instrument, latest: Row) -> None:
+        before = after = instrument.specification
+        if not before.live:
+            announce(self._notices(session, instrument), self.settings[instrument.name], latest)
+            after = replace(after, live=True)
+        if latest["as_of"] <= self.work.last_day:
+            after = replace(after, data_version=instrument.data_version)
+        if after != before:
+            instruments.advance(session, after)
+
+    def _notices(self, session: Session, instrument: Instrument) -> Notices:
+        return Notices(session, instrument, self.work.config.channels, self.work.clock())
+
+    @contextmanager
+    def _its_own_trouble(self, name: str, failed: set[str] | None = None) -> Iterator[None]:
+        try:
+            yield
+        except (Outage, StoreError):
+            raise
+        except Exception as error:
+            problem = str(error)
+            if not isinstance(error, MonitorError):
+                log.exception("unexpected error", instrument=name)
+                problem = f"unexpected {type(error).__name__}; the log has the details"
+            self.outcome.problems[name] = problem
+            if failed is not None:
+                failed.add(name)
+
+
+def _untested(instrument: Instrument, settings: InstrumentSettings, latest: Row | None) -> str | None:
+    if latest is None:
+        held = (
+            f"returns from {instrument.first_return} to {instrument.last_date}"
+            if instrument.first_return
+            else "no returns"
+        )
+        return (
+            f"the series is too short: it has {held}, less than one window of {settings.model.window}; "
+            "supply more history, or set a shorter window"
+        )
+    if latest["status"] != "ok":
+        return f"{latest['as_of']} could not be tested: {STATUS_NOTES[latest['status']]}; check the data"
+    return None

@@ -1,0 +1,72 @@
+"""One cycle: pull, test, judge, record, deliver.
+
+The database is the state. A first run, a daily run and a catch-up are all this one path, and any of
+them can be stopped or repeated.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+import structlog
+
+from monitor.errors import StoreError
+from monitor.feeds.pull import pull_all
+from monitor.service.batch import Batch
+from monitor.service.deliver import deliver
+from monitor.service.opening import prepare
+from monitor.service.work import Outcome, Work
+from monitor.service.workers import Stopped, threads
+from monitor.store import instruments
+
+BATCH = 250  # instruments in memory at a time
+LOCK_PATIENCE = 600
+
+log = structlog.get_logger()
+
+
+def run_cycle(work: Work) -> Outcome:
+    outcome, started, seen = Outcome(), time.monotonic(), set[str]()
+    prepare(work.database)
+    with _alone(work), threads(work.workers) as executor:
+        pulls = pull_all(work.config.instruments)
+        while batch := Batch.observing(work, outcome, islice(pulls, BATCH)):
+            for chunk, tested in batch.test(executor):
+                batch.judge_and_record(chunk, tested)
+            batch.conclude()
+            seen.update(batch.settings)
+        _retire_others(work, seen)
+        outcome.undelivered = deliver(work.database, work.config.channels, work.clock, work.stopping)
+    log.info(
+        "cycle done",
+        instruments=outcome.instruments,
+        new_results=outcome.results,
+        problems=len(outcome.problems),
+        seconds=round(time.monotonic() - started, 1),
+    )
+    return outcome
+
+
+@contextmanager
+def _alone(work: Work) -> Iterator[None]:
+    for attempt in range(4 * LOCK_PATIENCE):
+        with work.database.cycle_lock() as held:
+            if held:
+                yield
+                return
+        if attempt == 0:
+            log.info("another cycle is running on this database; waiting for it")
+        if work.stopping():
+            raise Stopped
+        time.sleep(0.25)
+    raise StoreError(
+        f"database {work.database.label}: another process is still in a cycle; wait for it, or stop it"
+    )
+
+
+def _retire_others(work: Work, seen: set[str]) -> None:
+    """An instrument that has left the config leaves `status`. Its record stays."""
+    with work.database.writing() as session:
+        for instrument in instruments.load(session, instruments.unmonitored(session, seen)).values():
+            instruments.change(session, instrument.id, monitored=False)

@@ -1,0 +1,40 @@
+"""Open the database, for work or for questions."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from monitor.errors import NotFoundError
+from monitor.stats.critical import kn_tables
+from monitor.store import critical_values
+from monitor.store.database import Database
+from monitor.store.migrate import stored_revision, upgrade
+
+
+def prepare(database: Database) -> None:
+    """Create or migrate the tables, and load the critical values that are not there yet."""
+    upgrade(database)
+    with database.writing() as session:
+        loaded = critical_values.loaded_names(session)
+        rows = (
+            (name, r, level, value)
+            for (name, r), table in kn_tables().items()
+            if name not in loaded
+            for level, value in zip(table.significance.tolist(), table.values.tolist(), strict=True)
+        )
+        critical_values.load(session, rows)
+
+
+class NothingStoredError(NotFoundError):
+    """No cycle has run on this database."""
+
+
+@contextmanager
+def existing(url: str) -> Iterator[Database]:
+    """A database that a cycle has run on. Asking a question never creates one."""
+    with closing(Database(url)) as database:
+        if stored_revision(database) is None:
+            raise NothingStoredError(
+                f"nothing is stored in {database.label} yet; run `garch-monitor run --once`"
+            )
+        upgrade(database)
+        yield database

@@ -1,0 +1,9 @@
+"""How long work reports on itself. This one tells nobody; the CLI draws a bar."""
+
+
+class Progress:
+    def expect(self, count: int) -> None:
+        """More work has come to light."""
+
+    def advance(self, count: int) -> None:
+        """Some of it is done."""

@@ -1,0 +1,97 @@
+"""Questions about what is stored."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from monitor.config.settings import Config
+from monitor.records import Instrument, Row, in_money
+from monitor.service.opening import NothingStoredError, existing
+from monitor.store import alerts, instruments, results
+from monitor.store.alerts import AlertFilter
+from monitor.store.database import Database, Session
+from monitor.store.results import ResultFilter
+
+_PAGE = 500
+_FROM_RESULT = (
+    *("as_of", "status", "kn", "critical_value", "p_value", "p_value_bound", "rejected"),
+    *("jb", "jb_p_value", "jb_p_value_bound"),
+)
+_STATUS_FIELDS = ("instrument", "as_of", "var_model", "firing", "since", *_FROM_RESULT)
+_NOT_RUN = "no cycle has seen it yet; run `garch-monitor run --once`"
+
+
+def history(database: Database, wanted: ResultFilter) -> list[Row]:
+    with database.reading() as session:
+        _must_exist(session, wanted.instruments)
+        return same_keys(list(results.read(session, wanted)))
+
+
+def list_alerts(database: Database, wanted: AlertFilter) -> list[Row]:
+    with database.reading() as session:
+        _must_exist(session, wanted.instruments)
+        return alerts.read(session, wanted)
+
+
+def list_switches(database: Database, names: Sequence[str] = ()) -> list[Row]:
+    with database.reading() as session:
+        _must_exist(session, names)
+        return alerts.read_switches(session, names)
+
+
+def status(database: Database) -> list[Row]:
+    """Each monitored instrument now, in order of name."""
+    with database.reading() as session:
+        stored, latest = list(instruments.load(session).values()), dict[str, Row]()
+        for first in range(0, len(stored), _PAGE):
+            latest |= results.latest(session, stored[first : first + _PAGE])
+    return same_keys([_status(instrument, latest.get(instrument.name, {})) for instrument in stored])
+
+
+def status_of(config: Config) -> list[Row]:
+    """As `status`, with the instruments that no cycle has seen yet."""
+    rows = []
+    with suppress(NothingStoredError), existing(config.database.get_secret_value()) as database:
+        rows = status(database)
+    seen = {row["instrument"] for row in rows}
+    waiting: Row = {**dict.fromkeys(_STATUS_FIELDS), "firing": [], "flags": [], "problem": _NOT_RUN}
+    return same_keys(
+        rows + [waiting | {"instrument": own.name} for own in config.instruments if own.name not in seen]
+    )
+
+
+def _status(instrument: Instrument, result: Row) -> Row:
+    state = instrument.specification.state
+    firing = dict(state.firing) if state else {}
+    model = state.var_model if state else None
+    suffix = f"_{model}"
+    figures = {
+        name.removesuffix(suffix): value
+        for name, value in result.items()
+        if name.startswith(("var_", "es_")) and name.endswith(suffix)
+    }
+    return {
+        "instrument": instrument.name,
+        "as_of": result.get("as_of"),
+        "var_model": model,
+        "firing": sorted(firing),
+        "since": min(firing.values(), default=None),
+        **{name: result.get(name) for name in _FROM_RESULT},
+        "flags": result.get("flags", []),
+        "units": instrument.units,
+        "problem": instrument.problem,
+        **figures,
+        **in_money(figures, result.get("position"), instrument.units),
+    }
+
+
+def same_keys(rows: list[Row]) -> list[Row]:
+    """Give every row every key, as a table needs. An untested day has no VaR, for one."""
+    blank: Row = {}
+    for keys in sorted({tuple(row) for row in rows}, key=lambda keys: (-len(keys), keys)):
+        blank |= dict.fromkeys(keys)
+    return [blank | row for row in rows]
+
+
+def _must_exist(session: Session, names: Sequence[str]) -> None:
+    for name in names:
+        instruments.find(session, name)

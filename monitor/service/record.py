@@ -1,0 +1,90 @@
+"""Judge new results, and store them with the alerts, switches and events that they cause."""
+
+import hashlib
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from monitor.alerts import messages
+from monitor.alerts.rules import Change, Day, judge
+from monitor.config.settings import InstrumentSettings
+from monitor.records import Alert, Instrument, Results, Row, Switch
+from monitor.service.notices import Notices
+from monitor.store import alerts, instruments, results
+
+
+def alert_id(instrument: Instrument, rule: str, fired_on: date) -> str:
+    """The same history gives the same ids, however it is split into runs."""
+    identity = f"{instrument.name}\n{instrument.specification.fingerprint}\n{rule}\n{fired_on}"
+    return hashlib.sha256(identity.encode()).hexdigest()[:12]
+
+
+def record(notices: Notices, settings: InstrumentSettings, found: Results) -> int:
+    """Gives the number of results that were new."""
+    session, instrument = notices.session, notices.instrument
+    specification = instrument.specification
+    dates = found.columns["as_of"]
+    past = int(np.searchsorted(dates, np.datetime64(specification.judged_through or date.min), side="right"))
+    added = _record_past(notices, settings, found[:past]) if past else 0
+    if past == len(found):
+        return added
+
+    found = found[past:]
+    verdict = judge(specification.state, _days(found), settings.method)
+    results.add(session, instrument, found, verdict.var_models, settings.position, notices.now)
+    for change in verdict.changes:
+        _record_change(notices, settings, change, found.row(change.index))
+    specification = replace(specification, state=verdict.state, judged_through=dates[-1].item())
+    instruments.advance(session, specification)
+    return added + len(found)
+
+
+def _days(found: Results) -> Iterator[Day]:
+    columns = {**found.columns, "tested": found.columns["status"] == "ok"}
+    return map(Day, *(columns[name].tolist() for name in Day._fields))
+
+
+def _record_past(notices: Notices, settings: InstrumentSettings, found: Results) -> int:
+    """A day that arrives late gets a result under the model then active. The rules only step forward."""
+    session, instrument, dates = notices.session, notices.instrument, found.columns["as_of"]
+    found = found[
+        ~np.isin(dates, results.stored_dates(session, instrument.specification.id, dates[0].item()))
+    ]
+    switches = alerts.read_switches(session, [instrument.name])
+    models = [settings.model.null] + [switch["new_model"] for switch in switches]
+    days = [switch["switched_on"] for switch in switches]
+    active = [models[bisect_right(days, day)] for day in found.columns["as_of"].tolist()]
+    results.add(session, instrument, found, active, settings.position, notices.now)
+    return len(found)
+
+
+def _record_change(notices: Notices, settings: InstrumentSettings, change: Change, result: Row) -> None:
+    session, instrument, method, day = notices.session, notices.instrument, settings.method, result["as_of"]
+    live = instrument.specification.live
+    data = messages.figures(result, method, settings.position, instrument.units)
+    data = messages.with_models(data, change.old_model, change.new_model)
+    causes = {}
+    for rule in change.fired:
+        reason = messages.firing_reason(rule, data)
+        alert = Alert(alert_id(instrument, rule, day), rule, day, not live, {**data, "reason": reason})
+        alerts.fire(session, instrument, alert)
+        causes[rule] = f"{rule} fired: {reason}"
+        if live:
+            notices.firing(alert, {})
+    for rule, fired_on in change.resolved.items():
+        reason = messages.resolving_reason(rule, method)
+        alert = alerts.get(session, alert_id(instrument, rule, fired_on))
+        alerts.resolve(session, alert.id, day)
+        causes[rule] = f"{rule} resolved: {reason}"
+        if live:
+            notices.resolved(alert, {**data, "reason": reason})
+    if change.new_model != change.old_model:
+        rules = [rule for rule in causes if rule in method.var.switch_on]
+        reason = "; ".join(causes[rule] for rule in rules)
+        switch = Switch(day, change.old_model, change.new_model, rules[0], reason, not live)
+        alerts.switch(session, instrument, switch)
+        if live:
+            notices.switched(switch, data)

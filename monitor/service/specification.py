@@ -1,0 +1,26 @@
+"""The identity of a set of settings."""
+
+import hashlib
+import json
+from functools import cache
+
+from monitor.config.method import Method
+from monitor.records import Row
+
+
+@cache
+def specify(method: Method) -> tuple[str, Row]:
+    """A fingerprint, and the settings in full.
+
+    Only what differs from the defaults is hashed, so a version that adds a setting recomputes nothing.
+    """
+    chosen = _without_empty(method.model_dump(mode="json", exclude_defaults=True))
+    fingerprint = hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:12]
+    return fingerprint, method.model_dump(mode="json")
+
+
+def _without_empty(settings: Row) -> Row:
+    pruned = {
+        key: _without_empty(value) if isinstance(value, dict) else value for key, value in settings.items()
+    }
+    return {key: value for key, value in pruned.items() if value != {}}

@@ -1,0 +1,22 @@
+"""Which returns belong to the window of each date."""
+
+import numpy as np
+
+from monitor.records import Dates
+from monitor.stats.arrays import Bools, Ints
+
+
+def cutoffs(as_of: Dates, window: str) -> Dates:
+    """The last day before each window: ``as_of`` less some months or years, held within the month."""
+    month = as_of.astype("datetime64[M]")
+    earlier = month - int(window[:-1]) * (12 if window.endswith("y") else 1)
+    same_day = earlier.astype("datetime64[D]") + (as_of - month.astype("datetime64[D]"))
+    return np.asarray(np.minimum(same_day, (earlier + 1).astype("datetime64[D]") - 1))
+
+
+def window_starts(dates: Dates, stop: Ints, window: str | int, first: np.datetime64) -> tuple[Ints, Bools]:
+    """Where the windows that end before ``stop`` begin, and whether history, from ``first``, reaches that far."""
+    if isinstance(window, int):
+        return np.maximum(stop - window, 0), stop >= window
+    cutoff = cutoffs(dates[stop - 1], window)
+    return np.searchsorted(dates, cutoff, side="right"), cutoff >= first

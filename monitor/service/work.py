@@ -1,0 +1,37 @@
+"""What a cycle is given, and what it reports."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
+
+from monitor.config.settings import Config
+from monitor.service.progress import Progress
+from monitor.service.workers import default_workers
+from monitor.store.database import Database
+
+
+@dataclass(frozen=True)
+class Work:
+    config: Config
+    database: Database
+    clock: Callable[[], datetime] = field(default=partial(datetime.now, UTC))
+    as_of: date | None = None
+    workers: int = field(default_factory=default_workers)
+    progress: Progress = field(default_factory=Progress)
+    stopping: Callable[[], bool] = bool
+
+    @property
+    def last_day(self) -> date:
+        """No time zone is over a day ahead. A later date is a mistake, and the rules would skip ahead to it."""
+        return self.as_of or self.clock().date() + timedelta(days=1)
+
+
+@dataclass
+class Outcome:
+    instruments: int = 0
+    results: int = 0
+    problems: dict[str, str] = field(default_factory=dict)
+    """Why each of these instruments has no current verdict."""
+    undelivered: dict[str, str] = field(default_factory=dict)
+    """Why each of these channels has events waiting."""

@@ -1,0 +1,36 @@
+"""Test whether GARCH innovations are normal, on one window or on every day of a history.
+
+The names in ``__all__`` are the whole Python interface. Submodules are internal.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from monitor.errors import ConfigError, InputError, MonitorError, StoreError
+
+if TYPE_CHECKING:
+    from monitor.api import History, Result, check, read_returns, rolling
+
+__all__ = [
+    "ConfigError",
+    "History",
+    "InputError",
+    "MonitorError",
+    "Result",
+    "StoreError",
+    "check",
+    "read_returns",
+    "rolling",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the API on first use, so that the command line starts without pandas."""
+    if name not in __all__:
+        raise AttributeError(f"module 'monitor' has no attribute '{name}'")
+    from monitor import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,7 @@
+"""The Python interface, which `monitor` exports: pandas in, pandas out."""
+
+from monitor.api.history import History
+from monitor.api.result import Result
+from monitor.api.series import check, read_returns, rolling
+
+__all__ = ["History", "Result", "check", "read_returns", "rolling"]

@@ -1,0 +1,56 @@
+"""What a daemon has stored."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import pandas as pd
+
+from monitor.api.frames import as_date, result_frame, with_timestamps
+from monitor.service import queries
+from monitor.service.opening import existing
+from monitor.store.alerts import AlertFilter
+from monitor.store.results import Editions, ResultFilter
+
+Names = str | Sequence[str] | None
+
+
+class History:
+    """Stored results, alerts and switches as DataFrames. It holds no connection between calls."""
+
+    def __init__(self, database_url: str) -> None:
+        self._url = database_url
+
+    def results(
+        self,
+        instrument: Names = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        *,
+        editions: Editions = "latest",
+    ) -> pd.DataFrame:
+        """Results of one instrument, several or all, indexed by ``as_of``."""
+        wanted = ResultFilter(_names(instrument), as_date(start, "start"), as_date(end, "end"), editions)
+        with existing(self._url) as database:
+            return result_frame(queries.history(database, wanted))
+
+    def alerts(
+        self, instrument: Names = None, *, rule: str | None = None, firing: bool | None = None
+    ) -> pd.DataFrame:
+        """Alerts, past and present, oldest first."""
+        with existing(self._url) as database:
+            rows = queries.list_alerts(database, AlertFilter(_names(instrument), rule, firing))
+        columns = ["id", "instrument", "rule", "fired_on", "resolved_on", "replayed", "details"]
+        return with_timestamps(
+            pd.DataFrame(rows, columns=None if rows else columns), "fired_on", "resolved_on"
+        )
+
+    def switches(self, instrument: Names = None) -> pd.DataFrame:
+        """Each change of VaR model and its reason, oldest first."""
+        with existing(self._url) as database:
+            rows = queries.list_switches(database, _names(instrument))
+        columns = ["instrument", "switched_on", "old_model", "new_model", "rule", "reason", "replayed"]
+        return with_timestamps(pd.DataFrame(rows, columns=columns), "switched_on")
+
+
+def _names(instrument: Names) -> Sequence[str]:
+    return [instrument] if isinstance(instrument, str) else list(instrument or ())

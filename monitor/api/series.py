@@ -1,0 +1,57 @@
+"""Test returns that the caller holds."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from monitor.api.frames import dated_returns, result_frame
+from monitor.api.result import Result
+from monitor.config.explain import validated
+from monitor.config.method import method_from
+from monitor.config.sources import FileOptions
+from monitor.errors import InputError
+from monitor.service.series import check_window, every_window, file_returns, one_window
+
+
+def check(returns: Any, **model: Any) -> Result:
+    """Test all of ``returns``, a Series by date or an array, as one window.
+
+    Estimates, VaR and ES are in the units of ``returns``; K_n does not depend on them. ``model`` takes
+    the keys of the config's ``[model]``, and ``fallback``, ``compare``, ``levels`` and ``position``.
+    Given a ``window``, only the last one is tested.
+    """
+    method = method_from(model)
+    dates, values = dated_returns(returns)
+    window = method.model.window if "window" in model else None
+    if dates is None and isinstance(window, str):
+        raise InputError(f'a window of "{window}" needs dates; pass a Series by date, or a number of returns')
+    days = np.arange(len(values)).astype("datetime64[D]") if dates is None else dates
+    fields = check_window(*one_window(days, values, window), method, model.get("position"))
+    return Result(fields if dates is not None else fields | {"as_of": None, "window_start": None})
+
+
+def rolling(
+    returns: "pd.Series[float]", window: str | int = "2y", workers: int | None = None, **model: Any
+) -> pd.DataFrame:
+    """A result for each date whose window the history covers, indexed by ``as_of``.
+
+    A row uses returns up to and including its date, and its VaR is for the next return. ``workers``
+    is the number of threads, by default one for each core; it does not change the results.
+    """
+    method = method_from({**model, "window": window})
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers is {workers!r}; give a whole number from 1, or None for every core")
+    dates, values = dated_returns(returns)
+    if dates is None:
+        raise InputError("rolling needs a pandas Series indexed by date")
+    columns = every_window(dates, values, method, workers, model.get("position"))
+    return result_frame(columns and {**columns, "flags": [text.split() for text in columns["flags"]]})
+
+
+def read_returns(path: str | os.PathLike[str], **file_options: Any) -> "pd.Series[float]":
+    """A file's percent log returns, dated by the later day. P&L keeps its own units."""
+    series = file_returns(os.fspath(path), validated(FileOptions, file_options))
+    index = pd.DatetimeIndex(series.dates, name="date").as_unit("us")
+    return pd.Series(series.returns, index=index, name=series.column)

@@ -1,0 +1,57 @@
+"""Test one window of one file."""
+
+from datetime import date
+from typing import Annotated, Any
+
+import typer
+
+from monitor.cli.options import End, Format, Output, date_option, file_options, model_options, with_options
+from monitor.cli.output import emit, tell
+from monitor.errors import InputError
+
+
+@with_options(model=model_options, options=file_options)
+def check(
+    model: dict[str, Any],
+    options: dict[str, Any],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Daily prices or returns.")],
+    start: Annotated[date | None, date_option("Test all returns from this date, not one window.")] = None,
+    end: End = None,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="No intercept, and the paper's printed tables.")
+    ] = False,
+    form: Output = Format.TABLE,
+) -> None:
+    """Test one window of a file. It needs no config and no database.
+
+    A rejection is an answer, so it exits with 0. A window that cannot be tested exits with 1.
+
+    \b
+    Examples:
+      garch-monitor check prices.csv
+      garch-monitor check hsi.csv --start 1988-06-01 --end 1990-05-31 --paper --format json
+      garch-monitor check returns.csv --kind simple_return --units percent --window 3y
+    """
+    from monitor.alerts.messages import STATUS_NOTES
+    from monitor.cli.logs import configure_logging, mention_compiling
+    from monitor.cli.summary import print_summary
+    from monitor.config.explain import validated
+    from monitor.config.method import method_from
+    from monitor.config.sources import FileOptions
+    from monitor.service.series import check_window, file_returns, one_window
+
+    if start and "window" in model:
+        raise InputError("--start and --window both say where the window begins; give one")
+    method = method_from(({"intercept": False, "critical_values": "paper"} if paper else {}) | model)
+    series = file_returns(file, validated(FileOptions, options))
+    try:
+        piece, whole = one_window(series.dates, series.returns, method.model.window, start, end)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    configure_logging()
+    mention_compiling()
+    result = check_window(piece, whole, method, model.get("position"), series.units)
+    emit(result, form, lambda: print_summary(f"{file}, {series.column}", result, method, series.units))
+    if result["status"] != "ok":
+        tell(f"{file}: not tested: {STATUS_NOTES[result['status']]}; check the data and the dates")
+        raise typer.Exit(1)

@@ -1,0 +1,73 @@
+"""The `garch-monitor` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from monitor.cli import alerts, check, running, stored, tables
+from monitor.cli.output import tell
+from monitor.errors import InputError, MonitorError
+
+
+def _group(help_text: str) -> typer.Typer:
+    return typer.Typer(
+        help=help_text,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+
+
+app = _group(
+    """Watch whether the GARCH innovations behind your VaR are still normal.
+
+    \b
+    Examples:
+      garch-monitor demo               the daemon, on bundled exchange rates
+      garch-monitor check prices.csv   test the last two years of one file
+      garch-monitor init prices.csv    write monitor.toml, then: garch-monitor run
+
+    Exit status: 0 done, 1 part of the work failed, 2 bad usage, config or input.
+    """
+)
+for command in (running.demo, running.init, running.run, check.check, stored.status, stored.history):
+    app.command()(command)
+app.command()(tables.critical_values)
+
+alerts_app = _group("Alerts, past and present.")
+alerts_app.command("list")(alerts.list_alerts)
+app.add_typer(alerts_app, name="alerts")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"garch-monitor {version('garch-monitor')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Our own threads fill the cores. BLAS threads would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="garch-monitor")
+    except MonitorError as error:
+        tell(*(f"error: {line}" for line in str(error).split("\n")))
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,101 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
+def _parse_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f'"{text}" is not a date; write it as 2024-01-31') from None
+
+
+def date_option(help_text: str) -> Any:
+    return typer.Option(parser=_parse_date, metavar="DATE", help=help_text)
+
+
+def text_option(metavar: str, help_text: str) -> Any:
+    return typer.Option(metavar=metavar, help=help_text)
+
+
+ConfigFile = Annotated[
+    Path | None,
+    typer.Option("--config", "-c", metavar="FILE", help="Else $GARCH_MONITOR_CONFIG, else ./monitor.toml."),
+]
+Output = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the data.")]
+Start = Annotated[date | None, date_option("From this date.")]
+End = Annotated[date | None, date_option("Up to and including this date.")]
+Once = Annotated[bool, typer.Option("--once", help="Run one cycle and exit.")]
+
+
+def file_options(
+    column: Annotated[
+        str | None, text_option("NAME|N", "The column of values: its name, or position from 1.")
+    ] = None,
+    date_column: Annotated[str | None, text_option("NAME|N", "The column of dates.")] = None,
+    kind: Annotated[
+        str | None, text_option("price|simple_return|log_return|pnl", "What the values are.")
+    ] = None,
+    units: Annotated[str | None, text_option("fraction|percent", "The units of returns.")] = None,
+    date_format: Annotated[str | None, text_option("FORMAT", "As for strptime, such as %d/%m/%Y.")] = None,
+    decimal: Annotated[str | None, text_option(".|,", "The decimal mark.")] = None,
+    encoding: Annotated[str | None, text_option("NAME", "Such as utf-8 or cp1252.")] = None,
+) -> None:
+    """How to read a file."""
+
+
+def model_options(
+    window: Annotated[
+        str | None, text_option("2y|18m|N", "Years, months or a number of returns. [default: 2y]")
+    ] = None,
+    mean: Annotated[str | None, text_option("zero|constant|ar1|arma11", "The mean. [default: ar1]")] = None,
+    intercept: Annotated[bool | None, typer.Option(help="Fit a constant in the mean. [default: on]")] = None,
+    p: Annotated[int | None, text_option("N", "Lags of squared residuals. [default: 1]")] = None,
+    q: Annotated[int | None, text_option("N", "Lags of the variance; 0 is pure ARCH. [default: 1]")] = None,
+    null: Annotated[
+        str | None, text_option("normal|laplace|student_t", "The null. [default: normal]")
+    ] = None,
+    dof: Annotated[float | None, text_option("X", "Fix the Student-t's degrees of freedom.")] = None,
+    significance: Annotated[float | None, text_option("X", "The level of the test. [default: 0.05]")] = None,
+    critical_values: Annotated[str | None, text_option("simulated|paper", "Which table decides.")] = None,
+    fallback: Annotated[
+        str | None, text_option("fhs|student_t|laplace", "Give this model's VaR too.")
+    ] = None,
+    position: Annotated[float | None, text_option("X", "Gives VaR in money; negative for a short.")] = None,
+) -> None:
+    """Which model to test."""
+
+
+def with_options(**groups: Callable[..., None]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add each group's options to a command. Its argument of that name gets a dict of those that were given."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @functools.wraps(command)
+        def call(**given: Any) -> None:
+            for name, keys in members.items():
+                given[name] = {key: value for key in keys if (value := given.pop(key)) is not None}
+            command(**given)
+
+        own = [option for name, option in inspect.signature(command).parameters.items() if name not in groups]
+        every = [*own, *(option for keys in members.values() for option in keys.values())]
+        call.__signature__ = inspect.Signature([option.replace(kind=option.KEYWORD_ONLY) for option in every])  # type: ignore[attr-defined]
+        call.__annotations__ = {option.name: option.annotation for option in every}
+        return call
+
+    return decorate

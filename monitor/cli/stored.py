@@ -1,0 +1,115 @@
+"""Commands that show stored results."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from monitor.cli.options import ConfigFile, End, Format, Output, Start
+from monitor.cli.output import Layout, Row, emit, fixed, say, table
+
+if TYPE_CHECKING:
+    from monitor.store.database import Database
+
+
+@contextmanager
+def opened(config: Path | None) -> Iterator["Database"]:
+    from monitor.config.load import load_config
+    from monitor.service.opening import existing
+
+    with existing(load_config(config, with_channels=False).database.get_secret_value()) as database:
+        yield database
+
+
+def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
+    """Show each instrument now: its verdict, its alerts and its VaR model.
+
+    \b
+    Examples:
+      garch-monitor status
+      garch-monitor status --format json
+    """
+    from monitor.config.load import load_config
+    from monitor.service.queries import status_of
+
+    rows = status_of(load_config(config, with_channels=False))
+
+    def show() -> None:
+        layout: Layout = {
+            "Instrument": "instrument",
+            "State": lambda row: "FIRING" if row["firing"] else "PROBLEM" if row["problem"] else "ok",
+            "As of": "as_of",
+            **_test_columns(),
+            **_var_columns(rows),
+            "Firing": "firing",
+            "Since": "since",
+        }
+        table(rows, layout)
+        if problems := [f"{row['instrument']}: {row['problem']}" for row in rows if row["problem"]]:
+            say("", *problems)
+
+    emit(rows, form, show)
+
+
+def history(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Instruments; all if none.")
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    editions: Annotated[
+        Literal["latest", "published", "all"],
+        typer.Option(help="`all` takes in results under earlier settings."),
+    ] = "latest",
+    config: ConfigFile = None,
+    form: Output = Format.TABLE,
+) -> None:
+    """Show stored results, oldest first.
+
+    \b
+    Examples:
+      garch-monitor history EURCHF --start 2015-01-01 --end 2015-03-31
+      garch-monitor history EURCHF --format csv > eurchf.csv
+    """
+    from monitor.service import queries
+    from monitor.store.results import ResultFilter
+
+    with opened(config) as database:
+        rows = queries.history(database, ResultFilter(names or (), start, end, editions))
+    layout: Layout = {
+        **({} if len(names or ()) == 1 else {"Instrument": "instrument"}),
+        **({"Specification": "specification", "Edition": "edition"} if editions == "all" else {}),
+        "As of": "as_of",
+        "n": "n",
+        "Verdict": verdict,
+        **_test_columns(),
+        **_var_columns(rows),
+        "Flags": "flags",
+    }
+    emit(rows, form, layout, empty="No results match.")
+
+
+def verdict(row: Row) -> str:
+    return str(row["status"]) if row["status"] != "ok" else "REJECTED" if row["rejected"] else "not rejected"
+
+
+def _test_columns() -> Layout:
+    from monitor.alerts.messages import p_text
+
+    return {
+        "K_n": fixed("kn"),
+        "Critical": fixed("critical_value"),
+        "p": p_text,
+        "JB p": lambda row: p_text(row, "jb_p_value"),
+    }
+
+
+def _var_columns(rows: list[Row]) -> Layout:
+    """The model, and its VaR at the highest level that these rows have."""
+    keys = list(rows[0] if rows else ())
+    label = max((key[4:] for key in keys if key.startswith("var_") and key[4:].isdigit()), default="99")
+    heading = f"VaR {label[:2]}{'.' * bool(label[2:])}{label[2:]}%"
+    money = {"In money": fixed(f"var_{label}_money", 0)} if f"var_{label}_money" in keys else {}
+    return {"Model": "var_model", heading: fixed(f"var_{label}"), **money}

@@ -1,0 +1,50 @@
+"""Show the critical values."""
+
+from typing import Annotated, Any
+
+import typer
+
+from monitor.cli.options import Format, Output, text_option
+from monitor.cli.output import emit, fixed, say, table
+
+
+def critical_values(
+    null: Annotated[str, text_option("normal|laplace|student_t", "The null.")] = "normal",
+    dof: Annotated[float | None, text_option("X", "The Student-t's degrees of freedom.")] = None,
+    estimated: Annotated[
+        bool, typer.Option("--estimated/--fixed", help="Whether those were estimated.")
+    ] = True,
+    intercept: Annotated[bool | None, typer.Option(help="For a model with a constant. [default: on]")] = None,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="The printed tables, which have no intercept.")
+    ] = False,
+    r: Annotated[
+        list[int] | None, typer.Option("--r", "-r", min=1, max=10, help="Variance parameters.")
+    ] = None,
+    levels: Annotated[
+        list[float] | None, typer.Option("--significance", "--level", metavar="X", help="May be repeated.")
+    ] = None,
+    form: Output = Format.TABLE,
+) -> None:
+    """Show the stored critical values of K_n. GARCH(1,1) has r = 3.
+
+    \b
+    Examples:
+      garch-monitor critical-values
+      garch-monitor critical-values --paper --null laplace
+      garch-monitor critical-values --r 3 --significance 0.025 --format json
+    """
+    from monitor.service.tables import TableChoice, stored_values
+
+    with_intercept = not paper if intercept is None else intercept
+    choice = TableChoice(null, dof, estimated, with_intercept, paper, r or (), levels or ())
+    rows = stored_values(choice)
+
+    def show() -> None:
+        by_r: dict[int, dict[str, Any]] = {}
+        for row in rows:
+            by_r.setdefault(row["r"], {"r": row["r"]})[f"{100 * row['significance']:g}%"] = row["value"]
+        say(f"Critical values of K_n: {rows[0]['table']}", "")
+        table(list(by_r.values()), {key: "r" if key == "r" else fixed(key, 3) for key in by_r[rows[0]["r"]]})
+
+    emit(rows, form, show)

@@ -1,0 +1,105 @@
+import csv
+import io
+import json
+import signal
+import sys
+from dataclasses import dataclass
+
+import pytest
+import structlog
+from hypothesis import settings
+
+from monitor.cli.main import main
+from tests.desk import Desk
+from tests.helpers import Server, spawn
+from tests.postgres import Postgres
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _clean_process(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("GARCH_MONITOR_CONFIG", raising=False)
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+    yield
+    structlog.reset_defaults()
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    yield server
+    server.remove()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def new_desk(request, tmp_path):
+    """Makes desks, on each kind of database in turn."""
+    server = request.getfixturevalue("postgres") if request.param == "postgresql" else None
+    return lambda name: Desk(tmp_path / name, server and server.new_database())
+
+
+@pytest.fixture
+def desk(new_desk):
+    return new_desk("desk")
+
+
+@pytest.fixture
+def home(tmp_path):
+    """A SQLite desk in the working directory, where commands find it."""
+    return Desk(tmp_path)
+
+
+@pytest.fixture
+def server():
+    started = Server()
+    yield started
+    started.close()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts real processes, which log to ``daemon.log``, and kills any that are left."""
+    processes = []
+
+    def launch(*arguments, log="daemon.log", **options):
+        processes.append(spawn(*arguments, log=tmp_path / log, **options))
+        return processes[-1]
+
+    yield launch
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+    @property
+    def csv(self):
+        return list(csv.DictReader(io.StringIO(self.out)))
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs the command line in this process. An exception that a user would see as a traceback fails the test."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["garch-monitor", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Ran(stop.value.code or 0, *capsys.readouterr())
+
+    return run

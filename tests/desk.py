@@ -1,0 +1,68 @@
+"""A folder with a config, data files and a database, as a user would have."""
+
+import json
+from contextlib import closing
+
+from sqlalchemy import text
+
+from monitor.config.load import load_config
+from monitor.service import queries
+from monitor.service.cycle import run_cycle
+from monitor.service.work import Work
+from monitor.store.alerts import AlertFilter
+from monitor.store.database import Database
+from monitor.store.results import ResultFilter
+from tests.helpers import instrument, write_prices
+
+
+class Desk:
+    def __init__(self, folder, url=None):
+        folder.mkdir(exist_ok=True)
+        self.folder, self.url = folder, url or f"sqlite:///{folder}/monitor.db"
+        self.config = folder / "monitor.toml"
+        self.configure()
+
+    def configure(self, *sections):
+        self.config.write_text(f"database = {json.dumps(self.url)}\n" + "\n".join(sections))
+
+    def file(self, name, prices, more=""):
+        """Write the prices, and give the config entry that monitors them."""
+        write_prices(self.folder / f"{name}.csv", prices)
+        return instrument(name, more=more)
+
+    def database(self):
+        return closing(Database(self.url))
+
+    def run(self, **options):
+        with self.database() as database:
+            return run_cycle(Work(load_config(self.config), database, **options))
+
+    def _ask(self, question, *arguments):
+        with self.database() as database:
+            return question(database, *arguments)
+
+    def history(self, *names, **filters):
+        return self._ask(queries.history, ResultFilter(names, **filters))
+
+    def alerts(self, *names, **filters):
+        return self._ask(queries.list_alerts, AlertFilter(names, **filters))
+
+    def switches(self, *names):
+        return self._ask(queries.list_switches, names)
+
+    def status(self):
+        return {row["instrument"]: row for row in self._ask(queries.status)}
+
+    def sql(self, statement):
+        with self.database() as database, database.writing() as session:
+            rows = session.execute(text(statement))
+            return [tuple(row) for row in rows] if rows.returns_rows else None
+
+    def record(self):
+        """Results, alerts and switches, less what says when and how they were reached."""
+        parts = self.history(), self.alerts(), self.switches()
+        return [[without(row, "computed_at", "replayed") for row in rows] for rows in parts]
+
+
+def without(row, *keys):
+    return {key: value for key, value in row.items() if key not in keys}

@@ -1,0 +1,136 @@
+"""Series, files, servers and processes for the tests."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from monitor.stats.simulate import BURN_IN, Process
+
+ROOT = Path(__file__).parents[1]
+ECB = ROOT / "monitor" / "demo" / "ecb.csv"
+
+
+def public_data(name):
+    path = Path(os.environ.get("GARCH_MONITOR_TEST_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        pytest.skip(f"{name} belongs to its publisher; set GARCH_MONITOR_TEST_DATA to a folder that has it")
+    return path
+
+
+def garch(count, seed=1, dof=None, process=None):
+    """Percent returns on weekdays from 2015 on, normal or Student-t."""
+    rng = np.random.default_rng(seed)
+    shape = (1, BURN_IN + count)
+    z = rng.standard_normal(shape) if dof is None else rng.standard_t(dof, shape) * np.sqrt(1 - 2 / dof)
+    return pd.Series((process or Process()).returns(z)[0], index=pd.bdate_range("2015-01-02", periods=count))
+
+
+def prices_of(returns):
+    first = pd.Series([0.0], index=[returns.index[0] - pd.offsets.BDay()])
+    return 100 * np.exp(pd.concat([first, returns]).cumsum() / 100)
+
+
+def ecb_rates(currency, start=None, end=None):
+    return pd.read_csv(ECB, index_col=0, parse_dates=True)[currency][start:end]
+
+
+def write_prices(path, prices):
+    """Replace the file in one step, as a careful producer does."""
+    draft = path.with_suffix(".draft")
+    prices.rename("Close").rename_axis("Date").to_csv(draft)
+    draft.replace(path)
+    return path
+
+
+def instrument(name, path=None, more=""):
+    source = f'{{ type = "file", path = {json.dumps(str(path or f"{name}.csv"))} }}'
+    return f"\n[[instruments]]\nname = {json.dumps(name)}\nsource = {source}\n{more}\n"
+
+
+def webhook(url, name="hook", more=""):
+    return f'\n[[channels]]\nname = "{name}"\ntype = "webhook"\nurl = "{url}"\n{more}\n'
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (answer := condition()):
+        assert time.monotonic() < deadline, "the condition was never met"
+        time.sleep(0.05)
+    return answer
+
+
+def spawn(*arguments, log, **options):
+    """The real command in a process of its own, with both its streams in the file ``log``."""
+    with Path(log).open("ab") as stream:
+        command = [sys.executable, "-m", "monitor", *map(str, arguments)]
+        return subprocess.Popen(command, stdout=stream, stderr=stream, **options)
+
+
+@dataclass
+class Request:
+    method: str
+    path: str
+    headers: dict
+    body: bytes
+    status: int = 0
+
+    @property
+    def json(self):
+        return json.loads(self.body)
+
+
+class Server:
+    """An HTTP server on loopback. ``answer`` maps a request to a status, or to (status, body, headers)."""
+
+    def __init__(self, port=0):
+        self.requests, self.answer = [], lambda request: 200
+        owner = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def respond(self):
+                body = self.rfile.read(int(self.headers.get("content-length", 0)))
+                headers = {name.lower(): value for name, value in self.headers.items()}
+                request = Request(self.command, self.path, headers, body)
+                owner.requests.append(request)
+                answer = owner.answer(request)
+                request.status, content, extra = answer if isinstance(answer, tuple) else (answer, b"", {})
+                self.send_response(request.status)
+                for name, value in {"content-length": len(content), **extra}.items():
+                    self.send_header(name, str(value))
+                self.end_headers()
+                self.wfile.write(content)
+
+            do_GET = do_POST = respond
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", port), Handler)
+        self._server.handle_error = lambda *_: None  # a client that gave up
+        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
+
+    @property
+    def events(self):
+        """The JSON bodies that were accepted."""
+        return [request.json for request in self.requests if request.status == 200]
+
+    def close(self):
+        self._server.shutdown()
+        self._server.server_close()

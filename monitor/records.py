@@ -30,7 +30,7 @@ RESULT_FIELDS: dict[str, type] = {
     "flags": str,
     "r": int,
     "critical_table": str,
-    **dict.fromkeys(("mean", "volatility", "persistence", "fourth_moment"), float),
+    **dict.fromkeys(("last_return", "mean", "volatility", "persistence", "fourth_moment"), float),
     **dict.fromkeys(("qm6", "qm6_p_value", "qm12", "qm12_p_value"), float),
     **{se + name: float for se in ("se_", "se_hessian_", "se_sandwich_") for name in _PARAMETERS},
 }
@@ -88,6 +88,9 @@ class Observations:
 
     def __getitem__(self, which: slice | NDArray[Any]) -> "Observations":
         return Observations(self.dates[which], self.values[which], self.returns[which])
+
+    def with_returns(self) -> "Observations":
+        return self[~np.isnan(self.returns)]
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,7 @@ def upgrade() -> None:
         sa.Column("flags", sa.Text),
         sa.Column("r", sa.Integer),
         sa.Column("critical_table", sa.Text),
-        *numbers("mean", "volatility", "persistence", "fourth_moment"),
+        *numbers("last_return", "mean", "volatility", "persistence", "fourth_moment"),
         *numbers("qm6", "qm6_p_value", "qm12", "qm12_p_value"),
         *numbers(*(se + name for se in ("se_", "se_hessian_", "se_sandwich_") for name in PARAMETERS)),
         sa.Column("extra", sa.JSON),

@@ -36,6 +36,8 @@ def p_text(row: Row, key: str = "p_value") -> str:
     value, bound = row[key], row.get(f"{key}_bound")
     if value is None:
         return "-"
+    if value < 0.0001:
+        return "<0.0001"
     return f"{bound}{value:g}" if bound else f"{value:.{3 if value >= 0.01 else 4}f}"
 
 
@@ -68,15 +70,51 @@ def with_models(data: Row, old: str, new: str) -> Row:
     return {**data, "old_model": old, "new_model": new, "old_var": old_var, "new_var": new_var}
 
 
-def firing_reason(rule: str, data: Row) -> str:
+def firing_reason(rule: str, data: Row, method: Method) -> str:
+    if rule == Rule.BACKTEST:
+        return f"the active {_exceptions(method, data['exceptions'])}, which is the red zone"
     if rule == Rule.JARQUE_BERA:
         return f"Jarque-Bera {data['jb']:.1f} ({p_clause(data, 'jb_p_value')}) rejects normal innovations"
     return f"{_kn(data)} rejects {NULL_NAMES[data['null']]} innovations"
 
 
 def resolving_reason(rule: str, method: Method) -> str:
+    if rule == Rule.BACKTEST:
+        return f"the active {100 * method.backtest_level:g}% VaR is back in the green zone"
     settings = method.rules.jarque_bera if rule == Rule.JARQUE_BERA else method.rules.normality
     return f"{settings.resolve_after} tested days in a row with p > {settings.resolve_above:g}"
+
+
+def _exceptions(method: Method, count: int) -> str:
+    return f"{100 * method.backtest_level:g}% VaR has {count} exceptions within {method.rules.backtest.days} days"
+
+
+def explain(diagnosis: Row) -> Iterable[str]:
+    """Which null would do, where the residuals depart, and whether one day is behind it."""
+    verdicts = []
+    for null, own in diagnosis["alternatives"].items():
+        name = NULL_NAMES[null] + (f" with {own['dof']:.1f} degrees" if own.get("dof") else "")
+        outcome = (
+            "could not be fitted" if own["kn"] is None else "is rejected too" if own["rejected"] else "fits"
+        )
+        verdicts.append(f"{name} {outcome}" + ("" if own["kn"] is None else f" ({p_clause(own)})"))
+    best = next(iter(diagnosis["fitting"]), None)
+    yield f"Other nulls: {'; '.join(verdicts)}. " + (
+        f"The best fit is {best}." if best else "Neither fits, so prefer fhs."
+    )
+    yield (
+        f"The residuals depart most in the {diagnosis['departure']}, at z = {diagnosis['peak']:.2f}. Beyond the 1% "
+        f"points lie {diagnosis['left_tail']} on the left and {diagnosis['right_tail']} on the right, "
+        f"where {diagnosis['expected_in_tail']:.0f} are expected on each side."
+    )
+    day, without = (
+        f"{diagnosis['worst_day']} (z = {diagnosis['worst_z']:.1f})",
+        diagnosis["without_worst_day"],
+    )
+    if diagnosis["driven_by_one_day"]:
+        yield f"One day drives the rejection: without {day}, K_n is {without['kn']:.2f} ({p_clause(without)})."
+    else:
+        yield f"No single day drives the rejection; the largest residual is that of {day}."
 
 
 def summary(headline: str, data: Row) -> str:
@@ -92,6 +130,8 @@ def _particulars(data: Row) -> Iterable[str]:
         old, new = data["old_model"], data["new_model"]
         yield f"VaR model: {new} (unchanged)." if old == new else f"VaR model: {old} -> {new}."
         yield f"{_var(data)}."
+    if "diagnosis" in data:
+        yield from explain(data["diagnosis"])
     if latest := data.get("latest"):
         yield f"Now, on {latest['as_of']}: {_kn(latest)}. {_var(latest)}."
     for flag in data.get("flags", ()):

@@ -4,7 +4,7 @@ Consecutive windows share nearly all their data, so a bare daily verdict flaps. 
 first bad day and resolves only after a run of calm ones.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -21,6 +21,9 @@ class Day(NamedTuple):
     rejected: bool
     p_value: float
     jb_p_value: float
+    loss: float
+    var: Sequence[float | None]
+    """The backtested VaR for the next day, under each of the method's VaR models."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Change:
     """The day on which each of these had fired."""
     old_model: str
     new_model: str
+    exceptions: int
 
 
 class Verdict(NamedTuple):
@@ -42,35 +46,70 @@ class Verdict(NamedTuple):
     changes: list[Change]
 
 
-def judge(state: RuleState | None, days: Iterable[Day], method: Method) -> Verdict:
-    """Step the rules through ``days``. A day that could not be tested leaves everything as it was."""
-    state = state or RuleState(method.model.null)
-    firing, calm, model = dict(state.firing), dict(state.calm), state.var_model
-    rules, var_models, changes = method.rules, [], []
+def judge(state: RuleState | None, days: Iterable[Day], method: Method, zones: tuple[int, int]) -> Verdict:
+    """Step the rules through ``days``. A day that could not be tested fires and resolves nothing.
 
-    def step(rule: str, settings: NormalityRule, day: Day, bad: bool, p_value: float) -> None:
-        if rule not in firing:
-            if bad and settings.enabled:
-                firing[rule], calm[rule] = day.as_of, 0
-            return
-        calm[rule] = calm[rule] + 1 if p_value > settings.resolve_above and not bad else 0
-        if calm[rule] >= settings.resolve_after:
-            del firing[rule], calm[rule]
-
+    ``zones`` holds the numbers of exceptions at which amber and red begin.
+    """
+    machine = _Machine(state or RuleState(method.model.null), method, zones)
+    var_models, changes = [], []
     for index, day in enumerate(days):
+        before, old = dict(machine.firing), machine.model
+        machine.step(day)
+        if machine.firing != before:
+            fired = tuple(rule for rule in machine.firing if rule not in before)
+            resolved = {rule: since for rule, since in before.items() if rule not in machine.firing}
+            changes.append(Change(index, fired, resolved, old, machine.model, len(machine.exceptions)))
+        var_models.append(machine.model)
+    return Verdict(machine.state(), var_models, changes)
+
+
+class _Machine:
+    def __init__(self, state: RuleState, method: Method, zones: tuple[int, int]) -> None:
+        self.method, self.zones, self.models = method, zones, method.var_models
+        self.model, self.firing, self.calm = state.var_model, dict(state.firing), dict(state.calm)
+        self.last_var, self.backtested, self.exceptions = (
+            state.last_var,
+            state.backtested,
+            list(state.exceptions),
+        )
+
+    def state(self) -> RuleState:
+        return RuleState(
+            self.model, self.firing, self.calm, self.last_var, self.backtested, tuple(self.exceptions)
+        )
+
+    def step(self, day: Day) -> None:
+        rules = self.method.rules
+        self._count_exception(day.loss)
         if day.tested:
-            before = dict(firing)
-            step(Rule.NORMALITY, rules.normality, day, day.rejected, day.p_value)
-            if method.model.null == "normal":  # under another null, non-normal residuals are expected
+            self._step_test(Rule.NORMALITY, rules.normality, day.as_of, day.rejected, day.p_value)
+            if self.method.model.null == "normal":  # under another null, non-normal residuals are expected
                 bad = day.jb_p_value < rules.jarque_bera.fire_below
-                step(Rule.JARQUE_BERA, rules.jarque_bera, day, bad, day.jb_p_value)
-            if firing != before:
-                old, model = model, wanted_model(firing, method)
-                fired = tuple(rule for rule in firing if rule not in before)
-                resolved = {rule: since for rule, since in before.items() if rule not in firing}
-                changes.append(Change(index, fired, resolved, old, model))
-        var_models.append(model)
-    return Verdict(RuleState(model, firing, calm), var_models, changes)
+                self._step_test(Rule.JARQUE_BERA, rules.jarque_bera, day.as_of, bad, day.jb_p_value)
+            amber, red = self.zones
+            if len(self.exceptions) >= red and rules.backtest.enabled:
+                self.firing.setdefault(Rule.BACKTEST, day.as_of)
+            elif len(self.exceptions) < amber:
+                self.firing.pop(Rule.BACKTEST, None)
+            self.model = wanted_model(self.firing, self.method)
+        self.last_var = day.var[self.models.index(self.model)]
+
+    def _count_exception(self, loss: float) -> None:
+        if self.last_var is not None:
+            self.backtested += 1
+            if loss > self.last_var:
+                self.exceptions.append(self.backtested)
+            if self.exceptions and self.exceptions[0] <= self.backtested - self.method.rules.backtest.days:
+                del self.exceptions[0]
+
+    def _step_test(self, rule: str, settings: NormalityRule, day: date, bad: bool, p_value: float) -> None:
+        if rule in self.firing:
+            self.calm[rule] = self.calm[rule] + 1 if p_value > settings.resolve_above and not bad else 0
+            if self.calm[rule] >= settings.resolve_after:
+                del self.firing[rule], self.calm[rule]
+        elif bad and settings.enabled:
+            self.firing[rule], self.calm[rule] = day, 0
 
 
 def wanted_model(firing: Iterable[str], method: Method) -> str:

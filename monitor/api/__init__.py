@@ -3,5 +3,6 @@
 from monitor.api.history import History
 from monitor.api.result import Result
 from monitor.api.series import check, read_returns, rolling
+from monitor.api.tables import simulate_critical_values
 
-__all__ = ["History", "Result", "check", "read_returns", "rolling"]
+__all__ = ["History", "Result", "check", "read_returns", "rolling", "simulate_critical_values"]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from monitor.api.frames import as_date, result_frame, with_timestamps
 from monitor.service import queries
+from monitor.service.backtests import backtests
 from monitor.service.opening import existing
 from monitor.store.alerts import AlertFilter
 from monitor.store.results import Editions, ResultFilter
@@ -15,7 +16,7 @@ Names = str | Sequence[str] | None
 
 
 class History:
-    """Stored results, alerts and switches as DataFrames. It holds no connection between calls."""
+    """Stored results, alerts, switches and backtests as DataFrames. It holds no connection between calls."""
 
     def __init__(self, database_url: str) -> None:
         self._url = database_url
@@ -50,6 +51,15 @@ class History:
             rows = queries.list_switches(database, _names(instrument))
         columns = ["instrument", "switched_on", "old_model", "new_model", "rule", "reason", "replayed"]
         return with_timestamps(pd.DataFrame(rows, columns=columns), "switched_on")
+
+    def backtest(
+        self, instrument: str, start: date | str | None = None, end: date | str | None = None
+    ) -> pd.DataFrame:
+        """A row for each VaR model, `active` among them, and level, over the forecasts made in that period."""
+        with existing(self._url) as database:
+            rows = backtests(database, instrument, as_date(start, "start"), as_date(end, "end"))
+        columns = ["instrument", "model", "level", "start", "end", "days", "exceptions", "zone"]
+        return with_timestamps(pd.DataFrame(rows, columns=None if rows else columns), "start", "end")
 
 
 def _names(instrument: Names) -> Sequence[str]:

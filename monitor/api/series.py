@@ -47,7 +47,7 @@ def rolling(
     if dates is None:
         raise InputError("rolling needs a pandas Series indexed by date")
     columns = every_window(dates, values, method, workers, model.get("position"))
-    return result_frame(columns and {**columns, "flags": [text.split() for text in columns["flags"]]})
+    return result_frame({**columns, "flags": [text.split() for text in columns["flags"]]})
 
 
 def read_returns(path: str | os.PathLike[str], **file_options: Any) -> "pd.Series[float]":

@@ -38,6 +38,7 @@ def check(
     from monitor.config.explain import validated
     from monitor.config.method import method_from
     from monitor.config.sources import FileOptions
+    from monitor.service.diagnosis import diagnosis
     from monitor.service.series import check_window, file_returns, one_window
 
     if start and "window" in model:
@@ -51,7 +52,12 @@ def check(
     configure_logging()
     mention_compiling()
     result = check_window(piece, whole, method, model.get("position"), series.units)
-    emit(result, form, lambda: print_summary(f"{file}, {series.column}", result, method, series.units))
+
+    def show() -> None:
+        why = diagnosis(piece.dates, piece.returns, method) if result["rejected"] else None
+        print_summary(f"{file}, {series.column}", result, method, series.units, why)
+
+    emit(result, form, show)
     if result["status"] != "ok":
         tell(f"{file}: not tested: {STATUS_NOTES[result['status']]}; check the data and the dates")
         raise typer.Exit(1)

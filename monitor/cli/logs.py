@@ -12,8 +12,6 @@ from rich.console import Console
 from monitor.service.pieces import needs_compiling
 from monitor.service.progress import Progress
 
-_WORTH_A_BAR = 500
-
 
 def configure_logging() -> None:
     renderer = structlog.dev.ConsoleRenderer(
@@ -35,6 +33,7 @@ def configure_logging() -> None:
 
 
 def mention_compiling() -> None:
+    """Call this before work that fits models."""
     if needs_compiling():
         structlog.get_logger().info(
             "compiling the statistics; this happens once and takes about half a minute"
@@ -44,7 +43,8 @@ def mention_compiling() -> None:
 class Bar(Progress):
     """A bar that shows on a terminal while there is much to do, and then goes away."""
 
-    def __init__(self, label: str) -> None:
+    def __init__(self, label: str, worth: int) -> None:
+        self._worth = worth
         console = Console(stderr=True)
         columns: list[Any] = [
             "{task.description}",
@@ -56,14 +56,18 @@ class Bar(Progress):
             *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
         )
         self._task, self._total, self._done = self._bar.add_task(label), 0, 0
+        self._has_fitted = False
 
     def expect(self, count: int) -> None:
-        if count and not self._total:
-            mention_compiling()
         self._total += count
         self.advance(0)
-        if count >= _WORTH_A_BAR:
+        if count >= self._worth:
             self._bar.start()
+
+    def fitting(self) -> None:
+        if not self._has_fitted:
+            mention_compiling()
+        self._has_fitted = True
 
     def advance(self, count: int) -> None:
         self._done += count
@@ -78,8 +82,9 @@ class Bar(Progress):
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Progress]:
-    bar = Bar(label)
+def progress_bar(label: str, worth: int = 500) -> Iterator[Progress]:
+    """``worth`` is the least amount of work for which a bar is drawn."""
+    bar = Bar(label, worth)
     try:
         yield bar
     finally:

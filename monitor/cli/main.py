@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import alerts, check, running, stored, tables
+from monitor.cli import alerts, check, running, stored, tables, validate
 from monitor.cli.output import tell
 from monitor.errors import InputError, MonitorError
 
@@ -36,7 +36,8 @@ app = _group(
 )
 for command in (running.demo, running.init, running.run, check.check, stored.status, stored.history):
     app.command()(command)
-app.command()(tables.critical_values)
+for command in (stored.backtest, tables.critical_values, validate.validate):
+    app.command()(command)
 
 alerts_app = _group("Alerts, past and present.")
 alerts_app.command("list")(alerts.list_alerts)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -89,6 +90,49 @@ def history(
         "Flags": "flags",
     }
     emit(rows, form, layout, empty="No results match.")
+
+
+def backtest(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The instrument.")],
+    start: Start = None,
+    end: End = None,
+    config: ConfigFile = None,
+    form: Output = Format.TABLE,
+) -> None:
+    """Compare each stored VaR model, and the one that was active, with the next observed return.
+
+    The dates are those on which the forecasts were made. A small p speaks against the model, and the
+    lower quantile loss is the better.
+
+    \b
+    Examples:
+      garch-monitor backtest EURUSD
+      garch-monitor backtest EURUSD --start 2020-01-01 --end 2020-12-31 --format json
+    """
+    from monitor.alerts.messages import p_text
+    from monitor.service.backtests import backtests
+
+    with opened(config) as database:
+        rows = backtests(database, name, start, end)
+    tests = {
+        "Kupiec p": "kupiec",
+        "Independence p": "independence",
+        "Joint p": "conditional_coverage",
+        "ES p": "z2",
+    }
+    layout: Layout = {
+        "Level": lambda row: f"{100 * row['level']:g}%",
+        "Model": "model",
+        "Days": "days",
+        "Exceptions": "exceptions",
+        "Rate": lambda row: f"{row['rate']:.2%}",
+        "Zone": "zone",
+        "Last 250": "recent_zone",
+        **{heading: partial(p_text, key=f"{key}_p_value") for heading, key in tests.items()},
+        "ES Z2": fixed("z2"),
+        "Quantile loss": "quantile_loss",
+    }
+    emit(rows, form, layout, empty="No forecast in that period has been followed by a return yet.")
 
 
 def verdict(row: Row) -> str:

@@ -1,13 +1,15 @@
 """One window's result, laid out for people."""
 
-from monitor.alerts.messages import FLAG_NOTES, NULL_NAMES, p_text
+import math
+
+from monitor.alerts.messages import FLAG_NOTES, NULL_NAMES, explain, p_text
 from monitor.cli.output import Layout, Row, fixed, say, table
 from monitor.config.method import Method
 from monitor.records import level_label
 from monitor.service.pieces import model_of
 
 
-def print_summary(title: str, result: Row, method: Method, units: str) -> None:
+def print_summary(title: str, result: Row, method: Method, units: str, diagnosis: Row | None) -> None:
     model = model_of(method.model)
     say(f"{title}: {result['window_start']} to {result['as_of']}, n = {result['n']}", model.title)
     if result["status"] != "ok":
@@ -20,13 +22,11 @@ def print_summary(title: str, result: Row, method: Method, units: str) -> None:
         f"({result['critical_table']}, r = {result['r']})",
         "",
     )
+    if diagnosis:
+        say(*explain(diagnosis), "")
     _print_tests(result)
     say("")
-    table(
-        [{"name": name, "value": result[name]} for name in model.free_names],
-        {"Parameter": "name", "Estimate": "value"},
-    )
-    say("", f"Log-likelihood {result['loglik']:.3f}", "")
+    _print_fit(result, model.free_names)
     _print_var(result, method, units)
     if result["flags"]:
         say("", *(f"Flag {flag}: {FLAG_NOTES[flag]}." for flag in result["flags"]))
@@ -34,8 +34,40 @@ def print_summary(title: str, result: Row, method: Method, units: str) -> None:
 
 def _print_tests(result: Row) -> None:
     tests = {"Koul-Ling K_n": ("kn", "p_value"), "Jarque-Bera": ("jb", "jb_p_value")}
+    tests |= {f"Li-Mak QM({lags})": (f"qm{lags}", f"qm{lags}_p_value") for lags in (6, 12)}
     rows = [{"name": name, "value": result[key], "p": p_text(result, p)} for name, (key, p) in tests.items()]
     table(rows, {"Test": "name", "Statistic": fixed("value", 3), "p": "p"})
+
+
+def _print_fit(result: Row, names: list[str]) -> None:
+    def row(name: str) -> Row:
+        errors = {kind: result[f"se_{kind}{name}"] for kind in ("", "hessian_", "sandwich_")}
+        t = result[name] / errors["sandwich_"] if errors["sandwich_"] else None
+        p = {"p_value": None if t is None else math.erfc(abs(t) / math.sqrt(2))}
+        return {"name": name, "value": result[name], **errors, "t": t, "p": p_text(p)}
+
+    errors: Layout = {"SE information": "", "SE Hessian": "hessian_", "SE sandwich": "sandwich_"}
+    table(
+        [*map(row, names)],
+        {"Parameter": "name", "Estimate": "value", **errors, "t": fixed("t"), "P>|t|": "p"},
+    )
+    deviance, count, persistence = -2 * result["loglik"], len(names), result["persistence"]
+    half_life = (
+        f", a half-life of {math.log(0.5) / math.log(persistence):,.1f} days" if persistence > 0 else ""
+    )
+    fourth = result["fourth_moment"]
+    condition = (
+        "fails (infinite)"
+        if fourth is None
+        else f"{'holds' if fourth < 1 else 'fails'} ({fourth:.4f} against 1)"
+    )
+    say(
+        "t is by the sandwich error.",
+        "",
+        f"Log-likelihood {result['loglik']:.3f}, AIC {deviance + 2 * count:.2f}, "
+        f"BIC {deviance + count * math.log(result['n']):.2f}",
+        f"Persistence {persistence:.4f}{half_life}. The fourth-moment condition {condition}.",
+    )
 
 
 def _print_var(result: Row, method: Method, units: str) -> None:
@@ -54,4 +86,5 @@ def _print_var(result: Row, method: Method, units: str) -> None:
                 for model in method.var_models
             ]
             layout: Layout = {heading: fixed(name, digits) for heading, name in names.items()}
+            say("")
             table(rows, {f"Next day's loss{unit}": "model", **layout})

@@ -122,6 +122,14 @@ class Method(Section):
         """The null's own model first. ``fhs`` costs nothing, so it is always there to compare with."""
         return tuple(dict.fromkeys([self.model.null, "fhs", self.var.fallback, *self.var.compare]))
 
+    @property
+    def sign(self) -> int:
+        return -1 if self.side == "short" else 1
+
+    @property
+    def backtest_level(self) -> float:
+        return 0.99 if 0.99 in self.var.levels else self.var.levels[0]
+
     def check_rules(self) -> None:
         """Refuse settings under which the daemon would flap or never switch."""
         normality, jarque_bera = self.rules.normality, self.rules.jarque_bera

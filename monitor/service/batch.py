@@ -67,7 +67,9 @@ class Batch:
                 due(session, stored[name], own.model.window, work.last_day)
                 for name, own in self.settings.items()
             ]
-        work.progress.expect(sum(len(piece) for piece in pieces if piece))
+        if count := sum(len(piece) for piece in pieces if piece):
+            work.progress.fitting()
+            work.progress.expect(count)
         packed = chunks((piece, self.settings[piece.name].method) for piece in pieces if piece)
         return in_order(
             lambda chunk: executor.submit(assess_pieces, *chunk), packed, 2 * work.workers, work.stopping

@@ -24,8 +24,7 @@ def due(session: Session, instrument: Instrument, window: str | int, end: date) 
         if min(instrument.last_date, end) <= judged:
             return None
         start = _first_needed(session, instrument.id, judged, window)
-    history = observations.between(session, instrument.id, start, end)
-    history = history[~np.isnan(history.returns)]
+    history = observations.between(session, instrument.id, start, end).with_returns()
     if past_is_done:
         lacking = history.dates > np.datetime64(judged)
     else:

@@ -61,7 +61,7 @@ def model_of(settings: ModelSettings) -> Model:
 
 
 def plan_of(method: Method) -> Plan:
-    model, side = method.model, -1 if method.side == "short" else 1
+    model, side = method.model, method.sign
     return Plan(
         model_of(model), model.critical_values, model.significance, method.var_models, method.var.levels, side
     )
@@ -84,6 +84,7 @@ def assess_pieces(pieces: Sequence[Piece], method: Method) -> Results:
         block = windows.select(slice(first, first + size))
         columns, flags, forecasts = assess(block, plan)
         dated = {"as_of": dates[block.stop - 1], "window_start": dates[block.start]}
+        dated["last_return"] = block.returns[block.stop - 1]
         blocks.append(Results({**dated, **columns, "flags": _joined(flags, len(block.start))}, forecasts))
     return concatenate(blocks, method)
 

@@ -5,5 +5,8 @@ class Progress:
     def expect(self, count: int) -> None:
         """More work has come to light."""
 
+    def fitting(self) -> None:
+        """Models are about to be fitted, which the first time means compiling."""
+
     def advance(self, count: int) -> None:
         """Some of it is done."""

@@ -2,18 +2,19 @@
 
 import hashlib
 from bisect import bisect_right
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
 from monitor.alerts import messages
-from monitor.alerts.rules import Change, Day, judge
+from monitor.alerts.rules import Change
 from monitor.config.settings import InstrumentSettings
-from monitor.records import Alert, Instrument, Results, Row, Switch
+from monitor.records import Alert, Instrument, Results, Row, Rule, Switch
+from monitor.service.diagnosis import diagnosis
+from monitor.service.judging import judge_results
 from monitor.service.notices import Notices
-from monitor.store import alerts, instruments, results
+from monitor.store import alerts, instruments, observations, results
 
 
 def alert_id(instrument: Instrument, rule: str, fired_on: date) -> str:
@@ -33,18 +34,13 @@ def record(notices: Notices, settings: InstrumentSettings, found: Results) -> in
         return added
 
     found = found[past:]
-    verdict = judge(specification.state, _days(found), settings.method)
+    verdict = judge_results(specification.state, found, settings.method)
     results.add(session, instrument, found, verdict.var_models, settings.position, notices.now)
     for change in verdict.changes:
         _record_change(notices, settings, change, found.row(change.index))
     specification = replace(specification, state=verdict.state, judged_through=dates[-1].item())
     instruments.advance(session, specification)
     return added + len(found)
-
-
-def _days(found: Results) -> Iterator[Day]:
-    columns = {**found.columns, "tested": found.columns["status"] == "ok"}
-    return map(Day, *(columns[name].tolist() for name in Day._fields))
 
 
 def _record_past(notices: Notices, settings: InstrumentSettings, found: Results) -> int:
@@ -66,10 +62,15 @@ def _record_change(notices: Notices, settings: InstrumentSettings, change: Chang
     live = instrument.specification.live
     data = messages.figures(result, method, settings.position, instrument.units)
     data = messages.with_models(data, change.old_model, change.new_model)
+    data["exceptions"] = change.exceptions
     causes = {}
     for rule in change.fired:
-        reason = messages.firing_reason(rule, data)
-        alert = Alert(alert_id(instrument, rule, day), rule, day, not live, {**data, "reason": reason})
+        reason = messages.firing_reason(rule, data, method)
+        details = {**data, "reason": reason}
+        if rule == Rule.NORMALITY:
+            window = observations.between(session, instrument.id, result["window_start"], day).with_returns()
+            details["diagnosis"] = diagnosis(window.dates, window.returns, method)
+        alert = Alert(alert_id(instrument, rule, day), rule, day, not live, details)
         alerts.fire(session, instrument, alert)
         causes[rule] = f"{rule} fired: {reason}"
         if live:

@@ -1,5 +1,6 @@
 """Test a series that is given whole, with no database: one window, or the window of every date."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 
@@ -28,7 +29,7 @@ class FileReturns:
 def file_returns(path: str, options: FileOptions) -> FileReturns:
     reading = read_file(path, options)
     pull = to_pull(reading, path)
-    seen = pull.observations[~np.isnan(pull.observations.returns)]
+    seen = pull.observations.with_returns()
     return FileReturns(seen.dates, seen.returns, reading.column, pull.units)
 
 
@@ -60,18 +61,26 @@ def check_window(
     return result if whole else {**result, "flags": [*result["flags"], "short_window"]}
 
 
+def roll(
+    dates: Dates, returns: Values, method: Method, mapper: Callable[..., Iterable[Results]] = map
+) -> Results:
+    """A result for each date whose window the history covers. ``mapper`` may spread the work over threads."""
+    stop = np.arange(1, len(dates) + 1)
+    start, reached = window_starts(
+        dates, stop, method.model.window, dates[0] if len(dates) else np.datetime64(0, "D")
+    )
+    pieces = Piece("", dates, returns, start[reached], stop[reached]).split(256)
+    nothing = Results({"as_of": dates[:0]}, {})
+    return concatenate(
+        list(mapper(lambda piece: assess_pieces([piece], method), pieces)) or [nothing], method
+    )
+
+
 def every_window(
     dates: Dates, returns: Values, method: Method, workers: int | None, position: float | None
 ) -> Columns:
-    """A result for each date whose window the history covers. No columns if there is no such date."""
-    if not len(dates):
-        return {}
-    stop = np.arange(1, len(dates) + 1)
-    start, reached = window_starts(dates, stop, method.model.window, dates[0])
-    pieces = Piece("", dates, returns, start[reached], stop[reached]).split(256)
     with threads(workers or default_workers()) as pool:
-        parts = list(pool.map(lambda piece: assess_pieces([piece], method), pieces))
-    return _with_money(concatenate(parts, method), position, "percent").flat() if parts else {}
+        return _with_money(roll(dates, returns, method, pool.map), position, "percent").flat()
 
 
 def _with_money(found: Results, position: float | None, units: str) -> Results:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from monitor.stats.arrays import Floats
-from monitor.stats.nulls import NULLS
+from monitor.stats.nulls import NULLS, laplace
 
 # 2,000 cells of equal probability. Any grid misses a little of the supremum, which K_n takes exactly.
 # This one is three times finer than the paper's in the centre, where the supremum mostly falls.
@@ -38,6 +38,32 @@ class Grid:
             # Only the direction matters, so the difference is not divided by its step.
             by_dof = null.cdf(x, degrees * 1.0001) - null.cdf(x, degrees / 1.0001)
         return cls(x, null.cdf(x, degrees), null.pdf(x, degrees), by_dof)
+
+    @classmethod
+    def of_paper(cls, name: str) -> "Grid":
+        """2,000 equal steps: on [-4, 4] for the normal, and on [-8, 8] for the density exp(-|x|) / 2."""
+        end = 4.0 if name == "normal" else 8.0 * laplace.SCALE
+        return cls.of_null(name, x=np.linspace(-end, end, 2000))
+
+    @classmethod
+    def of_distribution(cls, distribution: Any) -> "Grid":
+        """Any continuous SciPy distribution that is symmetric. Its location and scale do not matter."""
+        try:
+            quantile = getattr(distribution, "ppf", None) or distribution.icdf
+            points, centre = np.asarray(quantile(PROBABILITIES), dtype=float), float(quantile(0.5))
+            density = np.asarray(distribution.pdf(points), dtype=float)
+        except (AttributeError, TypeError, ValueError):
+            raise ValueError(
+                "give a continuous SciPy distribution with its shapes, such as stats.t(5)"
+            ) from None
+        x = points - centre
+        if not (np.isfinite(x).all() and np.isfinite(density).all()):
+            raise ValueError("the distribution's quantiles and density must be finite; check its shapes")
+        if not np.allclose(x, -x[::-1], rtol=1e-5, atol=1e-7 * x[-1]):
+            raise ValueError(
+                "the limit of K_n is known only for a symmetric distribution, and this one is not"
+            )
+        return cls(x, PROBABILITIES, density)
 
     def directions(self, *, location: bool, dof: bool) -> list[Floats]:
         """How the distribution function moves with each estimated shape."""
@@ -84,3 +110,10 @@ def simulate_limit(
             result[:, component, done : done + count] = leading.max(axis=-1)
         advance(count)
     return result
+
+
+def upper_point(draws: Floats, significance: float) -> tuple[float, float]:
+    """The critical value, and its standard error from the order statistics around it."""
+    spread = np.sqrt(significance * (1 - significance) / len(draws))
+    low, value, high = np.quantile(draws, np.clip(1 - significance + spread * np.array([-2, 0, 2]), 0, 1))
+    return float(value), float(high - low) / 4

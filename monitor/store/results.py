@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 from typing import Any, Literal
 
 import numpy as np
-from sqlalchemy import ColumnElement, Select, Text, exists, select, type_coerce
+from sqlalchemy import ColumnElement, FromClause, Select, Text, and_, exists, select, type_coerce
 
 from monitor.records import RESULT_FIELDS, Dates, Instrument, Results, Row, in_money, level_label, plain
 from monitor.store.bulk import insert_columns, insert_rows
@@ -16,6 +16,7 @@ from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, forecasts, instruments, results, specifications
 
 Editions = Literal["latest", "published", "all"]
+_KEY = ("specification_id", "as_of", "edition")
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,21 @@ def stored_dates(session: Session, specification_id: int, start: date = date.min
     return np.array(session.scalars(query).all(), "datetime64[D]")
 
 
+def published_forecasts(
+    session: Session, specification_id: int, start: date, end: date
+) -> Sequence[Sequence[Any]]:
+    """Rows of date, active model, model, level, VaR and ES, oldest first."""
+    own = [forecasts.c[name] for name in ("model", "level", "var", "es")]
+    query = select(type_coerce(results.c.as_of, Text), results.c.var_model, *own)
+    query = query.join_from(results, forecasts, _belongs_to(results))
+    query = query.where(results.c.specification_id == specification_id, results.c.edition == 0)
+    return session.execute(query.where(results.c.as_of.between(start, end)).order_by(results.c.as_of)).all()
+
+
+def _belongs_to(result: FromClause) -> ColumnElement[bool]:
+    return and_(*(forecasts.c[name] == result.c[name] for name in _KEY))
+
+
 def read(session: Session, wanted: ResultFilter) -> Iterator[Row]:
     """Flat results by instrument, oldest first."""
     query = select(instruments.c.name, instruments.c.units, specifications.c.id, specifications.c.fingerprint)
@@ -106,15 +122,8 @@ def _conditions(wanted: ResultFilter) -> Iterator[ColumnElement[bool]]:
 
 
 def _with_forecasts(session: Session, query: Select[Any]) -> Iterator[Row]:
-    key = ("specification_id", "as_of", "edition")
-    chosen = query.with_only_columns(*(results.c[name] for name in key)).subquery()
-    matching = select(forecasts).join_from(
-        chosen,
-        forecasts,
-        (forecasts.c.specification_id == chosen.c.specification_id)
-        & (forecasts.c.as_of == chosen.c.as_of)
-        & (forecasts.c.edition == chosen.c.edition),
-    )
+    chosen = query.with_only_columns(*(results.c[name] for name in _KEY)).subquery()
+    matching = select(forecasts).join_from(chosen, forecasts, _belongs_to(chosen))
     by_result: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for specification, day, edition, *forecast in session.execute(matching):
         by_result[specification, day, edition].append(forecast)

@@ -3,19 +3,25 @@ from datetime import date, timedelta
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.alerts.rules import Day, judge
+from monitor.alerts import rules
 from monitor.config.method import Method
 
 
-def days(p_values, jb=None):
-    """None is a day that could not be tested."""
+def judge(state, days, method):
+    return rules.judge(state, days, method, (5, 10))
+
+
+def days(p_values, jb=None, losses=None):
+    """None is a day that could not be tested. The VaR is 2 under the null's model and 3 under fhs."""
     return [
-        Day(
-            date(2020, 1, 1) + timedelta(i),
-            p is not None,
-            p is not None and p < 0.05,
-            p,
-            jb[i] if jb else 0.5,
+        rules.Day(
+            as_of=date(2020, 1, 1) + timedelta(i),
+            tested=p is not None,
+            rejected=p is not None and p < 0.05,
+            p_value=p,
+            jb_p_value=jb[i] if jb else 0.5,
+            loss=losses[i] if losses else 0.0,
+            var=(None, None) if p is None else (2.0, 3.0),
         )
         for i, p in enumerate(p_values)
     ]
@@ -69,7 +75,23 @@ def test_under_another_null_fat_tails_are_no_alarm():
 
 @given(st.lists(st.sampled_from([None, 0.01, 0.1, 0.5, 0.5]), max_size=40), st.integers(0, 40))
 def test_where_a_run_is_cut_makes_no_difference(p_values, cut):
-    method, every = Method(rules={"normality": {"resolve_after": 2}}), days(p_values)
+    method, every = Method(rules={"normality": {"resolve_after": 2}}), days(p_values, losses=[2.5] * 40)
     whole, first = judge(None, every, method), judge(None, every[:cut], method)
     second = judge(first.state, every[cut:], method)
     assert (second.state, first.var_models + second.var_models) == (whole.state, whole.var_models)
+
+
+def test_the_backtest_rule_fires_on_red_holds_through_amber_and_resolves_on_green():
+    losses = [0.0] + [2.5] * 10 + [2.0] * 300  # a loss equal to the VaR is no exception
+    verdict = judge(None, days([0.5] * len(losses), losses=losses), Method())
+    assert story(verdict) == [(10, ("backtest",), (), "normal"), (256, (), ("backtest",), "normal")]
+
+
+def test_a_loss_is_compared_with_the_var_that_was_active_the_day_before():
+    verdict = judge(None, days([0.5, 0.01, 0.01, None, 0.01], losses=[9, 2.5, 2.5, 3.5, 9]), Method())
+    assert (verdict.state.backtested, verdict.state.exceptions) == (3, (1, 3))
+
+
+def test_the_backtest_rule_can_switch_too():
+    verdict = judge(None, days([0.5] * 11, losses=[2.5] * 11), Method(var={"switch_on": ["backtest"]}))
+    assert verdict.var_models[-2:] == ["normal", "fhs"]

@@ -114,7 +114,19 @@ def test_critical_values(cli):
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "init", "run", "check", "status", "history", "alerts list", "critical-values"]
+    "command",
+    [
+        "demo",
+        "init",
+        "run",
+        "check",
+        "status",
+        "history",
+        "alerts list",
+        "critical-values",
+        "backtest",
+        "validate",
+    ],
 )
 def test_help_has_examples(cli, command):
     assert f"garch-monitor {command}" in cli(*command.split(), "--help").out.partition("Examples:")[2]

@@ -1,0 +1,39 @@
+"""Backtest the stored VaR of one instrument."""
+
+from datetime import date
+
+import numpy as np
+
+from monitor.records import Row
+from monitor.stats.backtest import backtest
+from monitor.store import instruments, observations, results
+from monitor.store.database import Database
+
+
+def backtests(database: Database, name: str, start: date | None = None, end: date | None = None) -> list[Row]:
+    """Each model, and `active`, at each level: the forecasts as published from ``start`` to ``end``."""
+    with database.reading() as session:
+        instrument = instruments.find(session, name)
+        side = instruments.settings_of(session, instrument.specification.id)["side"]
+        rows = results.published_forecasts(
+            session, instrument.specification.id, start or date.min, end or date.max
+        )
+        seen = observations.between(session, instrument.id, start or date.min)
+    if not rows:
+        return []
+    days, active, models, levels, var, es = (np.array(column) for column in zip(*rows, strict=True))
+    days, seen = days.astype("datetime64[D]"), seen.with_returns()
+    following = np.searchsorted(seen.dates, days, side="right")
+    losses = np.append(seen.returns if side == "short" else -seen.returns, np.nan)[following]
+
+    found = []
+    for level in np.unique(levels)[::-1].tolist():
+        for model in ["active", *np.unique(models).tolist()]:
+            chosen = (
+                (levels == level) & (models == (active if model == "active" else model)) & ~np.isnan(losses)
+            )
+            if chosen.any():
+                period = {"start": days[chosen][0].item(), "end": days[chosen][-1].item()}
+                figures = backtest(losses[chosen], var[chosen], es[chosen], level)
+                found.append({"instrument": name, "model": model, "level": level, **period, **figures})
+    return found

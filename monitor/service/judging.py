@@ -1,0 +1,20 @@
+"""Put results before the rules."""
+
+from monitor.alerts.rules import Day, Verdict, judge
+from monitor.config.method import Method
+from monitor.records import Results, RuleState, plain
+from monitor.stats.traffic_light import zone_limits
+
+
+def judge_results(state: RuleState | None, found: Results, method: Method) -> Verdict:
+    level, columns = method.backtest_level, found.columns
+    var = zip(*(plain(found.forecasts[model, level][0]) for model in method.var_models), strict=True)
+    days = map(
+        Day,
+        columns["as_of"].tolist(),
+        (columns["status"] == "ok").tolist(),
+        *(columns[name].tolist() for name in ("rejected", "p_value", "jb_p_value")),
+        (-method.sign * columns["last_return"]).tolist(),
+        var,
+    )
+    return judge(state, days, method, zone_limits(method.rules.backtest.days, level))

@@ -1,0 +1,1 @@
+"""Rerun the evidence for the method, and set it beside what was published or promised."""

@@ -1,0 +1,86 @@
+"""Run the studies."""
+
+from collections.abc import Callable, Iterator, Sequence
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from monitor.config.load import config_path, load_config
+from monitor.config.method import Method
+from monitor.config.sources import FileOptions
+from monitor.errors import InputError
+from monitor.records import Row, number
+from monitor.service.progress import Progress
+from monitor.service.series import FileReturns, file_returns
+from monitor.service.validation import paper, policies, sizes
+from monitor.service.validation.lab import Finding, Lab
+from monitor.service.workers import default_workers, threads
+
+STUDIES: dict[str, Callable[[Lab], Iterator[Finding]]] = {
+    "table1": lambda lab: paper.critical_values(lab, "normal"),
+    "table2": lambda lab: paper.critical_values(lab, "laplace"),
+    "table3": paper.size_and_power,
+    "table4": paper.hang_seng,
+    "drift": sizes.under_drift,
+    "size": sizes.of_each_model,
+    "rules": policies.on_simulated_data,
+    "coverage": policies.on_real_data,
+}
+
+
+def run_studies(
+    studies: Sequence[str],
+    quick: bool,
+    seed: int,
+    hsi: str | None,
+    series: Sequence[str],
+    config: Path | None,
+    progress: Progress,
+) -> list[Row]:
+    method = Method()
+    if config_path(config) != Path("monitor.toml") or config or config_path(config).exists():
+        loaded = load_config(config, with_channels=False)
+        method = Method(model=loaded.model, var=loaded.var, rules=loaded.rules)
+    real = _demo_series() | {
+        path: file_returns(path, FileOptions()) for path in [*series, *filter(None, [hsi])]
+    }
+    if (
+        hsi
+        and not real[hsi].dates[0]
+        <= np.datetime64("1988-06-01")
+        < np.datetime64("1996-05-31")
+        <= real[hsi].dates[-1]
+    ):
+        raise InputError(f"{hsi}: Table 4 needs prices from May 1988 to May 1996; give a longer file")
+
+    rows: list[Row] = []
+    progress.fitting()
+    progress.expect(len(studies))
+    with threads(default_workers()) as executor:
+        lab = Lab(quick, seed, method, real[hsi] if hsi else None, real, executor)
+        for study in studies:
+            rows += (_row(study, finding) for finding in STUDIES[study](lab))
+            progress.advance(1)
+    return rows
+
+
+def _demo_series() -> dict[str, FileReturns]:
+    with resources.as_file(resources.files("monitor.demo") / "ecb.csv") as path:
+        currencies = path.read_text(encoding="utf-8").partition("\n")[0].split(",")[1:]
+        return {f"EUR{name}": file_returns(str(path), FileOptions(column=name)) for name in currencies}
+
+
+def _row(study: str, finding: Finding) -> Row:
+    low, high = finding.accepted or (np.nan, np.nan)
+    return {
+        "study": study,
+        "case": finding.case,
+        "measured": number(finding.measured),
+        "error": finding.error and number(finding.error),
+        "published": finding.published,
+        "low": number(low),
+        "high": number(high),
+        "verdict": finding.verdict,
+        "note": finding.known if finding.verdict == "known" else None,
+    }

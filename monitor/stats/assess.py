@@ -12,11 +12,15 @@ from monitor.stats.fitted import Fitted
 from monitor.stats.li_mak import LAGS
 from monitor.stats.model import MIN_RESIDUALS
 from monitor.stats.plan import Plan
-from monitor.stats.screen import window_scales
+from monitor.stats.screen import Scaled
 from monitor.stats.var import empirical_tail, loss, parametric_tail
 
 MAX_ZERO_SHARE = 0.05
 LI_MAK_SIGNIFICANCE = 0.05
+
+# glibc hands freed blocks back to the system until it has seen a large one, and faulting a block's
+# arrays in again costs an eighth of the time. This array is never touched, so it takes no memory.
+np.empty(30 << 20, np.uint8)
 
 
 class Assessment(NamedTuple):
@@ -31,16 +35,18 @@ class Assessment(NamedTuple):
 def assess(windows: Windows, plan: Plan) -> Assessment:
     """A window's figures depend on its own returns alone. Memory grows with windows times their length."""
     n = np.maximum(windows.stop - windows.start - plan.model.lag, 0)
-    scale = window_scales(windows, plan.model.layout)
-    status = np.where(n < MIN_RESIDUALS, "too_short", np.where(scale > 0, "ok", "flat")).astype(object)
+    scaled = Scaled.of(windows, plan.model)
+    status = np.where(n < MIN_RESIDUALS, "too_short", np.where(scaled.scale > 0, "ok", "flat")).astype(object)
     tried = np.flatnonzero(status == "ok")
     if not tried.size:
         return Assessment({"n": n, "status": status}, {}, {})
 
-    testable = windows.select(tried)
-    fitted = Fitted.of(testable, scale[tried], plan.model)
-    columns, flags, forecasts = _assess_fitted(testable, fitted, plan)
+    scaled = scaled.select(status == "ok")
+    fitted = Fitted.of(scaled, plan.model)
+    columns, flags, forecasts = _assess_fitted(scaled, fitted, plan)
     status[tried[~fitted.converged]] = "not_converged"
+    if tried.size == n.size and fitted.converged.all():
+        return Assessment({"n": n, "status": status, **columns}, flags, forecasts)
 
     def spread(values: Floats | Bools, blank: object) -> Floats:
         full = np.full(n.size, blank)
@@ -55,8 +61,8 @@ def assess(windows: Windows, plan: Plan) -> Assessment:
     )
 
 
-def _assess_fitted(windows: Windows, fitted: Fitted, plan: Plan) -> Assessment:
-    described, (kn, _) = fitted.description, fitted.kn()
+def _assess_fitted(scaled: Scaled, fitted: Fitted, plan: Plan) -> Assessment:
+    described, kn = fitted.description, fitted.test.kn
     columns: Columns = {
         **fitted.parameters(),
         "loglik": fitted.loglik,
@@ -75,13 +81,13 @@ def _assess_fitted(windows: Windows, fitted: Fitted, plan: Plan) -> Assessment:
         p_value = np.maximum(chdtrc(lags, qm), np.finfo(float).tiny)
         columns |= {f"qm{lags}": qm, f"qm{lags}_p_value": p_value}
         clustered |= p_value < LI_MAK_SIGNIFICANCE / len(LAGS)
-    flags = {"zero_returns": _zero_share(windows) > MAX_ZERO_SHARE, "li_mak": clustered, **fitted.flags()}
+    flags = {"zero_returns": scaled.zero_share > MAX_ZERO_SHARE, "li_mak": clustered, **fitted.flags()}
 
     forecasts = {}
     for name in plan.var_models:
         own = fitted
         if name not in ("fhs", plan.model.null):
-            own = Fitted.of(windows, fitted.scale, replace(plan.model, null=name, dof=None))
+            own = Fitted.of(scaled, replace(plan.model, null=name, dof=None))
             flags[f"{name}_not_converged"] = ~own.converged
             columns |= {f"mean_{name}": own.next_mean, f"volatility_{name}": own.next_volatility}
             if own.model.estimates_dof:
@@ -89,17 +95,9 @@ def _assess_fitted(windows: Windows, fitted: Fitted, plan: Plan) -> Assessment:
         mean, volatility = np.where(own.converged, own.next_mean, np.nan), own.next_volatility
         for level in plan.levels:
             if name == "fhs":
-                quantile, beyond = empirical_tail(own.sorted_z, own.n, level, plan.side)
+                quantile, beyond = empirical_tail(own.test.sorted_z, own.n, level, plan.side)
             else:
                 quantile, beyond = parametric_tail(name, own.dof, level)
             var, es = (loss(mean, volatility, point, plan.side) for point in (quantile, beyond))
             forecasts[name, level] = var, es
     return Assessment(columns, flags, forecasts)
-
-
-def _zero_share(windows: Windows) -> Floats:
-    first = windows.start.min()
-    zeros = np.concatenate([[0], np.cumsum(windows.returns[first : windows.stop.max()] == 0)])
-    return np.asarray(
-        (zeros[windows.stop - first] - zeros[windows.start - first]) / (windows.stop - windows.start)
-    )

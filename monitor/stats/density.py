@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from monitor.stats.arrays import Floats
-from monitor.stats.jit import kernel
+from monitor.stats.jit import inner, leaf
+from monitor.stats.linear import dot
 from monitor.stats.model import LAPLACE, NORMAL
 
 ROOT_2 = math.sqrt(2.0)
 
 
-@kernel
+@leaf
 def _polygamma_steps(x: float) -> tuple[float, float]:
     """digamma and trigamma at ``x + 1/2``, each less its value at ``x``."""
     first = second = 0.0
@@ -31,14 +32,12 @@ def _polygamma_steps(x: float) -> tuple[float, float]:
     return first, second
 
 
-@kernel
+@leaf
 def log_density(null: int, shape: float, z: Floats) -> float:
     """The sum of log f(z_t)."""
     total = 0.0
     if null == NORMAL:
-        for t in range(z.size):
-            total += z[t] * z[t]
-        return -0.5 * (total + z.size * math.log(2 * math.pi))
+        return -0.5 * (dot(z, z) + z.size * math.log(2 * math.pi))
     if null == LAPLACE:
         for t in range(z.size):
             total += math.sqrt(z[t] * z[t] + shape * shape)
@@ -50,7 +49,7 @@ def log_density(null: int, shape: float, z: Floats) -> float:
     return z.size * constant - 0.5 * (dof + 1) * total
 
 
-@kernel
+@inner
 def density_derivatives(null: int, shape: float, z: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """Derivatives of log f at each z_t: by z, twice by z, by shape, by z and shape, and twice by shape."""
     n = z.size
@@ -79,7 +78,7 @@ def density_derivatives(null: int, shape: float, z: Floats) -> tuple[Floats, Flo
     return by_z, by_zz, by_s, by_zs, by_ss
 
 
-@kernel
+@leaf
 def fisher_information(null: int, shape: float) -> tuple[float, float, float, float]:
     """One observation's information on location, on log h, between log h and shape, and on shape.
 

@@ -5,22 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.stats.arrays import Floats, Ints, Windows
+from monitor.stats.arrays import Floats, Ints
+from monitor.stats.evaluate import trace
 from monitor.stats.jarque_bera import jarque_bera
-from monitor.stats.jit import kernel
+from monitor.stats.jit import kernel, not_vectorized
 from monitor.stats.kn import orthonormalize
 from monitor.stats.li_mak import li_mak
-from monitor.stats.likelihood import Derivatives, differentiate, run_filter
-from monitor.stats.linear import dot, inverse
-from monitor.stats.model import AR, CONST, MA, OMEGA, Layout, Model
-from monitor.stats.screen import standardize
+from monitor.stats.linear import cholesky, solve
+from monitor.stats.model import Model
+from monitor.stats.screen import Scaled
+from monitor.stats.tuned import is_tuned, trace_in_lanes
 
 
 class Description(NamedTuple):
     """Each array's first index is the window."""
 
     z: Floats
-    """Standardized residuals in order of time, padded with infinity."""
+    """Standardized residuals in order of time, padded with zeros."""
     basis: Floats
     """The orthonormal weights of K_n, padded with zeros."""
     rank: Ints
@@ -33,59 +34,54 @@ class Description(NamedTuple):
     """Standard errors by kind (information, Hessian, sandwich) and parameter; NaN where there is none."""
 
 
-def describe(windows: Windows, scale: Floats, theta: Floats, model: Model) -> Description:
-    count, longest = len(scale), int(np.max(windows.stop - windows.start)) - model.lag
-    out = Description(
-        z=np.full((count, longest), np.inf),
-        basis=np.zeros((count, model.r, longest)),
-        rank=np.empty(count, dtype=np.int64),
-        loglik=np.empty(count),
-        next_mean=np.empty(count),
-        next_volatility=np.empty(count),
-        jb=np.empty(count),
-        qm=np.empty((count, 2)),
-        errors=np.full((count, 3, theta.shape[1]), np.nan),
+def describe(scaled: Scaled, theta: Floats, model: Model) -> Description:
+    layout, count = model.layout, len(theta)
+    slopes, traces = (
+        trace_in_lanes(scaled, model.lag, theta) if is_tuned(model) else trace(scaled, layout, theta)
     )
-    _describe(windows, scale, theta, model.layout, out)
-    return out
+    z, basis, outer, next_mean, next_volatility = traces
+    rank, jb, qm = np.empty(count, dtype=np.int64), np.empty(count), np.empty((count, 2))
+    _diagnostics(scaled.length - model.lag, z, basis, rank, jb, qm)
+    errors, free = np.full((count, 3, theta.shape[1]), np.nan), np.flatnonzero(layout.lower < layout.upper)
+    _standard_errors(
+        slopes.information, slopes.curvature, outer, free, errors, np.empty((free.size + 1, free.size))
+    )
+    return Description(z, basis, rank, slopes.loglik, next_mean, next_volatility, jb, qm, errors)
 
 
-@kernel
-def _describe(windows: Windows, scale: Floats, thetas: Floats, layout: Layout, out: Description) -> None:
-    for i in range(scale.size):
-        theta, y = thetas[i], standardize(windows.returns[windows.start[i] : windows.stop[i]], scale[i])
-        path = run_filter(y, theta, layout)
-        at = differentiate(y, theta, layout, path)
-        for t in range(path.z.size):
-            out.z[i, t] = path.z[t]
-        out.rank[i] = orthonormalize(at.weights[OMEGA:], out.basis[i])
-        out.loglik[i] = path.loglik
-        out.next_mean[i] = theta[CONST] + theta[AR] * y[-1] + theta[MA] * path.e[-1]
-        out.next_volatility[i] = math.sqrt(path.h[-1])
-        out.jb[i] = jarque_bera(path.z)
-        out.qm[i, 0], out.qm[i, 1] = li_mak(path.z, out.basis[i])
-        _standard_errors(at, layout, out.errors[i])
+@kernel()
+def _diagnostics(n: Ints, z: Floats, weights: Floats, rank: Ints, jb: Floats, qm: Floats) -> None:
+    """Also makes the weights orthonormal."""
+    not_vectorized()
+    for i in range(n.size):
+        rank[i] = orthonormalize(weights[i], n[i])
+        jb[i] = jarque_bera(z[i, : n[i]])
+        qm[i, 0], qm[i, 1] = li_mak(z[i, : n[i]], weights[i])
 
 
-@kernel
-def _standard_errors(at: Derivatives, layout: Layout, errors: Floats) -> None:
+@kernel(allocates=False)
+def _standard_errors(
+    information: Floats, curvature: Floats, outer: Floats, free: Ints, errors: Floats, work: Floats
+) -> None:
     """The sandwich is that of Bollerslev and Wooldridge, with the Hessian as its bread."""
-    free, size = np.empty(layout.lower.size, dtype=np.int64), 0
-    for a in range(free.size):
-        if layout.lower[a] < layout.upper[a]:
-            free[size] = a
-            size += 1
-    information, curvature, meat = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
-    for i in range(size):
-        for j in range(i + 1):
-            information[i, j] = at.information[free[i], free[j]]
-            curvature[i, j] = at.curvature[free[i], free[j]]
-            meat[i, j] = meat[j, i] = dot(at.scores[free[i]], at.scores[free[j]])
-    by_information, bread = inverse(information), inverse(curvature)
-    for i in range(size):
-        sandwich = 0.0
-        for j in range(size):
-            sandwich += bread[i, j] * dot(meat[j], bread[i])
-        errors[0, free[i]] = math.sqrt(by_information[i, i])
-        errors[1, free[i]] = math.sqrt(bread[i, i])
-        errors[2, free[i]] = math.sqrt(sandwich)
+    not_vectorized()
+    size, column = free.size, work[-1]
+    for i in range(len(errors)):
+        for kind in range(2):
+            matrix = curvature[i] if kind else information[i]
+            for a in range(size):
+                for b in range(a + 1):
+                    work[a, b] = matrix[free[a], free[b]]
+            if not cholesky(work, size):
+                continue
+            for place in range(size):
+                for a in range(size):
+                    column[a] = 1.0 if a == place else 0.0
+                solve(work, column, size)
+                errors[i, kind, free[place]] = math.sqrt(column[place])
+                if kind:
+                    sandwich = 0.0
+                    for a in range(size):
+                        for b in range(size):
+                            sandwich += column[a] * outer[i, free[a], free[b]] * column[b]
+                    errors[i, 2, free[place]] = math.sqrt(sandwich)

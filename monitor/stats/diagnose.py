@@ -10,7 +10,7 @@ from monitor.stats.assess import assess
 from monitor.stats.fitted import Fitted
 from monitor.stats.nulls import NULLS
 from monitor.stats.plan import Plan
-from monitor.stats.screen import window_scales
+from monitor.stats.screen import Scaled
 
 TAIL_SHARE = 0.16  # beyond one standard deviation, for the normal
 FAR_TAIL_SHARE = 0.01
@@ -34,8 +34,8 @@ class Diagnosis(NamedTuple):
 def diagnose(returns: Floats, plan: Plan) -> Diagnosis:
     """For one window that could be tested."""
     model, windows = plan.model, Windows.whole(returns)
-    fitted = Fitted.of(windows, window_scales(windows, model.layout), model)
-    null, z, peak = NULLS[model.null], fitted.description.z[0], fitted.kn()[1]
+    fitted = Fitted.of(Scaled.of(windows, model), model)
+    null, z, peak = NULLS[model.null], fitted.description.z[0, : fitted.n[0]], fitted.test.peak
     below, at_peak = null.cdf(z, fitted.dof), null.cdf(peak, fitted.dof)[0]
     worst = int(np.abs(z).argmax())
     without = _verdict(np.delete(returns, worst + model.lag), plan)

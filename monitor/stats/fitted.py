@@ -2,17 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.stats.arrays import Bools, Columns, Floats, Ints, Windows
+from monitor.stats.arrays import Bools, Columns, Floats, Ints
 from monitor.stats.describe import Description, describe
 from monitor.stats.fit import fit
 from monitor.stats.kn import supremum
 from monitor.stats.model import ALPHA, AR, CONST, MAX_PERSISTENCE, MAX_ROOT, MIN_OMEGA, OMEGA, Model
 from monitor.stats.nulls import NULLS
+from monitor.stats.screen import Scaled
 
 ERROR_PREFIXES = ("se_", "se_hessian_", "se_sandwich_")
+
+
+class Test(NamedTuple):
+    kn: Floats
+    peak: Floats
+    """The standardized residual at which K_n is reached."""
+    sorted_z: Floats
 
 
 @dataclass(frozen=True)
@@ -25,11 +34,11 @@ class Fitted:
     description: Description
 
     @classmethod
-    def of(cls, windows: Windows, scale: Floats, model: Model) -> "Fitted":
-        theta, converged = fit(windows, scale, model)
-        described = describe(windows, scale, theta, model)
-        n = windows.stop - windows.start - model.lag
-        return cls(model, n, scale, theta, converged & np.isfinite(described.loglik), described)
+    def of(cls, scaled: Scaled, model: Model) -> "Fitted":
+        theta, converged = fit(scaled, model)
+        described = describe(scaled, theta, model)
+        converged &= np.isfinite(described.loglik)
+        return cls(model, scaled.length - model.lag, scaled.scale, theta, converged, described)
 
     @cached_property
     def dof(self) -> Floats:
@@ -38,12 +47,9 @@ class Fitted:
         return np.full(self.n.size, self.model.dof or np.nan, dtype=float)
 
     @cached_property
-    def order(self) -> Ints:
-        return np.argsort(self.description.z, axis=1)
-
-    @cached_property
-    def sorted_z(self) -> Floats:
-        return np.sort(self.description.z, axis=1)
+    def test(self) -> Test:
+        z, basis = self.description.z, self.description.basis
+        return Test(*supremum(z, NULLS[self.model.null].cdf(z, self.dof[:, None]), basis, self.n))
 
     @property
     def loglik(self) -> Floats:
@@ -60,11 +66,6 @@ class Fitted:
     @property
     def persistence(self) -> Floats:
         return np.asarray(self.theta[:, ALPHA:-1].sum(axis=1))
-
-    def kn(self) -> tuple[Floats, Floats]:
-        """K_n, and the standardized residual at which it peaks."""
-        cdf = NULLS[self.model.null].cdf(self.sorted_z, self.dof[:, None])
-        return supremum(self.sorted_z, cdf, self.order, self.description.basis, self.n)
 
     def parameters(self) -> Columns:
         """The estimates and their standard errors. A term that the model lacks is 0 and has no error."""

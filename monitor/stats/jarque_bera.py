@@ -2,12 +2,12 @@
 
 from monitor.stats.arrays import Floats
 from monitor.stats.jit import kernel
-from monitor.stats.linear import mean
+from monitor.stats.linear import total
 
 
-@kernel
+@kernel()
 def jarque_bera(z: Floats) -> float:
-    n, centre = z.size, mean(z)
+    n, centre = z.size, total(z) / z.size
     second = third = fourth = 0.0
     for t in range(n):
         d = z[t] - centre

@@ -3,14 +3,14 @@
 import numpy as np
 
 from monitor.stats.arrays import Floats
-from monitor.stats.jit import kernel
-from monitor.stats.linear import add, cholesky, dot, mean
+from monitor.stats.jit import inner
+from monitor.stats.linear import add, cholesky, dot, total
 
 LAGS = (6, 12)
 _MOST = max(LAGS)
 
 
-@kernel
+@inner
 def li_mak(z: Floats, basis: Floats) -> tuple[float, float]:
     """QM(6) and QM(12): n r' V^-1 r, with r the autocorrelations of z^2. Chi-square under a sound model.
 
@@ -24,7 +24,7 @@ def li_mak(z: Floats, basis: Floats) -> tuple[float, float]:
     squares = padded[_MOST:]
     for t in range(n):
         squares[t] = z[t] * z[t]
-    centre = mean(squares)
+    centre = total(squares) / n
     for t in range(n):
         cleared[t] = squares[t] = squares[t] - centre
     for a in range(r):

@@ -11,8 +11,8 @@ import numpy as np
 
 from monitor.stats.arrays import Floats
 from monitor.stats.density import density_derivatives, fisher_information, log_density
-from monitor.stats.jit import kernel
-from monitor.stats.linear import add, dot
+from monitor.stats.jit import inner, leaf
+from monitor.stats.linear import add, dot, total
 from monitor.stats.model import ALPHA, AR, CONST, LAPLACE, MA, OMEGA, Layout
 
 PAD = 9  # room before the window for the longest lag
@@ -30,19 +30,7 @@ class Path(NamedTuple):
     z: Floats
 
 
-class Derivatives(NamedTuple):
-    gradient: Floats
-    curvature: Floats
-    """Minus the Hessian."""
-    information: Floats
-    """The sum of each observation's conditional Fisher information."""
-    scores: Floats
-    """Each observation's gradient, by parameter and time."""
-    weights: Floats
-    """(dh_t / d parameter) / h_t, by parameter and time."""
-
-
-@kernel
+@inner
 def run_filter(y: Floats, theta: Floats, layout: Layout) -> Path:
     lag, p, q = layout.lag, layout.p, layout.q
     n = y.size - lag
@@ -70,7 +58,7 @@ def run_filter(y: Floats, theta: Floats, layout: Layout) -> Path:
     return Path(log_density(layout.null, theta[-1], z) - 0.5 * _sum_of_logs(variance[:n]), e, u, h, z)
 
 
-@kernel
+@leaf
 def _feed_back(x: Floats, coefficients: Floats) -> None:
     """x_t += sum_j coefficients_j x_t-1-j, for each t after the presample."""
     if coefficients.size == 1:
@@ -85,19 +73,19 @@ def _feed_back(x: Floats, coefficients: Floats) -> None:
                 x[t] += coefficients[j] * x[t - 1 - j]
 
 
-@kernel
+@leaf
 def _sum_of_logs(x: Floats) -> float:
     """One logarithm for each eight terms: variances on the unit scale cannot overflow such a product."""
-    total = 0.0
+    result = 0.0
     for first in range(0, x.size, 8):
         product = 1.0
         for t in range(first, min(first + 8, x.size)):
             product *= x[t]
-        total += math.log(product)
-    return total
+        result += math.log(product)
+    return result
 
 
-@kernel
+@inner
 def _first_derivatives(y: Floats, theta: Floats, layout: Layout, path: Path) -> tuple[Floats, Floats, Floats]:
     """Derivatives of e, u and h by parameter and time, padded. Rows of pinned parameters are zero."""
     p, q, e = layout.p, layout.q, path.e
@@ -137,7 +125,7 @@ def _first_derivatives(y: Floats, theta: Floats, layout: Layout, path: Path) -> 
     return de, du, dh
 
 
-@kernel
+@inner
 def _recursion_hessian(
     theta: Floats, layout: Layout, e: Floats, by_e: Floats, by_h: Floats, de: Floats, du: Floats, dh: Floats
 ) -> Floats:
@@ -182,9 +170,21 @@ def _recursion_hessian(
     return hessian
 
 
-@kernel
-def differentiate(y: Floats, theta: Floats, layout: Layout, path: Path) -> Derivatives:
-    """Derivatives of ``path.loglik``. Only the entries of free parameters have a meaning."""
+@inner
+def differentiate(
+    y: Floats,
+    theta: Floats,
+    layout: Layout,
+    path: Path,
+    gradient: Floats,
+    curvature: Floats,
+    information: Floats,
+) -> tuple[Floats, Floats]:
+    """Write the gradient of ``path.loglik``, minus its Hessian, and the conditional Fisher information.
+
+    Gives each observation's gradient, and (dh_t / d parameter) / h_t, both by parameter and time.
+    Only the entries of free parameters have a meaning.
+    """
     z, h = path.z, path.h[PAD:]
     n, last = z.size, theta.size - 1
     de, du, dh = _first_derivatives(y, theta, layout, path)
@@ -198,9 +198,8 @@ def differentiate(y: Floats, theta: Floats, layout: Layout, path: Path) -> Deriv
         inverse_root[t] = 1.0 / math.sqrt(h[t])
         by_e[t] = psi[t] * inverse_root[t]
         by_h[t] = -0.5 * (1 + z[t] * psi[t]) * inverse_root[t] * inverse_root[t]
-    curvature = _recursion_hessian(theta, layout, path.e, by_e, by_h, de, du, dh)
+    hessian = _recursion_hessian(theta, layout, path.e, by_e, by_h, de, du, dh)
 
-    gradient, information = np.zeros(last + 1), np.zeros((last + 1, last + 1))
     scores, weights, shifts = np.zeros((last + 1, n)), np.zeros((last, n)), np.zeros((last, n))
     with_weight, with_shift = np.empty(n), np.empty(n)
     for a in range(last):
@@ -219,28 +218,26 @@ def differentiate(y: Floats, theta: Floats, layout: Layout, path: Path) -> Deriv
             mixed = -0.5 * (psi[t] + z[t] * dpsi[t])
             with_shift[t] = (dpsi[t] - kink) * shift[t] + mixed * weight[t]
             with_weight[t] = mixed * shift[t] + 0.5 * (1 + z[t] * (psi[t] - mixed)) * weight[t]
-        total = cross = sum_of_weights = 0.0
-        for t in range(n):
-            total += score[t]
-            cross += psi_by_shape[t] * (shift[t] - 0.5 * z[t] * weight[t])
-            sum_of_weights += weight[t]
-        gradient[a], curvature[last, a], information[last, a] = total, cross, between * sum_of_weights
+        gradient[a], information[last, a] = total(score), between * total(weight)
+        if layout.lower[last] < layout.upper[last]:
+            for t in range(n):
+                hessian[last, a] += psi_by_shape[t] * (shift[t] - 0.5 * z[t] * weight[t])
         for b in range(a + 1):
             if layout.lower[b] < layout.upper[b]:
-                curvature[a, b] += dot(with_weight, weights[b])
+                hessian[a, b] += dot(with_weight, weights[b])
                 information[a, b] = on_scale * dot(weight, weights[b])
                 if b < OMEGA:
-                    curvature[a, b] += dot(with_shift, shifts[b])
+                    hessian[a, b] += dot(with_shift, shifts[b])
                     information[a, b] += on_location * dot(shift, shifts[b])
-    total = twice = 0.0
-    for t in range(n):
-        scores[last, t] = by_shape[t]
-        total += by_shape[t]
-        twice += by_shape_twice[t]
-    gradient[last], curvature[last, last], information[last, last] = total, twice, n * on_shape
+    add(scores[last], 1.0, by_shape)
+    gradient[last], hessian[last, last], information[last, last] = (
+        total(by_shape),
+        total(by_shape_twice),
+        n * on_shape,
+    )
 
     for a in range(last + 1):
         for b in range(a + 1):
-            curvature[a, b] = curvature[b, a] = -curvature[a, b]
+            curvature[a, b] = curvature[b, a] = -hessian[a, b]
             information[b, a] = information[a, b]
-    return Derivatives(gradient, curvature, information, scores, weights)
+    return scores, weights

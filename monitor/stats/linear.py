@@ -2,39 +2,49 @@
 
 import math
 
-import numpy as np
-
 from monitor.stats.arrays import Floats
-from monitor.stats.jit import kernel
+from monitor.stats.jit import leaf, not_vectorized
+from monitor.stats.simd import load_at, sum_lanes
 
 
-@kernel
+@leaf
 def dot(a: Floats, b: Floats) -> float:
-    """The inner product over the length of ``a``."""
-    total = 0.0
-    for t in range(a.size):
-        total += a[t] * b[t]
-    return total
+    """The inner product over the length of ``a``, summed in a fixed order."""
+    whole, result = a.size - a.size % 16, 0.0
+    if whole:
+        even, odd = load_at(a, 0) * load_at(b, 0), load_at(a, 8) * load_at(b, 8)
+        for t in range(16, whole, 16):
+            even, odd = even + load_at(a, t) * load_at(b, t), odd + load_at(a, t + 8) * load_at(b, t + 8)
+        result = sum_lanes(even + odd)
+    for t in range(whole, a.size):
+        result += a[t] * b[t]
+    return result
 
 
-@kernel
+@leaf
 def add(target: Floats, factor: float, source: Floats) -> None:
     """target += factor * source, over the length of ``target``."""
     for t in range(target.size):
         target[t] += factor * source[t]
 
 
-@kernel
-def mean(x: Floats) -> float:
-    total = 0.0
-    for t in range(x.size):
-        total += x[t]
-    return total / x.size
+@leaf
+def total(x: Floats) -> float:
+    whole, result = x.size - x.size % 8, 0.0
+    if whole:
+        lanes = load_at(x, 0)
+        for t in range(8, whole, 8):
+            lanes += load_at(x, t)
+        result = sum_lanes(lanes)
+    for t in range(whole, x.size):
+        result += x[t]
+    return result
 
 
-@kernel
+@leaf
 def cholesky(matrix: Floats, size: int) -> bool:
     """Overwrite the leading block's lower triangle with its factor. False if it is not positive definite."""
+    not_vectorized()
     for j in range(size):
         pivot = matrix[j, j]
         for m in range(j):
@@ -50,9 +60,10 @@ def cholesky(matrix: Floats, size: int) -> bool:
     return True
 
 
-@kernel
+@leaf
 def solve(factor: Floats, vector: Floats, size: int) -> None:
     """Overwrite ``vector`` with the solution, given the factor that `cholesky` left."""
+    not_vectorized()
     for i in range(size):
         value = vector[i]
         for m in range(i):
@@ -63,16 +74,3 @@ def solve(factor: Floats, vector: Floats, size: int) -> None:
         for m in range(i + 1, size):
             value -= factor[m, i] * vector[m]
         vector[i] = value / factor[i, i]
-
-
-@kernel
-def inverse(matrix: Floats) -> Floats:
-    """The inverse of a positive definite matrix, which is overwritten. All NaN for any other matrix."""
-    size = matrix.shape[0]
-    result = np.empty((size, size))
-    definite = cholesky(matrix, size)
-    for i in range(size):
-        for j in range(size):
-            result[i, j] = (1.0 if i == j else 0.0) if definite else np.nan
-        solve(matrix, result[i], size)
-    return result

@@ -1,35 +1,67 @@
-"""One damped Newton step that stays within the bounds and under the cap on persistence."""
+"""Newton steps that stay within the bounds and under the cap on persistence.
+
+They are damped towards Fisher scoring wherever the Hessian is indefinite or a step disappoints.
+"""
 
 import numpy as np
 
 from monitor.stats.arrays import Floats
-from monitor.stats.jit import kernel
+from monitor.stats.jit import leaf, not_vectorized
 from monitor.stats.linear import cholesky, solve
 from monitor.stats.model import ALPHA, MAX_PERSISTENCE
 
 _NEAR = 1e-13
 
 
-@kernel
-def newton_step(
-    theta: Floats, gradient: Floats, metric: Floats, lower: Floats, upper: Floats, trial: Floats
-) -> float:
-    """Write to ``trial`` a feasible point that raises the quadratic model, and return the gain it predicts.
+@leaf
+def next_damping(damping: float, rise: float, gain: float) -> float:
+    """After a step that was to raise the log-likelihood by ``gain``, and did by ``rise``."""
+    if rise > 0.6 * gain:
+        return 0.1 * damping
+    return damping if rise > 0.1 * gain else max(6 * damping, 0.1)
 
-    ``metric`` stands for minus the Hessian and is overwritten. The answer is NaN where it is not
-    positive definite along the directions that are free to move.
+
+@leaf
+def damped_step(
+    theta: Floats,
+    gradient: Floats,
+    curvature: Floats,
+    information: Floats,
+    damping: float,
+    lower: Floats,
+    upper: Floats,
+    trial: Floats,
+    work: Floats,
+) -> tuple[float, float]:
+    """Write a feasible point to ``trial``. Gives the gain it predicts, NaN if there is none, and the damping used.
+
+    ``work`` has 2 k + 6 rows of length k, the number of parameters.
     """
+    not_vectorized()
+    while damping < 1e30:
+        for a in range(theta.size):
+            for b in range(theta.size):
+                work[a, b] = curvature[a, b] + damping * information[a, b]
+            work[a, a] += damping * 1e-6 * information[a, a]
+        gain = _step(theta, gradient, lower, upper, trial, work)
+        if gain >= 0:
+            return gain, damping
+        damping = max(4 * damping, 1e-3)
+    return np.nan, damping
+
+
+@leaf
+def _step(
+    theta: Floats, gradient: Floats, lower: Floats, upper: Floats, trial: Floats, work: Floats
+) -> float:
+    """Raise the quadratic model whose matrix is in the first rows of ``work``, stopping at each bound on the way.
+
+    The answer is NaN where that matrix is not positive definite along the directions that are free to move.
+    """
+    not_vectorized()
     k = theta.size
-    work = np.empty((k + 6, k))
-    factor, x, slope, low, high, step, held = (
-        work[:k],
-        work[k],
-        work[k + 1],
-        work[k + 2],
-        work[k + 3],
-        work[k + 4],
-        work[k + 5],
-    )
+    metric, factor, rest = work[:k], work[k : 2 * k], work[2 * k :]
+    x, slope, low, high, step, held = rest[0], rest[1], rest[2], rest[3], rest[4], rest[5]
     persistence, largest = 0.0, ALPHA
     for a in range(k):
         x[a], slope[a], low[a], high[a] = theta[a], gradient[a], lower[a], upper[a]
@@ -57,7 +89,7 @@ def newton_step(
 
     gain = 0.0
     for _ in range(k):
-        size = 0
+        size = k - k  # a bare 0 would compile `cholesky` once more, for that constant
         for a in range(k):
             if not held[a]:
                 column = 0
@@ -71,7 +103,7 @@ def newton_step(
             return np.nan
         solve(factor, trial, size)
 
-        length, blocker, rise, size = 1.0, -1, 0.0, 0
+        length, blocker, rise, size = 1.0, -1, 0.0, k - k
         # What the swap leaves without a bound of its own: the largest term, or else the room under the cap.
         room, room_step = (0.0 if swapped else MAX_PERSISTENCE), 0.0
         for a in range(k):

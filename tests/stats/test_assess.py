@@ -5,18 +5,18 @@ from scipy import optimize, stats
 import monitor
 from monitor.stats.arrays import Windows
 from monitor.stats.assess import assess
+from monitor.stats.evaluate import trace
 from monitor.stats.fitted import Fitted
-from monitor.stats.likelihood import run_filter
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
-from monitor.stats.screen import window_scales
+from monitor.stats.screen import Scaled
 from monitor.stats.simulate import BURN_IN, Process
 from tests.helpers import ecb_rates, garch
 
 
 def fitted(returns, model):
     windows = Windows.whole(np.asarray(returns))
-    return Fitted.of(windows, window_scales(windows, model.layout), model)
+    return Fitted.of(Scaled.of(windows, model), model)
 
 
 @pytest.mark.parametrize("factor", [1e-4, 1e-2, 1e4])
@@ -53,9 +53,9 @@ def test_drift_is_not_mistaken_for_non_normality(drift):
 def test_another_optimizer_cannot_improve_on_the_fit(currency, end, null):
     returns = np.diff(np.log(ecb_rates(currency, end=end).to_numpy()))[-505:]
     model = Model(null=null)
-    ours, layout, y = fitted(returns, model), model.layout, returns / returns.std()
+    ours, layout, y = fitted(returns, model), model.layout, Scaled.of(Windows.whole(returns), model)
     theirs = optimize.minimize(
-        lambda theta: -run_filter(y, theta, layout).loglik,
+        lambda theta: -trace(y, layout, theta[None].copy())[0].loglik[0],
         ours.theta[0],
         method="SLSQP",
         bounds=list(zip(layout.lower, layout.upper, strict=True)),
@@ -68,7 +68,7 @@ def test_another_optimizer_cannot_improve_on_the_fit(currency, end, null):
 
 def test_jarque_bera_is_scipys_on_the_residuals():
     found = fitted(garch(505, dof=5), Model()).description
-    assert found.jb[0] == pytest.approx(stats.jarque_bera(found.z[0]).statistic)
+    assert found.jb[0] == pytest.approx(stats.jarque_bera(found.z[0, :504]).statistic)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,7 @@ def test_200_residuals_are_enough():
 def test_a_fit_that_stops_short_is_reported(monkeypatch):
     monkeypatch.setattr(
         "monitor.stats.fitted.fit",
-        lambda windows, scale, model: (np.array([[0, 0, 0, 0.1, 0.1, 0.8, 0]]), np.array([False])),
+        lambda scaled, model: (np.array([[0, 0, 0, 0.1, 0.1, 0.8, 0]]), np.array([False])),
     )
     result = monitor.check(garch(505))
     assert (result.status, result.rejected, result.alpha) == ("not_converged", None, None)

@@ -9,7 +9,7 @@ from monitor.stats.diagnose import diagnose
 from monitor.stats.fitted import Fitted
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
-from monitor.stats.screen import window_scales
+from monitor.stats.screen import Scaled
 from monitor.stats.simulate import BURN_IN, Process
 from tests.helpers import garch
 
@@ -21,8 +21,8 @@ def test_li_mak_is_the_textbook_formula_in_a_long_sample():
         Windows.whole(garch(200_000, process=Process(omega=0.1, alpha=(0.1,), beta=(0.8,))).to_numpy()),
         Model(),
     )
-    found = Fitted.of(windows, window_scales(windows, model.layout), model).description
-    c, weights = found.z[0] ** 2 - 1, found.basis[0]
+    found = Fitted.of(Scaled.of(windows, model), model).description
+    c, weights = found.z[0, :199_999] ** 2 - 1, found.basis[0, :, :199_999]
     for lags, ours in zip((6, 12), found.qm[0], strict=True):
         r = np.array([c[k:] @ c[:-k] for k in range(1, lags + 1)]) / (c @ c)
         x = np.array([weights[:, k:] @ c[:-k] for k in range(1, lags + 1)]) / np.sqrt(len(c))

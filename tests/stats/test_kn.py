@@ -8,9 +8,11 @@ from monitor.stats.kn import orthonormalize, supremum
 
 
 def compiled(z, weights):
-    basis, order = np.zeros((1, *weights.shape)), np.argsort(z)[None]
-    rank = orthonormalize(weights, basis[0])
-    return supremum(z[order], norm.cdf(z[order]), order, basis, np.array([len(z)]))[0][0], rank
+    basis = weights.copy()
+    rank = orthonormalize(basis, len(z))
+    kn, _, sorted_z = supremum(z[None], norm.cdf(z)[None], basis[None], np.array([len(z)]))
+    assert (sorted_z[0] == np.sort(z)).all()
+    return kn[0], rank
 
 
 def by_definition(z, weights):

@@ -2,11 +2,15 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
-from monitor.stats.density import density_derivatives, fisher_information
-from monitor.stats.likelihood import differentiate, run_filter
-from monitor.stats.model import LAPLACE, NORMAL, STUDENT_T, Model
+from monitor.stats.arrays import Windows
+from monitor.stats.evaluate import trace
+from monitor.stats.model import Model
+from monitor.stats.nulls import NULLS as NULLS_BY_NAME
+from monitor.stats.screen import Scaled
+from monitor.stats.simulate import BURN_IN, Process
+from monitor.stats.tuned import trace_in_lanes
 from tests.helpers import garch
 
 MEANS = [
@@ -20,7 +24,7 @@ MEANS = [
 ORDERS = [(1, 1), (1, 0), (2, 1), (1, 2), (9, 0), (1, 8), (4, 5)]
 NULLS = [("normal", None), ("laplace", None), ("student_t", None), ("student_t", 5.0)]
 MODELS = [Model(*mean, *order, *null) for mean, order, null in itertools.product(MEANS, ORDERS, NULLS)]
-Y = garch(260, dof=6).to_numpy().copy()
+Y = garch(260, dof=6).to_numpy()
 
 
 def point(model, rounding):
@@ -50,39 +54,50 @@ def plain_loglik(y, theta, model):
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: f"{model.mean} {model.title}")
 def test_the_likelihood_and_its_derivatives_match_their_plain_twins(model):
-    layout, exact = model.layout, point(model, 0.0)
-    assert run_filter(Y, exact, layout).loglik == pytest.approx(plain_loglik(Y, exact, model), rel=1e-12)
+    scaled, layout, exact = Scaled.of(Windows.whole(Y), model), model.layout, point(model, 0.0)
 
     def at(theta):
-        path = run_filter(Y, theta, layout)
-        return path.loglik, differentiate(Y, theta, layout, path)
+        return trace(scaled, layout, theta[None])[0]
 
+    assert at(exact).loglik[0] == pytest.approx(plain_loglik(Y / scaled.scale, exact, model), rel=1e-12)
     theta, step, free = point(model, 0.1), 1e-6, np.flatnonzero(layout.lower < layout.upper)
-    analytic = at(theta)[1]
+    analytic = at(theta)
     for a in free:
-        (up, above), (down, below) = (at(theta + sign * step * np.eye(len(theta))[a]) for sign in (1, -1))
+        up, down = (at(theta + sign * step * np.eye(len(theta))[a]) for sign in (1, -1))
         # A central difference with this step keeps about seven digits.
-        assert analytic.gradient[a] == pytest.approx((up - down) / (2 * step), rel=1e-6, abs=1e-6)
-        numerical = (below.gradient - above.gradient)[free] / (2 * step)
-        assert analytic.curvature[a, free] == pytest.approx(numerical, rel=1e-6, abs=1e-5)
-    assert analytic.scores.sum(axis=1)[free] == pytest.approx(analytic.gradient[free])
+        assert analytic.gradient[0, a] == pytest.approx(
+            (up.loglik - down.loglik)[0] / (2 * step), rel=1e-6, abs=1e-6
+        )
+        numerical = (down.gradient - up.gradient)[0, free] / (2 * step)
+        assert analytic.curvature[0, a, free] == pytest.approx(numerical, rel=1e-6, abs=1e-5)
+
+
+@pytest.mark.parametrize(("mean", "intercept"), MEANS[:4])
+def test_the_lanes_agree_with_the_general_likelihood(mean, intercept):
+    model, start = Model(mean, intercept), np.arange(19)  # lanes of unequal length, and some left over
+    scaled = Scaled.of(Windows(Y.copy(), start, 205 + 3 * start), model)
+    theta = point(model, 0.0) * np.linspace(0.5, 1.1, 19)[:, None]
+    free = np.flatnonzero(model.layout.lower < model.layout.upper)
+    lanes, general = (
+        (*slopes, *traces)
+        for slopes, traces in (trace_in_lanes(scaled, model.lag, theta), trace(scaled, model.layout, theta))
+    )
+    for ours, twins in zip(lanes, general, strict=True):
+        for axis in np.flatnonzero(np.array(ours.shape) == len(model.names)):
+            ours, twins = ours.take(free, axis), twins.take(free, axis)
+        np.testing.assert_allclose(ours, twins, rtol=1e-8, atol=1e-8)
 
 
 @pytest.mark.parametrize(
-    ("null", "shape", "density"),
-    [
-        (NORMAL, 0.0, stats.norm()),
-        (LAPLACE, 0.0, stats.laplace(scale=0.5**0.5)),
-        (STUDENT_T, 1 / 5, stats.t(5, scale=0.6**0.5)),
-        (STUDENT_T, 1 / 40, stats.t(40, scale=0.95**0.5)),
-    ],
+    ("null", "dof"), [("normal", np.nan), ("laplace", np.nan), ("student_t", 5), ("student_t", 30)]
 )
-def test_the_information_is_the_variance_of_the_scores(null, shape, density):
-    def products(z):
-        psi, _, by_shape, _, _ = (row[0] for row in density_derivatives(null, shape, np.array([z])))
-        by_scale = -(1 + z * psi) / 2
-        return 2 * density.pdf(z) * np.array([psi**2, by_scale**2, by_scale * by_shape, by_shape**2])
-
-    assert fisher_information(null, shape) == pytest.approx(
-        integrate.quad_vec(products, 0, np.inf)[0], rel=1e-6
-    )
+def test_the_information_is_the_variance_of_the_scores(null, dof):
+    model, theta = Model(null=null), np.array([[0.05, 0.2, 0, 0.1, 0.1, 0.8, np.nan_to_num(1 / dof)]])
+    z = NULLS_BY_NAME[null].draw(np.random.default_rng(0), (400, BURN_IN + 2000), dof)
+    y = Process(0.05, 0.2, 0, 0.1, (0.1,), (0.8,)).returns(z)
+    scaled = Scaled.of(Windows.whole(y), model)._replace(y=y)
+    slopes, traces = trace(scaled, model.layout, theta.repeat(400, axis=0))
+    free = np.ix_(*[np.flatnonzero(model.layout.lower < model.layout.upper)] * 2)
+    information, outer = slopes.information.sum(axis=0)[free], traces.outer.sum(axis=0)[free]
+    unit = np.sqrt(np.outer(information.diagonal(), information.diagonal()))
+    np.testing.assert_allclose(outer / unit, information / unit, atol=0.04)  # sampling error in 800,000 draws

@@ -24,6 +24,10 @@ class StoreError(MonitorError):
     """The database cannot be used now."""
 
 
+class FeedError(MonitorError):
+    """A source could not be reached, or its service refused."""
+
+
 class SendError(MonitorError):
     """A channel did not take an event."""
 

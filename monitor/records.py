@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Dates = NDArray[np.datetime64]
 Values = NDArray[np.float64]
+Places = NDArray[np.int64]
 Row = dict[str, Any]
 
 _PARAMETERS = ("const", "ar", "ma", "omega", "alpha", "beta", "dof")
@@ -73,6 +74,8 @@ class Reading:
     skipped: int = 0
     decisions: Mapping[str, str] = field(default_factory=dict)
     """How the source was understood, for people to check."""
+    dated: bool = True
+    """False for a bare column of numbers, whose dates only count the rows."""
 
 
 @dataclass(frozen=True)

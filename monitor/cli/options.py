@@ -46,6 +46,11 @@ def file_options(
     column: Annotated[
         str | None, text_option("NAME|N", "The column of values: its name, or position from 1.")
     ] = None,
+    symbol: Annotated[str | None, text_option("NAME", "Which series, in a file of several.")] = None,
+    sheet: Annotated[str | None, text_option("NAME|N", "Which sheet of a workbook.")] = None,
+    changes: Annotated[
+        str | None, text_option("log|absolute", "`absolute` serves rates and spreads.")
+    ] = None,
     date_column: Annotated[str | None, text_option("NAME|N", "The column of dates.")] = None,
     kind: Annotated[
         str | None, text_option("price|simple_return|log_return|pnl", "What the values are.")

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.config.method import Method
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
-from monitor.feeds.file import read_file
+from monitor.feeds.files.read import read_file
 from monitor.feeds.returns import to_pull
 from monitor.records import Dates, Results, Row, Values, in_money
 from monitor.service.pieces import Piece, assess_pieces, concatenate

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
-from monitor.feeds.file import read_file
+from monitor.feeds.files.read import read_file
 from monitor.feeds.returns import to_pull
 
 _PLACEHOLDER = '# [[instruments]]\n# name = "HSI"\n# source = { type = "file", path = "hsi.csv" }\n'

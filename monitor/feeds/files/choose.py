@@ -1,0 +1,226 @@
+"""Which column, and in a long panel which rows, hold the series that is wanted."""
+
+import re
+from collections import defaultdict
+from functools import cached_property
+from typing import NamedTuple
+
+from monitor.errors import InputError, suggest
+from monitor.feeds.files import words
+from monitor.feeds.files.grid import spread
+from monitor.feeds.files.numbers import is_missing, undress
+from monitor.feeds.files.spelling import spell
+from monitor.feeds.files.table import Table
+
+_FIELD_AND_SYMBOL = (
+    r"\('(?P<field>[^']*)', '(?P<symbol>[^']*)'\)",
+    r"\('(?P<symbol>[^']*)', '(?P<field>[^']*)'\)",
+    r"(?P<symbol>.+?)[._ ](?P<field>adj(usted)?[._ ]?close|adjusted|close)",
+    r"(?P<field>adj[._ ]?close|close)[._ ](?P<symbol>.+)",
+)
+_NOT_SYMBOLS = {"prev", "previous", "pre", "prior", "last", "time", "date", "change", "return", "bid", "ask"}
+
+
+class Choice(NamedTuple):
+    column: int
+    date_column: int | None
+    symbol: str | None
+    """That of the rows, in a long panel."""
+    why: str
+
+
+class Chooser:
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+    def choose(self, column: str | None, symbol: str | None) -> Choice:
+        table, rows_of = self.table, None
+        candidates = self._named(column) if column else self._numeric
+        if symbol and symbol.casefold() in self.panel:
+            rows_of = symbol.casefold()
+        elif symbol:
+            own = self._by_label.get(symbol.casefold(), [])
+            candidates = [place for place in own if place in candidates] if column else own
+            if not candidates:
+                raise InputError(
+                    f'{table.name}: no symbol "{symbol}"; {suggest(symbol, self.symbols(column))}'
+                )
+        elif len(self.panel) > 1 and self._dates_repeat:
+            raise InputError(
+                f"{table.name}: it holds several series; set symbol, and {suggest('', self.symbols(column))}"
+            )
+        place, why = (
+            (candidates[0], "as set")
+            if (column or symbol) and len(candidates) == 1 and (column or not rows_of)
+            else self._preferred(candidates)
+        )
+        if why != "as set" and place in table.partial and not symbol:
+            raise InputError(
+                f'{table.partial[place]}: it lacks the column "{table.title(place)}" of the other files; set column'
+            )
+        return Choice(place, self._dates_for(place), rows_of, why)
+
+    def symbols(self, column: str | None) -> list[str]:
+        """Every series in the table."""
+        if self.panel and (self._dates_repeat or len(self.panel) == 1):
+            return [str(self.table.cells[rows[0], self._id_column]) for rows in self.panel.values()]
+        places = self._named(column) if column else self._numeric
+        best = self._best(places)
+        if len(best) > 1 or column:
+            return list(dict.fromkeys(self._symbol_of(place) for place in best or places))
+        return [self.table.title(place) for place in places]
+
+    @cached_property
+    def panel(self) -> dict[str, list[int]]:
+        """The rows of each symbol in a long panel."""
+        rows = defaultdict(list)
+        for row, text in enumerate(
+            [] if self._id_column is None else self.table.cells[:, self._id_column].tolist()
+        ):
+            rows[text.casefold()].append(row)
+        return dict(rows)
+
+    @cached_property
+    def _dates_repeat(self) -> bool:
+        table = self.table
+        return table.date_column is not None and len(set(table.cells[:, table.date_column].tolist())) < len(
+            table.cells
+        )
+
+    @cached_property
+    def _id_column(self) -> int | None:
+        """Of the columns that could name a series, the one that best tells rows of the same date apart."""
+        table, ranked = self.table, []
+        if table.date_column is None:
+            return None
+        dates, numeric = table.cells[:, table.date_column].tolist(), set(self._numeric)
+        for column in range(min(len(table.names), 60)):
+            named = words.normal(table.names[column]) in words.SYMBOL
+            if column != table.date_column and (named or column not in numeric):
+                ids = table.cells[:, column].tolist()
+                if all(ids) and (named or not (spell(ids[0]) or re.match(r"\d\d?:\d\d", ids[0]))):
+                    ranked.append(
+                        (-len(set(zip(ids, dates, strict=True))), not named, column in numeric, column)
+                    )
+        return min(ranked)[-1] if ranked else None
+
+    @cached_property
+    def _numeric(self) -> list[int]:
+        table, found = self.table, []
+        for column, texts in enumerate(table.cells[spread(len(table.cells), 12)].T.tolist()):
+            texts = [text for text in texts if text][-3:] or [
+                text for text in table.cells[:, column].tolist() if text
+            ][:3]
+            known = [text for text in texts if not is_missing(text)]
+            numbers = any(map(undress, known)) or (
+                not known
+                and table.names[column]
+                and (not texts or not texts[0].isalpha() or len(texts[0]) > 2)
+            )
+            if (
+                column != table.date_column
+                and words.normal(table.names[column]) not in words.DATE
+                and numbers
+            ):
+                found.append(column)
+        return found
+
+    @cached_property
+    def _parts(self) -> list[tuple[str, str | None]]:
+        """Each column's field and, for names such as AAPL.Close, its symbol."""
+
+        def split(name: str) -> tuple[str, str | None]:
+            for pattern in _FIELD_AND_SYMBOL if words.price_rank(name) is None else ():
+                match = re.fullmatch(pattern, name, re.IGNORECASE)
+                if (
+                    match
+                    and words.price_rank(match["field"]) is not None
+                    and words.normal(match["symbol"]) not in _NOT_SYMBOLS
+                ):
+                    return match["field"], match["symbol"]
+            return name, None
+
+        return [split(name) for name in self.table.names]
+
+    @cached_property
+    def _by_label(self) -> dict[str, list[int]]:
+        table, places = self.table, defaultdict(list)
+        for column, name in enumerate(table.names):
+            if column != table.date_column:
+                for label in {
+                    text.casefold() for text in (name, *table.labels[column], *self._parts[column]) if text
+                }:
+                    places[label].append(column)
+        return dict(places)
+
+    def _named(self, wanted: str) -> list[int]:
+        table = self.table
+        if found := self._by_label.get(wanted.strip().casefold()):
+            return [place for place in found if table.names[place] == wanted] or found
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(table.names):
+            return [int(wanted) - 1]
+        if found := [
+            place
+            for place, name in enumerate(table.names)
+            if words.normal(name) == words.normal(wanted) != ""
+        ]:
+            return found
+        raise InputError(
+            f'{table.name}: no column "{wanted}"; {suggest(wanted, map(table.title, self._numeric))}'
+        )
+
+    def _best(self, places: list[int]) -> list[int]:
+        ranks = {
+            place: rank for place in places if (rank := words.price_rank(self._parts[place][0])) is not None
+        }
+        best = min(ranks.values(), default=None)
+        return [place for place, rank in ranks.items() if rank == best]
+
+    def _symbol_of(self, place: int) -> str:
+        return self._parts[place][1] or next(iter(self.table.labels[place]), self.table.title(place))
+
+    def _preferred(self, places: list[int]) -> tuple[int, str]:
+        table = self.table
+        best = self._best(places)
+        if len(best) == 1:
+            return best[0], "by its name"
+        if len({self._symbol_of(place) for place in best}) > 1 and all(
+            self._symbol_of(p) != table.title(p) for p in best
+        ):
+            raise InputError(
+                f"{table.name}: it holds several series; set symbol, and {suggest('', map(self._symbol_of, best))}"
+            )
+        other = words.NOT_PRICES | words.SYMBOL
+        left = best or [
+            place
+            for place in places
+            if words.normal(table.names[place]) not in other and not self._is_row_number(place)
+        ]
+        if len(left) == 1:
+            return left[0], "the only column of values"
+        if not left:
+            raise InputError(
+                f"{table.name}: the series is empty: no column holds prices; check the file, or set column"
+            )
+        titles = [table.title(place) for place in left]
+        choices = titles if len(set(titles)) == len(titles) else [str(place + 1) for place in left]
+        raise InputError(
+            f"{table.name}: no one column is plainly the price; set column, and {suggest('', choices)}"
+        )
+
+    def _is_row_number(self, place: int) -> bool:
+        texts = self.table.cells[:20, place].tolist()
+        first = int(texts[0]) if texts[0].isdecimal() else -1
+        return place == 0 and first >= 0 and texts == [str(first + row) for row in range(len(texts))]
+
+    def _dates_for(self, place: int) -> int | None:
+        """Terminals export each series beside its own column of dates."""
+        table, first = self.table, self.table.date_column
+        if first is None or not table.names[first]:
+            return first
+        return next((column for column in self._twins_of_date[::-1] if column < place), first)
+
+    @cached_property
+    def _twins_of_date(self) -> list[int]:
+        names = [re.sub(r"\.\d+$", "", name) for name in self.table.names]
+        return [column for column, name in enumerate(names) if name == names[self.table.date_column or 0]]

@@ -1,0 +1,131 @@
+"""Read a column of dates. What any one of them means is decided over all of them."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.feeds.files.spelling import Spelling, spell
+from monitor.records import Dates
+
+_ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
+_MONTHLY = "the data is monthly, and the test needs daily data; export it by day"
+_EXCEL_ZERO, _UNIX_ZERO = date(1899, 12, 30), date(1970, 1, 1)
+_PER_DAY = {"seconds": 86400, "milliseconds": 86400e3, "microseconds": 86400e6, "nanoseconds": 86400e9}
+
+
+class DateColumn(NamedTuple):
+    dates: Dates
+    decision: str
+
+
+def read_dates(cells: Sequence[str], date_format: str | None, place: Callable[[int], str]) -> DateColumn:
+    distinct = list(dict.fromkeys(cells))
+
+    def where(text: str) -> str:
+        return f'{place(cells.index(text))}: "{text}"'
+
+    days, decision = _by_format(distinct, date_format) if date_format else _by_looking(distinct, where)
+    for text, day in zip(distinct, days, strict=True):
+        if day is None:
+            raise InputError(
+                f"{where(text)} is not a date like the others ({decision}); mend it, or set date_format"
+            )
+    known = dict(
+        zip(distinct, np.array([(day - _UNIX_ZERO).days for day in days if day]).tolist(), strict=True)
+    )
+    return DateColumn(np.array([known[text] for text in cells], "datetime64[D]"), decision)
+
+
+def parse_format(text: str, date_format: str) -> date | None:
+    """A time of day that the format leaves out is let pass."""
+    for candidate in (text, text.partition(" ")[0]):
+        try:
+            return datetime.strptime(candidate, date_format).date()  # noqa: DTZ007
+        except ValueError:
+            continue
+    return None
+
+
+def _by_format(texts: list[str], date_format: str) -> tuple[list[date | None], str]:
+    return [parse_format(text, date_format) for text in texts], f"by the format {date_format}"
+
+
+def _by_looking(texts: list[str], where: Callable[[str], str]) -> tuple[list[date | None], str]:
+    spellings = [spell(text) for text in texts]
+    usual = Counter(spelling.form for spelling in spellings if spelling).most_common(1)[0][0]
+    if usual == "month":
+        raise InputError(f"{where(texts[0])} is a month: {_MONTHLY}")
+    if usual == "number":
+        return _from_numbers(
+            [float(own.fields[0]) if own and own.form == "number" else np.nan for own in spellings]
+        )
+
+    latest = datetime.now(UTC).year + 1
+    readings = {name: [_date(own, order, latest) for own in spellings] for name, order in _ORDERS.items()}
+    fewest = min(days.count(None) for days in readings.values())
+    readings = {name: days for name, days in readings.items() if days.count(None) == fewest}
+    if len({tuple(days) for days in readings.values()}) == 1:
+        return next(iter(readings.values())), next(iter(readings)) if len(readings) == 1 else "as written"
+    if "year first" in readings:
+        # 15-03-21 can be read from either end, but only one reading makes the rows a day apart.
+        daily = {name: _daily_share(days) for name, days in readings.items()}
+        readings = {name: days for name, days in readings.items() if daily[name] > max(daily.values()) - 0.3}
+    elif len(texts) > 12 and any(len({day.day for day in days if day}) == 1 for days in readings.values()):
+        raise InputError(f"{where(texts[0])} and the dates after it are a month apart: {_MONTHLY}")
+    if len(readings) == 1:
+        return next(iter(readings.values())), next(iter(readings))
+    one, other = next((a, b) for a, *rest in zip(*readings.values(), strict=True) for b in rest if a != b)
+    text = texts[next(iter(readings.values())).index(one)]
+    raise InputError(
+        f'{where(text)} could be {one} or {other}; set date_format, as in "%d/%m/%Y" or "%m/%d/%Y"'
+    )
+
+
+def _date(spelling: Spelling | None, order: tuple[int, int, int], latest: int) -> date | None:
+    if spelling is None or spelling.form not in ("fields", "named"):
+        return None
+    fields = spelling.fields
+    if len(fields[0]) == 4:
+        order = _ORDERS["year first"]
+    elif spelling.form == "named" and (len(fields[2]) == 4 or order[0] == 2):
+        order = _ORDERS["day first"]
+    year, month, day = (int(fields[place]) for place in order)
+    if len(fields[order[0]]) == 2:
+        year = latest - (latest - year) % 100
+    try:
+        return date(year, month, day) if 1700 <= year <= 2200 else None
+    except ValueError:
+        return None
+
+
+def _daily_share(days: list[date | None]) -> float:
+    gaps = np.diff(sorted(day.toordinal() for day in days if day))
+    return float(np.mean(gaps <= 7)) if len(gaps) else 0.0
+
+
+def _from_numbers(numbers: list[float]) -> tuple[list[date | None], str]:
+    typical = float(np.nanmedian(numbers))
+    if 190_001 <= typical <= 210_012 and all(1 <= number % 100 <= 12 for number in numbers):
+        raise InputError(f"dates such as {typical:.0f} are months: {_MONTHLY}")
+    if typical < 100_000:
+        # Serials below 61 are off by one, through Excel's 29 February 1900.
+        return [
+            _EXCEL_ZERO + timedelta(int(n + 1e-6)) if 61 <= n < 100_000 else None for n in numbers
+        ], "Excel serials"
+    counts = [_days_since_1970(number) for number in numbers]
+    weekdays = {(count + 3) % 7 for count in counts if count is not None}
+    # Midnight east of Greenwich is the evening before in UTC, which shows as Sundays without Fridays.
+    shift = int(len(counts) >= 10 and 6 in weekdays and not weekdays & {4, 5})
+    days = [None if count is None else _UNIX_ZERO + timedelta(count + shift) for count in counts]
+    return days, "Unix time" + (", as midnight east of Greenwich" if shift else ", in UTC")
+
+
+def _days_since_1970(number: float) -> int | None:
+    """Each number has its own unit, since vendors have changed theirs in mid-history."""
+    return next(
+        (int(number // per_day) for per_day in _PER_DAY.values() if 1000 < number / per_day < 60_000), None
+    )

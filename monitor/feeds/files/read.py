@@ -1,0 +1,187 @@
+"""From a path, a glob or a URL to dated values."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from monitor.config.sources import FileOptions, public_name
+from monitor.errors import InputError
+from monitor.feeds.files import words
+from monitor.feeds.files.choose import Choice, Chooser
+from monitor.feeds.files.dates import DateColumn, read_dates
+from monitor.feeds.files.fetch import fetch
+from monitor.feeds.files.grid import spread
+from monitor.feeds.files.kinds import check_frequency, decide_kind
+from monitor.feeds.files.numbers import read_numbers, telling_marks
+from monitor.feeds.files.sheets import parquet_grid, workbook_grids
+from monitor.feeds.files.table import NoTableError, Table, find_table, join_tables
+from monitor.feeds.files.text import text_grid
+from monitor.records import Dates, Places, Reading, Values
+
+_RETURN_CODES = (-99.99, -999, -99, -88, -77, -66)  # French's and CRSP's marks for a missing return
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+
+
+def read_file(location: str, options: FileOptions) -> Reading:
+    return Reader(location, options).read(options)
+
+
+class Reader:
+    """A file that is fetched and split once, however many series are read from it."""
+
+    def __init__(self, location: str, options: FileOptions) -> None:
+        tables, empty = [], []
+        for name, content in fetch(location):
+            try:
+                tables.append(_table(name, content, options))
+            except NoTableError as error:
+                if len(content) > 2000:  # too much for a holiday's empty drop
+                    raise
+                empty.append(error)
+        if not tables:
+            raise empty[0]
+        self.table = tables[0] if len(tables) == 1 else join_tables(public_name(location), tables)
+        self.chooser = Chooser(self.table)
+        self._dates: dict[int, tuple[Places, DateColumn]] = {}
+
+    def read(self, options: FileOptions) -> Reading:
+        table, choice = self.table, self.chooser.choose(options.column, options.symbol)
+        rows, column = self._dated_rows(choice, options)
+        title = table.title(choice.column)
+
+        def place(index: int) -> str:
+            return table.place(rows[index])
+
+        cells = table.cells[:, choice.column]
+        numbers = read_numbers(
+            cells if len(rows) == len(cells) else cells[rows], options.decimal, self._decimal, place
+        )
+        values = numbers.values
+        if options.kind in ("simple_return", "log_return"):
+            values[np.isin(values, _RETURN_CODES)] = np.nan
+        if words.normal(title) in words.BID_ASK_MIDPOINT:
+            values = np.abs(values)
+        known = np.flatnonzero(~np.isnan(values))
+        if not known.size:
+            raise InputError(f'{table.name}: the column "{title}" is empty; check the file, or set column')
+        try:
+            dates, values = _in_order(column.dates[known], values[known], lambda index: place(known[index]))
+        except InputError:
+            if _is_intraday(column.dates, self._moments(rows)):
+                raise InputError(
+                    f"{table.name}: the data is intraday, and the test needs one value a day; export it by day"
+                ) from None
+            raise
+        check_frequency(table.name, dates)
+        kind, units = decide_kind(table.name, title, values, numbers.percent, options)
+        decisions = {
+            **table.decisions,
+            "dates": "none"
+            if choice.date_column is None
+            else f'"{table.title(choice.date_column)}", {column.decision}',
+            **({"symbol": options.symbol} if options.symbol else {}),
+            "column": f'"{title}", {choice.why}',
+            "decimal": f'"{numbers.decimal}"',
+            "kind": kind + (f", in {units}" if units else ""),
+            "order": "newest first" if column.dates[0] > column.dates[-1] else "oldest first",
+            "merged": f"{len(known) - len(dates)} repeated rows",
+        }
+        return Reading(
+            dates,
+            values,
+            title,
+            kind,
+            units,
+            len(rows) - len(known),
+            decisions,
+            choice.date_column is not None,
+        )
+
+    def _dated_rows(self, choice: Choice, options: FileOptions) -> tuple[Places, DateColumn]:
+        table, count = self.table, len(self.table.cells)
+        if choice.date_column is None:
+            return np.arange(count), DateColumn(np.arange(count).astype("datetime64[D]"), "")
+        if choice.date_column not in self._dates:
+            # All rows decide between day first and month first, whichever symbol they belong to.
+            cells = table.cells[:, choice.date_column]
+            rows = np.flatnonzero(cells != "")
+            self._dates[choice.date_column] = (
+                rows,
+                read_dates(cells[rows].tolist(), options.date_format, lambda i: table.place(rows[i])),
+            )
+        rows, column = self._dates[choice.date_column]
+        if choice.symbol is None:
+            return rows, column
+        own = np.array(self.chooser.panel[choice.symbol])
+        return own, column._replace(dates=column.dates[own])
+
+    def _moments(self, rows: Places) -> list[str]:
+        """Each row's date as written, with its time of day if that has a column of its own."""
+        table = self.table
+        timed = (
+            i
+            for i, name in enumerate(table.names)
+            if words.normal(name) == "time" or ":" in table.cells[0, i]
+        )
+        return [" ".join(row) for row in table.cells[:, [table.date_column or 0, *timed]][rows].tolist()]
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        cells = self.table.cells
+        sample = cells[spread(len(cells), max(20, 50_000 // cells.shape[1]))]
+        return telling_marks(np.delete(sample, self.table.date_column or 0, axis=1).ravel().tolist())
+
+    def _decimal(self, mark: str) -> str | None:
+        """By the file's other numbers, else by the habits that go with its separator and its dates."""
+        table = self.table
+        if self._marks:
+            return next(iter(self._marks)) if len(self._marks) == 1 else None
+        continental = table.cells[0, table.date_column or 0][:6].count(".") == 2
+        if table.separator == ";":
+            return "," if mark == "," else None
+        return "." if not continental and (mark == "." or table.separator == ",") else None
+
+
+def _table(name: str, content: bytes, options: FileOptions) -> Table:
+    if content.startswith(b"PAR1"):
+        return find_table(parquet_grid(name, content), options)
+    if not content.startswith((b"PK\x03\x04", _OLD_WORKBOOK)):
+        return find_table(text_grid(name, content, options), options)
+    tables, trouble = [], NoTableError(f"{name}: the workbook is empty; check the file")
+    for grid in workbook_grids(name, content, options.sheet):
+        try:
+            tables.append(find_table(grid, options))
+        except NoTableError as error:
+            trouble = error if len(grid.cells) else trouble
+    # A cover sheet has a date or two on it.
+    tables = [
+        table for table in tables if len(table.cells) >= min(10, max(len(other.cells) for other in tables))
+    ]
+    if len(tables) > 1:
+        raise InputError(
+            f"{name}: several sheets hold data; set sheet to one of {', '.join(t.decisions['sheet'] for t in tables)}"
+        )
+    if not tables:
+        raise trouble
+    return tables[0]
+
+
+def _is_intraday(dates: Dates, moments: list[str]) -> bool:
+    """Whether dates repeat because each row has its own time of day."""
+    return len(set(zip(dates.tolist(), moments, strict=True))) > 1.5 * len(np.unique(dates))
+
+
+def _in_order(dates: Dates, values: Values, place: Callable[[int], str]) -> tuple[Dates, Values]:
+    """Oldest first, with identical repeats merged."""
+    if (dates[1:] > dates[:-1]).all():
+        return dates, values
+    order = np.argsort(dates, kind="stable")
+    dates, values = dates[order], values[order]
+    repeat = dates[1:] == dates[:-1]
+    for i in np.flatnonzero(repeat & (values[1:] != values[:-1]))[:1].tolist():
+        raise InputError(
+            f"{place(order[i + 1])}: {dates[i]} has the value {values[i + 1]:.12g} here and the conflicting value "
+            f"{values[i]:.12g} at {place(order[i])}; remove one of the duplicates"
+        )
+    return dates[np.append(True, ~repeat)], values[np.append(True, ~repeat)]

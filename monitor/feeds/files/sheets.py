@@ -1,0 +1,95 @@
+"""Formats with typed cells: workbooks and Parquet."""
+
+import io
+import math
+import re
+import zipfile
+from collections.abc import Iterator
+from datetime import date, datetime
+from decimal import Decimal
+
+from monitor.errors import InputError, suggest
+from monitor.feeds.files.grid import Grid
+from monitor.feeds.files.limits import check_shape, check_size
+
+
+def cell_text(value: object) -> str:
+    """Text that reads back as this value, with no doubt about what a mark in it means."""
+    if isinstance(value, float | Decimal):
+        if not math.isfinite(value):
+            return "" if math.isnan(value) else str(value)
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" * bool(re.search(r"\.\d{3}$", text))
+    if isinstance(value, datetime):
+        return value.isoformat(timespec="seconds")
+    return value.isoformat() if isinstance(value, date) else "" if value is None else str(value)
+
+
+def workbook_grids(name: str, content: bytes, sheet: str | None) -> Iterator[Grid]:
+    """The named sheet, or else each visible one."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        if content.startswith(b"PK"):
+            _check_extent(name, content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        titles = [own.name for own in book.sheets_metadata if own.visible == SheetVisibleEnum.Visible]
+        for title in [_sheet_named(name, book.sheet_names, sheet)] if sheet else titles:
+            rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            texts = enumerate(([cell_text(value) for value in row] for row in rows), 1)
+            yield Grid.of(name, texts, None, {"sheet": title})
+    except (CalamineError, zipfile.BadZipFile, OSError):
+        raise InputError(
+            f"{name}: the workbook is damaged or has a password; save it again as xlsx or CSV"
+        ) from None
+
+
+def _sheet_named(name: str, titles: list[str], wanted: str) -> str:
+    for title in titles:
+        if title.casefold() == wanted.casefold():
+            return title
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
+        return titles[int(wanted) - 1]
+    raise InputError(f'{name}: no sheet "{wanted}"; {suggest(wanted, titles)}')
+
+
+def _check_extent(name: str, content: bytes) -> None:
+    """The library makes room for the whole rectangle around the cells, and dies if it cannot."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for member in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]*\.xml", member):
+                cells = re.findall(rb"<(?:\w+:)?c [^>]*?\br=.([A-Z]+)(\d+)[^>]*(?<!/)>", archive.read(member))
+                letters = max(
+                    {letters for letters, _ in cells}, key=lambda text: (len(text), text), default=b""
+                )
+                columns = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+                check_shape(name, max((int(row) for _, row in cells), default=0), columns)
+
+
+def parquet_grid(name: str, content: bytes) -> Grid:
+    import pyarrow
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        about = file.metadata
+        check_shape(name, about.num_rows, about.num_columns)
+        check_size(
+            name, sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)), unpacked=True
+        )
+        # pandas writes a plain row number, or an unnamed index of dates, under such a name.
+        header = [
+            field.name
+            for field in file.schema_arrow
+            if not (field.name.startswith("__index_level") and pyarrow.types.is_integer(field.type))
+        ]
+
+        def rows() -> Iterator[list[str]]:
+            yield list(header)
+            for batch in file.iter_batches(max(1, 200_000 // max(len(header), 1)), columns=header):
+                for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+                    yield [cell_text(value) for value in row]
+
+        return Grid.of(name, enumerate(rows()), None, {"format": "Parquet"})
+    except (pyarrow.ArrowException, OSError):
+        raise InputError(f"{name}: the Parquet file is damaged or cut short; write it again") from None

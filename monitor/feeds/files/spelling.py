@@ -1,0 +1,93 @@
+"""How one date is spelt, before the column decides what it means."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from monitor.feeds.files.words import normal
+
+_MONTHS = """
+    january januar jänner janvier enero janeiro gennaio januari styczeń stycznia ocak январь января
+    february februar février febrero fevereiro febbraio februari luty lutego şubat февраль февраля
+    march märz maerz mrz mars marzo março maart mrt marts marzec marca mart март марта
+    april avril abril aprile kwiecień kwietnia nisan апрель апреля
+    may mai mayo maio maggio mei maj maja mayıs май мая
+    june juni juin junio junho giugno czerwiec czerwca haziran июнь июня
+    july juli juillet julio julho luglio lipiec lipca temmuz июль июля
+    august août agosto augustus augusti sierpień sierpnia ağustos август августа
+    september septembre septiembre setembro settembre wrzesień września eylül сентябрь сентября
+    october oktober octobre octubre outubro ottobre październik października ekim октябрь октября
+    november novembre noviembre novembro listopad listopada kasım ноябрь ноября
+    december dezember décembre diciembre dezembro dicembre desember grudzień grudnia aralık декабрь декабря
+"""  # noqa: RUF001
+_WEEKDAYS = """
+    monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag freitag samstag sonntag
+    lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miércoles jueves viernes sábado domingo
+"""
+
+
+def _abbreviations() -> dict[str, int]:
+    meanings: dict[str, set[int]] = {}
+    for month, line in enumerate(_MONTHS.strip().splitlines(), 1):
+        for word in map(normal, line.split()):
+            for length in range(3, len(word) + 1):
+                meanings.setdefault(word[:length], set()).add(month)
+    return {word: months.pop() for word, months in meanings.items() if len(months) == 1}
+
+
+_MONTH = _abbreviations()
+_FILLERS = {normal(day)[:length] for day in _WEEKDAYS.split() for length in (2, 3, 4, 5, 20)}
+_FILLERS |= {normal(word) for word in "st nd rd th of de del er г r 年 月 日 년 월 일".split()}  # noqa: RUF001, SIM905
+_TIME = re.compile(
+    r"(?:T|[\s,:_-]+)(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[ap]\.?m\.?)?)"
+    r"(?: [\w/]+/\w+|\s*[a-z]{1,5}\b)?(?:\s*[-+]\d\d?:?\d*)?(?:\s*[(\[].*[)\]])?",  # its zone, by name or offset
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0+|[T ]?(\d{4}|\d{6})Z?)?")
+
+
+class Spelling(NamedTuple):
+    """``form`` is "fields" for three numbers, "named" for a month's name and two, "month" for a month alone,
+    and "number" for a serial or an epoch."""
+
+    form: str
+    fields: tuple[str, ...]
+    time: str = ""
+
+
+@lru_cache(maxsize=100_000)
+def spell(text: str) -> Spelling | None:
+    """None for what cannot be a date."""
+    if len(text) > 80:
+        return None
+    text, time = unicodedata.normalize("NFKC", text).strip("='\" \u200e\u200f"), ""
+    if match := _COMPACT.fullmatch(text):
+        return Spelling("fields", match.groups()[:3], match[4] or "")
+    if re.fullmatch(r"\d+([.,]\d+)?(e\+?\d+)?", text, re.IGNORECASE):
+        return Spelling("number", (text.replace(",", "."),))
+    if match := _TIME.search(text):
+        text, time = f"{text[: match.start()]} {text[match.end() :]}".strip(), match[1]
+    if match := _COMPACT.fullmatch(text):
+        return Spelling("fields", match.groups()[:3], time)
+    if re.search(r"[^\w\s./,'()\u2010-\u2015-]", text):
+        return None
+    numbers = tuple(re.findall(r"[0-9]+", text))
+    words = [normal(word) for word in re.findall(r"[^\W\d_]+", text)]
+    months = [_MONTH[word] for word in words if word in _MONTH]
+    if any(len(number) not in (1, 2, 4) for number in numbers):
+        return None
+    if (
+        len(numbers) == 2
+        and len(numbers[0]) == 4
+        and words in ([], ["m"])
+        and re.fullmatch(r"\d{4}[-/M]\d\d?", text)
+    ):
+        return Spelling("month", numbers)
+    if any(word not in _MONTH and word not in _FILLERS for word in words):
+        return None
+    if len(numbers) == 3:
+        return Spelling("fields", numbers, time)
+    if months and len(numbers) == 2:
+        return Spelling("named", (numbers[0], str(months[-1]), numbers[1]), time)
+    return Spelling("month", numbers) if months and len(numbers) == 1 else None

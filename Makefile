@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint tables
+.PHONY: demo test lint bench tables
 
 demo: $(VENV)/.installed
 	@$(BIN)/garch-monitor demo $(ARGS)
@@ -16,6 +16,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed
+	@$(INSTALL) --editable '.[bench]'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks $(ARGS)
 
 tables: $(VENV)/.installed
 	$(BIN)/python scripts/make_tables.py

@@ -34,7 +34,15 @@ app = _group(
     Exit status: 0 done, 1 part of the work failed, 2 bad usage, config or input.
     """
 )
-for command in (running.demo, running.init, running.run, check.check, stored.status, stored.history):
+for command in (
+    running.demo,
+    running.init,
+    running.run,
+    running.backfill,
+    check.check,
+    stored.status,
+    stored.history,
+):
     app.command()(command)
 for command in (stored.backtest, tables.critical_values, validate.validate):
     app.command()(command)

@@ -7,8 +7,8 @@ import threading
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
+from typing import Any
 
 import structlog
 import typer
@@ -24,9 +24,10 @@ from monitor.store.database import Database
 
 
 def run_cycles(
-    path: Path | None, *, once: bool, as_of: date | None = None, after_first: Callable[[], None] | None = None
+    path: Path | None, *, once: bool, after_first: Callable[[], None] | None = None, **how: Any
 ) -> None:
-    config = load_config(path)
+    """``how`` holds fields of `Work`; None leaves one at its default."""
+    config = load_config(path, with_channels=how.get("notify", True))
     if not config.instruments:
         raise ConfigError(f"{config_path(path)}: there is nothing to monitor; add an [[instruments]] entry")
     configure_logging()
@@ -40,7 +41,9 @@ def run_cycles(
         closing(Database(config.database.get_secret_value())) as database,
         progress_bar("Testing windows") as bar,
     ):
-        work = Work(config, database, as_of=as_of, progress=bar)
+        work = Work(
+            config, database, progress=bar, **{key: value for key, value in how.items() if value is not None}
+        )
         status = _once(work, after_cycle) if once else _forever(work, after_cycle)
     _leave(status)
 

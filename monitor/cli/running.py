@@ -10,14 +10,20 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.options import ConfigFile, Once, date_option, file_options, with_options
+from monitor.cli.options import ConfigFile, Once, date_option, file_options, text_option, with_options
 from monitor.cli.output import say
+
+AsOf = Annotated[date | None, date_option("Ignore later data.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Threads that fit. [default: one a core]")
+]
 
 
 def run(
     config: ConfigFile = None,
     once: Once = False,
-    as_of: Annotated[date | None, date_option("Ignore later data.")] = None,
+    as_of: AsOf = None,
+    workers: Workers = None,
 ) -> None:
     """Run the daemon: a cycle now, then one at each scheduled time.
 
@@ -31,7 +37,27 @@ def run(
     """
     from monitor.cli.process import run_cycles
 
-    run_cycles(config, once=once, as_of=as_of)
+    run_cycles(config, once=once, as_of=as_of, workers=workers)
+
+
+def backfill(
+    config: ConfigFile = None,
+    as_of: AsOf = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, text_option("ADDRESS", "Fit on this Dask cluster.")] = None,
+) -> None:
+    """Compute history without notifying anyone. If it is interrupted, run it again and it goes on.
+
+    The next `run` notifies what is then firing.
+
+    \b
+    Examples:
+      garch-monitor backfill --workers 4
+      garch-monitor backfill --scheduler tcp://127.0.0.1:8786
+    """
+    from monitor.cli.process import run_cycles
+
+    run_cycles(config, once=True, notify=False, as_of=as_of, workers=workers, scheduler=scheduler)
 
 
 def demo(

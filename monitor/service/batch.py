@@ -1,7 +1,7 @@
 """The steps of a cycle, for the instruments that are in memory together."""
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ from monitor.service.pieces import Chunk, assess_pieces, chunks
 from monitor.service.record import record
 from monitor.service.specification import specify
 from monitor.service.work import Outcome, Work
-from monitor.service.workers import Stopped, in_order
+from monitor.service.workers import Pool, Stopped, in_order
 from monitor.store import instruments, results
 from monitor.store.database import Outage, Session
 
@@ -59,7 +59,7 @@ class Batch:
         outcome.instruments += len(batch.settings)
         return batch
 
-    def test(self, executor: Executor) -> Iterator[tuple[Chunk, Future[Results]]]:
+    def test(self, pool: Pool) -> Iterator[tuple[Chunk, Future[Results]]]:
         work = self.work
         with work.database.reading() as session:
             stored = instruments.load(session, self.settings)
@@ -72,17 +72,21 @@ class Batch:
             work.progress.expect(count)
         packed = chunks((piece, self.settings[piece.name].method) for piece in pieces if piece)
         return in_order(
-            lambda chunk: executor.submit(assess_pieces, *chunk), packed, 2 * work.workers, work.stopping
+            lambda chunk: pool.executor.submit(assess_pieces, *chunk), packed, 2 * pool.size, work.stopping
         )
 
     def judge_and_record(self, chunk: Chunk, tested: Future[Results]) -> None:
         """One transaction: the results, the alert state they change and the events to send."""
         (pieces, method), found, first = chunk, {}, 0
+        if failed := tested.cancelled() or tested.exception():
+            log.warning(
+                "a chunk failed; its instruments are tested here, one by one", cause=type(failed).__name__
+            )
         for piece in pieces:
             # The rules must see every day in order, so an instrument stops at its first failure.
             if piece.name not in self._unfinished:
                 with self._its_own_trouble(piece.name, self._unfinished):
-                    if tested.exception():  # try alone, to find whose fault it was
+                    if failed:
                         found[piece.name] = assess_pieces([piece], method)
                     else:
                         found[piece.name] = tested.result()[first : first + len(piece)]
@@ -114,7 +118,7 @@ class Batch:
 
     def _catch_up(self, session: Session, instrument: Instrument, latest: Row) -> None:
         before = after = instrument.specification
-        if not before.live:
+        if self.work.notify and not before.live:
             announce(self._notices(session, instrument), self.settings[instrument.name], latest)
             after = replace(after, live=True)
         if latest["as_of"] <= self.work.last_day:
@@ -123,6 +127,8 @@ class Batch:
             instruments.advance(session, after)
 
     def _notices(self, session: Session, instrument: Instrument) -> Notices:
+        if not self.work.notify:
+            instrument = replace(instrument, specification=replace(instrument.specification, live=False))
         return Notices(session, instrument, self.work.config.channels, self.work.clock())
 
     @contextmanager

@@ -14,10 +14,11 @@ import structlog
 from monitor.errors import StoreError
 from monitor.feeds.pull import pull_all
 from monitor.service.batch import Batch
+from monitor.service.cluster import cluster
 from monitor.service.deliver import deliver
 from monitor.service.opening import prepare
 from monitor.service.work import Outcome, Work
-from monitor.service.workers import Stopped, threads
+from monitor.service.workers import Pool, Stopped, threads
 from monitor.store import instruments
 
 BATCH = 250  # instruments in memory at a time
@@ -29,15 +30,16 @@ log = structlog.get_logger()
 def run_cycle(work: Work) -> Outcome:
     outcome, started, seen = Outcome(), time.monotonic(), set[str]()
     prepare(work.database)
-    with _alone(work), threads(work.workers) as executor:
+    with _alone(work), _pool(work) as pool:
         pulls = pull_all(work.config.instruments)
         while batch := Batch.observing(work, outcome, islice(pulls, BATCH)):
-            for chunk, tested in batch.test(executor):
+            for chunk, tested in batch.test(pool):
                 batch.judge_and_record(chunk, tested)
             batch.conclude()
             seen.update(batch.settings)
         _retire_others(work, seen)
-        outcome.undelivered = deliver(work.database, work.config.channels, work.clock, work.stopping)
+        if work.notify:
+            outcome.undelivered = deliver(work.database, work.config.channels, work.clock, work.stopping)
     log.info(
         "cycle done",
         instruments=outcome.instruments,
@@ -63,6 +65,16 @@ def _alone(work: Work) -> Iterator[None]:
     raise StoreError(
         f"database {work.database.label}: another process is still in a cycle; wait for it, or stop it"
     )
+
+
+@contextmanager
+def _pool(work: Work) -> Iterator[Pool]:
+    if work.scheduler:
+        with cluster(work.scheduler) as pool:
+            yield pool
+    else:
+        with threads(work.workers) as executor:
+            yield Pool(executor, work.workers)
 
 
 def _retire_others(work: Work, seen: set[str]) -> None:

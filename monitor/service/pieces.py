@@ -14,7 +14,7 @@ from monitor.stats.model import Model
 from monitor.stats.plan import Plan
 
 PIECE_WINDOWS = 1024
-_BLOCK_RETURNS = 130_000  # in all the windows that are fitted together, which bounds memory
+_BLOCK_RETURNS = 140_000  # in all the windows that are fitted together, which bounds memory
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,9 @@ class Work:
     clock: Callable[[], datetime] = field(default=partial(datetime.now, UTC))
     as_of: date | None = None
     workers: int = field(default_factory=default_workers)
+    scheduler: str | None = None
+    """The address of a Dask scheduler that is to do the fitting."""
+    notify: bool = True
     progress: Progress = field(default_factory=Progress)
     stopping: Callable[[], bool] = bool
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -13,6 +13,11 @@ R = TypeVar("R")
 
 class Stopped(Exception):
     """The daemon was asked to stop. What is committed stands, and the next cycle does the rest."""
+
+
+class Pool(NamedTuple):
+    executor: Executor
+    size: int
 
 
 def default_workers() -> int:
@@ -28,7 +33,7 @@ def in_order(
 
     def first() -> tuple[T, Future[R]]:
         while not stopping():
-            if wait([queue[0][1]], timeout=0.2).done:
+            if queue[0][1].cancelled() or wait([queue[0][1]], timeout=0.2).done:
                 return queue.popleft()
         raise Stopped
 

@@ -125,6 +125,7 @@ def test_critical_values(cli):
         "alerts list",
         "critical-values",
         "backtest",
+        "backfill",
         "validate",
     ],
 )

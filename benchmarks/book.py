@@ -1,0 +1,97 @@
+"""Whole commands on a book of instruments."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks import data
+from benchmarks.measure import Figure, arch_seconds, best_of, process, seconds, set_up
+from monitor.config.load import load_config
+from monitor.service import queries
+from monitor.service.cycle import run_cycle
+from monitor.service.work import Work
+from monitor.store.database import Database
+from monitor.store.results import ResultFilter
+
+LEAD, YEAR = 523, 261  # weekdays before the first window is whole, and in a year
+
+
+def count_results(folder: Path) -> int:
+    with closing(sqlite3.connect(folder / "monitor.db")) as connection:
+        return int(connection.execute("SELECT count(*) FROM results").fetchone()[0])
+
+
+def backfill(scratch: Path) -> Iterator[Figure]:
+    prices = data.panel(100, LEAD + 20 * YEAR)
+    books = {"whole": prices, "narrow": prices.iloc[:, :10], "short": prices[-(LEAD + 2 * YEAR) :]}
+    folders = {name: set_up(scratch / name, book[:-5]) for name, book in books.items()}
+    (whole, megabytes), (narrow, _), (short, _) = (
+        process("backfill", folder=folder) for folder in folders.values()
+    )
+    count = count_results(folders["whole"])
+    detail = f"{count:,} results in {whole:.0f} s"
+    yield Figure(
+        "backfill of 100 instruments by 20 years, times arch's fits",
+        count * arch_seconds() / whole,
+        detail,
+        30,
+    )
+    yield Figure("its peak memory, MB", megabytes, at_most=1000)
+    yield Figure(
+        "bytes stored for each result",
+        (folders["whole"] / "monitor.db").stat().st_size / count,
+        "with its 6 forecasts",
+    )
+    yield Figure("time for ten times the instruments", whole / narrow, at_most=11)
+    yield Figure("time for ten times the history", whole / short, at_most=11)
+
+    yield from _with_more_history(prices, folders["whole"], folders["short"])
+    for command in (["status"], ["history", "S0", "--start", "2022-01-01"], ["alerts", "list", "--firing"]):
+        taken = min(process(*command, folder=folders["whole"])[0] for _ in range(3))
+        yield Figure(f"seconds for `{' '.join(command[:2])}`", taken, at_most=1.2)
+
+
+def _with_more_history(prices: pd.DataFrame, long: Path, short: Path) -> Iterator[Figure]:
+    databases = [Database(f"sqlite:///{folder}/monitor.db") for folder in (long, short)]
+    cycles: list[list[float]] = [[], []]
+    for day in range(5):
+        for folder, database, taken in zip((long, short), databases, cycles, strict=True):
+            newest = prices[-7 + day :][:3]  # so that reading the source costs both the same
+            work = Work(
+                load_config(set_up(folder, newest) / "monitor.toml"), database, as_of=newest.index[-1].date()
+            )
+            taken.append(seconds(partial(run_cycle, work)))
+    year = ResultFilter(["S0"], start=prices.index[-YEAR].date())
+    times = {
+        "a daily cycle": [min(taken) for taken in cycles],
+        "`status`": best_of(10, *(partial(queries.status, database) for database in databases)),
+        "a year of `history`": best_of(
+            10, *(partial(queries.history, database, year) for database in databases)
+        ),
+    }
+    for work_done, (more, less) in times.items():
+        yield Figure(
+            f"time for {work_done} with ten times the history",
+            more / less,
+            f"{1000 * more:.0f} ms",
+            at_most=1.3,
+        )
+
+
+def one_day(scratch: Path) -> Iterator[Figure]:
+    prices = data.panel(2000, LEAD + 30)
+    folder = set_up(scratch / "wide", prices)
+    process("run", "--once", "--as-of", str(prices.index[-2].date()), folder=folder)
+    before = count_results(folder)
+    taken, _ = process("run", "--once", "--as-of", str(prices.index[-1].date()), folder=folder)
+    count = count_results(folder) - before
+    yield Figure(
+        f"one new day for {count:,} instruments, times arch's fits",
+        count * arch_seconds() / taken,
+        f"{taken:.1f} s",
+        3,
+    )

@@ -20,6 +20,10 @@ class NotFoundError(InputError):
     """No instrument, alert or delivery goes by that name."""
 
 
+class EmptyError(InputError):
+    """A series has no values."""
+
+
 class StoreError(MonitorError):
     """The database cannot be used now."""
 

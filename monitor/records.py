@@ -191,6 +191,11 @@ class Instrument:
     digest: str | None
     """The length and hash of the last pull."""
     problem: str | None
+    failures: int
+    """The cycles in a row in which its source failed."""
+    data_since: date | None
+    data_reason: str | None
+    """Why the data rule is firing."""
     announced: Row
     """What the channels were last told: the VaR model, and the alert of each firing rule."""
     specification: Specification
@@ -205,6 +210,7 @@ class Revision:
     new_value: float | None
     old_return: float | None
     new_return: float | None
+    reason: str | None = None
 
 
 @dataclass(frozen=True)

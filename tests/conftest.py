@@ -10,6 +10,7 @@ import structlog
 from hypothesis import settings
 
 from monitor.cli.main import main
+from monitor.feeds import http
 from tests.desk import Desk
 from tests.helpers import Server, spawn
 from tests.postgres import Postgres
@@ -52,6 +53,13 @@ def desk(new_desk):
 def home(tmp_path):
     """A SQLite desk in the working directory, where commands find it."""
     return Desk(tmp_path)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Retries come at once, and no service remembers an earlier test."""
+    monkeypatch.setattr(http, "BACKOFF", 0.0)
+    monkeypatch.setattr(http, "_paces", {})
 
 
 @pytest.fixture

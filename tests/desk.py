@@ -22,8 +22,10 @@ class Desk:
         self.config = folder / "monitor.toml"
         self.configure()
 
-    def configure(self, *sections):
-        self.config.write_text(f"database = {json.dumps(self.url)}\n" + "\n".join(sections))
+    def configure(self, *sections, late_after="false"):
+        """Most tests' data is years old, so lateness is off unless it is asked for."""
+        lateness = f"[rules.data]\nlate_after = {late_after}"
+        self.config.write_text("\n".join([f"database = {json.dumps(self.url)}", *sections, lateness]))
 
     def file(self, name, prices, more=""):
         """Write the prices, and give the config entry that monitors them."""

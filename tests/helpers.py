@@ -8,8 +8,10 @@ import sys
 import threading
 import time
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -62,6 +64,11 @@ def webhook(url, name="hook", more=""):
     return f'\n[[channels]]\nname = "{name}"\ntype = "webhook"\nurl = "{url}"\n{more}\n'
 
 
+def at(*moment):
+    """A clock that stands at this time in UTC."""
+    return lambda: datetime(*moment, tzinfo=UTC)
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
@@ -89,6 +96,10 @@ class Request:
     headers: dict
     body: bytes
     status: int = 0
+
+    @property
+    def query(self):
+        return dict(parse_qsl(urlsplit(self.path).query))
 
     @property
     def json(self):

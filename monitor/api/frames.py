@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from monitor.errors import InputError
-from monitor.records import RESULT_FIELDS, Dates, Row, Values
+from monitor.records import RESULT_FIELDS, Dates, Row
+from monitor.service.series import Series
 
 _DTYPES = {float: "float64", int: "Int64", bool: "boolean"}
 
 
-def dated_returns(returns: Any) -> tuple[Dates | None, Values]:
+def dated_returns(returns: Any) -> Series:
     """Oldest first and without NaN. Anything but a Series by date has no dates."""
     if isinstance(returns, pd.DataFrame) and returns.shape[1] == 1:
         returns = returns.iloc[:, 0]
@@ -45,7 +46,10 @@ def dated_returns(returns: Any) -> tuple[Dates | None, Values]:
         and values.std() > 3 * np.diff(values).std() > 1e-9 * values.max()
     ):
         raise InputError("these look like prices; pass returns, as in 100 * np.log(prices).diff()")
-    return (None if dates is None else dates[known]), values
+    # Returns come without their units. Figures this large cannot be percent, and no split would explain them.
+    units = "own" if len(values) and np.median(np.abs(values)) > 10 else "percent"
+    days = np.arange(len(values)).astype("datetime64[D]") if dates is None else dates[known]
+    return Series(days, values, units, dated=dates is not None)
 
 
 def _dates(index: "pd.Index[Any]") -> Dates | None:

@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 
 from monitor.api.frames import as_date, result_frame, with_timestamps
-from monitor.service import queries
+from monitor.service import inputs, queries
 from monitor.service.backtests import backtests
 from monitor.service.opening import existing
 from monitor.store.alerts import AlertFilter
@@ -60,6 +60,24 @@ class History:
             rows = backtests(database, instrument, as_date(start, "start"), as_date(end, "end"))
         columns = ["instrument", "model", "level", "start", "end", "days", "exceptions", "zone"]
         return with_timestamps(pd.DataFrame(rows, columns=None if rows else columns), "start", "end")
+
+    def revisions(self, instrument: str) -> pd.DataFrame:
+        """The stored days that were later revised, came late or were withdrawn, with old and new figures."""
+        with existing(self._url) as database:
+            rows = inputs.revisions(database, instrument)
+        return with_timestamps(
+            pd.DataFrame(rows, columns=None if rows else ["data_version", "date", "change"]), "date"
+        )
+
+    def inputs(
+        self, instrument: str, as_of: date | str, edition: int = 0, specification: str | None = None
+    ) -> "pd.Series[float]":
+        """The returns that a stored result was computed from. `check` on them gives that result again."""
+        with existing(self._url) as database:
+            rows = inputs.inputs(
+                database, instrument, as_date(as_of, "as_of") or date.min, edition, specification
+            )
+        return with_timestamps(pd.DataFrame(rows), "date").set_index("date")["return"]
 
 
 def _names(instrument: Names) -> Sequence[str]:

@@ -3,7 +3,6 @@
 import os
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from monitor.api.frames import dated_returns, result_frame
@@ -23,13 +22,9 @@ def check(returns: Any, **model: Any) -> Result:
     Given a ``window``, only the last one is tested.
     """
     method = method_from(model)
-    dates, values = dated_returns(returns)
-    window = method.model.window if "window" in model else None
-    if dates is None and isinstance(window, str):
-        raise InputError(f'a window of "{window}" needs dates; pass a Series by date, or a number of returns')
-    days = np.arange(len(values)).astype("datetime64[D]") if dates is None else dates
-    fields = check_window(*one_window(days, values, window), method, model.get("position"))
-    return Result(fields if dates is not None else fields | {"as_of": None, "window_start": None})
+    series = dated_returns(returns)
+    window = one_window(series, method.model.window if "window" in model else None)
+    return Result(check_window(series, *window, method, model.get("position")))
 
 
 def rolling(
@@ -43,10 +38,9 @@ def rolling(
     method = method_from({**model, "window": window})
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"workers is {workers!r}; give a whole number from 1, or None for every core")
-    dates, values = dated_returns(returns)
-    if dates is None:
+    if not (series := dated_returns(returns)).dated:
         raise InputError("rolling needs a pandas Series indexed by date")
-    columns = every_window(dates, values, method, workers, model.get("position"))
+    columns = every_window(series, method, workers, model.get("position"))
     return result_frame({**columns, "flags": [text.split() for text in columns["flags"]]})
 
 
@@ -54,4 +48,4 @@ def read_returns(path: str | os.PathLike[str], **file_options: Any) -> "pd.Serie
     """A file's percent log returns, dated by the later day. P&L keeps its own units."""
     series = file_returns(os.fspath(path), validated(FileOptions, file_options))
     index = pd.DatetimeIndex(series.dates, name="date").as_unit("us")
-    return pd.Series(series.returns, index=index, name=series.column)
+    return pd.Series(series.returns, index=index if series.dated else None, name=series.column)

@@ -14,7 +14,7 @@ def list_alerts(
         list[str] | None, typer.Option(metavar="NAME", help="Only this one; may be repeated.")
     ] = None,
     rule: Annotated[
-        Literal["normality", "jarque_bera", "backtest"] | None, typer.Option(help="Only this rule.")
+        Literal["normality", "jarque_bera", "backtest", "data"] | None, typer.Option(help="Only this rule.")
     ] = None,
     firing: Annotated[
         bool | None, typer.Option("--firing/--resolved", help="Only those in this state.")

@@ -32,12 +32,14 @@ def check(
       garch-monitor check hsi.csv --start 1988-06-01 --end 1990-05-31 --paper --format json
       garch-monitor check returns.csv --kind simple_return --units percent --window 3y
     """
+    import numpy as np
+
     from monitor.alerts.messages import STATUS_NOTES
     from monitor.cli.logs import configure_logging, mention_compiling
     from monitor.cli.summary import print_summary
     from monitor.config.explain import validated
     from monitor.config.method import method_from
-    from monitor.config.sources import FileOptions
+    from monitor.config.sources import FileOptions, public_name
     from monitor.service.diagnosis import diagnosis
     from monitor.service.series import check_window, file_returns, one_window
 
@@ -45,16 +47,21 @@ def check(
         raise InputError("--start and --window both say where the window begins; give one")
     method = method_from(({"intercept": False, "critical_values": "paper"} if paper else {}) | model)
     series = file_returns(file, validated(FileOptions, options))
+    file = public_name(file)
     try:
-        piece, whole = one_window(series.dates, series.returns, method.model.window, start, end)
+        piece, whole = one_window(
+            series, method.model.window if series.dated or "window" in model else None, start, end
+        )
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     configure_logging()
     mention_compiling()
-    result = check_window(piece, whole, method, model.get("position"), series.units)
+    result = check_window(series, piece, whole, method, model.get("position"))
 
     def show() -> None:
         why = diagnosis(piece.dates, piece.returns, method) if result["rejected"] else None
+        if why and not series.dated:
+            why["worst_day"] = f"return {np.datetime64(why['worst_day']).astype(int) + 1}"
         print_summary(f"{file}, {series.column}", result, method, series.units, why)
 
     emit(result, form, show)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import alerts, check, running, stored, tables, validate
+from monitor.cli import alerts, check, data, running, stored, tables, validate
 from monitor.cli.output import tell
 from monitor.errors import InputError, MonitorError
 
@@ -45,6 +45,8 @@ for command in (
 ):
     app.command()(command)
 for command in (stored.backtest, tables.critical_values, validate.validate):
+    app.command()(command)
+for command in (data.preview, data.doctor, data.revisions, data.inputs):
     app.command()(command)
 
 alerts_app = _group("Alerts, past and present.")

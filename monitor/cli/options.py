@@ -28,6 +28,10 @@ def date_option(help_text: str) -> Any:
     return typer.Option(parser=_parse_date, metavar="DATE", help=help_text)
 
 
+def date_argument(help_text: str) -> Any:
+    return typer.Argument(parser=_parse_date, metavar="DATE", help=help_text)
+
+
 def text_option(metavar: str, help_text: str) -> Any:
     return typer.Option(metavar=metavar, help=help_text)
 

@@ -27,7 +27,7 @@ def run_cycles(
     path: Path | None, *, once: bool, after_first: Callable[[], None] | None = None, **how: Any
 ) -> None:
     """``how`` holds fields of `Work`; None leaves one at its default."""
-    config = load_config(path, with_channels=how.get("notify", True))
+    config = load_config(path, sending=how.get("notify", True))
     if not config.instruments:
         raise ConfigError(f"{config_path(path)}: there is nothing to monitor; add an [[instruments]] entry")
     configure_logging()

@@ -45,6 +45,9 @@ def backfill(
     as_of: AsOf = None,
     workers: Workers = None,
     scheduler: Annotated[str | None, text_option("ADDRESS", "Fit on this Dask cluster.")] = None,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Add corrected results where data was revised.")
+    ] = False,
 ) -> None:
     """Compute history without notifying anyone. If it is interrupted, run it again and it goes on.
 
@@ -57,7 +60,15 @@ def backfill(
     """
     from monitor.cli.process import run_cycles
 
-    run_cycles(config, once=True, notify=False, as_of=as_of, workers=workers, scheduler=scheduler)
+    run_cycles(
+        config,
+        once=True,
+        notify=False,
+        as_of=as_of,
+        workers=workers,
+        scheduler=scheduler,
+        recompute=recompute,
+    )
 
 
 def demo(
@@ -101,7 +112,7 @@ def _show_demo(config: Path, once: bool) -> None:
 @with_options(options=file_options)
 def init(
     options: dict[str, Any],
-    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="Files to monitor.")] = None,
+    files: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help="Files to monitor.")] = None,
     config: ConfigFile = None,
 ) -> None:
     """Write a commented config, with these files as instruments.
@@ -109,6 +120,7 @@ def init(
     \b
     Examples:
       garch-monitor init hsi.csv spx.csv
+      garch-monitor init panel.xlsx --symbol "*"
       garch-monitor init book.csv --kind pnl --config desk.toml
     """
     from monitor.config.explain import validated

@@ -14,13 +14,15 @@ from monitor.cli.output import Layout, Row, emit, fixed, say, table
 if TYPE_CHECKING:
     from monitor.store.database import Database
 
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The instrument.")]
+
 
 @contextmanager
 def opened(config: Path | None) -> Iterator["Database"]:
     from monitor.config.load import load_config
     from monitor.service.opening import existing
 
-    with existing(load_config(config, with_channels=False).database.get_secret_value()) as database:
+    with existing(load_config(config, pulling=False, sending=False).database.get_secret_value()) as database:
         yield database
 
 
@@ -35,7 +37,7 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
     from monitor.config.load import load_config
     from monitor.service.queries import status_of
 
-    rows = status_of(load_config(config, with_channels=False))
+    rows = status_of(load_config(config, pulling=False, sending=False))
 
     def show() -> None:
         layout: Layout = {
@@ -48,7 +50,9 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
             "Since": "since",
         }
         table(rows, layout)
-        if problems := [f"{row['instrument']}: {row['problem']}" for row in rows if row["problem"]]:
+        if problems := [
+            f"{row['instrument']}: {text}" for row in rows if (text := row["problem"] or row["data_reason"])
+        ]:
             say("", *problems)
 
     emit(rows, form, show)
@@ -93,7 +97,7 @@ def history(
 
 
 def backtest(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The instrument.")],
+    name: Name,
     start: Start = None,
     end: End = None,
     config: ConfigFile = None,

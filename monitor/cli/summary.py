@@ -11,7 +11,8 @@ from monitor.service.pieces import model_of
 
 def print_summary(title: str, result: Row, method: Method, units: str, diagnosis: Row | None) -> None:
     model = model_of(method.model)
-    say(f"{title}: {result['window_start']} to {result['as_of']}, n = {result['n']}", model.title)
+    period = f"{result['window_start']} to {result['as_of']}, " if result["as_of"] else ""
+    say(f"{title}: {period}n = {result['n']}", model.title)
     if result["status"] != "ok":
         return
     verdict = "REJECTED" if result["rejected"] else "not rejected"

@@ -2,10 +2,21 @@
 
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    SecretStr,
+    ValidationInfo,
+    model_validator,
+)
 
 from monitor.errors import suggest
+
+SQLITE = "sqlite:///"
 
 
 class Section(BaseModel):
@@ -47,3 +58,23 @@ def _as_text(value: Any) -> Any:
 Name = Annotated[str, BeforeValidator(_as_text), AfterValidator(_check_name)]
 Text = Annotated[str, BeforeValidator(_as_text)]
 """Text for which a bare whole number, such as a column's position or a numeric ticker, is accepted too."""
+
+
+def _check_url(url: SecretStr) -> SecretStr:
+    text = url.get_secret_value().strip()
+    try:
+        parts = urlsplit(text)
+        valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or any(character <= " " for character in text):
+        raise ValueError("this is not a web address; it should look like https://host/path")
+    return SecretStr(text)
+
+
+SecretUrl = Annotated[SecretStr, AfterValidator(_check_url)]
+
+
+def anchor_sqlite(url: SecretStr, info: ValidationInfo) -> SecretStr:
+    text = url.get_secret_value().strip()
+    return SecretStr(SQLITE + anchor(text.removeprefix(SQLITE), info) if text.startswith(SQLITE) else text)

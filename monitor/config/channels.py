@@ -1,26 +1,10 @@
 """Where events are sent."""
 
 from typing import Annotated, Literal
-from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, SecretStr
+from pydantic import Field
 
-from monitor.config.base import Name, Section
-
-
-def _check_url(url: SecretStr) -> SecretStr:
-    text = url.get_secret_value().strip()
-    try:
-        parts = urlsplit(text)
-        valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid or any(character <= " " for character in text):
-        raise ValueError("this is not a web address; it should look like https://host/path")
-    return SecretStr(text)
-
-
-SecretUrl = Annotated[SecretStr, AfterValidator(_check_url)]
+from monitor.config.base import Name, SecretUrl, Section
 
 
 class LogChannel(Section):

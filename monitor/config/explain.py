@@ -20,6 +20,9 @@ _WORDING = {
     "too_short": "this list is empty; give at least one entry",
     "string_type": "this should be text, in quotes",
     "bool_parsing": "this should be true or false",
+    "string_pattern_mismatch": "this has characters that the service's names never have; check it",
+    "date_from_datetime_parsing": "this should be a date, as in 2024-01-31",
+    "dict_type": "this should be a table of keys",
     "bool_type": "this should be true or false",
 }
 

@@ -19,24 +19,30 @@ def config_path(given: Path | None) -> Path:
     return given or Path(os.environ.get("GARCH_MONITOR_CONFIG") or "monitor.toml")
 
 
-def load_config(path: Path | None = None, *, with_channels: bool = True) -> Config:
+def load_config(path: Path | None = None, *, pulling: bool = True, sending: bool = True) -> Config:
     """Read ``path``, else $GARCH_MONITOR_CONFIG, else ./monitor.toml.
 
-    A command that sends nothing can leave the channels out, so that it runs without their secrets.
+    A command that pulls or sends nothing runs without the secrets of the sources or the channels.
     """
     path = config_path(path)
     given = _parse(path)
-    try:
-        given = _expand(given, f"{path}: ")
-    except ConfigError:
-        if with_channels:
-            raise
-        given = _expand({key: value for key, value in given.items() if key != "channels"}, f"{path}: ")
+    needed = {"instruments": pulling, "channels": sending, "web": sending, "heartbeat": sending}
+    for key, value in list(given.items()):
+        try:
+            if key in given:
+                given[key] = _expand(value, f"{path}: {key}")
+        except ConfigError:
+            if needed.get(key, True):
+                raise
+            del given[key]
+            if key == "instruments":
+                given.pop("portfolios", None)
     shared = {key: given[key] for key in MethodSections.model_fields if key in given}
     defaults = validated(MethodSections, shared, str(path))
-    if isinstance(given.get("instruments"), list):
-        given["instruments"] = [_inherit(entry, shared, defaults) for entry in given["instruments"]]
-    return validated(Config, given, str(path), {"folder": path.absolute().parent})
+    for section in ("instruments", "portfolios"):
+        if isinstance(given.get(section), list):
+            given[section] = [_inherit(entry, shared, defaults) for entry in given[section]]
+    return validated(Config, given, str(path), {"folder": path.absolute().parent, "pulling": pulling})
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -73,10 +79,7 @@ def _expand(value: Any, place: str) -> Any:
         return match[0][1:] if escaped else os.environ[name]
 
     if isinstance(value, dict):
-        return {
-            key: _expand(item, f"{place}{'' if place.endswith(' ') else '.'}{key}")
-            for key, item in value.items()
-        }
+        return {key: _expand(item, f"{place}.{key}") for key, item in value.items()}
     if isinstance(value, list):
         return [_expand(item, f"{place}[{number}]") for number, item in enumerate(value, start=1)]
     return _VARIABLE.sub(replace, value) if isinstance(value, str) else value
@@ -90,6 +93,10 @@ def _inherit(entry: Any, shared: dict[str, Any], defaults: MethodSections) -> An
     for section, settings in (("model", ModelSettings), ("var", VarSettings)):
         if bare := {key: entry.pop(key) for key in list(entry) if key in settings.model_fields}:
             entry[section] = _overlay(bare, entry.get(section, {}))
+    if "late_after" in entry:
+        entry["rules"] = _overlay({"data": {"late_after": entry.pop("late_after")}}, entry.get("rules", {}))
+    if isinstance(entry.get("source"), dict) and "changes" in entry:
+        entry["source"] = {"changes": entry.pop("changes"), **entry["source"]}
     for section in MethodSections.model_fields:
         own = section in entry
         entry[section] = (

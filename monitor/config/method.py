@@ -103,10 +103,24 @@ class BacktestRule(Section):
     days: int = Field(default=250, ge=50, le=2500)
 
 
+class DataRule(Section):
+    enabled: bool = True
+    failures: int = Field(default=3, ge=1)
+    late_after: int | Literal[False] = 3
+
+    @field_validator("late_after", mode="plain")
+    @classmethod
+    def _check_tolerance(cls, value: Any) -> Any:
+        if value is not False and (type(value) is not int or value < 0):
+            raise ValueError("give a number of sessions, or false to turn lateness off")
+        return value
+
+
 class RuleSettings(Section):
     normality: NormalityRule = NormalityRule()
     jarque_bera: JarqueBeraRule = JarqueBeraRule()
     backtest: BacktestRule = BacktestRule()
+    data: DataRule = Field(default=DataRule(), exclude=True)  # no result depends on it
 
 
 class Method(Section):
@@ -116,6 +130,8 @@ class Method(Section):
     var: VarSettings = VarSettings()
     rules: RuleSettings = RuleSettings()
     side: Literal["long", "short"] = "long"
+    weights: tuple[tuple[str, float], ...] = ()
+    """Those of a portfolio."""
 
     @property
     def var_models(self) -> tuple[str, ...]:

@@ -42,6 +42,8 @@ class Schedule(Section):
 
     cron: str | None = None
     every: Duration | None = None
+    retry: Duration = timedelta(minutes=5)
+    """After a failure. It doubles with each further one, up to twelve times itself."""
     timezone: Timezone = "UTC"
 
     @field_validator("cron")

@@ -1,17 +1,18 @@
 """The whole config file."""
 
+import datetime
+import hashlib
 from collections import Counter
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
 
-from monitor.config.base import Name, Section, anchor
+from monitor.config.base import SQLITE, Name, Section, anchor_sqlite
 from monitor.config.channels import Channel, LogChannel
 from monitor.config.method import Method, ModelSettings, RuleSettings, VarSettings, side_of
 from monitor.config.schedule import Schedule
-from monitor.config.sources import Source
-
-_SQLITE = "sqlite:///"
+from monitor.config.sources import EVERY, Source
+from monitor.errors import suggest
 
 
 class MethodSections(Section):
@@ -20,27 +21,76 @@ class MethodSections(Section):
     rules: RuleSettings = RuleSettings()
 
 
-class InstrumentSettings(MethodSections):
-    """Its ``model``, ``var`` and ``rules`` are those of the file with its own keys laid over them."""
+class Exclusion(Section):
+    date: datetime.date
+    reason: str = Field(min_length=1)
+    drop: Literal["value", "return"] = "value"
+
+
+class Watched(MethodSections):
+    """An instrument or a portfolio. Its ``model``, ``var`` and ``rules`` are the file's with its own laid over them."""
 
     name: Name
-    source: Source
     position: float | None = None
+    calendar: str = "weekdays"
+    exclude: tuple[Exclusion, ...] = ()
 
     @classmethod
     def known_keys(cls) -> list[str]:
-        return [*cls.model_fields, *ModelSettings.model_fields, *VarSettings.model_fields]
+        return [*cls.model_fields, *ModelSettings.model_fields, *VarSettings.model_fields, "late_after"]
 
     @property
     def method(self) -> Method:
+        weights = tuple(sorted(self.weights.items())) if isinstance(self, PortfolioSettings) else ()
+        side = side_of(self.position)
         return Method.model_construct(
-            model=self.model, var=self.var, rules=self.rules, side=side_of(self.position)
+            model=self.model, var=self.var, rules=self.rules, side=side, weights=weights
         )
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:
         self.method.check_rules()
         return self
+
+    @field_validator("calendar")
+    @classmethod
+    def _check_calendar(cls, name: str, info: ValidationInfo) -> str:
+        # The library takes half a second to load, which commands that only read are spared.
+        if name not in ("weekdays", "TARGET") and (info.context or {}).get("pulling"):
+            from exchange_calendars import get_calendar_names
+
+            if name not in (names := ["weekdays", "TARGET", *get_calendar_names()]):
+                raise ValueError(f'no calendar "{name}"; {suggest(name, names)}')
+        return name
+
+
+class InstrumentSettings(Watched):
+    source: Source
+
+    @property
+    def key(self) -> str:
+        """What tells this entry from the others, though several for every series may have the same name."""
+        if not self.source.is_many:
+            return self.name
+        place = getattr(self.source, "path", "").partition("?")[0] or getattr(self.source, "query", "")
+        return hashlib.sha256(f"{self.name}\n{place}".encode()).hexdigest()[:12]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_by_symbol(cls, given: Any) -> Any:
+        source = given.get("source") if isinstance(given, dict) else None
+        many = isinstance(source, dict) and EVERY in (source.get("column"), source.get("symbol"))
+        return {"name": "{}", **given} if many else given
+
+    @model_validator(mode="after")
+    def _check_name(self) -> Self:
+        if self.source.is_many and "{}" not in self.name:
+            raise ValueError(f'put {{}} in the name where each series\' own goes, as in "{self.name} {{}}"')
+        return self
+
+
+class PortfolioSettings(Watched):
+    weights: dict[str, float] = Field(min_length=1)
 
 
 class WebSettings(Section):
@@ -49,9 +99,10 @@ class WebSettings(Section):
 
 
 class Config(MethodSections):
-    database: SecretStr = Field(default=SecretStr(f"{_SQLITE}monitor.db"), validate_default=True)
+    database: SecretStr = Field(default=SecretStr(f"{SQLITE}monitor.db"), validate_default=True)
     schedule: Schedule = Schedule()
     instruments: tuple[InstrumentSettings, ...] = ()
+    portfolios: tuple[PortfolioSettings, ...] = ()
     channels: tuple[Channel, ...] = Field(default=(), validate_default=True)
     web: WebSettings = WebSettings()
 
@@ -59,8 +110,8 @@ class Config(MethodSections):
     @classmethod
     def _anchor_database(cls, secret: SecretStr, info: ValidationInfo) -> SecretStr:
         url = secret.get_secret_value().strip()
-        if url.startswith(_SQLITE) and url.removeprefix(_SQLITE) not in ("", ":memory:"):
-            return SecretStr(_SQLITE + anchor(url.removeprefix(_SQLITE), info))
+        if url.startswith(SQLITE) and url.removeprefix(SQLITE) not in ("", ":memory:"):
+            return anchor_sqlite(secret, info)
         if url.startswith(("postgresql://", "postgresql+psycopg://", "postgres://")):
             return SecretStr(url)
         raise ValueError('give "sqlite:///monitor.db", or "postgresql://user:password@host/name"')
@@ -70,10 +121,17 @@ class Config(MethodSections):
     def _always_log(cls, channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
         return channels if any(channel.type == "log" for channel in channels) else (LogChannel(), *channels)
 
-    @field_validator("instruments", "channels")
-    @classmethod
-    def _check_names(cls, entries: tuple[Any, ...]) -> tuple[Any, ...]:
-        for name, count in Counter(entry.name for entry in entries).items():
-            if count > 1:
-                raise ValueError(f'the name "{name}" is used {count} times; give each its own')
-        return entries
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        keys = [entry.key for entry in self.instruments]
+        for names in ([*keys, *(own.name for own in self.portfolios)], [own.name for own in self.channels]):
+            for name, count in Counter(names).items():
+                if count > 1:
+                    raise ValueError(f'the name "{name}" is used {count} times; give each its own')
+        if not any(entry.source.is_many for entry in self.instruments):
+            for portfolio in self.portfolios:
+                for name in sorted(portfolio.weights.keys() - keys):
+                    raise ValueError(
+                        f'portfolios["{portfolio.name}"].weights: no instrument "{name}"; {suggest(name, keys)}'
+                    )
+        return self

@@ -1,37 +1,86 @@
-"""Pull each instrument's source."""
+"""Open a source once, and take from it each series that is wanted."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
 
 from monitor.config.settings import InstrumentSettings
-from monitor.errors import MonitorError
+from monitor.config.sources import EVERY, FileOptions, FileSource, SqlSource, TiingoSource, YahooSource
 from monitor.feeds.files.read import Reader
+from monitor.feeds.files.table import NoTableError, find_table
 from monitor.feeds.returns import to_pull
-from monitor.records import Pull
+from monitor.records import Pull, Reading
 
 
-def pull_all(
-    instruments: Iterable[InstrumentSettings],
-) -> Iterator[tuple[InstrumentSettings, Pull | MonitorError]]:
-    """One instrument's failure is its answer, and the others go on."""
-    by_file = defaultdict(list)
-    for instrument in instruments:
-        source = instrument.source
-        by_file[source.path, source.sheet, source.encoding, source.date_column, source.date_format].append(
-            instrument
+def sharing_a_source(entries: Iterable[InstrumentSettings]) -> list[list[InstrumentSettings]]:
+    groups: dict[object, list[InstrumentSettings]] = defaultdict(list)
+    for number, entry in enumerate(entries):
+        own = entry.source
+        shared = isinstance(own, FileSource) and (
+            own.path,
+            own.sheet,
+            own.encoding,
+            own.date_column,
+            own.date_format,
         )
-    for sharing in by_file.values():
-        reader: Reader | MonitorError
-        try:
-            reader = Reader(sharing[0].source.path, sharing[0].source)
-        except MonitorError as error:
-            reader = error
-        for instrument in sharing:
+        groups[shared or number].append(entry)
+    return list(groups.values())
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A table, one series, or None where the source answered that it has nothing."""
+
+    content: Reader | Reading | None
+
+    @classmethod
+    def of(cls, entry: InstrumentSettings, start: date | None, now: datetime) -> "Opened":
+        """A file is always read whole; the other sources from ``start`` on."""
+        source = entry.source
+        if isinstance(source, FileSource):
+            return cls(Reader.of_file(source.path, source))
+        if isinstance(source, SqlSource):
+            from monitor.feeds.sql import query_grid
+
+            grid = query_grid(source, start)
             try:
-                source = instrument.source
-                yield (
-                    instrument,
-                    reader if isinstance(reader, MonitorError) else to_pull(reader.read(source), source.path),
-                )
-            except MonitorError as error:
-                yield instrument, error
+                return cls(Reader(find_table(grid, source)))
+            except NoTableError:
+                if len(grid.cells) > 1:
+                    raise
+                return cls(None)
+        from monitor.feeds.services import read_service
+
+        title = source.symbol if isinstance(source, YahooSource | TiingoSource) else source.series
+        return cls(
+            read_service(
+                source.type, title, source, max(filter(None, [start, source.start]), default=None), now
+            )
+        )
+
+    def members(self, entry: InstrumentSettings) -> list[InstrumentSettings]:
+        """The instruments that an entry for every series stands for today."""
+        source = entry.source
+        if not isinstance(self.content, Reader) or not isinstance(source, FileSource | SqlSource):
+            return []
+        column = None if source.column == EVERY else source.column
+        return [
+            entry.model_copy(
+                update={
+                    "name": entry.name.replace("{}", symbol),
+                    "source": source.model_copy(update={"column": column, "symbol": symbol}),
+                }
+            )
+            for symbol in self.content.chooser.symbols(column)
+            if symbol not in source.skip
+        ]
+
+    def pull(self, settings: InstrumentSettings) -> Pull | None:
+        source, content = settings.source, self.content
+        if isinstance(content, Reader):
+            assert isinstance(source, FileOptions)
+            return to_pull(
+                content.read(source, needs_dates=True), source, content.table.name, settings.exclude
+            )
+        return None if content is None else to_pull(content, source, source.type, settings.exclude)

@@ -1,36 +1,48 @@
 """From a source's values to returns: percent log returns, dated by the later day."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from monitor.config.settings import Exclusion
+from monitor.config.sources import Meaning
 from monitor.errors import InputError
-from monitor.records import Observations, Pull, Reading, Values
+from monitor.records import Dates, Observations, Pull, Reading, Values
 
 
-def price_returns(prices: Values) -> Values:
-    """NaN for the first price. One that is zero or negative has no return, and the next spans it."""
-    returns, usable = np.full(len(prices), np.nan), np.flatnonzero(prices > 0)
-    returns[usable[1:]] = 100 * np.log(prices[usable[1:]] / prices[usable[:-1]])
+def changes(values: Values, kind: str) -> Values:
+    """NaN for the first value. A price that is zero or negative has no return, and the next spans it."""
+    if kind == "level":
+        return np.append(np.nan, np.diff(values))[: len(values)]
+    returns, usable = np.full(len(values), np.nan), np.flatnonzero(values > 0)
+    returns[usable[1:]] = 100 * np.log(values[usable[1:]] / values[usable[:-1]])
     return returns
 
 
-def to_pull(reading: Reading, place: str) -> Pull:
-    values, kind = reading.values, reading.kind
-    if kind == "price":
-        returns = price_returns(values)
-    elif kind == "pnl":
-        returns = values
-    elif reading.units is None:
-        raise InputError(
-            f'{place}: are these returns fractions or percent? Set units to "fraction" or "percent"'
-        )
+def excluded_dates(exclusions: Sequence[Exclusion], *drops: str) -> Dates:
+    return np.array([own.date for own in exclusions if own.drop in drops], "datetime64[D]")
+
+
+def to_pull(reading: Reading, meaning: Meaning, place: str, exclusions: Sequence[Exclusion] = ()) -> Pull:
+    dates, values = reading.dates, reading.values
+    if exclusions:
+        kept = ~np.isin(dates, excluded_dates(exclusions, "value"))
+        dates, values = dates[kept], values[kept]
+    kind = "level" if reading.kind == "price" and meaning.changes == "absolute" else reading.kind
+    if kind in ("price", "level"):
+        returns = changes(values, kind)
+    elif kind == "pnl" or (kind == "log_return" and reading.units == "percent"):
+        returns = values.copy()
     elif kind == "log_return":
-        returns = values if reading.units == "percent" else 100 * values
+        returns = 100 * values
     else:
         simple = values / 100 if reading.units == "percent" else values
         if (ruinous := simple <= -1).any():
-            day, value = reading.dates[ruinous][0], values[ruinous][0]
+            day, value = dates[ruinous][0], values[ruinous][0]
             raise InputError(
                 f"{place}: the return of {value:g} on {day} loses everything; check kind and units"
             )
         returns = 100 * np.log1p(simple)
-    return Pull(Observations(reading.dates, values, returns), kind)
+    if exclusions:
+        returns[np.isin(dates, excluded_dates(exclusions, "return"))] = np.nan
+    return Pull(Observations(dates, values, returns), kind)

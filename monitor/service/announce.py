@@ -1,10 +1,12 @@
 """End a silent replay: tell the channels how things now differ from what they last heard."""
 
 from dataclasses import replace
+from datetime import date
 
 from monitor.alerts import messages
-from monitor.config.settings import InstrumentSettings
+from monitor.config.settings import Watched
 from monitor.records import Row, Rule, Switch
+from monitor.service import data_rule
 from monitor.service.notices import Notices
 from monitor.service.record import alert_id
 from monitor.store import alerts
@@ -12,7 +14,7 @@ from monitor.store import alerts
 _NEW_SETTINGS = "the settings changed, and history was replayed under the new ones"
 
 
-def announce(notices: Notices, settings: InstrumentSettings, latest: Row) -> None:
+def announce(notices: Notices, settings: Watched, latest: Row) -> None:
     """This serves a first run, the run after a backfill, and the run after a change of settings."""
     session, instrument, method = notices.session, notices.instrument, settings.method
     state = instrument.specification.state
@@ -39,3 +41,11 @@ def announce(notices: Notices, settings: InstrumentSettings, latest: Row) -> Non
         for past in alerts.read_switches(session, [instrument.name])[-1:]:
             switch = replace(switch, rule=past["rule"], reason=f"on {past['switched_on']}, {past['reason']}")
         notices.switched(switch, now)
+
+
+def farewell(notices: Notices, today: date) -> None:
+    """Close what the channels hold open for an instrument that is no longer monitored."""
+    reason = "the instrument is no longer monitored"
+    data_rule.step(notices, None, today, reason)
+    for told in list(notices.told["alerts"].values()):
+        notices.resolved(alerts.get(notices.session, told), {"as_of": str(today), "reason": reason})

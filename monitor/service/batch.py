@@ -8,14 +8,16 @@ from dataclasses import replace
 import structlog
 
 from monitor.alerts.messages import STATUS_NOTES
-from monitor.config.settings import InstrumentSettings
+from monitor.config.settings import Watched
 from monitor.errors import MonitorError, StoreError
-from monitor.records import Instrument, Pull, Results, Row
+from monitor.records import Instrument, Results, Row
+from monitor.service import data_rule
 from monitor.service.announce import announce
 from monitor.service.due import due
 from monitor.service.notices import Notices
-from monitor.service.observe import observe, until
+from monitor.service.observe import observe
 from monitor.service.pieces import Chunk, assess_pieces, chunks
+from monitor.service.pulling import Pulled
 from monitor.service.record import record
 from monitor.service.specification import specify
 from monitor.service.work import Outcome, Work
@@ -29,33 +31,30 @@ log = structlog.get_logger()
 class Batch:
     def __init__(self, work: Work, outcome: Outcome) -> None:
         self.work, self.outcome = work, outcome
-        self.settings: dict[str, InstrumentSettings] = {}
+        self.settings: dict[str, Watched] = {}
         self._unfinished: set[str] = set()
 
     @classmethod
-    def observing(
-        cls, work: Work, outcome: Outcome, pulls: Iterable[tuple[InstrumentSettings, Pull | MonitorError]]
-    ) -> "Batch | None":
+    def observing(cls, work: Work, outcome: Outcome, pulls: Iterable[Pulled]) -> "Batch | None":
         """Store these pulls. None once there are no more."""
-        batch, usable = cls(work, outcome), {}
-        for settings, pull in pulls:
+        batch, usable, entries = cls(work, outcome), {}, {}
+        for settings, entry, pull in pulls:
             if work.stopping():
                 raise Stopped
-            batch.settings[settings.name] = settings
-            with batch._its_own_trouble(settings.name):
-                if isinstance(pull, MonitorError):
-                    raise pull
-                usable[settings.name] = kept = until(pull, work.last_day)
-                if not work.as_of and (ahead := len(pull.observations) - len(kept.observations)):
-                    log.warning("days in the future are left out", instrument=settings.name, days=ahead)
+            batch.settings[settings.name], entries[settings.name] = settings, entry
+            if isinstance(pull, Exception):
+                batch._note_trouble(settings.name, pull)
+                outcome.failed_entries.add(entry)
+            elif pull:
+                usable[settings.name] = pull
         if not batch.settings:
             return None
         with work.database.writing() as session:
             wanted = {name: specify(settings.method) for name, settings in batch.settings.items()}
-            instruments.register(session, wanted, work.clock())
+            instruments.register(session, wanted, entries, work.clock())
             for name, instrument in instruments.load(session, usable).items():
                 with batch._its_own_trouble(name), session.begin_nested():
-                    observe(session, instrument, usable[name], work.clock())
+                    observe(session, instrument, usable[name], batch.settings[name].exclude, work.clock())
         outcome.instruments += len(batch.settings)
         return batch
 
@@ -63,10 +62,7 @@ class Batch:
         work = self.work
         with work.database.reading() as session:
             stored = instruments.load(session, self.settings)
-            pieces = [
-                due(session, stored[name], own.model.window, work.last_day)
-                for name, own in self.settings.items()
-            ]
+            pieces = [due(session, stored[name], own, work) for name, own in self.settings.items()]
         if count := sum(len(piece) for piece in pieces if piece):
             work.progress.fitting()
             work.progress.expect(count)
@@ -100,31 +96,45 @@ class Batch:
         self.work.progress.advance(first)
 
     def conclude(self) -> None:
-        """Note each instrument's trouble, and end the replays that have reached the present."""
-        problems = self.outcome.problems
+        """End the replays that have reached the present, and note each instrument's trouble."""
         with self.work.database.writing() as session:
             stored = instruments.load(session, self.settings)
             latest = results.latest(session, list(stored.values()))
             for name, instrument in stored.items():
+                notices = Notices(session, instrument, self.work.config.channels, self.work.clock())
                 if name in latest and name not in self._unfinished:
-                    self._catch_up(session, instrument, latest[name])
-                if problem := problems.get(name) or _untested(
-                    instrument, self.settings[name], latest.get(name)
-                ):
-                    problems[name] = problem
-                    log.error("no current verdict", instrument=name, cause=problem)
-                if problem != instrument.problem:
-                    instruments.change(session, instrument.id, problem=problem)
+                    self._catch_up(notices, latest[name])
+                self._watch_data(notices, latest.get(name))
 
-    def _catch_up(self, session: Session, instrument: Instrument, latest: Row) -> None:
+    def _catch_up(self, notices: Notices, latest: Row) -> None:
+        instrument = notices.instrument
         before = after = instrument.specification
         if self.work.notify and not before.live:
-            announce(self._notices(session, instrument), self.settings[instrument.name], latest)
+            announce(notices, self.settings[instrument.name], latest)
             after = replace(after, live=True)
         if latest["as_of"] <= self.work.last_day:
             after = replace(after, data_version=instrument.data_version)
         if after != before:
-            instruments.advance(session, after)
+            instruments.advance(notices.session, after)
+
+    def _watch_data(self, notices: Notices, latest: Row | None) -> None:
+        work, instrument, name = self.work, notices.instrument, notices.instrument.name
+        failure, untested = (
+            self.outcome.problems.get(name),
+            _untested(instrument, self.settings[name], latest),
+        )
+        problem, failures = failure or untested, instrument.failures + 1 if failure else 0
+        if problem:
+            self.outcome.problems[name] = problem
+            log.error("no current verdict", instrument=name, cause=problem)
+        if (problem, failures) != (instrument.problem, instrument.failures):
+            instruments.change(notices.session, instrument.id, problem=problem, failures=failures)
+        if work.notify:
+            late = data_rule.lateness(instrument.last_date, self.settings[name], work.clock(), work.as_of)
+            reason = data_rule.trouble(
+                replace(instrument, failures=failures), self.settings[name], failure, untested, late
+            )
+            data_rule.step(notices, reason, work.today)
 
     def _notices(self, session: Session, instrument: Instrument) -> Notices:
         if not self.work.notify:
@@ -138,16 +148,21 @@ class Batch:
         except (Outage, StoreError):
             raise
         except Exception as error:
-            problem = str(error)
-            if not isinstance(error, MonitorError):
-                log.exception("unexpected error", instrument=name)
-                problem = f"unexpected {type(error).__name__}; the log has the details"
-            self.outcome.problems[name] = problem
+            self._note_trouble(name, error)
             if failed is not None:
                 failed.add(name)
 
+    def _note_trouble(self, name: str, error: Exception) -> None:
+        problem = str(error)
+        if not isinstance(error, MonitorError):
+            log.error("unexpected error", instrument=name, exc_info=error)
+            problem = f"unexpected {type(error).__name__}; the log has the details"
+        self.outcome.problems[name] = problem
 
-def _untested(instrument: Instrument, settings: InstrumentSettings, latest: Row | None) -> str | None:
+
+def _untested(instrument: Instrument, settings: Watched, latest: Row | None) -> str | None:
+    if instrument.last_date is None:
+        return "the series is empty: its source has no finished day; check the source"
     if latest is None:
         held = (
             f"returns from {instrument.first_return} to {instrument.last_date}"

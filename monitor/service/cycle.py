@@ -12,11 +12,13 @@ from itertools import islice
 import structlog
 
 from monitor.errors import StoreError
-from monitor.feeds.pull import pull_all
+from monitor.service.announce import farewell
 from monitor.service.batch import Batch
 from monitor.service.cluster import cluster
 from monitor.service.deliver import deliver
+from monitor.service.notices import Notices
 from monitor.service.opening import prepare
+from monitor.service.pulling import pull_instruments, pull_portfolios
 from monitor.service.work import Outcome, Work
 from monitor.service.workers import Pool, Stopped, threads
 from monitor.store import instruments
@@ -31,13 +33,16 @@ def run_cycle(work: Work) -> Outcome:
     outcome, started, seen = Outcome(), time.monotonic(), set[str]()
     prepare(work.database)
     with _alone(work), _pool(work) as pool:
-        pulls = pull_all(work.config.instruments)
-        while batch := Batch.observing(work, outcome, islice(pulls, BATCH)):
-            for chunk, tested in batch.test(pool):
-                batch.judge_and_record(chunk, tested)
-            batch.conclude()
-            seen.update(batch.settings)
-        _retire_others(work, seen)
+        with work.database.reading() as session:
+            known = instruments.by_entry(session)
+        for pulls in (pull_instruments(work, known), pull_portfolios(work)):
+            while batch := Batch.observing(work, outcome, islice(pulls, BATCH)):
+                for chunk, tested in batch.test(pool):
+                    batch.judge_and_record(chunk, tested)
+                batch.conclude()
+                seen.update(batch.settings)
+        if work.only is None:
+            _retire(work, {name for names in known.values() for name in names} - seen)
         if work.notify:
             outcome.undelivered = deliver(work.database, work.config.channels, work.clock, work.stopping)
     log.info(
@@ -77,8 +82,10 @@ def _pool(work: Work) -> Iterator[Pool]:
             yield Pool(executor, work.workers)
 
 
-def _retire_others(work: Work, seen: set[str]) -> None:
-    """An instrument that has left the config leaves `status`. Its record stays."""
-    with work.database.writing() as session:
-        for instrument in instruments.load(session, instruments.unmonitored(session, seen)).values():
-            instruments.change(session, instrument.id, monitored=False)
+def _retire(work: Work, names: set[str]) -> None:
+    """An instrument that has left the config leaves `status`, and its record stays."""
+    if names and work.notify:
+        with work.database.writing() as session:
+            for instrument in instruments.load(session, names).values():
+                farewell(Notices(session, instrument, work.config.channels, work.clock()), work.today)
+                instruments.change(session, instrument.id, monitored=False)

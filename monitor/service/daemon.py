@@ -1,6 +1,8 @@
 """Run cycles on the schedule until told to stop."""
 
+import math
 import queue
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -50,33 +52,44 @@ class Daemon:
         )
         scheduler.start()
         try:
+            only, failures = None, 0
             while not self._stopping:
-                self._cycle()
+                only = self._cycle(only)
+                failures = failures + 1 if only != frozenset() else 0
+                retry = self._work.config.schedule.retry.total_seconds() * min(2 ** min(failures - 1, 4), 12)
                 if not self._stopping:
+                    next_cycle = scheduler.get_job(job.id).next_run_time.isoformat(" ", "seconds")
                     log.info(
-                        "waiting",
-                        next_cycle=scheduler.get_job(job.id).next_run_time.isoformat(" ", "seconds"),
+                        "waiting", next_cycle=next_cycle, **({"retry_in_seconds": retry} if failures else {})
                     )
-                    self._wait(scheduler)
+                    if self._wait(scheduler, retry if failures else math.inf):
+                        only = None
         finally:
             scheduler.shutdown()
         log.info("stopped")
 
-    def _cycle(self) -> None:
+    def _cycle(self, only: frozenset[str] | None) -> frozenset[str] | None:
+        """Gives the config entries to try again; None for all."""
         try:
-            self._after_cycle(run_cycle(self._work))
+            outcome = run_cycle(replace(self._work, only=only))
+            self._after_cycle(outcome)
+            return frozenset(outcome.failed_entries)
         except Stopped:
             pass
         except MonitorError as error:
-            log.error("cycle failed; the next one will catch up", cause=str(error))
+            log.error("cycle failed; it will be tried again", cause=str(error))
         except Exception:
-            log.exception("cycle failed; the next one will catch up")
+            log.exception("cycle failed; it will be tried again")
+        return only
 
-    def _wait(self, scheduler: BackgroundScheduler) -> None:
-        while True:
+    def _wait(self, scheduler: BackgroundScheduler, seconds: float) -> bool:
+        """Whether the bell rang before the time was up."""
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
             with suppress(queue.Empty):
-                self._bell.get(timeout=NAP)
-                break
+                self._bell.get(timeout=min(left, NAP))
+                while not self._bell.empty():
+                    self._bell.get()
+                return True
             scheduler.wakeup()  # it sleeps by the monotonic clock, and so misses a suspend or a clock step
-        while not self._bell.empty():
-            self._bell.get()
+        return False

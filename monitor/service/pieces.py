@@ -1,7 +1,7 @@
 """The unit of statistical work: some windows of one series. Testing it needs no database and no clock."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.config.method import Method, ModelSettings
 from monitor.records import RESULT_FIELDS, Dates, Results, Values
+from monitor.service.suspects import window_flags
 from monitor.stats.arrays import Bools, Ints, Windows
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
@@ -26,6 +27,8 @@ class Piece:
     returns: Values
     start: Ints
     stop: Ints
+    percent: bool = True
+    marks: Mapping[str, Dates] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -34,7 +37,16 @@ class Piece:
         for first in range(0, len(self), size):
             start, stop = self.start[first : first + size], self.stop[first : first + size]
             used = slice(start[0], stop[-1])
-            yield Piece(self.name, self.dates[used], self.returns[used], start - start[0], stop - start[0])
+            yield replace(
+                self,
+                dates=self.dates[used],
+                returns=self.returns[used],
+                start=start - start[0],
+                stop=stop - start[0],
+            )
+
+    def data_flags(self) -> dict[str, Bools]:
+        return window_flags(self.dates, self.returns, self.start, self.stop, self.percent, self.marks)
 
 
 Chunk = tuple[list[Piece], Method]
@@ -79,10 +91,17 @@ def assess_pieces(pieces: Sequence[Piece], method: Method) -> Results:
         np.concatenate([piece.stop + offset for piece, offset in zip(pieces, offsets, strict=True)]),
     )
     plan, size = plan_of(method), max(1, _BLOCK_RETURNS // int(np.max(windows.stop - windows.start)))
-    blocks = []
+    blocks, by_piece = [], [piece.data_flags() for piece in pieces]
+    data_flags = {
+        name: np.concatenate(
+            [own.get(name, np.zeros(len(piece), bool)) for own, piece in zip(by_piece, pieces, strict=True)]
+        )
+        for name in sorted({name for own in by_piece for name in own})
+    }
     for first in range(0, len(windows.start), size):
         block = windows.select(slice(first, first + size))
         columns, flags, forecasts = assess(block, plan)
+        flags = {name: raised[first : first + size] for name, raised in data_flags.items()} | flags
         dated = {"as_of": dates[block.stop - 1], "window_start": dates[block.start]}
         dated["last_return"] = block.returns[block.stop - 1]
         blocks.append(Results({**dated, **columns, "flags": _joined(flags, len(block.start))}, forecasts))

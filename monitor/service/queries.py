@@ -16,7 +16,7 @@ _FROM_RESULT = (
     *("as_of", "status", "kn", "critical_value", "p_value", "p_value_bound", "rejected"),
     *("jb", "jb_p_value", "jb_p_value_bound"),
 )
-_STATUS_FIELDS = ("instrument", "as_of", "var_model", "firing", "since", *_FROM_RESULT)
+_STATUS_FIELDS = ("instrument", "as_of", "var_model", "firing", "since", "data_reason", *_FROM_RESULT)
 _NOT_RUN = "no cycle has seen it yet; run `garch-monitor run --once`"
 
 
@@ -54,14 +54,16 @@ def status_of(config: Config) -> list[Row]:
         rows = status(database)
     seen = {row["instrument"] for row in rows}
     waiting: Row = {**dict.fromkeys(_STATUS_FIELDS), "firing": [], "flags": [], "problem": _NOT_RUN}
-    return same_keys(
-        rows + [waiting | {"instrument": own.name} for own in config.instruments if own.name not in seen]
-    )
+    names = [
+        own.name for own in (*config.instruments, *config.portfolios) if "{}" not in own.name or not rows
+    ]
+    return same_keys(rows + [waiting | {"instrument": name} for name in names if name not in seen])
 
 
 def _status(instrument: Instrument, result: Row) -> Row:
     state = instrument.specification.state
     firing = dict(state.firing) if state else {}
+    firing |= {"data": instrument.data_since} if instrument.data_since else {}
     model = state.var_model if state else None
     suffix = f"_{model}"
     figures = {
@@ -78,7 +80,9 @@ def _status(instrument: Instrument, result: Row) -> Row:
         **{name: result.get(name) for name in _FROM_RESULT},
         "flags": result.get("flags", []),
         "units": instrument.units,
+        "last_date": instrument.last_date,
         "problem": instrument.problem,
+        "data_reason": instrument.data_reason,
         **figures,
         **in_money(figures, result.get("position"), instrument.units),
     }

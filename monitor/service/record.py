@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.alerts import messages
 from monitor.alerts.rules import Change
-from monitor.config.settings import InstrumentSettings
+from monitor.config.settings import Watched
 from monitor.records import Alert, Instrument, Results, Row, Rule, Switch
 from monitor.service.diagnosis import diagnosis
 from monitor.service.judging import judge_results
@@ -23,7 +23,7 @@ def alert_id(instrument: Instrument, rule: str, fired_on: date) -> str:
     return hashlib.sha256(identity.encode()).hexdigest()[:12]
 
 
-def record(notices: Notices, settings: InstrumentSettings, found: Results) -> int:
+def record(notices: Notices, settings: Watched, found: Results) -> int:
     """Gives the number of results that were new."""
     session, instrument = notices.session, notices.instrument
     specification = instrument.specification
@@ -43,21 +43,23 @@ def record(notices: Notices, settings: InstrumentSettings, found: Results) -> in
     return added + len(found)
 
 
-def _record_past(notices: Notices, settings: InstrumentSettings, found: Results) -> int:
-    """A day that arrives late gets a result under the model then active. The rules only step forward."""
-    session, instrument, dates = notices.session, notices.instrument, found.columns["as_of"]
+def _record_past(notices: Notices, settings: Watched, found: Results) -> int:
+    """A late day, or a correction, gets the model that was active then. The rules only step forward."""
+    session, instrument, dates = notices.session, notices.instrument, found.columns["as_of"].tolist()
+    stored = results.stored(session, instrument.specification.id, dates[0], dates[-1])
     found = found[
-        ~np.isin(dates, results.stored_dates(session, instrument.specification.id, dates[0].item()))
+        np.array([day not in stored or stored[day].data_version < instrument.data_version for day in dates])
     ]
-    switches = alerts.read_switches(session, [instrument.name])
+    switches, dates = alerts.read_switches(session, [instrument.name]), found.columns["as_of"].tolist()
     models = [settings.model.null] + [switch["new_model"] for switch in switches]
     days = [switch["switched_on"] for switch in switches]
-    active = [models[bisect_right(days, day)] for day in found.columns["as_of"].tolist()]
-    results.add(session, instrument, found, active, settings.position, notices.now)
+    active = [stored[day].var_model if day in stored else models[bisect_right(days, day)] for day in dates]
+    editions = [stored[day].edition + 1 if day in stored else 0 for day in dates]
+    results.add(session, instrument, found, active, settings.position, notices.now, editions)
     return len(found)
 
 
-def _record_change(notices: Notices, settings: InstrumentSettings, change: Change, result: Row) -> None:
+def _record_change(notices: Notices, settings: Watched, change: Change, result: Row) -> None:
     session, instrument, method, day = notices.session, notices.instrument, settings.method, result["as_of"]
     live = instrument.specification.live
     data = messages.figures(result, method, settings.position, instrument.units)

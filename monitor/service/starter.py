@@ -2,37 +2,58 @@
 
 import json
 import os
+import re
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from importlib import resources
 from pathlib import Path
+from urllib.parse import urlsplit
 
-from monitor.config.sources import FileOptions
+from monitor.config.explain import validated
+from monitor.config.settings import InstrumentSettings
+from monitor.config.sources import FileOptions, is_url
 from monitor.errors import InputError
-from monitor.feeds.files.read import read_file
-from monitor.feeds.returns import to_pull
+from monitor.feeds.pull import Opened
 
 _PLACEHOLDER = '# [[instruments]]\n# name = "HSI"\n# source = { type = "file", path = "hsi.csv" }\n'
 
 
-def write_config(path: Path, files: Sequence[Path], options: FileOptions) -> list[str]:
+def write_config(path: Path, files: Sequence[str], options: FileOptions) -> list[str]:
     """Each file is read first, so that a config is written only if it will work. Gives the instruments' names."""
     if path.exists():
         raise InputError(f"{path} exists already; edit it, or name a new file with --config")
     entries: dict[str, str] = {}
     for file in files:
-        to_pull(read_file(str(file), options), str(file))
-        name = next(
-            n
-            for count in range(len(files))
-            if (n := file.stem + f"-{count + 1}" * bool(count)) not in entries
+        keys = {"type": "file", "path": _seen_from(path, file), **options.model_dump(exclude_defaults=True)}
+        stem = (
+            re.sub(
+                r"(\.[A-Za-z]{2,7}){1,2}$|[*?]", "", Path(urlsplit(file).path if is_url(file) else file).name
+            )
+            or "series"
         )
-        where = file if file.is_absolute() else Path(os.path.relpath(file.resolve(), path.resolve().parent))
-        keys = {"type": "file", "path": where.as_posix(), **options.model_dump(exclude_defaults=True)}
+        name = next(
+            n for count in range(len(files)) if (n := stem + f"-{count + 1}" * bool(count)) not in entries
+        )
+        if options.is_many:
+            name = "{}" if len(files) == 1 else f"{name} {{}}"
+        _try_out(validated(InstrumentSettings, {"name": name, "source": keys | {"path": file}}))
         source = ", ".join(f"{key} = {_quoted(value)}" for key, value in keys.items())
         entries[name] = f"[[instruments]]\nname = {_quoted(name)}\nsource = {{ {source} }}\n"
     template = resources.files("monitor.config").joinpath("template.toml").read_text(encoding="utf-8")
     _create(path, template.replace(_PLACEHOLDER, "\n".join(entries.values()) or _PLACEHOLDER).encode())
     return list(entries)
+
+
+def _seen_from(config: Path, file: str) -> str:
+    if is_url(file) or Path(file).is_absolute():
+        return file
+    return Path(os.path.relpath(Path(file).resolve(), config.resolve().parent)).as_posix()
+
+
+def _try_out(entry: InstrumentSettings) -> None:
+    opened = Opened.of(entry, None, datetime.now(UTC))
+    for settings in opened.members(entry)[:1] if entry.source.is_many else [entry]:
+        opened.pull(settings)
 
 
 def write_demo(folder: Path) -> Path:

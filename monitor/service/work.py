@@ -21,6 +21,9 @@ class Work:
     scheduler: str | None = None
     """The address of a Dask scheduler that is to do the fitting."""
     notify: bool = True
+    recompute: bool = False
+    only: frozenset[str] | None = None
+    """The keys of the config entries to pull, when not all."""
     progress: Progress = field(default_factory=Progress)
     stopping: Callable[[], bool] = bool
 
@@ -29,6 +32,10 @@ class Work:
         """No time zone is over a day ahead. A later date is a mistake, and the rules would skip ahead to it."""
         return self.as_of or self.clock().date() + timedelta(days=1)
 
+    @property
+    def today(self) -> date:
+        return self.as_of or self.clock().date()
+
 
 @dataclass
 class Outcome:
@@ -36,5 +43,6 @@ class Outcome:
     results: int = 0
     problems: dict[str, str] = field(default_factory=dict)
     """Why each of these instruments has no current verdict."""
+    failed_entries: set[str] = field(default_factory=set)
     undelivered: dict[str, str] = field(default_factory=dict)
     """Why each of these channels has events waiting."""

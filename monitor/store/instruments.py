@@ -16,15 +16,19 @@ _UPDATE_INSTRUMENT = update(instruments).where(instruments.c.id == bindparam("ke
 _UPDATE_SPECIFICATION = update(specifications).where(specifications.c.id == bindparam("key"))
 
 
-def register(session: Session, wanted: Mapping[str, tuple[str, Row]], now: datetime) -> None:
+def register(
+    session: Session, wanted: Mapping[str, tuple[str, Row]], entries: Mapping[str, str], now: datetime
+) -> None:
     """Put each named instrument under the specification with this fingerprint and these settings."""
-    query = select(instruments.c.name, instruments.c.id, instruments.c.fingerprint, instruments.c.monitored)
+    query = select(*instruments.c["name", "id", "fingerprint", "monitored", "entry"])
     known = {row.name: row for row in session.execute(query.where(instruments.c.name.in_(wanted)))}
     for name, (fingerprint, settings) in wanted.items():
         row = known.get(name)
+        values = {"fingerprint": fingerprint, "monitored": True, "entry": entries[name]}
         if row and row.fingerprint == fingerprint and row.monitored:
+            if row.entry != entries[name]:
+                change(session, row.id, **values)
             continue
-        values = {"fingerprint": fingerprint, "monitored": True}
         if row:
             change(session, identity := row.id, **values)
         else:
@@ -39,10 +43,14 @@ def register(session: Session, wanted: Mapping[str, tuple[str, Row]], now: datet
             )
 
 
-def unmonitored(session: Session, monitored: Collection[str]) -> list[str]:
-    """The instruments that count as monitored but are not among these."""
-    names = session.scalars(select(instruments.c.name).where(instruments.c.monitored))
-    return [name for name in names if name not in monitored]
+def by_entry(session: Session) -> dict[str, dict[str, date | None]]:
+    """For each config entry, its monitored instruments and their last dates."""
+    found: dict[str, dict[str, date | None]] = {}
+    for entry, name, last in session.execute(
+        select(*instruments.c["entry", "name", "last_date"]).where(instruments.c.monitored)
+    ):
+        found.setdefault(entry, {})[name] = last
+    return found
 
 
 def load(session: Session, names: Collection[str] | None = None) -> dict[str, Instrument]:
@@ -62,6 +70,9 @@ def load(session: Session, names: Collection[str] | None = None) -> dict[str, In
             data_version=row.data_version,
             digest=row.digest,
             problem=row.problem,
+            failures=row.failures,
+            data_since=row.data_since,
+            data_reason=row.data_reason,
             announced=row.announced,
             specification=Specification(
                 id=row.its_id,

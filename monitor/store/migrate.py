@@ -1,5 +1,6 @@
 """Bring a database to the schema of this version."""
 
+import os
 import sqlite3
 import time
 from contextlib import closing, suppress
@@ -30,6 +31,23 @@ def _revision(database: Database, session: Session) -> str | None:
             f"knows {REVISION}) and is left untouched; upgrade garch-monitor"
         )
     return revision
+
+
+def health(database: Database) -> str:
+    """Raises a StoreError unless a cycle could write to it."""
+    revision = stored_revision(database)
+    if database.file:
+        nearest = next(path for path in (database.file, *database.file.parents) if path.exists())
+        if not os.access(nearest, os.W_OK) or (nearest != database.file and not nearest.is_dir()):
+            raise StoreError(
+                f"database {database.label}: {nearest} cannot be written to; check its permissions"
+            )
+    if revision is None:
+        return f"{database.label} is empty; the first cycle sets it up"
+    with database.writing():
+        return f"{database.label} has schema {revision}" + (
+            "" if revision == REVISION else f", to be migrated to {REVISION}"
+        )
 
 
 def upgrade(database: Database, target: str = REVISION) -> None:

@@ -7,7 +7,7 @@ from datetime import date, datetime
 import numpy as np
 from sqlalchemy import Text, bindparam, delete, insert, select, type_coerce
 
-from monitor.records import Dates, Observations, Revision
+from monitor.records import Dates, Observations, Revision, Row
 from monitor.store.bulk import insert_columns
 from monitor.store.database import Session
 from monitor.store.schema import observations, revisions
@@ -45,9 +45,10 @@ def last_returns(session: Session, instrument_id: int, count: int, end: date) ->
     )
 
 
-def before(session: Session, instrument_id: int, day: date) -> Observations:
-    """The last observation before ``day``, if there is one."""
-    return _gather(session.execute(_BEFORE, {"instrument": instrument_id, "end": day}).all())
+def before(session: Session, instrument_id: int, day: date, *, positive: bool) -> Observations:
+    """The last observation before ``day``, if there is one; or the last whose value is positive."""
+    query = _BEFORE.where(observations.c.value > 0) if positive else _BEFORE
+    return _gather(session.execute(query, {"instrument": instrument_id, "end": day}).all())
 
 
 def first_return(session: Session, instrument_id: int) -> date | None:
@@ -76,3 +77,24 @@ def record_revisions(
 ) -> None:
     common = {"instrument_id": instrument_id, "data_version": data_version, "noticed_at": now}
     session.execute(insert(revisions), [common | asdict(change) for change in changes])
+
+
+def read_revisions(
+    session: Session, instrument_id: int, start: date = date.min, end: date = date.max
+) -> list[Row]:
+    """In the order in which they were noticed."""
+    query = select(*list(revisions.c)[1:]).where(
+        revisions.c.instrument_id == instrument_id, revisions.c.date.between(start, end)
+    )
+    rows = session.execute(query.order_by(revisions.c.data_version, revisions.c.date)).mappings()
+    return [
+        {
+            **row,
+            "change": "late"
+            if row["old_value"] is None
+            else "withdrawn"
+            if row["new_value"] is None
+            else "revised",
+        }
+        for row in rows
+    ]

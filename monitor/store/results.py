@@ -5,12 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
 from sqlalchemy import ColumnElement, FromClause, Select, Text, and_, exists, select, type_coerce
 
-from monitor.records import RESULT_FIELDS, Dates, Instrument, Results, Row, in_money, level_label, plain
+from monitor.records import RESULT_FIELDS, Instrument, Results, Row, in_money, level_label, plain
 from monitor.store.bulk import insert_columns, insert_rows
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, forecasts, instruments, results, specifications
@@ -36,7 +35,9 @@ def add(
     var_models: list[str],
     position: float | None,
     now: datetime,
+    editions: list[int] | None = None,
 ) -> None:
+    editions = editions or [0] * len(found)
     specification, days = instrument.specification.id, found.columns["as_of"].astype(str).tolist()
     others = {name: plain(values) for name, values in found.columns.items() if name not in RESULT_FIELDS}
     extra = [json.dumps(dict(zip(others, row, strict=True))) for row in zip(*others.values(), strict=True)]
@@ -46,7 +47,7 @@ def add(
     columns = {
         **{name: values for name, values in found.columns.items() if name in RESULT_FIELDS},
         "specification_id": specification,
-        "edition": 0,
+        "edition": editions,
         "data_version": instrument.data_version,
         "computed_at": stamp,
         "var_model": var_models,
@@ -56,7 +57,7 @@ def add(
     insert_columns(session, results, columns)
     figures = [(*key, plain(var), plain(es)) for key, (var, es) in sorted(found.forecasts.items())]
     rows = (
-        (specification, day, 0, model, level, var[i], es[i])
+        (specification, day, editions[i], model, level, var[i], es[i])
         for i, day in enumerate(days)
         for model, level, var, es in figures
         if var[i] is not None and es[i] is not None
@@ -64,11 +65,24 @@ def add(
     insert_rows(session, forecasts, forecasts.c.keys(), rows)
 
 
-def stored_dates(session: Session, specification_id: int, start: date = date.min) -> Dates:
-    query = select(type_coerce(results.c.as_of, Text)).where(
-        results.c.specification_id == specification_id, results.c.as_of >= start
+class Stored(NamedTuple):
+    edition: int
+    data_version: int
+    window_start: date
+    var_model: str
+
+
+def stored(
+    session: Session, specification_id: int, start: date = date.min, end: date = date.max
+) -> dict[date, Stored]:
+    """The latest edition of each date."""
+    query = select(results.c.as_of, *results.c[Stored._fields]).where(
+        results.c.specification_id == specification_id
     )
-    return np.array(session.scalars(query).all(), "datetime64[D]")
+    rows = session.execute(
+        query.where(results.c.as_of.between(start, end)).order_by(results.c.as_of, results.c.edition)
+    )
+    return {day: Stored(*rest) for day, *rest in rows}
 
 
 def published_forecasts(

@@ -23,7 +23,7 @@ from sqlalchemy import (
 
 from monitor.records import RESULT_FIELDS
 
-REVISION = "0001"
+REVISION = "0002"
 VERSION_TABLE = "garch_monitor_version"
 
 
@@ -80,6 +80,10 @@ instruments = Table(
     Column("digest", Text),
     Column("problem", Text),
     Column("announced", _Json, nullable=False),
+    Column("entry", Text),  # the key of the config entry that it comes from
+    Column("failures", Integer, nullable=False, server_default="0"),
+    Column("data_since", Date),
+    Column("data_reason", Text),
 )
 
 specifications = Table(
@@ -118,6 +122,7 @@ revisions = Table(
     Column("old_return", Double),
     Column("new_return", Double),
     Column("noticed_at", Moment, nullable=False),
+    Column("reason", Text),
 )
 
 results = Table(

@@ -81,7 +81,7 @@ def test_relative_paths_start_at_the_file():
 
 def test_variables_come_from_the_environment_and_only_senders_need_the_channels(monkeypatch):
     text = webhook("https://example.test/${HOOK}") + instrument("$${literal}")
-    assert load(text, with_channels=False).instruments[0].name == "${literal}"
+    assert load(text, pulling=False, sending=False).instruments[0].name == "${literal}"
     monkeypatch.setenv("HOOK", "abc")
     assert load(text).channels[-1].url.get_secret_value() == "https://example.test/abc"
 

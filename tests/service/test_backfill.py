@@ -24,7 +24,10 @@ END = date(2019, 12, 31)
 
 def book(*currencies):
     source = f'{{{{ type = "file", path = {json.dumps(str(ECB))}, column = "{{0}}" }}}}'
-    return [f'[[instruments]]\nname = "{{0}}"\nsource = {source}'.format(name) for name in currencies]
+    return [
+        f'[[instruments]]\nname = "{{0}}"\nsource = {source}\nlate_after = false'.format(name)
+        for name in currencies
+    ]
 
 
 def has_results(desk):

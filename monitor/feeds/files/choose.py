@@ -24,8 +24,8 @@ _NOT_SYMBOLS = {"prev", "previous", "pre", "prior", "last", "time", "date", "cha
 class Choice(NamedTuple):
     column: int
     date_column: int | None
-    symbol: str | None
-    """That of the rows, in a long panel."""
+    rows: list[int] | None
+    """The symbol's own, in a long panel."""
     why: str
 
 
@@ -34,51 +34,44 @@ class Chooser:
         self.table = table
 
     def choose(self, column: str | None, symbol: str | None) -> Choice:
-        table, rows_of = self.table, None
-        candidates = self._named(column) if column else self._numeric
-        if symbol and symbol.casefold() in self.panel:
-            rows_of = symbol.casefold()
-        elif symbol:
-            own = self._by_label.get(symbol.casefold(), [])
+        table, candidates = self.table, self._named(column) if column else self._numeric
+        wanted = symbol and symbol.casefold()
+        rows = (
+            next((panel[wanted] for panel in self._panels.values() if wanted in panel), None)
+            if wanted
+            else None
+        )
+        if wanted and not rows:
+            own = self._by_label.get(wanted, [])
             candidates = [place for place in own if place in candidates] if column else own
             if not candidates:
                 raise InputError(
-                    f'{table.name}: no symbol "{symbol}"; {suggest(symbol, self.symbols(column))}'
+                    f'{table.name}: no symbol "{symbol}"; {suggest(wanted, self.symbols(column))}'
                 )
-        elif len(self.panel) > 1 and self._dates_repeat:
-            raise InputError(
-                f"{table.name}: it holds several series; set symbol, and {suggest('', self.symbols(column))}"
-            )
-        place, why = (
-            (candidates[0], "as set")
-            if (column or symbol) and len(candidates) == 1 and (column or not rows_of)
-            else self._preferred(candidates)
-        )
-        if why != "as set" and place in table.partial and not symbol:
+        elif not wanted and self._dates_repeat and len(ids := self._panel_symbols()) > 1:
+            raise InputError(f"{table.name}: it holds several series; set symbol, and {suggest('', ids)}")
+        if len(candidates) == 1 and (column or (wanted and not rows)):
+            return Choice(candidates[0], self._dates_for(candidates[0]), rows, "as set")
+        place, why = self._preferred(candidates)
+        if place in table.partial and not wanted:
             raise InputError(
                 f'{table.partial[place]}: it lacks the column "{table.title(place)}" of the other files; set column'
             )
-        return Choice(place, self._dates_for(place), rows_of, why)
+        return Choice(place, self._dates_for(place), rows, why)
 
     def symbols(self, column: str | None) -> list[str]:
         """Every series in the table."""
-        if self.panel and (self._dates_repeat or len(self.panel) == 1):
-            return [str(self.table.cells[rows[0], self._id_column]) for rows in self.panel.values()]
-        places = self._named(column) if column else self._numeric
+        places, ids = self._named(column) if column else self._numeric, self._panel_symbols()
         best = self._best(places)
+        if (len(ids) > 1 and self._dates_repeat) or (len(ids) == 1 and len(best or places) == 1):
+            return ids
         if len(best) > 1 or column:
             return list(dict.fromkeys(self._symbol_of(place) for place in best or places))
         return [self.table.title(place) for place in places]
 
-    @cached_property
-    def panel(self) -> dict[str, list[int]]:
-        """The rows of each symbol in a long panel."""
-        rows = defaultdict(list)
-        for row, text in enumerate(
-            [] if self._id_column is None else self.table.cells[:, self._id_column].tolist()
-        ):
-            rows[text.casefold()].append(row)
-        return dict(rows)
+    def _panel_symbols(self) -> list[str]:
+        column, panel = next(iter(self._panels.items()), (0, {}))
+        return [str(self.table.cells[rows[0], column]) for rows in panel.values()]
 
     @cached_property
     def _dates_repeat(self) -> bool:
@@ -88,21 +81,31 @@ class Chooser:
         )
 
     @cached_property
-    def _id_column(self) -> int | None:
-        """Of the columns that could name a series, the one that best tells rows of the same date apart."""
+    def _panels(self) -> dict[int, dict[str, list[int]]]:
+        """For each column that could name a series, each name's rows. The likeliest column is first."""
         table, ranked = self.table, []
         if table.date_column is None:
-            return None
+            return {}
         dates, numeric = table.cells[:, table.date_column].tolist(), set(self._numeric)
         for column in range(min(len(table.names), 60)):
             named = words.normal(table.names[column]) in words.SYMBOL
-            if column != table.date_column and (named or column not in numeric):
-                ids = table.cells[:, column].tolist()
-                if all(ids) and (named or not (spell(ids[0]) or re.match(r"\d\d?:\d\d", ids[0]))):
-                    ranked.append(
-                        (-len(set(zip(ids, dates, strict=True))), not named, column in numeric, column)
+            if column == table.date_column or (column in numeric and not named):
+                continue
+            ids = [text.casefold() for text in table.cells[:, column].tolist()]
+            if all(ids) and (named or not (spell(ids[0]) or re.match(r"\d\d?:\d\d", ids[0]))):
+                rows = defaultdict(list)
+                for row, text in enumerate(ids):
+                    rows[text].append(row)
+                ranked.append(
+                    (
+                        -len(set(zip(ids, dates, strict=True))),
+                        not named,
+                        column in numeric,
+                        column,
+                        dict(rows),
                     )
-        return min(ranked)[-1] if ranked else None
+                )
+        return {column: rows for *_, column, rows in sorted(ranked, key=lambda own: own[:4])}
 
     @cached_property
     def _numeric(self) -> list[int]:
@@ -196,6 +199,8 @@ class Chooser:
             for place in places
             if words.normal(table.names[place]) not in other and not self._is_row_number(place)
         ]
+        if len(left) > 1 and not best:
+            left = [place for place in left if any(map(undress, table.cells[:, place].tolist()))]
         if len(left) == 1:
             return left[0], "the only column of values"
         if not left:

@@ -65,11 +65,17 @@ def _by_looking(texts: list[str], where: Callable[[str], str]) -> tuple[list[dat
         )
 
     latest = datetime.now(UTC).year + 1
-    readings = {name: [_date(own, order, latest) for own in spellings] for name, order in _ORDERS.items()}
+    readings: dict[str, list[date | None]] = {}
+    for name, order in _ORDERS.items():
+        if (days := [_date(own, order, latest) for own in spellings]) not in readings.values():
+            readings[name] = days
     fewest = min(days.count(None) for days in readings.values())
     readings = {name: days for name, days in readings.items() if days.count(None) == fewest}
-    if len({tuple(days) for days in readings.values()}) == 1:
-        return next(iter(readings.values())), next(iter(readings)) if len(readings) == 1 else "as written"
+    if len(readings) == 1:
+        ((name, days),) = readings.items()
+        return days, name if (first := spellings[0]) and first.form == "fields" and len(
+            first.fields[0]
+        ) < 4 else "as written"
     if "year first" in readings:
         # 15-03-21 can be read from either end, but only one reading makes the rows a day apart.
         daily = {name: _daily_share(days) for name, days in readings.items()}

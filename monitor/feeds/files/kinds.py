@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.config.sources import FileOptions
+from monitor.config.sources import Meaning
 from monitor.errors import InputError
 from monitor.feeds.files import words
 from monitor.records import Dates, Values
@@ -11,7 +11,7 @@ _LARGEST_VOLATILITY = 0.35  # of daily returns as fractions
 
 
 def decide_kind(
-    name: str, title: str, values: Values, percent_signs: bool, options: FileOptions
+    name: str, title: str, values: Values, percent_signs: bool, options: Meaning
 ) -> tuple[str, str | None]:
     """The kind, and for returns their units."""
     kind, units = options.kind, options.units

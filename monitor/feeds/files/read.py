@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.config.sources import FileOptions, public_name
-from monitor.errors import InputError
+from monitor.errors import EmptyError, InputError
 from monitor.feeds.files import words
 from monitor.feeds.files.choose import Choice, Chooser
 from monitor.feeds.files.dates import DateColumn, read_dates
@@ -24,13 +24,18 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 def read_file(location: str, options: FileOptions) -> Reading:
-    return Reader(location, options).read(options)
+    return Reader.of_file(location, options).read(options)
 
 
 class Reader:
     """A file that is fetched and split once, however many series are read from it."""
 
-    def __init__(self, location: str, options: FileOptions) -> None:
+    def __init__(self, table: Table) -> None:
+        self.table, self.chooser = table, Chooser(table)
+        self._dates: dict[int, tuple[Places, DateColumn]] = {}
+
+    @classmethod
+    def of_file(cls, location: str, options: FileOptions) -> "Reader":
         tables, empty = [], []
         for name, content in fetch(location):
             try:
@@ -41,11 +46,11 @@ class Reader:
                 empty.append(error)
         if not tables:
             raise empty[0]
-        self.table = tables[0] if len(tables) == 1 else join_tables(public_name(location), tables)
-        self.chooser = Chooser(self.table)
-        self._dates: dict[int, tuple[Places, DateColumn]] = {}
+        return cls(tables[0] if len(tables) == 1 else join_tables(public_name(location), tables))
 
-    def read(self, options: FileOptions) -> Reading:
+    def read(self, options: FileOptions, *, needs_dates: bool = False) -> Reading:
+        if needs_dates and self.table.date_column is None:
+            raise InputError(f"{self.table.name}: it has no column of dates; add one")
         table, choice = self.table, self.chooser.choose(options.column, options.symbol)
         rows, column = self._dated_rows(choice, options)
         title = table.title(choice.column)
@@ -64,7 +69,7 @@ class Reader:
             values = np.abs(values)
         known = np.flatnonzero(~np.isnan(values))
         if not known.size:
-            raise InputError(f'{table.name}: the column "{title}" is empty; check the file, or set column')
+            raise EmptyError(f'{table.name}: the column "{title}" is empty; check the file, or set column')
         try:
             dates, values = _in_order(column.dates[known], values[known], lambda index: place(known[index]))
         except InputError:
@@ -111,9 +116,9 @@ class Reader:
                 read_dates(cells[rows].tolist(), options.date_format, lambda i: table.place(rows[i])),
             )
         rows, column = self._dates[choice.date_column]
-        if choice.symbol is None:
+        if choice.rows is None:
             return rows, column
-        own = np.array(self.chooser.panel[choice.symbol])
+        own = np.array(choice.rows)
         return own, column._replace(dates=column.dates[own])
 
     def _moments(self, rows: Places) -> list[str]:

@@ -184,6 +184,8 @@ def _header(
     width = data.shape[1]
     used = (data[spread(len(data), 20)] != "").any(axis=0)
     values = [column for column in np.flatnonzero(used).tolist() if column != date_column]
+    while len(values) > 1 and not any(map(undress, data[spread(len(data), 20), values[-1]].tolist())):
+        values.pop()  # a column of notes at the end may have no name
     rows: list[list[str]] = header.tolist()
     if rows and values and date_column == 0 and rows[-1][0] and not rows[-1][values[-1]]:
         # R writes no name over its row names, so the header is one cell short.
@@ -201,9 +203,10 @@ def _header(
     if not rows:
         return [""] * width, [()] * width
 
-    def merit(index: int) -> tuple[int, bool, int]:
+    def merit(index: int) -> tuple[int, bool, bool, int]:
         own = [rows[index][column] for column in values]
-        return sum(map(bool, own)), any(words.price_rank(text) is not None for text in own[:200]), index
+        prices = any(words.price_rank(text) is not None for text in own[:200])
+        return sum(map(bool, own)), prices, not any(undress(text) or spell(text) for text in own[:5]), index
 
     main = rows.pop(max(range(len(rows)), key=merit))
     repeated = Counter(filter(None, main)).most_common(1)[0][1] > 1

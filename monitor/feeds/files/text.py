@@ -104,7 +104,7 @@ def _separator(sample: list[str]) -> str | None:
     best = max(shares.values())
     # Titles have digits too, and in a short file they can outnumber the data.
     found = next((sign for sign, share in shares.items() if share >= max(0.8 * best, 0.25)), None)
-    spaced = found == "," and all(re.fullmatch(r"[\d./-]+ +[-\d., ]+", line) for line in bare[-3:])
+    spaced = found == "," and all(re.fullmatch(r"[\d./-]{5,}\d +[-\d., ]+", line) for line in bare[-3:])
     return None if spaced else found
 
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from monitor.config.method import Method
-from monitor.service.series import FileReturns
+from monitor.service.series import Series
 from monitor.stats.arrays import Bools, Columns, Floats, Windows
 from monitor.stats.assess import assess
 from monitor.stats.nulls import NULLS
@@ -62,8 +62,8 @@ class Lab:
     quick: bool
     seed: int
     method: Method
-    hang_seng: FileReturns | None
-    real_series: Mapping[str, FileReturns]
+    hang_seng: Series | None
+    real_series: Mapping[str, Series]
     executor: Executor
 
     def scaled(self, full: int, quick: int) -> int:

@@ -90,9 +90,7 @@ def hang_seng(lab: Lab) -> Iterator[Finding]:
     )
     for year, (estimates, errors, kn) in TABLE_4.items():
         period = date(year, 6, 1), date(year + 2, 5, 31)
-        result = check_window(
-            *one_window(lab.hang_seng.dates, lab.hang_seng.returns, None, *period), method, None
-        )
+        result = check_window(lab.hang_seng, *one_window(lab.hang_seng, None, *period), method)
         found = {name: math.nan if value is None else value for name, value in result.items()}
         years = f"{year}-{year - 1898}"
         for name, estimate, error in zip(("ar", "omega", "alpha", "beta"), estimates, errors, strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.config.method import Method
 from monitor.records import Dates, Results, Rule
 from monitor.service.judging import judge_results
-from monitor.service.series import roll
+from monitor.service.series import Series, roll
 from monitor.service.validation.lab import Finding, Lab, drawn_from, share
 from monitor.service.windows import window_starts
 from monitor.stats.arrays import Bools, Floats
@@ -30,7 +30,7 @@ def _simulated(lab: Lab, case: str, path: int, tested: int, fat_days: int = 0) -
     sound = drawn_from(model.null, model.dof or 6)(rng, (1, BURN_IN + count - fat_days))
     z = np.hstack([sound, drawn_from("student_t", 4)(rng, (1, fat_days))])
     process = Process(ar=0.05 if model.mean in ("ar1", "arma11") else 0.0)
-    return roll(dates[:count], process.returns(z)[0], lab.method)
+    return roll(Series(dates[:count], process.returns(z)[0]), lab.method)
 
 
 def _onsets(on: Bools) -> int:
@@ -85,7 +85,7 @@ def on_simulated_data(lab: Lab) -> Iterator[Finding]:
 def on_real_data(lab: Lab) -> Iterator[Finding]:
     """Pooled over the series. The standard errors treat days as independent, so they are on the small side."""
     method, level, null = lab.method, lab.method.backtest_level, lab.method.model.null
-    rolled = lab.each(lambda series: roll(series.dates, series.returns, method), lab.real_series.values())
+    rolled = lab.each(lambda series: roll(series, method), lab.real_series.values())
     hits: dict[str, list[Bools]] = {}
     switches = 0
     for found in filter(len, rolled):

@@ -12,7 +12,7 @@ from monitor.config.sources import FileOptions
 from monitor.errors import InputError
 from monitor.records import Row, number
 from monitor.service.progress import Progress
-from monitor.service.series import FileReturns, file_returns
+from monitor.service.series import Series, file_returns
 from monitor.service.validation import paper, policies, sizes
 from monitor.service.validation.lab import Finding, Lab
 from monitor.service.workers import default_workers, threads
@@ -40,7 +40,7 @@ def run_studies(
 ) -> list[Row]:
     method = Method()
     if config_path(config) != Path("monitor.toml") or config or config_path(config).exists():
-        loaded = load_config(config, with_channels=False)
+        loaded = load_config(config, pulling=False, sending=False)
         method = Method(model=loaded.model, var=loaded.var, rules=loaded.rules)
     real = _demo_series() | {
         path: file_returns(path, FileOptions()) for path in [*series, *filter(None, [hsi])]
@@ -65,7 +65,7 @@ def run_studies(
     return rows
 
 
-def _demo_series() -> dict[str, FileReturns]:
+def _demo_series() -> dict[str, Series]:
     with resources.as_file(resources.files("monitor.demo") / "ecb.csv") as path:
         currencies = path.read_text(encoding="utf-8").partition("\n")[0].split(",")[1:]
         return {f"EUR{name}": file_returns(str(path), FileOptions(column=name)) for name in currencies}

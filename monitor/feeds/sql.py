@@ -1,0 +1,76 @@
+"""A query against the user's own database, read like any other table."""
+
+import time
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+from sqlalchemy import Connection, NullPool, create_engine, make_url, text
+from sqlalchemy.exc import OperationalError, SQLAlchemyError
+
+from monitor.config.sources import SqlSource
+from monitor.errors import FeedError
+from monitor.feeds.files.grid import Grid
+from monitor.feeds.files.sheets import cell_text
+from monitor.feeds.http import Pace, Passing
+
+NAME = "the SQL query"
+
+
+def query_grid(source: SqlSource, start: date | None) -> Grid:
+    """``:start`` in the query is bound to the first date that is needed. Nothing is ever committed."""
+    try:
+        url = make_url(source.url.get_secret_value().replace("postgres://", "postgresql://", 1))
+        backend = url.get_backend_name()
+        if "@" in (url.host or ""):
+            raise ValueError
+        if backend == "sqlite" and not Path(url.database or "").is_file():
+            raise FeedError(f"{NAME}: {url.database}: no such file; check the url")
+        waits = {
+            "sqlite": {"timeout": source.timeout},
+            "postgresql": {"connect_timeout": max(2, int(source.timeout))},
+        }
+        engine = create_engine(
+            url, poolclass=NullPool, hide_parameters=True, connect_args=waits.get(backend, {})
+        )
+    except ImportError as error:
+        raise FeedError(f"{NAME}: its driver is not installed; install {error.name}") from None
+    except (SQLAlchemyError, ValueError):
+        raise FeedError(
+            f'{NAME}: the url is not one that SQLAlchemy knows, such as "postgresql://user@host/name"'
+        ) from None
+    params = {"start": start or date(1900, 1, 1), **source.params}
+    if backend == "sqlite":
+        params = {key: str(value) if isinstance(value, date) else value for key, value in params.items()}
+
+    def rows(connection: Connection) -> Iterator[list[str]]:
+        result = connection.execute(text(source.query), params)
+        yield list(result.keys())
+        yield from ([cell_text(value) for value in row] for row in result)
+
+    def attempt() -> Grid:
+        connected = False
+        try:
+            with engine.connect() as connection:
+                connected = True
+                _restrain(connection, source.timeout)
+                return Grid.of(NAME, enumerate(rows(connection)), None, {})
+        except SQLAlchemyError as error:
+            cause = str(getattr(error, "orig", None) or error).strip().splitlines()[0]
+            cause = cause.replace(url.password, "***") if url.password else cause
+            if isinstance(error, OperationalError) and (not connected or error.connection_invalidated):
+                raise Passing(cause) from None
+            raise FeedError(f"{NAME}: {cause}; check the query, its params and its timeout") from None
+
+    return Pace().retrying(NAME, attempt)
+
+
+def _restrain(connection: Connection, timeout: float) -> None:
+    """Read only, and for a limited time, on the databases where we know how to say so."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+        connection.exec_driver_sql(f"SET LOCAL statement_timeout = {max(1, int(1000 * timeout))}")
+    elif connection.dialect.name == "sqlite":
+        deadline = time.monotonic() + timeout
+        connection.exec_driver_sql("PRAGMA query_only = ON")
+        connection.connection.set_progress_handler(lambda: time.monotonic() > deadline, 10_000)

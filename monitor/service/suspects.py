@@ -1,0 +1,84 @@
+"""Data that looks wrong. It is flagged and never repaired, since tails are what is being measured."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from monitor.records import Dates, Observations, Pull, Values
+from monitor.stats.arrays import Bools, Ints
+
+_SPLITS = 100 * np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
+_UNIT_ERRORS = 100 * np.log([100, 1000])
+_USUAL_DAYS = 20
+_SPIKE_SIZE = 10  # times the mean absolute return of the days before
+_STALE_RETURNS = 4
+_GAP_DAYS = 10  # the longest holiday closures are this long
+
+
+class Suspect(NamedTuple):
+    at: Bools
+    """The return with which it becomes visible."""
+    reach: int
+    """How many returns before that it takes to see it."""
+
+
+def suspects(dates: Dates, returns: Values, percent: bool) -> dict[str, Suspect]:
+    size, found = np.abs(returns), {}
+
+    def runs(flagged: Bools) -> Suspect:
+        return Suspect(
+            np.append(np.zeros(len(returns) - len(flagged), bool), flagged), len(returns) - len(flagged)
+        )
+
+    if percent and size.max(initial=0) > 35:
+        # The day's own move comes on top of the split's.
+        found["possible_split"] = runs((np.abs(size[:, None] - _SPLITS) < 5).any(axis=1))
+        found["possible_unit_error"] = runs((np.abs(size[:, None] - _UNIT_ERRORS) < 15).any(axis=1))
+    if len(returns) > _USUAL_DAYS + 2:
+        usual = sliding_window_view(size[:-2], _USUAL_DAYS).mean(axis=1)
+        jump, back = returns[_USUAL_DAYS:-1], returns[_USUAL_DAYS + 1 :]
+        found["spike"] = runs(
+            (np.abs(jump) > _SPIKE_SIZE * usual) & (usual > 0) & (np.abs(jump + back) < 0.25 * np.abs(jump))
+        )
+        found["stale_prices"] = runs(
+            np.convolve(size == 0, np.ones(_STALE_RETURNS), "valid") == _STALE_RETURNS
+        )
+        found["gap"] = runs(np.diff(dates.view(np.int64)) > _GAP_DAYS)
+    return found
+
+
+def marks(seen: Observations, excluded: Dates) -> dict[str, Dates]:
+    """The days that have no return for a reason which a window over them should tell."""
+    return {
+        "nonpositive_price": seen.dates[np.isnan(seen.returns) & (seen.values <= 0)],
+        "excluded": excluded,
+    }
+
+
+def dated_suspects(pull: Pull) -> dict[str, list[date]]:
+    """The days to look at, by flag."""
+    seen = pull.observations.with_returns()
+    found = marks(pull.observations, seen.dates[:0])
+    for name, (at, _) in suspects(seen.dates, seen.returns, pull.units == "percent").items():
+        found[name] = seen.dates[np.flatnonzero(at) - (name == "spike")]  # a spike shows the day after
+    return {name: days.tolist() for name, days in found.items() if days.size}
+
+
+def window_flags(
+    dates: Dates, returns: Values, start: Ints, stop: Ints, percent: bool, marked: Mapping[str, Dates]
+) -> dict[str, Bools]:
+    """A window's flags rest on its own returns alone, so no later day changes them."""
+    flags = {}
+    for name, (at, reach) in suspects(dates, returns, percent).items():
+        places = np.flatnonzero(at)
+        if places.size:
+            flags[name] = np.searchsorted(places, stop) > np.searchsorted(places, start + reach)
+    for name, days in marked.items():
+        if days.size:
+            flags[name] = np.searchsorted(days, dates[stop - 1], side="right") > np.searchsorted(
+                days, dates[start]
+            )
+    return flags

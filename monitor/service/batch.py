@@ -130,6 +130,8 @@ class Batch:
         if (problem, failures) != (instrument.problem, instrument.failures):
             instruments.change(notices.session, instrument.id, problem=problem, failures=failures)
         if work.notify:
+            if work.as_of and latest is None:
+                untested = None  # it is --as-of that has cut the history short
             late = data_rule.lateness(instrument.last_date, self.settings[name], work.clock(), work.as_of)
             reason = data_rule.trouble(
                 replace(instrument, failures=failures), self.settings[name], failure, untested, late

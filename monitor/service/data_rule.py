@@ -33,11 +33,7 @@ def trouble(
         return None
     if failure and instrument.failures >= rule.failures:
         return f"the source keeps failing: {failure}"
-    return (
-        (untested if instrument.last_date or not failure else None)
-        or late
-        or (failure and instrument.data_reason)
-    )
+    return (None if failure else untested) or late or (failure and instrument.data_reason)
 
 
 def step(notices: Notices, reason: str | None, today: date, calm: str = "the data is in order again") -> None:

@@ -28,12 +28,21 @@ class StoreError(MonitorError):
     """The database cannot be used now."""
 
 
+class UnusableStoreError(StoreError):
+    """The database cannot be used, and waiting will not mend that."""
+
+
 class FeedError(MonitorError):
     """A source could not be reached, or its service refused."""
 
 
 class SendError(MonitorError):
     """A channel did not take an event."""
+
+    def __init__(self, message: str, *, wait: float | None = None, final: bool = False) -> None:
+        """``wait`` is the seconds that the receiver asked for; ``final`` that it asked not to be tried again."""
+        super().__init__(message)
+        self.wait, self.final = wait, final
 
 
 def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:

@@ -196,6 +196,9 @@ class Instrument:
     data_since: date | None
     data_reason: str | None
     """Why the data rule is firing."""
+    tags: tuple[str, ...]
+    manual: bool
+    pinned: str | None
     announced: Row
     """What the channels were last told: the VaR model, and the alert of each firing rule."""
     specification: Specification
@@ -236,6 +239,8 @@ class EventType(StrEnum):
     FIRING = "alert.firing"
     RESOLVED = "alert.resolved"
     SWITCHED = "model.switched"
+    PROPOSED = "model.proposed"
+    TEST = "alert.test"
 
 
 @dataclass(frozen=True)
@@ -252,7 +257,31 @@ class Event:
 class Delivery:
     """One event on its way to one channel."""
 
-    id: int
-    channel: str
-    attempts: int
     event: Event
+    id: int
+    attempts: int
+    queued_at: datetime
+    next_attempt_at: datetime | None
+    asked_to_wait: bool
+    error: str | None
+
+
+@dataclass(frozen=True)
+class Actor:
+    """Who, when and why."""
+
+    who: str
+    at: datetime
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Silence:
+    """With no instrument or no rule, it covers all."""
+
+    instrument: str | None
+    rule: str | None
+    until: datetime
+
+    def covers(self, instrument: str, rule: str | None) -> bool:
+        return self.instrument in (None, instrument) and self.rule in (None, rule)

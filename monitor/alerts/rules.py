@@ -46,12 +46,19 @@ class Verdict(NamedTuple):
     changes: list[Change]
 
 
-def judge(state: RuleState | None, days: Iterable[Day], method: Method, zones: tuple[int, int]) -> Verdict:
+def judge(
+    state: RuleState | None,
+    days: Iterable[Day],
+    method: Method,
+    zones: tuple[int, int],
+    held: str | None = None,
+) -> Verdict:
     """Step the rules through ``days``. A day that could not be tested fires and resolves nothing.
 
-    ``zones`` holds the numbers of exceptions at which amber and red begin.
+    ``zones`` holds the numbers of exceptions at which amber and red begin. With a ``held`` model, the
+    rules fire and resolve but never switch.
     """
-    machine = _Machine(state or RuleState(method.model.null), method, zones)
+    machine = _Machine(state or RuleState(held or method.model.null), method, zones, switches=held is None)
     var_models, changes = [], []
     for index, day in enumerate(days):
         before, old = dict(machine.firing), machine.model
@@ -65,7 +72,8 @@ def judge(state: RuleState | None, days: Iterable[Day], method: Method, zones: t
 
 
 class _Machine:
-    def __init__(self, state: RuleState, method: Method, zones: tuple[int, int]) -> None:
+    def __init__(self, state: RuleState, method: Method, zones: tuple[int, int], switches: bool) -> None:
+        self.switches = switches
         self.method, self.zones, self.models = method, zones, method.var_models
         self.model, self.firing, self.calm = state.var_model, dict(state.firing), dict(state.calm)
         self.last_var, self.backtested, self.exceptions = (
@@ -80,7 +88,7 @@ class _Machine:
         )
 
     def step(self, day: Day) -> None:
-        rules = self.method.rules
+        rules, firing = self.method.rules, set(self.firing)
         self._count_exception(day.loss)
         if day.tested:
             self._step_test(Rule.NORMALITY, rules.normality, day.as_of, day.rejected, day.p_value)
@@ -92,7 +100,8 @@ class _Machine:
                 self.firing.setdefault(Rule.BACKTEST, day.as_of)
             elif len(self.exceptions) < amber:
                 self.firing.pop(Rule.BACKTEST, None)
-            self.model = wanted_model(self.firing, self.method)
+            if self.switches and self.firing.keys() != firing:
+                self.model = wanted_model(self.firing, self.method)
         self.last_var = day.var[self.models.index(self.model)]
 
     def _count_exception(self, loss: float) -> None:

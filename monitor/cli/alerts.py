@@ -1,21 +1,28 @@
 """The `alerts` commands."""
 
+from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated, Literal
 
 import typer
 
-from monitor.cli.options import ConfigFile, End, Format, Output, Start
-from monitor.cli.output import Layout, emit
+from monitor.cli.acting import Because, Who, Why, acting
+from monitor.cli.options import ConfigFile, End, Format, Output, Start, text_option
+from monitor.cli.output import Layout, emit, say, titled
 from monitor.cli.stored import opened
+
+RuleName = Annotated[
+    Literal["normality", "jarque_bera", "backtest", "data"] | None, typer.Option(help="Only this rule.")
+]
+ChannelName = Annotated[str | None, text_option("NAME", "Only this channel.")]
+OneOrAll = Annotated[str | None, typer.Argument(metavar="[NAME]", help="The instrument; all if none.")]
 
 
 def list_alerts(
     instrument: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Only this one; may be repeated.")
     ] = None,
-    rule: Annotated[
-        Literal["normality", "jarque_bera", "backtest", "data"] | None, typer.Option(help="Only this rule.")
-    ] = None,
+    rule: RuleName = None,
     firing: Annotated[
         bool | None, typer.Option("--firing/--resolved", help="Only those in this state.")
     ] = None,
@@ -44,6 +51,132 @@ def list_alerts(
         "Fired": "fired_on",
         "Resolved": lambda row: row["resolved_on"] or "FIRING",
         "Replayed": "replayed",
+        "Seen by": "acknowledged_by",
         "Why": lambda row: row["details"]["reason"],
     }
     emit(rows, form, layout, empty="No alerts match.")
+
+
+def ack(
+    alert_id: Annotated[
+        str, typer.Argument(metavar="ID", help="From `alerts list`; its first characters will do.")
+    ],
+    reason: Why = None,
+    by: Who = None,
+    config: ConfigFile = None,
+) -> None:
+    """Record that someone has seen an alert. It goes on firing until it resolves.
+
+    \b
+    Examples:
+      garch-monitor alerts ack 6ae893980a34 --reason "known: the floor was lifted"
+    """
+    with acting(config, by, reason) as actions:
+        say(actions.acknowledge(alert_id))
+
+
+def silence(
+    until: Annotated[str, text_option("WHEN", "A length of time such as 3d, a last day, or a time.")],
+    reason: Because,
+    name: OneOrAll = None,
+    rule: RuleName = None,
+    by: Who = None,
+    config: ConfigFile = None,
+) -> None:
+    """Hold back notifications of firing alerts. Those that still fire when it ends are sent then.
+
+    Alerts are still recorded and logged, models still switch, and webhooks still hear of each switch.
+
+    \b
+    Examples:
+      garch-monitor alerts silence EURCHF --rule data --until 3d --reason "vendor migration"
+    """
+    with acting(config, by, reason) as actions:
+        say(actions.silence(name, rule, until))
+
+
+def unsilence(name: OneOrAll = None, reason: Why = None, by: Who = None, config: ConfigFile = None) -> None:
+    """End the silences on one instrument, or those that were set on all.
+
+    \b
+    Examples:
+      garch-monitor alerts unsilence EURCHF
+    """
+    with acting(config, by, reason) as actions:
+        say(actions.unsilence(name))
+
+
+def deliveries(
+    state: Annotated[
+        Literal["pending", "sent", "dead", "silenced", "dropped"] | None, typer.Option(help="Only these.")
+    ] = None,
+    channel: ChannelName = None,
+    limit: Annotated[int, typer.Option(min=1, help="The newest so many.")] = 200,
+    config: ConfigFile = None,
+    form: Output = Format.TABLE,
+) -> None:
+    """List deliveries, oldest first. A dead one was given up, and waits for `alerts resend`.
+
+    \b
+    Examples:
+      garch-monitor alerts deliveries --state dead
+    """
+    from monitor.service import queries
+
+    with opened(config) as database:
+        rows = queries.list_deliveries(database, [state] if state else [], channel, limit)[::-1]
+    keys = (
+        "id",
+        "created_at",
+        "channel",
+        "type",
+        "instrument",
+        "state",
+        "attempts",
+        "next_attempt_at",
+        "error",
+    )
+    emit(rows, form, titled(*keys), empty="No deliveries match.")
+
+
+def resend(
+    ids: Annotated[
+        list[int] | None,
+        typer.Argument(metavar="[ID]...", min=1, max=2**31 - 1, help="Else all dead letters."),
+    ] = None,
+    channel: ChannelName = None,
+    reason: Why = None,
+    by: Who = None,
+    config: ConfigFile = None,
+) -> None:
+    """Send deliveries again, under the same event ids.
+
+    \b
+    Examples:
+      garch-monitor alerts resend --channel risk-engine
+    """
+    from monitor.service.deliver import Post
+
+    with acting(config, by, reason, sending=True) as actions:
+        say(actions.resend(ids or (), channel))
+        failures = Post(actions.database, partial(datetime.now, UTC)).deliver_all(actions.config.channels)
+    raise typer.Exit(int(bool(failures)))
+
+
+def send_test(
+    channel: ChannelName = None,
+    reason: Why = None,
+    by: Who = None,
+    config: ConfigFile = None,
+    form: Output = Format.TABLE,
+) -> None:
+    """Send a test message to every channel, or to one. On PagerDuty it opens an incident and resolves it.
+
+    \b
+    Examples:
+      garch-monitor alerts test --channel risk-engine
+    """
+    with acting(config, by, reason, sending=True) as actions:
+        rows = actions.test(channel)
+    emit(rows, form, titled("channel", "sent", "error"))
+    raise typer.Exit(int(not all(row["sent"] for row in rows)))

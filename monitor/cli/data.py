@@ -14,7 +14,7 @@ from monitor.cli.options import (
     text_option,
     with_options,
 )
-from monitor.cli.output import Layout, emit, say, table
+from monitor.cli.output import Layout, emit, say, table, titled
 from monitor.cli.stored import Name, opened
 
 
@@ -85,7 +85,7 @@ def revisions(name: Name, config: ConfigFile = None, form: Output = Format.TABLE
         "new_return",
         "reason",
     )
-    emit(rows, form, {key.replace("_", " ").capitalize(): key for key in keys}, empty="Nothing was revised.")
+    emit(rows, form, titled(*keys), empty="Nothing was revised.")
 
 
 def inputs(

@@ -1,43 +1,71 @@
 """Logs and progress, on stderr."""
 
+import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import structlog
 from rich import progress as bars
 from rich.console import Console
 
+from monitor.redact import redact
 from monitor.service.pieces import needs_compiling
 from monitor.service.progress import Progress
 
 
-def configure_logging() -> None:
-    renderer = structlog.dev.ConsoleRenderer(
-        colors=sys.stderr.isatty(),
-        sort_keys=False,
-        pad_event_to=0,
-        repr_native_str=True,  # so that no value can begin a line of its own
-        exception_formatter=structlog.dev.plain_traceback,
-    )
-    structlog.configure(
-        processors=[
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ"),
-            renderer,
-        ],
-        # Looked up at each call, because a progress bar replaces stderr to keep itself below the log.
-        logger_factory=lambda *_: structlog.WriteLogger(sys.stderr),
-    )
+class _Stderr:
+    """Writes a line with no secret in it. A log that cannot be written, as on a full disk, must not stop the work."""
+
+    def msg(self, line: str) -> None:
+        with suppress(OSError, ValueError):
+            # Looked up at each call, because a progress bar replaces stderr to keep itself below the log.
+            sys.stderr.write(redact(line) + "\n")
+            sys.stderr.flush()
+
+    info = warning = error = exception = msg
+
+
+class _FromLibraries(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        structlog.get_logger().warning(
+            "a library reports", library=record.name, message=record.getMessage(), exc_info=record.exc_info
+        )
+
+
+def configure_logging(form: str = "text") -> None:
+    stamp: list[Any] = [
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ"),
+    ]
+    if form == "json":
+        render: list[Any] = [
+            structlog.processors.format_exc_info,
+            structlog.processors.JSONRenderer(default=str),
+        ]
+    else:
+        # With repr, no value can begin a line of its own. A plain traceback shows no variables.
+        options: dict[str, Any] = {
+            "repr_native_str": True,
+            "exception_formatter": structlog.dev.plain_traceback,
+        }
+        render = [structlog.dev.ConsoleRenderer(0, sys.stderr.isatty(), sort_keys=False, **options)]
+    structlog.configure(processors=stamp + render, logger_factory=lambda *_: _Stderr())
+    logging.basicConfig(level=logging.WARNING, handlers=[_FromLibraries()])
+    for chatty in (
+        "apprise",
+        "urllib3",
+        "yfinance",
+    ):  # they quote URLs, and we report their failures ourselves
+        logging.getLogger(chatty).propagate = False
+        logging.getLogger(chatty).handlers = [logging.NullHandler()]
 
 
 def mention_compiling() -> None:
     """Call this before work that fits models."""
     if needs_compiling():
-        structlog.get_logger().info(
-            "compiling the statistics; this happens once and takes about half a minute"
-        )
+        structlog.get_logger().info("compiling the statistics; this happens once and takes 10 to 20 seconds")
 
 
 class Bar(Progress):

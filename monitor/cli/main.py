@@ -2,13 +2,15 @@
 
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from monitor.cli import alerts, check, data, running, stored, tables, validate
+from monitor.cli import alerts, check, data, database, model, running, stored, tables, validate
 from monitor.cli.output import tell
 from monitor.errors import InputError, MonitorError
+from monitor.redact import redact
 
 
 def _group(help_text: str) -> typer.Typer:
@@ -35,23 +37,30 @@ app = _group(
     """
 )
 for command in (
-    running.demo,
-    running.init,
-    running.run,
-    running.backfill,
-    check.check,
-    stored.status,
-    stored.history,
+    *(running.demo, running.init, running.run, running.backfill, check.check, data.preview, data.doctor),
+    *(stored.status, stored.history, stored.backtest, stored.cycles, data.revisions, data.inputs),
+    *(tables.critical_values, validate.validate),
 ):
     app.command()(command)
-for command in (stored.backtest, tables.critical_values, validate.validate):
-    app.command()(command)
-for command in (data.preview, data.doctor, data.revisions, data.inputs):
-    app.command()(command)
 
-alerts_app = _group("Alerts, past and present.")
-alerts_app.command("list")(alerts.list_alerts)
-app.add_typer(alerts_app, name="alerts")
+_GROUPS: dict[str, tuple[str, list[Callable[..., None]]]] = {
+    "alerts": (
+        "List, acknowledge and silence alerts; follow their deliveries.",
+        [alerts.ack, alerts.silence, alerts.unsilence, alerts.deliveries, alerts.resend],
+    ),
+    "model": (
+        "Approve or pin a VaR model; read the trail.",
+        [model.approve, model.pin, model.unpin, model.log],
+    ),
+    "db": ("Upgrade or back up the database.", [database.upgrade, database.backup]),
+}
+for name, (help_text, commands) in _GROUPS.items():
+    app.add_typer(group := _group(help_text), name=name)
+    if name == "alerts":
+        group.command("list")(alerts.list_alerts)
+        group.command("test")(alerts.send_test)
+    for member in commands:
+        group.command()(member)
 
 
 def _show_version(wanted: bool) -> None:
@@ -80,5 +89,5 @@ def main() -> None:
     try:
         app(prog_name="garch-monitor")
     except MonitorError as error:
-        tell(*(f"error: {line}" for line in str(error).split("\n")))
+        tell(*(f"error: {line}" for line in redact(str(error)).split("\n")))
         sys.exit(2 if isinstance(error, InputError) else 1)

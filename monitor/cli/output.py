@@ -23,6 +23,7 @@ _COLOURS = {
     "REJECTED": "red",
     "MISS": "red",
     "red": "red",
+    "dead": "red",
     "PROBLEM": "yellow",
     "amber": "yellow",
 }
@@ -43,6 +44,10 @@ def tell(*lines: str) -> None:
 
 def fixed(key: str, digits: int = 2) -> Callable[[Row], str | None]:
     return lambda row: None if row.get(key) is None else f"{row[key]:,.{digits}f}"
+
+
+def titled(*keys: str) -> Layout:
+    return {key.replace("_", " ").capitalize(): key for key in keys}
 
 
 def _text(value: Any) -> str:

@@ -1,6 +1,7 @@
-"""The life of a process that runs cycles: its signals and its exit status."""
+"""The life of a process that runs cycles or serves: its signals and its exit status."""
 
 import os
+import queue
 import signal
 import sys
 import threading
@@ -15,28 +16,37 @@ import typer
 
 from monitor.cli.logs import configure_logging, progress_bar
 from monitor.config.load import config_path, load_config
-from monitor.errors import ConfigError
-from monitor.service.cycle import run_cycle
-from monitor.service.opening import prepare
+from monitor.config.settings import Config
+from monitor.errors import ConfigError, MonitorError
+from monitor.service.cycle import run_once
 from monitor.service.work import Outcome, Work
 from monitor.service.workers import Stopped
 from monitor.store.database import Database
 
+Report = Callable[[str | None], None]
+"""Takes the dashboard's address, if it is being served."""
+
 
 def run_cycles(
-    path: Path | None, *, once: bool, after_first: Callable[[], None] | None = None, **how: Any
+    path: Path | None,
+    *,
+    once: bool,
+    log_format: str | None = None,
+    after_first: Report | None = None,
+    **how: Any,
 ) -> None:
     """``how`` holds fields of `Work`; None leaves one at its default."""
-    config = load_config(path, sending=how.get("notify", True))
-    if not config.instruments:
-        raise ConfigError(f"{config_path(path)}: there is nothing to monitor; add an [[instruments]] entry")
-    configure_logging()
-    reports = [after_first] if after_first else []
 
-    def after_cycle(_: Outcome) -> None:
-        while reports:
-            reports.pop()()
+    def load() -> Config:
+        config = load_config(path, sending=how.get("notify", True))
+        if not config.instruments:
+            raise ConfigError(
+                f"{config_path(path)}: there is nothing to monitor; add an [[instruments]] entry"
+            )
+        return config
 
+    config, report = load(), after_first or (lambda _: None)
+    configure_logging(log_format or config.log.format)
     with (
         closing(Database(config.database.get_secret_value())) as database,
         progress_bar("Testing windows") as bar,
@@ -44,30 +54,70 @@ def run_cycles(
         work = Work(
             config, database, progress=bar, **{key: value for key, value in how.items() if value is not None}
         )
-        status = _once(work, after_cycle) if once else _forever(work, after_cycle)
+        status = _once(work, report) if once else _forever(work, load, report)
     _leave(status)
 
 
-def _once(work: Work, after_cycle: Callable[[Outcome], None]) -> int:
+def _once(work: Work, report: Report) -> int:
     asked: list[bool] = []
     _on_stop(lambda: asked.append(True))
     try:
-        outcome = run_cycle(replace(work, stopping=lambda: bool(asked)))
+        outcome = run_once(replace(work, stopping=lambda: bool(asked)))
     except Stopped:
         structlog.get_logger().warning("stopped before the end; the next run goes on from here")
         return 1
-    after_cycle(outcome)
+    report(None)
     return int(bool(outcome.problems or outcome.undelivered))
 
 
-def _forever(work: Work, after_cycle: Callable[[Outcome], None]) -> int:
+def _forever(work: Work, load: Callable[[], Config], report: Report) -> int:
     from monitor.service.daemon import Daemon
 
-    daemon = Daemon(work, after_cycle)
+    reports = [report]
+
+    def serve() -> None:
+        # Watching the market matters more than being seen to, so a port that is taken does not stop the daemon.
+        try:
+            if work.config.web.enabled:
+                server.start()
+        except MonitorError as error:
+            structlog.get_logger().error("not serving; it will be tried after each cycle", cause=str(error))
+
+    def after_cycle(_: Outcome) -> None:
+        serve()
+        while reports:
+            reports.pop()(server.url)
+
+    daemon = Daemon(work, load, after_cycle)
     _on_stop(daemon.stop)
-    prepare(work.database)  # a database that is wrong from the start should stop us, not be retried for ever
-    daemon.run()
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
+    # Loaded only now, so that signals are handled from the start.
+    from monitor.web.server import WebServer
+    from monitor.web.site import Site
+
+    server = WebServer(Site(lambda: daemon.work.config, work.database))
+    serve()
+    try:
+        daemon.run()
+    finally:
+        server.stop()
     return 0
+
+
+def serve_only(path: Path | None, log_format: str | None) -> None:
+    from monitor.service.opening import existing
+    from monitor.web.server import WebServer
+    from monitor.web.site import Site
+
+    config, bell = load_config(path, pulling=False, sending=False, serving=True), queue.SimpleQueue[None]()
+    configure_logging(log_format or config.log.format)
+    _on_stop(lambda: bell.put(None))
+    with existing(config.database.get_secret_value(), create=True) as database:
+        server = WebServer(Site(lambda: config, database))
+        server.start()
+        bell.get()
+        server.stop()
 
 
 def _on_stop(stop: Callable[[], None]) -> None:
@@ -77,7 +127,7 @@ def _on_stop(stop: Callable[[], None]) -> None:
 
 
 def _leave(status: int) -> None:
-    """A worker may be deep in compiling. It holds nothing of value, so the process does not wait for it."""
+    """A worker may be deep in compiling or in a request. It holds nothing of value, so the process does not wait."""
     workers = [thread for thread in threading.enumerate() if thread.name.startswith("worker")]
     for thread in workers:
         thread.join(0.5)

@@ -6,7 +6,7 @@ import shutil
 import sys
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -17,6 +17,7 @@ AsOf = Annotated[date | None, date_option("Ignore later data.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Threads that fit. [default: one a core]")
 ]
+LogFormat = Annotated[Literal["text", "json"] | None, typer.Option(help="In place of the config's.")]
 
 
 def run(
@@ -24,11 +25,12 @@ def run(
     once: Once = False,
     as_of: AsOf = None,
     workers: Workers = None,
+    log_format: LogFormat = None,
 ) -> None:
     """Run the daemon: a cycle now, then one at each scheduled time.
 
     A cycle pulls new observations, tests every date that lacks a result, and sends alerts. The first
-    replays history in silence and notifies only what is firing at the end.
+    replays history in silence and notifies only what is firing at the end. SIGHUP reloads the config.
 
     \b
     Examples:
@@ -37,7 +39,7 @@ def run(
     """
     from monitor.cli.process import run_cycles
 
-    run_cycles(config, once=once, as_of=as_of, workers=workers)
+    run_cycles(config, once=once, as_of=as_of, workers=workers, log_format=log_format)
 
 
 def backfill(
@@ -88,10 +90,10 @@ def demo(
     from monitor.service.starter import write_demo
 
     config = write_demo(folder)
-    run_cycles(config, once=once, after_first=lambda: _show_demo(config, once))
+    run_cycles(config, once=once, after_first=lambda url: _show_demo(config, once, url))
 
 
-def _show_demo(config: Path, once: bool) -> None:
+def _show_demo(config: Path, once: bool, url: str | None) -> None:
     from monitor.cli import alerts, stored
 
     say("", "Euro reference rates. Source: European Central Bank.", "")

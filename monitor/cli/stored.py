@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from monitor.cli.options import ConfigFile, End, Format, Output, Start
-from monitor.cli.output import Layout, Row, emit, fixed, say, table
+from monitor.cli.output import Layout, Row, emit, fixed, say, table, titled
 
 if TYPE_CHECKING:
     from monitor.store.database import Database
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The instrument.")]
+Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Instruments; all if none.")]
 
 
 @contextmanager
@@ -54,14 +55,16 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
             f"{row['instrument']}: {text}" for row in rows if (text := row["problem"] or row["data_reason"])
         ]:
             say("", *problems)
+        for row in rows:
+            if row.get("pinned") or row.get("proposed"):
+                waiting = f"a switch to {row['proposed']} waits for `garch-monitor model approve`"
+                say(f"{row['instrument']}: " + (f"pinned to {row['pinned']}" if row["pinned"] else waiting))
 
     emit(rows, form, show)
 
 
 def history(
-    names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME]...", help="Instruments; all if none.")
-    ] = None,
+    names: Names = None,
     start: Start = None,
     end: End = None,
     editions: Annotated[
@@ -137,6 +140,35 @@ def backtest(
         "Quantile loss": "quantile_loss",
     }
     emit(rows, form, layout, empty="No forecast in that period has been followed by a return yet.")
+
+
+def cycles(
+    limit: Annotated[int, typer.Option(min=1, help="The newest so many.")] = 20,
+    config: ConfigFile = None,
+    form: Output = Format.TABLE,
+) -> None:
+    """List the latest cycles, oldest first.
+
+    \b
+    Examples:
+      garch-monitor cycles --limit 5
+    """
+    from monitor.service import queries
+
+    with opened(config) as database:
+        rows = queries.list_cycles(database, limit)[::-1]
+    keys = (
+        "started_at",
+        "finished_at",
+        "kind",
+        "state",
+        "instruments",
+        "results",
+        "problems",
+        "host",
+        "error",
+    )
+    emit(rows, form, titled(*keys), empty="No cycle has run.")
 
 
 def verdict(row: Row) -> str:

@@ -7,10 +7,14 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from pydantic import SecretStr
+
 from monitor.config.explain import validated
 from monitor.config.method import ModelSettings, VarSettings
 from monitor.config.settings import Config, MethodSections
+from monitor.config.sources import is_url
 from monitor.errors import ConfigError
+from monitor.redact import remember
 
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)\}")
 
@@ -19,30 +23,70 @@ def config_path(given: Path | None) -> Path:
     return given or Path(os.environ.get("GARCH_MONITOR_CONFIG") or "monitor.toml")
 
 
-def load_config(path: Path | None = None, *, pulling: bool = True, sending: bool = True) -> Config:
+def load_config(
+    path: Path | None = None, *, pulling: bool = True, sending: bool = True, serving: bool | None = None
+) -> Config:
     """Read ``path``, else $GARCH_MONITOR_CONFIG, else ./monitor.toml.
 
-    A command that pulls or sends nothing runs without the secrets of the sources or the channels.
+    A command that pulls, sends or serves nothing runs without the secrets for that.
     """
     path = config_path(path)
     given = _parse(path)
-    needed = {"instruments": pulling, "channels": sending, "web": sending, "heartbeat": sending}
+    context = {"pulling": pulling, "sending": sending, "serving": sending if serving is None else serving}
+    _leave_out_secrets(given, context)
     for key, value in list(given.items()):
         try:
-            if key in given:
-                given[key] = _expand(value, f"{path}: {key}")
+            given[key] = _expand(value, f"{path}: {key}")
         except ConfigError:
-            if needed.get(key, True):
+            if key != "instruments" or pulling:
                 raise
-            del given[key]
-            if key == "instruments":
-                given.pop("portfolios", None)
+            given["instruments"] = []
+    if given.get("instruments") == [] and not pulling:
+        given.pop("portfolios", None)
     shared = {key: given[key] for key in MethodSections.model_fields if key in given}
     defaults = validated(MethodSections, shared, str(path))
     for section in ("instruments", "portfolios"):
         if isinstance(given.get(section), list):
             given[section] = [_inherit(entry, shared, defaults) for entry in given[section]]
-    return validated(Config, given, str(path), {"folder": path.absolute().parent, "pulling": pulling})
+    config = validated(Config, given, str(path), {"folder": path.absolute().parent, **context})
+    _remember_secrets(config)
+    return config
+
+
+def _leave_out_secrets(given: dict[str, Any], needs: dict[str, bool]) -> None:
+    """Those that are neither set nor needed. A channel keeps its name and filters, so that it is queued for."""
+
+    def is_unset(table: Any, key: str) -> bool:
+        text = table.get(key) if isinstance(table, dict) else None
+        return isinstance(text, str) and any(name not in os.environ for _, name in _VARIABLE.findall(text))
+
+    if not needs["sending"]:
+        for table in [
+            given.get("heartbeat", {}),
+            *(given["channels"] if isinstance(given.get("channels"), list) else ()),
+        ]:
+            if is_unset(table, "url"):
+                table["url"] = "http://unset.invalid"
+            if is_unset(table, "secret"):
+                del table["secret"]
+    for key in () if needs["serving"] else ("token", "read_token"):
+        if is_unset(given.get("web"), key):
+            del given["web"][key]
+
+
+def _remember_secrets(config: Config) -> None:
+    for section in (
+        config,
+        config.web,
+        config.heartbeat,
+        *config.channels,
+        *(own.source for own in config.instruments),
+    ):
+        for key, value in vars(section).items() if section else ():
+            if isinstance(value, SecretStr):
+                remember(value.get_secret_value())
+            elif key == "path" and is_url(value):
+                remember(value)
 
 
 def _parse(path: Path) -> dict[str, Any]:

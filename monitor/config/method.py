@@ -81,6 +81,10 @@ class VarSettings(Section):
     levels: tuple[Level, ...] = Field(default=(0.99, 0.975, 0.95), min_length=1)
     switch_on: tuple[Literal["normality", "jarque_bera", "backtest"], ...] = ("normality", "jarque_bera")
 
+    switch: Literal["auto", "manual"] = Field(
+        default="auto", exclude=True
+    )  # it is no part of a specification
+
     @field_validator("levels", "compare", "switch_on")
     @classmethod
     def _order_does_not_matter(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -7,11 +7,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
 
-from monitor.config.base import SQLITE, Name, Section, anchor_sqlite
+from monitor.config.base import SQLITE, Name, SecretUrl, Section, anchor_sqlite
 from monitor.config.channels import Channel, LogChannel
 from monitor.config.method import Method, ModelSettings, RuleSettings, VarSettings, side_of
 from monitor.config.schedule import Schedule
 from monitor.config.sources import EVERY, Source
+from monitor.config.web import WebSettings
 from monitor.errors import suggest
 
 
@@ -32,6 +33,7 @@ class Watched(MethodSections):
 
     name: Name
     position: float | None = None
+    tags: tuple[Name, ...] = ()
     calendar: str = "weekdays"
     exclude: tuple[Exclusion, ...] = ()
 
@@ -93,9 +95,12 @@ class PortfolioSettings(Watched):
     weights: dict[str, float] = Field(min_length=1)
 
 
-class WebSettings(Section):
-    host: str = "127.0.0.1"
-    port: int = Field(default=8050, ge=0, le=65535)
+class Heartbeat(Section):
+    url: SecretUrl
+
+
+class LogSettings(Section):
+    format: Literal["text", "json"] = "text"
 
 
 class Config(MethodSections):
@@ -105,6 +110,8 @@ class Config(MethodSections):
     portfolios: tuple[PortfolioSettings, ...] = ()
     channels: tuple[Channel, ...] = Field(default=(), validate_default=True)
     web: WebSettings = WebSettings()
+    heartbeat: Heartbeat | None = None
+    log: LogSettings = LogSettings()
 
     @field_validator("database")
     @classmethod
@@ -129,6 +136,12 @@ class Config(MethodSections):
                 if count > 1:
                     raise ValueError(f'the name "{name}" is used {count} times; give each its own')
         if not any(entry.source.is_many for entry in self.instruments):
+            watched = [*keys, *(own.name for own in self.portfolios)]
+            for channel in self.channels if self.instruments else ():
+                for name in sorted({*channel.instruments} - {*watched}):
+                    raise ValueError(
+                        f'channels["{channel.name}"].instruments: no instrument "{name}"; {suggest(name, watched)}'
+                    )
             for portfolio in self.portfolios:
                 for name in sorted(portfolio.weights.keys() - keys):
                     raise ValueError(

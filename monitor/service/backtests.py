@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.records import Row
 from monitor.stats.backtest import backtest
-from monitor.store import instruments, observations, results
+from monitor.store import alerts, instruments, observations, results
 from monitor.store.database import Database
 
 
@@ -19,10 +19,14 @@ def backtests(database: Database, name: str, start: date | None = None, end: dat
             session, instrument.specification.id, start or date.min, end or date.max
         )
         seen = observations.between(session, instrument.id, start or date.min)
+        switches = alerts.read_switches(session, [name])
     if not rows:
         return []
     days, active, models, levels, var, es = (np.array(column) for column in zip(*rows, strict=True))
     days, seen = days.astype("datetime64[D]"), seen.with_returns()
+    active = active.astype(object)
+    for switch in switches:  # one made by hand comes after its day's result
+        active[days == np.datetime64(switch["switched_on"])] = switch["new_model"]
     following = np.searchsorted(seen.dates, days, side="right")
     losses = np.append(seen.returns if side == "short" else -seen.returns, np.nan)[following]
 

@@ -11,6 +11,7 @@ from monitor.alerts.messages import STATUS_NOTES
 from monitor.config.settings import Watched
 from monitor.errors import MonitorError, StoreError
 from monitor.records import Instrument, Results, Row
+from monitor.redact import redact
 from monitor.service import data_rule
 from monitor.service.announce import announce
 from monitor.service.due import due
@@ -20,6 +21,7 @@ from monitor.service.pieces import Chunk, assess_pieces, chunks
 from monitor.service.pulling import Pulled
 from monitor.service.record import record
 from monitor.service.specification import specify
+from monitor.service.steering import settle
 from monitor.service.work import Outcome, Work
 from monitor.service.workers import Pool, Stopped, in_order
 from monitor.store import instruments, results
@@ -37,11 +39,16 @@ class Batch:
     @classmethod
     def observing(cls, work: Work, outcome: Outcome, pulls: Iterable[Pulled]) -> "Batch | None":
         """Store these pulls. None once there are no more."""
-        batch, usable, entries = cls(work, outcome), {}, {}
+        batch, usable, traits = cls(work, outcome), {}, {}
         for settings, entry, pull in pulls:
             if work.stopping():
                 raise Stopped
-            batch.settings[settings.name], entries[settings.name] = settings, entry
+            batch.settings[settings.name] = settings
+            traits[settings.name] = {
+                "entry": entry,
+                "tags": list(settings.tags),
+                "manual": settings.var.switch == "manual",
+            }
             if isinstance(pull, Exception):
                 batch._note_trouble(settings.name, pull)
                 outcome.failed_entries.add(entry)
@@ -51,7 +58,7 @@ class Batch:
             return None
         with work.database.writing() as session:
             wanted = {name: specify(settings.method) for name, settings in batch.settings.items()}
-            instruments.register(session, wanted, entries, work.clock())
+            instruments.register(session, wanted, traits, work.clock())
             for name, instrument in instruments.load(session, usable).items():
                 with batch._its_own_trouble(name), session.begin_nested():
                     observe(session, instrument, usable[name], batch.settings[name].exclude, work.clock())
@@ -101,21 +108,22 @@ class Batch:
             stored = instruments.load(session, self.settings)
             latest = results.latest(session, list(stored.values()))
             for name, instrument in stored.items():
-                notices = Notices(session, instrument, self.work.config.channels, self.work.clock())
+                notices = Notices(session, instrument, self.work.config, self.work.clock())
                 if name in latest and name not in self._unfinished:
                     self._catch_up(notices, latest[name])
                 self._watch_data(notices, latest.get(name))
 
     def _catch_up(self, notices: Notices, latest: Row) -> None:
-        instrument = notices.instrument
-        before = after = instrument.specification
-        if self.work.notify and not before.live:
-            announce(notices, self.settings[instrument.name], latest)
-            after = replace(after, live=True)
+        settings = self.settings[notices.instrument.name]
+        settle(notices, settings.method, latest)
+        if self.work.notify and not notices.instrument.specification.live:
+            announce(notices, settings, latest)
+            notices.advance(replace(notices.instrument.specification, live=True))
+            settle(notices, settings.method, latest)  # a proposal is told only now
         if latest["as_of"] <= self.work.last_day:
-            after = replace(after, data_version=instrument.data_version)
-        if after != before:
-            instruments.advance(notices.session, after)
+            notices.advance(
+                replace(notices.instrument.specification, data_version=notices.instrument.data_version)
+            )
 
     def _watch_data(self, notices: Notices, latest: Row | None) -> None:
         work, instrument, name = self.work, notices.instrument, notices.instrument.name
@@ -128,20 +136,18 @@ class Batch:
             self.outcome.problems[name] = problem
             log.error("no current verdict", instrument=name, cause=problem)
         if (problem, failures) != (instrument.problem, instrument.failures):
-            instruments.change(notices.session, instrument.id, problem=problem, failures=failures)
+            notices.change(problem=problem, failures=failures)
         if work.notify:
             if work.as_of and latest is None:
                 untested = None  # it is --as-of that has cut the history short
             late = data_rule.lateness(instrument.last_date, self.settings[name], work.clock(), work.as_of)
-            reason = data_rule.trouble(
-                replace(instrument, failures=failures), self.settings[name], failure, untested, late
-            )
+            reason = data_rule.trouble(notices.instrument, self.settings[name], failure, untested, late)
             data_rule.step(notices, reason, work.today)
 
     def _notices(self, session: Session, instrument: Instrument) -> Notices:
         if not self.work.notify:
             instrument = replace(instrument, specification=replace(instrument.specification, live=False))
-        return Notices(session, instrument, self.work.config.channels, self.work.clock())
+        return Notices(session, instrument, self.work.config, self.work.clock())
 
     @contextmanager
     def _its_own_trouble(self, name: str, failed: set[str] | None = None) -> Iterator[None]:
@@ -155,7 +161,7 @@ class Batch:
                 failed.add(name)
 
     def _note_trouble(self, name: str, error: Exception) -> None:
-        problem = str(error)
+        problem = redact(str(error))
         if not isinstance(error, MonitorError):
             log.error("unexpected error", instrument=name, exc_info=error)
             problem = f"unexpected {type(error).__name__}; the log has the details"

@@ -9,7 +9,7 @@ from monitor.config.settings import Watched
 from monitor.feeds.calendars import due_days
 from monitor.records import Alert, Instrument, Rule
 from monitor.service.notices import Notices
-from monitor.store import alerts, instruments
+from monitor.store import alerts
 
 
 def lateness(last: date | None, settings: Watched, now: datetime, as_of: date | None) -> str | None:
@@ -53,8 +53,8 @@ def step(notices: Notices, reason: str | None, today: date, calm: str = "the dat
         alerts.fire(session, instrument, alert)
         notices.firing(alert, {})
     elif since and not reason:
-        alert, since = alerts.get(session, notices.told["alerts"][Rule.DATA]), None
+        alert, since = alerts.get(session, notices.told_alerts[Rule.DATA]), None
         alerts.resolve(session, alert.id, max(today, alert.fired_on))
         notices.resolved(alert, {"as_of": str(today), "reason": calm})
     if reason != instrument.data_reason:
-        instruments.change(session, instrument.id, data_since=since, data_reason=reason)
+        notices.change(data_since=since, data_reason=reason)

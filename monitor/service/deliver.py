@@ -1,38 +1,130 @@
 """Send what the outbox holds. An event is marked only after it is sent, so it arrives at least once."""
 
-from collections.abc import Callable
-from datetime import datetime
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import structlog
 
-from monitor.alerts.channels import send
+from monitor.alerts.channels import is_for_people, send
 from monitor.config.channels import Channel
 from monitor.errors import SendError
+from monitor.records import Delivery
+from monitor.service.silencing import apply_silences
+from monitor.service.workers import in_order, threads
 from monitor.store import outbox
 from monitor.store.database import Database
+from monitor.store.locks import try_lock
+from monitor.store.outbox import State
+
+LONGEST_BACKOFF = timedelta(minutes=15)
+FEWEST_ATTEMPTS = 3
+
+log = structlog.get_logger()
 
 
-def deliver(
-    database: Database,
-    channels: tuple[Channel, ...],
-    clock: Callable[[], datetime],
-    stopping: Callable[[], bool],
-) -> dict[str, str]:
-    """Gives the channels that failed, and why. Their events wait, in order, for the next cycle."""
-    failures = {}
-    for channel in channels:
-        with database.reading() as session:
-            waiting = outbox.pending(session, channel.name)
-        for delivery in waiting:
-            if channel.name in failures or stopping():
+@dataclass(frozen=True)
+class Post:
+    database: Database
+    clock: Callable[[], datetime]
+    stopping: Callable[[], bool] = bool
+
+    def deliver_all(self, channels: tuple[Channel, ...]) -> dict[str, str]:
+        """Try every channel now, side by side. Gives those that still have events waiting, and why."""
+
+        def flush(channel: Channel) -> str | None:
+            for _ in range(int(40 * channel.timeout)):
+                with try_lock(self.database, f"channel {channel.name}") as lease:
+                    if lease:
+                        return self._deliver(channel, eager=True)
+                time.sleep(0.1)
+            return "another process is still sending to it"
+
+        with self.database.reading() as session:
+            busy = [channel for channel in channels if channel.name in outbox.outlook(session)]
+        with threads(len(busy) or 1) as pool:
+            done = in_order(lambda channel: pool.submit(flush, channel), busy, len(busy) + 1, self.stopping)
+            return {channel.name: cause for channel, future in done if (cause := future.result())}
+
+    def deliver_due(self, channel: Channel) -> None:
+        with try_lock(self.database, f"channel {channel.name}") as lease:
+            if lease:
+                self._deliver(channel, eager=False)
+
+    def _deliver(self, channel: Channel, eager: bool) -> str | None:
+        """A failure holds the whole channel back. ``eager`` skips our backoff, but not a Retry-After."""
+        apply_silences(self.database, channel, self.clock())
+        with self.database.reading() as session:
+            waiting = outbox.waiting(session, channel.name)
+        for own in waiting:
+            if (
+                own.next_attempt_at
+                and own.next_attempt_at > self.clock()
+                and (own.asked_to_wait or not eager)
+            ):
+                return f"{own.error}; the next attempt is at {own.next_attempt_at:%H:%M:%S} UTC"
+        for message in _messages(channel, waiting):
+            if self.stopping():
                 break
-            try:
-                send(channel, delivery.event)
-            except SendError as error:
-                failures[channel.name] = str(error)
-                structlog.get_logger().error(
-                    "delivery failed; will retry", channel=channel.name, cause=str(error)
-                )
-            with database.writing() as session:
-                outbox.record_attempt(session, delivery, clock(), failures.get(channel.name))
-    return failures
+            if failure := self._attempt(channel, message):
+                return failure
+        return None
+
+    def _attempt(self, channel: Channel, message: list[Delivery]) -> str | None:
+        ids, failure = [own.id for own in message], None
+        try:
+            send(channel, [own.event for own in message])
+        except SendError as error:
+            failure = error
+        except Exception as error:
+            log.exception("unexpected error", channel=channel.name)
+            failure = SendError(f"unexpected {type(error).__name__}; the log has the details")
+        now = self.clock()
+        with self.database.writing() as session:
+            if failure is None:
+                outbox.record_attempt(session, ids, State.SENT, now, error=None, next_attempt_at=None)
+                return None
+            backoff = min(
+                channel.backoff * 2 ** min(max(own.attempts for own in message), 20), LONGEST_BACKOFF
+            )
+            wait = max(backoff, timedelta(seconds=failure.wait or 0))
+            retry = {"next_attempt_at": now + wait, "asked_to_wait": bool(failure.wait)}
+            outbox.record_attempt(session, ids, State.PENDING, now, error=str(failure), **retry)
+            dead = [
+                own.id
+                for own in message
+                if failure.final
+                or (own.attempts + 1 >= FEWEST_ATTEMPTS and now - own.queued_at >= channel.give_up_after)
+            ]
+            outbox.mark(session, dead, State.DEAD, next_attempt_at=None)
+        if dead:
+            log.error(
+                "delivery given up; send it again with `alerts resend`",
+                channel=channel.name,
+                cause=str(failure),
+                ids=dead,
+            )
+        else:
+            log.error(
+                "delivery failed",
+                channel=channel.name,
+                cause=str(failure),
+                retry_in_seconds=wait.total_seconds(),
+            )
+        return str(failure)
+
+
+def _messages(channel: Channel, waiting: list[Delivery]) -> Iterator[list[Delivery]]:
+    """Each instrument's events stay in order. One that has failed lets the other instruments' go first."""
+    queues: dict[str, list[Delivery]] = defaultdict(list)
+    for own in waiting:
+        queues[own.event.data["instrument"]].append(own)
+    if not is_for_people(channel):
+        turn = {name: queue[0].attempts for name, queue in queues.items()}
+        yield from ([own] for own in sorted(waiting, key=lambda own: turn[own.event.data["instrument"]]))
+    elif len(queues) > getattr(channel, "digest_above", 0):
+        yield waiting
+    else:
+        yield from sorted(queues.values(), key=lambda queue: queue[0].attempts)

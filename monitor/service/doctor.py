@@ -5,7 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
-from monitor.alerts.channels import check
+from monitor.alerts.channels import caution
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
 from monitor.records import Row
@@ -50,10 +50,12 @@ def examine(config: Config) -> Iterator[Row]:
         )
         yield _finding(f"portfolio {portfolio.name}", *verdict)
     for channel in config.channels:
-        try:
-            yield _finding(f"channel {channel.name}", "ok", check(channel))
-        except MonitorError as error:
-            yield _finding(f"channel {channel.name}", "problem", str(error))
+        verdict = (
+            ("warning", unwise)
+            if (unwise := caution(channel))
+            else ("ok", "well formed; `alerts test` sends a message")
+        )
+        yield _finding(f"channel {channel.name}", *verdict)
 
 
 def _finding(subject: str, state: str, detail: str) -> Row:

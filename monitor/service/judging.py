@@ -6,7 +6,9 @@ from monitor.records import Results, RuleState, plain
 from monitor.stats.traffic_light import zone_limits
 
 
-def judge_results(state: RuleState | None, found: Results, method: Method) -> Verdict:
+def judge_results(
+    state: RuleState | None, found: Results, method: Method, held: str | None = None
+) -> Verdict:
     level, columns = method.backtest_level, found.columns
     var = zip(*(plain(found.forecasts[model, level][0]) for model in method.var_models), strict=True)
     days = map(
@@ -17,4 +19,4 @@ def judge_results(state: RuleState | None, found: Results, method: Method) -> Ve
         (-method.sign * columns["last_return"]).tolist(),
         var,
     )
-    return judge(state, days, method, zone_limits(method.rules.backtest.days, level))
+    return judge(state, days, method, zone_limits(method.rules.backtest.days, level), held)

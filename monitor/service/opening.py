@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 from monitor.errors import NotFoundError
 from monitor.stats.critical import kn_tables
@@ -10,9 +11,9 @@ from monitor.store.database import Database
 from monitor.store.migrate import stored_revision, upgrade
 
 
-def prepare(database: Database) -> None:
-    """Create or migrate the tables, and load the critical values that are not there yet."""
-    upgrade(database)
+def prepare(database: Database) -> Path | None:
+    """Create or migrate the tables, and load the critical values that are new. Gives the backup, if one was taken."""
+    copy = upgrade(database)
     with database.writing() as session:
         loaded = critical_values.loaded_names(session)
         rows = (
@@ -22,6 +23,7 @@ def prepare(database: Database) -> None:
             for level, value in zip(table.significance.tolist(), table.values.tolist(), strict=True)
         )
         critical_values.load(session, rows)
+    return copy
 
 
 class NothingStoredError(NotFoundError):
@@ -29,10 +31,10 @@ class NothingStoredError(NotFoundError):
 
 
 @contextmanager
-def existing(url: str) -> Iterator[Database]:
+def existing(url: str, *, create: bool = False) -> Iterator[Database]:
     """A database that a cycle has run on. Asking a question never creates one."""
     with closing(Database(url)) as database:
-        if stored_revision(database) is None:
+        if not create and stored_revision(database) is None:
             raise NothingStoredError(
                 f"nothing is stored in {database.label} yet; run `garch-monitor run --once`"
             )

@@ -6,7 +6,7 @@ from contextlib import suppress
 from monitor.config.settings import Config
 from monitor.records import Instrument, Row, in_money
 from monitor.service.opening import NothingStoredError, existing
-from monitor.store import alerts, instruments, results
+from monitor.store import alerts, cycles, instruments, outbox, results, trail
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database, Session
 from monitor.store.results import ResultFilter
@@ -36,6 +36,26 @@ def list_switches(database: Database, names: Sequence[str] = ()) -> list[Row]:
     with database.reading() as session:
         _must_exist(session, names)
         return alerts.read_switches(session, names)
+
+
+def list_deliveries(
+    database: Database, states: Sequence[str], channel: str | None, limit: int | None, offset: int = 0
+) -> list[Row]:
+    with database.reading() as session:
+        return outbox.read(session, states, channel, limit=limit, offset=offset)
+
+
+def list_actions(
+    database: Database, names: Sequence[str] = (), limit: int | None = None, offset: int = 0
+) -> list[Row]:
+    with database.reading() as session:
+        _must_exist(session, names)
+        return trail.read(session, names, limit, offset)
+
+
+def list_cycles(database: Database, limit: int) -> list[Row]:
+    with database.reading() as session:
+        return cycles.read(session, limit)
 
 
 def status(database: Database) -> list[Row]:
@@ -80,6 +100,9 @@ def _status(instrument: Instrument, result: Row) -> Row:
         **{name: result.get(name) for name in _FROM_RESULT},
         "flags": result.get("flags", []),
         "units": instrument.units,
+        "tags": list(instrument.tags),
+        "pinned": instrument.pinned,
+        "proposed": instrument.announced.get("proposed"),
         "last_date": instrument.last_date,
         "problem": instrument.problem,
         "data_reason": instrument.data_reason,

@@ -10,11 +10,12 @@ import numpy as np
 from monitor.alerts import messages
 from monitor.alerts.rules import Change
 from monitor.config.settings import Watched
-from monitor.records import Alert, Instrument, Results, Row, Rule, Switch
+from monitor.records import Actor, Alert, Instrument, Results, Row, Rule, Switch
 from monitor.service.diagnosis import diagnosis
 from monitor.service.judging import judge_results
 from monitor.service.notices import Notices
-from monitor.store import alerts, instruments, observations, results
+from monitor.service.steering import MONITOR, held_model
+from monitor.store import alerts, observations, results, trail
 
 
 def alert_id(instrument: Instrument, rule: str, fired_on: date) -> str:
@@ -34,12 +35,13 @@ def record(notices: Notices, settings: Watched, found: Results) -> int:
         return added
 
     found = found[past:]
-    verdict = judge_results(specification.state, found, settings.method)
+    verdict = judge_results(
+        specification.state, found, settings.method, held_model(instrument, settings.method)
+    )
     results.add(session, instrument, found, verdict.var_models, settings.position, notices.now)
     for change in verdict.changes:
         _record_change(notices, settings, change, found.row(change.index))
-    specification = replace(specification, state=verdict.state, judged_through=dates[-1].item())
-    instruments.advance(session, specification)
+    notices.advance(replace(specification, state=verdict.state, judged_through=dates[-1].item()))
     return added + len(found)
 
 
@@ -85,9 +87,11 @@ def _record_change(notices: Notices, settings: Watched, change: Change, result: 
         if live:
             notices.resolved(alert, {**data, "reason": reason})
     if change.new_model != change.old_model:
-        rules = [rule for rule in causes if rule in method.var.switch_on]
+        rules: list[str] = [rule for rule in causes if rule in method.var.switch_on] or list(causes)
         reason = "; ".join(causes[rule] for rule in rules)
         switch = Switch(day, change.old_model, change.new_model, rules[0], reason, not live)
         alerts.switch(session, instrument, switch)
         if live:
             notices.switched(switch, data)
+            subject = f"{switch.old_model} -> {switch.new_model} on {day}"
+            trail.add(session, Actor(MONITOR, notices.now, reason), "switch", instrument.name, subject)

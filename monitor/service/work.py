@@ -46,3 +46,7 @@ class Outcome:
     failed_entries: set[str] = field(default_factory=set)
     undelivered: dict[str, str] = field(default_factory=dict)
     """Why each of these channels has events waiting."""
+
+    @property
+    def state(self) -> str:
+        return "ok" if not self.problems else "partial" if len(self.problems) < self.instruments else "failed"

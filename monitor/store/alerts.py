@@ -1,12 +1,14 @@
 """Alerts and switches."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 
 from sqlalchemy import insert, or_, select, update
 
-from monitor.records import Alert, Instrument, Row, Rule, Switch
+from monitor.errors import NotFoundError
+from monitor.records import Actor, Alert, Instrument, Row, Rule, Switch
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, alerts, instruments, specifications, switches
 
@@ -39,9 +41,39 @@ def get(session: Session, alert_id: str) -> Alert:
     return Alert(row.id, row.rule, row.fired_on, row.replayed, row.details)
 
 
+def find(session: Session, start_of_id: str) -> Row:
+    query = select(alerts, instruments.c.name.label("instrument")).join_from(alerts, instruments)
+    found = []
+    if re.fullmatch("[0-9a-f]{4,}", start_of_id):
+        found = list(session.execute(query.where(alerts.c.id.startswith(start_of_id)).limit(2)).mappings())
+    if len(found) != 1:
+        which = "several alerts have" if found else "no alert has"
+        raise NotFoundError(f'{which} the id "{start_of_id}"; see `garch-monitor alerts list`')
+    return dict(found[0])
+
+
+def acknowledge(session: Session, alert_id: str, actor: Actor) -> None:
+    session.execute(
+        update(alerts)
+        .where(alerts.c.id == alert_id)
+        .values(acknowledged_by=actor.who, acknowledged_at=actor.at)
+    )
+
+
 def read(session: Session, wanted: AlertFilter) -> list[Row]:
     """Oldest first."""
-    shown = [alerts.c[name] for name in ("rule", "fired_on", "resolved_on", "replayed", "details")]
+    shown = [
+        alerts.c[name]
+        for name in (
+            "rule",
+            "fired_on",
+            "resolved_on",
+            "replayed",
+            "acknowledged_by",
+            "acknowledged_at",
+            "details",
+        )
+    ]
     query = select(alerts.c.id, instruments.c.name.label("instrument"), *shown)
     query = query.join_from(alerts, instruments).join(specifications, IN_FORCE)
     if not wanted.all_specifications:

@@ -1,23 +1,24 @@
-"""Connections, transactions and the lock that keeps cycles apart."""
+"""Connections and transactions."""
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
-from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError, SQLAlchemyError
+from sqlalchemy.exc import ArgumentError, OperationalError, SQLAlchemyError
 
-from monitor.errors import ConfigError, StoreError
+from monitor.errors import ConfigError, StoreError, UnusableStoreError
+from monitor.redact import redact
 
 Session: TypeAlias = Connection
 Outage = OperationalError
 """Raised inside a session when the database as a whole fails, and not just one statement."""
 
-BUSY_SECONDS = 30
-_CYCLE_LOCK, _WRITE_LOCK = 0x6761_7263_6801, 0x6761_7263_6802  # PostgreSQL advisory lock keys
+BUSY_SECONDS = 15
+_WRITE_LOCK = 0x6761_7263_6802  # a PostgreSQL advisory lock
 _MENDS = {
     "locked": "another program is holding it; close that program",
     "is full": "free some disk space",
@@ -48,7 +49,7 @@ class Database:
     @contextmanager
     def reading(self) -> Iterator[Session]:
         """One consistent view, which never waits for a writer."""
-        with self._explained(), self.engine.connect() as session:
+        with self.explained(), self.engine.connect() as session:
             if not self.file:
                 session.execution_options(isolation_level="REPEATABLE READ")
             yield session
@@ -56,7 +57,7 @@ class Database:
     @contextmanager
     def writing(self, *, foreign_keys: bool = True) -> Iterator[Session]:
         """One transaction. Writers take turns, so what it reads stays true until it commits."""
-        with self._explained(), self.engine.connect() as session:
+        with self.explained(), self.engine.connect() as session:
             with session.execution_options(writing=True, foreign_keys=foreign_keys).begin():
                 if not self.file:
                     session.execute(select(func.pg_advisory_xact_lock(_WRITE_LOCK)))
@@ -65,55 +66,22 @@ class Database:
                 session.invalidate()
 
     @contextmanager
-    def cycle_lock(self) -> Iterator[bool]:
-        """Whether this caller now holds the lock. It is released with the process, however that ends."""
-        with self._file_lock(self.file) if self.file else self._advisory_lock() as held:
-            yield held
-
-    @contextmanager
-    def _file_lock(self, file: Path) -> Iterator[bool]:
-        import filelock
-
-        lock = filelock.FileLock(f"{file.resolve()}.lock")
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            pass
-        except OSError as error:
-            raise StoreError(f"{lock.lock_file}: {error.strerror}; make its folder writable") from None
-        try:
-            yield lock.is_locked
-        finally:
-            lock.release()
-
-    @contextmanager
-    def _advisory_lock(self) -> Iterator[bool]:
-        with (
-            self._explained(),
-            self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as session,
-        ):
-            held = bool(session.scalar(select(func.pg_try_advisory_lock(_CYCLE_LOCK))))
-            try:
-                yield held
-            finally:
-                with suppress(DBAPIError):  # a lost connection has given the lock up already
-                    if held:
-                        session.execute(select(func.pg_advisory_unlock(_CYCLE_LOCK)))
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def explained(self) -> Iterator[None]:
         try:
             yield
         except SQLAlchemyError as error:
             cause = str(getattr(error, "orig", None) or error).strip().splitlines()[0]
             mend = next((f"; {mend}" for sign, mend in _MENDS.items() if sign in cause.lower()), "")
-            raise StoreError(f"database {self.label}: {cause}{mend}") from None
+            kind = UnusableStoreError if "not a database" in cause else StoreError
+            raise kind(redact(f"database {self.label}: {cause}{mend}")) from None
 
 
 def _sqlite(file: Path, options: dict[str, Any]) -> Engine:
     # Left to itself the driver opens no transaction for reads or DDL, so BEGIN is issued here.
     arguments = {"timeout": BUSY_SECONDS, "isolation_level": None}
-    engine = create_engine(URL.create("sqlite", database=str(file)), connect_args=arguments, **options)
+    engine = create_engine(
+        URL.create("sqlite", database=str(file)), connect_args=arguments, max_overflow=-1, **options
+    )
 
     @event.listens_for(engine, "begin")
     def begin(session: Session) -> None:
@@ -137,8 +105,10 @@ def _postgresql(text: str, options: dict[str, Any]) -> Engine:
             "with any special characters of the password percent-encoded"
         ) from None
     patience = {"connect_timeout": "10", "keepalives_idle": "30", "tcp_user_timeout": "60000"}
+    # The server, too, must notice a daemon whose host has died, or its locks would stay held for hours.
+    patience["options"] = "-c tcp_keepalives_idle=20 -c tcp_keepalives_interval=5 -c tcp_keepalives_count=3"
     url = url.set(drivername="postgresql+psycopg", query={**patience, **url.query})
     try:
-        return create_engine(url, pool_pre_ping=True, **options)
+        return create_engine(url, pool_pre_ping=True, max_overflow=-1, **options)
     except ImportError:
         raise ConfigError('database: PostgreSQL needs its driver; install the extra "postgres"') from None

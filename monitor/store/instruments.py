@@ -17,16 +17,18 @@ _UPDATE_SPECIFICATION = update(specifications).where(specifications.c.id == bind
 
 
 def register(
-    session: Session, wanted: Mapping[str, tuple[str, Row]], entries: Mapping[str, str], now: datetime
+    session: Session, wanted: Mapping[str, tuple[str, Row]], traits: Mapping[str, Row], now: datetime
 ) -> None:
     """Put each named instrument under the specification with this fingerprint and these settings."""
-    query = select(*instruments.c["name", "id", "fingerprint", "monitored", "entry"])
+    query = select(*instruments.c["name", "id", "fingerprint", "monitored", "entry", "tags", "manual"])
     known = {row.name: row for row in session.execute(query.where(instruments.c.name.in_(wanted)))}
     for name, (fingerprint, settings) in wanted.items():
         row = known.get(name)
-        values = {"fingerprint": fingerprint, "monitored": True, "entry": entries[name]}
+        values = {"fingerprint": fingerprint, "monitored": True, **traits[name]}
         if row and row.fingerprint == fingerprint and row.monitored:
-            if row.entry != entries[name]:
+            if (row.entry, row.tags, row.manual) != tuple(
+                traits[name][key] for key in ("entry", "tags", "manual")
+            ):
                 change(session, row.id, **values)
             continue
         if row:
@@ -73,6 +75,9 @@ def load(session: Session, names: Collection[str] | None = None) -> dict[str, In
             failures=row.failures,
             data_since=row.data_since,
             data_reason=row.data_reason,
+            tags=tuple(row.tags or ()),
+            manual=row.manual,
+            pinned=row.pinned,
             announced=row.announced,
             specification=Specification(
                 id=row.its_id,

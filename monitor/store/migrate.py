@@ -8,7 +8,8 @@ from pathlib import Path
 
 from sqlalchemy import column, inspect, select, table
 
-from monitor.errors import StoreError
+from monitor.errors import StoreError, UnusableStoreError
+from monitor.store.backup import backup
 from monitor.store.database import BUSY_SECONDS, Database, Session
 from monitor.store.schema import REVISION, VERSION_TABLE
 
@@ -26,7 +27,7 @@ def _revision(database: Database, session: Session) -> str | None:
         return None
     revision: str | None = session.scalar(select(column("version_num")).select_from(table(VERSION_TABLE)))
     if revision is not None and revision > REVISION:
-        raise StoreError(
+        raise UnusableStoreError(
             f"database {database.label} was written by a newer garch-monitor (schema {revision}, this one "
             f"knows {REVISION}) and is left untouched; upgrade garch-monitor"
         )
@@ -50,10 +51,10 @@ def health(database: Database) -> str:
         )
 
 
-def upgrade(database: Database, target: str = REVISION) -> None:
-    """Create or migrate the tables in one transaction."""
+def upgrade(database: Database, target: str = REVISION) -> Path | None:
+    """Create or migrate the tables in one transaction. Gives the backup that was taken of a SQLite database."""
     if stored_revision(database) == target:
-        return
+        return None
     from alembic import command
     from alembic.config import Config
 
@@ -61,10 +62,13 @@ def upgrade(database: Database, target: str = REVISION) -> None:
         _prepare_file(database.file)
     # SQLite alters a table by copying and dropping it, and with foreign keys on, the drop reaches its children.
     with database.writing(foreign_keys=False) as session:
-        if _revision(database, session) != target:
+        copy, revision = None, _revision(database, session)
+        if revision != target:
+            copy = backup(database, label=f"schema-{revision}") if revision and database.file else None
             config = Config(attributes={"session": session})
             config.set_main_option("script_location", str(_scripts()).replace("%", "%%"))
             command.upgrade(config, target)
+    return copy
 
 
 def _prepare_file(file: Path) -> None:

@@ -1,39 +1,113 @@
 """Events, and their deliveries to each channel."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
+from enum import StrEnum
+from typing import Any
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import func, insert, select, update
 
-from monitor.records import Delivery, Event
+from monitor.records import Delivery, Event, Row
 from monitor.store.database import Session
 from monitor.store.schema import deliveries, events
 
 
+class State(StrEnum):
+    PENDING = "pending"
+    SENT = "sent"
+    DEAD = "dead"
+    SILENCED = "silenced"
+    """Held back until the silence ends."""
+    DROPPED = "dropped"
+    """Silenced for good: its alert resolved before the silence ended."""
+
+
 def enqueue(session: Session, event: Event, channels: Iterable[str]) -> None:
+    about = {"instrument": event.data["instrument"], "alert_id": event.data.get("alert_id")}
     session.execute(
         insert(events),
-        {"id": event.id, "type": event.type, "created_at": event.timestamp, "data": event.data},
+        {"id": event.id, "type": event.type, "created_at": event.timestamp, "data": event.data, **about},
     )
-    rows = [
-        {"event_id": event.id, "channel": channel, "state": "pending", "attempts": 0} for channel in channels
-    ]
-    session.execute(insert(deliveries), rows)
+    fresh = {"event_id": event.id, "state": State.PENDING, "attempts": 0, "queued_at": event.timestamp}
+    if rows := [{"channel": channel, **fresh} for channel in channels]:
+        session.execute(insert(deliveries), rows)
 
 
-def pending(session: Session, channel: str) -> list[Delivery]:
+def waiting(session: Session, channel: str, state: State = State.PENDING) -> list[Delivery]:
     """In the order in which the events happened."""
-    query = select(deliveries.c.id, deliveries.c.attempts, events).join_from(deliveries, events)
-    query = query.where(deliveries.c.state == "pending", deliveries.c.channel == channel).order_by(
-        deliveries.c.id
+    own = deliveries.c["id", "attempts", "queued_at", "next_attempt_at", "asked_to_wait", "error"]
+    query = select(*events.c["id", "type", "created_at", "data"], *own).join_from(deliveries, events)
+    rows = session.execute(
+        query.where(deliveries.c.state == state, deliveries.c.channel == channel).order_by(deliveries.c.id)
     )
-    return [
-        Delivery(number, channel, attempts, Event(*event))
-        for number, attempts, *event in session.execute(query)
+    return [Delivery(Event(*row[:4]), *row[4:]) for row in rows]
+
+
+def outlook(session: Session) -> dict[str, datetime | None]:
+    """For each channel that has work, the time until which a failure holds it back."""
+    query = select(deliveries.c.channel, func.max(deliveries.c.next_attempt_at))
+    query = query.where(deliveries.c.state.in_([State.PENDING, State.SILENCED])).group_by(
+        deliveries.c.channel
+    )
+    return {channel: until for channel, until in session.execute(query)}  # noqa: C416
+
+
+def mark(session: Session, ids: Collection[int], state: State, **values: Any) -> None:
+    if ids:
+        session.execute(update(deliveries).where(deliveries.c.id.in_(ids)).values(state=state, **values))
+
+
+def record_attempt(
+    session: Session, ids: Collection[int], state: State, now: datetime, **values: Any
+) -> None:
+    mark(session, ids, state, attempts=deliveries.c.attempts + 1, attempted_at=now, **values)
+
+
+def abandon_others(session: Session, channels: Collection[str]) -> None:
+    gone = deliveries.c.state.in_([State.PENDING, State.SILENCED]) & deliveries.c.channel.not_in(channels)
+    session.execute(
+        update(deliveries).where(gone).values(state=State.DEAD, error="the channel has left the config")
+    )
+
+
+def counts(session: Session) -> list[Row]:
+    """Per channel: how many deliveries are pending, failing or dead, and when the oldest was queued."""
+    query = select(
+        *deliveries.c["channel", "state"],
+        func.count().label("count"),
+        func.count(deliveries.c.error).label("failed"),
+        func.min(deliveries.c.queued_at).label("oldest"),
+    )
+    query = query.where(deliveries.c.state.in_([State.PENDING, State.DEAD])).group_by(
+        *deliveries.c["channel", "state"]
+    )
+    return [dict(row) for row in session.execute(query).mappings()]
+
+
+def read(
+    session: Session,
+    states: Sequence[str] = (),
+    channel: str | None = None,
+    ids: Sequence[int] = (),
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[Row]:
+    """Newest first."""
+    shown = deliveries.c[
+        "id", "channel", "state", "attempts", "attempted_at", "next_attempt_at", "error", "event_id"
     ]
-
-
-def record_attempt(session: Session, delivery: Delivery, now: datetime, error: str | None) -> None:
-    outcome = {"state": "pending" if error else "sent", "error": error, "attempted_at": now}
-    statement = update(deliveries).where(deliveries.c.id == delivery.id)
-    session.execute(statement.values(attempts=deliveries.c.attempts + 1, **outcome))
+    query = select(*shown, *events.c["type", "instrument", "alert_id", "created_at"]).join_from(
+        deliveries, events
+    )
+    for column, wanted in (
+        (deliveries.c.state, states),
+        (deliveries.c.channel, [channel] if channel else ()),
+        (deliveries.c.id, ids),
+    ):
+        query = query.where(column.in_(wanted)) if wanted else query
+    return [
+        dict(row)
+        for row in session.execute(
+            query.order_by(deliveries.c.id.desc()).limit(limit).offset(offset)
+        ).mappings()
+    ]

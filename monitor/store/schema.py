@@ -19,11 +19,12 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
 )
 
 from monitor.records import RESULT_FIELDS
 
-REVISION = "0002"
+REVISION = "0003"
 VERSION_TABLE = "garch_monitor_version"
 
 
@@ -84,6 +85,9 @@ instruments = Table(
     Column("failures", Integer, nullable=False, server_default="0"),
     Column("data_since", Date),
     Column("data_reason", Text),
+    Column("tags", _Json),
+    Column("manual", Boolean, nullable=False, server_default=false()),
+    Column("pinned", Text),
 )
 
 specifications = Table(
@@ -163,6 +167,8 @@ alerts = Table(
     Column("resolved_on", Date),
     Column("replayed", Boolean, nullable=False),
     Column("details", _Json, nullable=False),
+    Column("acknowledged_by", Text),
+    Column("acknowledged_at", Moment),
     Index("ix_alerts_instrument", "instrument_id", "resolved_on"),
 )
 
@@ -187,6 +193,8 @@ events = Table(
     Column("type", Text, nullable=False),
     Column("created_at", Moment, nullable=False),
     Column("data", _Json, nullable=False),
+    Column("instrument", Text),
+    Column("alert_id", Text),
 )
 
 deliveries = Table(
@@ -199,8 +207,48 @@ deliveries = Table(
     Column("attempts", Integer, nullable=False),
     Column("attempted_at", Moment),
     Column("error", Text),
+    Column("queued_at", Moment),
+    Column("next_attempt_at", Moment),
+    Column("asked_to_wait", Boolean, nullable=False, server_default=false()),
     UniqueConstraint("event_id", "channel"),
     Index("ix_deliveries_state", "state", "channel", "id"),
+)
+
+actions = Table(  # triggers keep it append-only
+    "actions",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("at", Moment, nullable=False),
+    Column("who", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("instrument", Text),
+    Column("subject", Text, nullable=False),
+    Column("reason", Text),
+)
+
+silences = Table(
+    "silences",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("instrument", Text),
+    Column("rule", Text),
+    Column("until", Moment, nullable=False),
+)
+
+cycles = Table(
+    "cycles",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("host", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("started_at", Moment, nullable=False),
+    Column("finished_at", Moment),
+    Column("instruments", Integer),
+    Column("results", Integer),
+    Column("problems", Integer),
+    Column("error", Text),
+    Index("ix_cycles_state", "state"),
 )
 
 IN_FORCE = (specifications.c.instrument_id == instruments.c.id) & (

@@ -1,5 +1,7 @@
 """Write an event to the daemon's log."""
 
+from collections.abc import Sequence
+
 import structlog
 
 from monitor.alerts.messages import p_text
@@ -7,7 +9,8 @@ from monitor.config.channels import LogChannel
 from monitor.records import Event, EventType
 
 
-def send(channel: LogChannel, event: Event) -> None:
+def send(channel: LogChannel, events: Sequence[Event]) -> None:
+    (event,) = events
     data, log = event.data, structlog.get_logger()
     fields = {name: data[name] for name in ("instrument", "rule", "as_of", "reason")}
     if data.get("kn") is not None:

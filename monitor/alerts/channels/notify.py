@@ -1,0 +1,53 @@
+"""Mail, chat and pagers, through Apprise."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from monitor.alerts.digest import compose
+from monitor.config.channels import AppriseChannel
+from monitor.errors import SendError
+from monitor.records import Event, EventType
+
+
+def send(channel: AppriseChannel, events: Sequence[Event]) -> None:
+    import apprise
+
+    service: Any = apprise.Apprise.instantiate(channel.url.get_secret_value())
+    title, body = compose(events, service.body_maxlen)
+    bad = any(event.type in (EventType.FIRING, EventType.PROPOSED) for event in events)
+    kind = "warning" if bad else "success" if events[0].type == EventType.RESOLVED else "info"
+    if "mailto" not in service.schemas():
+        # Several chat services notify whoever follows an @, or read a link out of brackets, whatever the format.
+        title, body = (
+            re.sub(r"@(?=\w)|\](?=\()|<(?=users/)", "\\g<0>\u200b", text) for text in (title, body)
+        )
+    if not channel.is_pager:
+        _notify(service, title, body, kind, channel.timeout)
+        return
+    (event,) = events
+    actions = {
+        EventType.FIRING: ["trigger"],
+        EventType.RESOLVED: ["resolve"],
+        EventType.TEST: ["trigger", "resolve"],
+    }
+    for action in actions.get(EventType(event.type), []):
+        service.action, service.dedup = action, f"garch-monitor-{event.data.get('alert_id', event.id)}"
+        _notify(service, title, body, kind, channel.timeout)
+
+
+def _notify(service: Any, title: str, body: str, kind: str, timeout: float) -> None:
+    import apprise
+
+    sender = apprise.Apprise(service)
+    # Without body_format, mail takes the text for HTML and Slack acts on <!channel>.
+    with sender.notify(
+        body, title, kind, body_format="text", interpret_escapes=False, timeout=timeout
+    ) as result:
+        if not result:
+            # Its log can quote the URL, so only a status code is taken from it.
+            codes = [
+                code for entry in result.logs() for code in re.findall(r"error=(\d{3})\b", entry.message)
+            ]
+            outcome = f"answered {codes[-1]}" if codes else f"did not take it ({result.status.name.lower()})"
+            raise SendError(f"{service.service_name} {outcome}; check the url and the service")

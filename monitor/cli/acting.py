@@ -1,0 +1,43 @@
+"""What the commands that change something share."""
+
+import getpass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from monitor.service.actions import Actions
+
+Who = Annotated[
+    str | None, typer.Option("--by", metavar="NAME", help="For the trail. [default: your login name]")
+]
+Why = Annotated[str | None, typer.Option("--reason", metavar="TEXT", help="For the trail.")]
+Because = Annotated[str, typer.Option("--reason", metavar="TEXT", help="For the trail.")]
+
+
+@contextmanager
+def acting(
+    path: Path | None, who: str | None, reason: str | None, *, sending: bool = False
+) -> Iterator["Actions"]:
+    """Events go to the outbox, and the daemon or the next run sends them."""
+    from monitor.cli.logs import configure_logging
+    from monitor.config.load import load_config
+    from monitor.records import Actor
+    from monitor.service.actions import Actions
+    from monitor.service.opening import existing
+
+    config = load_config(path, pulling=False, sending=sending)
+    configure_logging()
+    with existing(config.database.get_secret_value(), create=sending) as database:
+        yield Actions(config, database, Actor(_login() if who is None else who, datetime.now(UTC), reason))
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return ""

@@ -1,0 +1,68 @@
+"""The `model` commands."""
+
+from typing import Annotated
+
+import typer
+
+from monitor.cli.acting import Because, Who, acting
+from monitor.cli.options import ConfigFile, Format, Output
+from monitor.cli.output import emit, say, titled
+from monitor.cli.stored import Name, Names, opened
+
+
+def approve(name: Name, reason: Because, by: Who = None, config: ConfigFile = None) -> None:
+    """Make the switch that is proposed under switch = "manual".
+
+    \b
+    Examples:
+      garch-monitor model approve EURCHF --reason "agreed in the morning meeting"
+    """
+    with acting(config, by, reason) as actions:
+        say(actions.approve(name))
+
+
+def pin(
+    name: Name,
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="One of the instrument's VaR models.")],
+    reason: Because,
+    by: Who = None,
+    config: ConfigFile = None,
+) -> None:
+    """Hold an instrument to one VaR model, whatever the rules say.
+
+    \b
+    Examples:
+      garch-monitor model pin EURCHF fhs --reason "until the model review"
+    """
+    with acting(config, by, reason) as actions:
+        say(actions.pin(name, model))
+
+
+def unpin(name: Name, reason: Because, by: Who = None, config: ConfigFile = None) -> None:
+    """Hand an instrument back to the rules.
+
+    \b
+    Examples:
+      garch-monitor model unpin EURCHF --reason "review done"
+    """
+    with acting(config, by, reason) as actions:
+        say(actions.unpin(name))
+
+
+def log(names: Names = None, config: ConfigFile = None, form: Output = Format.TABLE) -> None:
+    """Print the trail, oldest first: who did what, when and why, and each switch that the rules made.
+
+    \b
+    Examples:
+      garch-monitor model log EURCHF
+    """
+    from monitor.service import queries
+
+    with opened(config) as database:
+        rows = queries.list_actions(database, names or ())[::-1]
+    emit(
+        rows,
+        form,
+        titled("at", "who", "action", "instrument", "subject", "reason"),
+        empty="The trail is empty.",
+    )

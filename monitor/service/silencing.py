@@ -1,0 +1,48 @@
+"""Hold back what a silence covers, and let it go when the silence ends."""
+
+from datetime import datetime
+
+from monitor.alerts.channels import is_for_people
+from monitor.config.channels import Channel
+from monitor.records import Delivery, EventType, Silence
+from monitor.store import outbox, trail
+from monitor.store.database import Database, Session
+from monitor.store.outbox import State
+
+
+def apply_silences(database: Database, channel: Channel, now: datetime) -> None:
+    """The log hears everything, and a machine hears of every switch, since its VaR depends on that."""
+    if channel.type == "log":
+        return
+    with database.reading() as session:
+        if not _changes(session, channel, now):
+            return
+    with database.writing() as session:
+        for delivery_id, state in _changes(session, channel, now).items():
+            outbox.mark(session, [delivery_id], state, next_attempt_at=None, queued_at=now)
+
+
+def _changes(session: Session, channel: Channel, now: datetime) -> dict[int, State]:
+    silences, held = (
+        trail.active_silences(session, now),
+        outbox.waiting(session, channel.name, State.SILENCED),
+    )
+    if not silences and not held:
+        return {}
+    unheard = {own.event.data["alert_id"]: own.id for own in held}
+    changes = {own.id: State.PENDING for own in held if not _is_covered(own, silences)}
+    for own in outbox.waiting(session, channel.name):
+        kind, alert = own.event.type, own.event.data.get("alert_id")
+        if kind == EventType.FIRING and _is_covered(own, silences):
+            changes[own.id], unheard[alert] = State.SILENCED, own.id
+        elif kind == EventType.RESOLVED and alert in unheard:
+            changes[own.id] = changes[unheard.pop(alert)] = State.DROPPED
+        elif kind == EventType.SWITCHED and is_for_people(channel) and _is_covered(own, silences):
+            changes[own.id] = State.DROPPED
+    return changes
+
+
+def _is_covered(delivery: Delivery, silences: list[Silence]) -> bool:
+    return any(
+        silence.covers(delivery.event.data["instrument"], delivery.event.data["rule"]) for silence in silences
+    )

@@ -1,0 +1,39 @@
+"""What people did: the append-only trail, and the silences in force."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import datetime
+
+from sqlalchemy import insert, select, update
+
+from monitor.records import Actor, Row, Silence
+from monitor.store.database import Session
+from monitor.store.schema import actions, silences
+
+
+def add(session: Session, actor: Actor, action: str, instrument: str | None, subject: str) -> None:
+    session.execute(
+        insert(actions), {**asdict(actor), "action": action, "instrument": instrument, "subject": subject}
+    )
+
+
+def read(session: Session, names: Sequence[str] = (), limit: int | None = None, offset: int = 0) -> list[Row]:
+    """Newest first. What was done to all instruments was done to these too."""
+    query = select(*list(actions.c)[1:]).order_by(actions.c.id.desc()).limit(limit).offset(offset)
+    if names:
+        query = query.where(actions.c.instrument.in_(names) | actions.c.instrument.is_(None))
+    return [dict(row) for row in session.execute(query).mappings()]
+
+
+def silence(session: Session, new: Silence) -> None:
+    session.execute(insert(silences), asdict(new))
+
+
+def active_silences(session: Session, now: datetime) -> list[Silence]:
+    query = select(*silences.c["instrument", "rule", "until"]).where(silences.c.until > now)
+    return [Silence(*row) for row in session.execute(query.order_by(silences.c.id))]
+
+
+def end_silences(session: Session, instrument: str | None, now: datetime) -> int:
+    chosen = (silences.c.until > now) & silences.c.instrument.is_not_distinct_from(instrument)
+    return session.execute(update(silences).where(chosen).values(until=now)).rowcount

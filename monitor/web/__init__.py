@@ -1,0 +1,1 @@
+"""HTTP: health checks, metrics, the API and the dashboard."""

@@ -1,0 +1,131 @@
+"""For whatever watches the monitor."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, time
+
+from fastapi import APIRouter
+from fastapi.responses import JSONResponse, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from monitor.errors import StoreError
+from monitor.records import Row, Rule
+from monitor.service import queries
+from monitor.service.health import health
+from monitor.web.site import Site, TheSite
+
+router = APIRouter(tags=["monitoring"])
+
+_BY_INSTRUMENT = {
+    "kn": "The latest K_n.",
+    "critical_value": "The critical value that judged the latest K_n.",
+    "p_value": "The p-value of the latest K_n, or its bound.",
+    "var_99": "The active model's one-day 99% VaR.",
+}
+
+
+@router.get("/healthz")
+async def healthz() -> dict[str, str]:
+    """The process is up."""
+    return {"status": "ok"}
+
+
+@router.get(
+    "/readyz",
+    responses={503: {"description": "The last good cycle is overdue, or the database is unavailable."}},
+)
+def readyz(site: TheSite) -> JSONResponse:
+    """Cycles are succeeding on schedule."""
+    try:
+        reason = health(site.database, site.config.schedule, site.clock())["reason"]
+    except StoreError:
+        reason = "the database is unavailable"  # this needs no token, so it does not say which
+    return JSONResponse({"ready": not reason, "reason": reason}, 503 if reason else 200)
+
+
+@router.get("/metrics", response_class=Response)
+def metrics(site: TheSite) -> Response:
+    """For Prometheus. They come from the database, so a restart or a takeover loses none."""
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Stored(site))
+    return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+def _gauge(
+    name: str, meaning: str, samples: dict[tuple[str, ...], float | None], *labels: str
+) -> GaugeMetricFamily:
+    family = GaugeMetricFamily(f"garch_monitor_{name}", meaning, labels=labels)
+    for key, value in samples.items():
+        if value is not None:
+            family.add_metric(key, value)
+    return family
+
+
+class _Stored(Collector):
+    def __init__(self, site: Site) -> None:
+        self.site = site
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        site = self.site
+        try:
+            found = health(site.database, site.config.schedule, site.clock()), queries.status(site.database)
+        except StoreError:
+            found = None
+        yield _gauge("database_up", "Whether the database answers.", {(): found is not None})
+        yield _gauge(
+            "ready", "Whether cycles are succeeding on schedule.", {(): bool(found and found[0]["ready"])}
+        )
+        if found:
+            yield from self._of_the_monitor(found[0])
+            yield from self._of_instruments(found[1])
+
+    def _of_the_monitor(self, state: Row) -> Iterator[GaugeMetricFamily]:
+        good, names = state["last_good_cycle"], [channel.name for channel in self.site.config.channels]
+        ended, took = (
+            (good["finished_at"].timestamp(), (good["finished_at"] - good["started_at"]).total_seconds())
+            if good
+            else (None, None)
+        )
+        yield _gauge("last_good_cycle_timestamp_seconds", "When the last good cycle ended.", {(): ended})
+        yield _gauge("last_good_cycle_duration_seconds", "How long it took.", {(): took})
+        counts: dict[tuple[str, ...], float | None] = {
+            (name, kind): 0 for name in names for kind in ("pending", "dead")
+        }
+        counts |= {(row["channel"], row["state"]): row["count"] for row in state["undelivered"]}
+        yield _gauge("deliveries", "Deliveries that wait, or were given up.", counts, "channel", "state")
+        oldest: dict[tuple[str, ...], float | None] = {
+            (row["channel"],): row["oldest"].timestamp()
+            for row in state["undelivered"]
+            if row["state"] == "pending"
+        }
+        yield _gauge(
+            "oldest_pending_timestamp_seconds",
+            "When the oldest waiting delivery was queued.",
+            oldest,
+            "channel",
+        )
+
+    def _of_instruments(self, rows: list[Row]) -> Iterator[GaugeMetricFamily]:
+        for row in rows:
+            row["last_data_timestamp_seconds"] = (
+                row["last_date"] and datetime.combine(row["last_date"], time(), UTC).timestamp()
+            )
+            row["problem"], row["switch_proposed"] = bool(row["problem"]), bool(row["proposed"])
+        meanings = {
+            **_BY_INSTRUMENT,
+            "last_data_timestamp_seconds": "The date of the last observation.",
+            "problem": "Whether the last cycle gave no current verdict.",
+            "switch_proposed": "Whether a switch waits for approval.",
+        }
+        for name, meaning in meanings.items():
+            yield _gauge(name, meaning, {(row["instrument"],): row.get(name) for row in rows}, "instrument")
+        firing: dict[tuple[str, ...], float | None] = {
+            (row["instrument"], rule): rule in row["firing"] for row in rows for rule in Rule
+        }
+        yield _gauge("alert_firing", "Whether this rule is firing.", firing, "instrument", "rule")
+        models: dict[tuple[str, ...], float | None] = {
+            (row["instrument"], row["var_model"]): 1 for row in rows if row["var_model"]
+        }
+        yield _gauge("var_model", "The active VaR model.", models, "instrument", "model")

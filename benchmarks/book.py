@@ -12,7 +12,7 @@ from benchmarks import data
 from benchmarks.measure import Figure, arch_seconds, best_of, process, seconds, set_up
 from monitor.config.load import load_config
 from monitor.service import queries
-from monitor.service.cycle import run_cycle
+from monitor.service.cycle import run_once
 from monitor.service.work import Work
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
@@ -64,7 +64,7 @@ def _with_more_history(prices: pd.DataFrame, long: Path, short: Path) -> Iterato
             work = Work(
                 load_config(set_up(folder, newest) / "monitor.toml"), database, as_of=newest.index[-1].date()
             )
-            taken.append(seconds(partial(run_cycle, work)))
+            taken.append(seconds(partial(run_once, work)))
     year = ResultFilter(["S0"], start=prices.index[-YEAR].date())
     times = {
         "a daily cycle": [min(taken) for taken in cycles],

@@ -1,18 +1,22 @@
 import csv
+import email
+import email.policy
 import io
 import json
 import signal
 import sys
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import pytest
 import structlog
+from aiosmtpd.controller import Controller
 from hypothesis import settings
 
 from monitor.cli.main import main
 from monitor.feeds import http
 from tests.desk import Desk
-from tests.helpers import Server, spawn
+from tests.helpers import Server, free_port, spawn
 from tests.postgres import Postgres
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -23,6 +27,7 @@ settings.load_profile("seeded")
 def _clean_process(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("GARCH_MONITOR_CONFIG", raising=False)
+    monkeypatch.setattr("monitor.redact._secrets", [])
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
     yield
     structlog.reset_defaults()
@@ -67,6 +72,22 @@ def server():
     started = Server()
     yield started
     started.close()
+
+
+@pytest.fixture
+def mailbox():
+    """A real SMTP server on loopback."""
+    box = SimpleNamespace(messages=[], port=free_port())
+    box.url = f"mailto://127.0.0.1:{box.port}?smtp=127.0.0.1&from=monitor@example.com&to=desk@example.com"
+
+    async def keep(server, session, envelope):
+        box.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        return "250 OK"
+
+    controller = Controller(SimpleNamespace(handle_DATA=keep), hostname="127.0.0.1", port=box.port)
+    controller.start()
+    yield box
+    controller.stop()
 
 
 @pytest.fixture

@@ -1,43 +1,45 @@
 """A folder with a config, data files and a database, as a user would have."""
 
 import json
+import re
 from contextlib import closing
 
 from sqlalchemy import text
 
 from monitor.config.load import load_config
 from monitor.service import queries
-from monitor.service.cycle import run_cycle
+from monitor.service.cycle import run_once
 from monitor.service.work import Work
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
-from tests.helpers import instrument, write_prices
+from tests.helpers import free_port, instrument, write_prices
 
 
 class Desk:
     def __init__(self, folder, url=None):
         folder.mkdir(exist_ok=True)
         self.folder, self.url = folder, url or f"sqlite:///{folder}/monitor.db"
-        self.config = folder / "monitor.toml"
+        self.config, self.port = folder / "monitor.toml", free_port()
+        self.site = f"http://127.0.0.1:{self.port}"
         self.configure()
 
-    def configure(self, *sections, late_after="false"):
+    def configure(self, *sections, late_after="false", web=""):
         """Most tests' data is years old, so lateness is off unless it is asked for."""
-        lateness = f"[rules.data]\nlate_after = {late_after}"
+        lateness = f"[rules.data]\nlate_after = {late_after}\n[web]\nport = {self.port}\n{web}"
         self.config.write_text("\n".join([f"database = {json.dumps(self.url)}", *sections, lateness]))
 
     def file(self, name, prices, more=""):
         """Write the prices, and give the config entry that monitors them."""
-        write_prices(self.folder / f"{name}.csv", prices)
-        return instrument(name, more=more)
+        path = write_prices(self.folder / f"{re.sub(r'[^A-Za-z0-9]', '_', name)}.csv", prices)
+        return instrument(name, path.name, more)
 
     def database(self):
         return closing(Database(self.url))
 
     def run(self, **options):
         with self.database() as database:
-            return run_cycle(Work(load_config(self.config), database, **options))
+            return run_once(Work(load_config(self.config), database, **options))
 
     def _ask(self, question, *arguments):
         with self.database() as database:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -27,6 +28,13 @@ def public_data(name):
     path = Path(os.environ.get("GARCH_MONITOR_TEST_DATA", ROOT.parent / "shared" / "data")) / name
     if not path.exists():
         pytest.skip(f"{name} belongs to its publisher; set GARCH_MONITOR_TEST_DATA to a folder that has it")
+    return path
+
+
+def program(name):
+    """The path of a program from Debian's packages, which .ci/run installs."""
+    if not (path := shutil.which(name)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
 
 
@@ -62,6 +70,16 @@ def instrument(name, path=None, more=""):
 
 def webhook(url, name="hook", more=""):
     return f'\n[[channels]]\nname = "{name}"\ntype = "webhook"\nurl = "{url}"\n{more}\n'
+
+
+def channel(url, name="people", more=""):
+    return webhook(url, name, more).replace('"webhook"', '"apprise"')
+
+
+def crashing():
+    """Prices that fire both rules on their last day, and on none before."""
+    rates = ecb_rates("USD", "2017-06", "2019-07-03")
+    return rates.mask(rates.index == rates.index[-1], rates * 0.85)
 
 
 def at(*moment):

@@ -107,7 +107,7 @@ def test_doctor_says_what_to_mend_and_changes_nothing(home, cli, server):
         "old": "warning",
         "short": "warning",
         "gone": "problem",
-        "hook": "ok",
+        "hook": "warning",
     }
     assert (ran.status, {name: found[name]["state"] for name in states}) == (1, states)
     assert "check the path" in found["gone"]["detail"]

@@ -1,14 +1,20 @@
+import json
+from contextlib import closing
+from datetime import date
+
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import inspect, text
 
+import monitor
 from monitor.errors import StoreError
 from monitor.service.opening import prepare
 from monitor.store import schema
 from monitor.store.database import Database
+from monitor.store.locks import try_lock
 from monitor.store.migrate import stored_revision, upgrade
-from tests.helpers import free_port
+from tests.helpers import crashing, free_port, webhook
 
 
 def test_the_migrations_build_the_declared_schema(desk):
@@ -51,9 +57,9 @@ def test_foreign_keys_hold_after_a_migration(desk):
 
 def test_one_holder_of_the_cycle_lock_at_a_time(desk):
     with desk.database() as first, desk.database() as second:
-        with first.cycle_lock() as held, second.cycle_lock() as held_too:
-            assert (held, held_too) == (True, False)
-        with second.cycle_lock() as held:
+        with try_lock(first, "cycle") as held, try_lock(second, "cycle") as held_too:
+            assert (held(), held_too) == (True, None)
+        with try_lock(second, "cycle") as held:
             assert held
 
 
@@ -69,3 +75,63 @@ def test_a_server_that_is_down_is_named_without_its_password():
     with pytest.raises(StoreError, match="check that the server is up") as caught:
         upgrade(Database(f"postgresql://me:s3cret@127.0.0.1:{free_port()}/risk?password=s3cret"))
     assert "s3cret" not in str(caught.value)
+
+
+def test_a_database_from_a_newer_version_is_refused_untouched(desk, cli):
+    desk.configure(desk.file("A", crashing()))
+    desk.run(as_of=date(2019, 7, 1))
+    desk.sql(f"UPDATE {schema.VERSION_TABLE} SET version_num = '9999'")
+    before = desk.sql("SELECT count(*) FROM results"), desk.sql("SELECT count(*) FROM cycles")
+    for command in (["run", "--once"], ["run"], ["status"], ["db", "upgrade"]):
+        ran = cli(*command, "--config", desk.config)
+        assert (ran.status, "newer garch-monitor" in ran.err) == (1, True)
+    assert (desk.sql("SELECT count(*) FROM results"), desk.sql("SELECT count(*) FROM cycles")) == before
+
+
+def test_an_older_database_keeps_its_rows_and_sqlite_is_backed_up_first(desk, cli, server):
+    with desk.database() as database:
+        upgrade(database, "0001")
+    desk.sql(
+        "INSERT INTO instruments (name, monitored, fingerprint, data_version, announced) "
+        "VALUES ('A', true, 'x', 0, '{}')"
+    )
+    data = json.dumps({"instrument": "A", "rule": "normality", "alert_id": "abc"})
+    desk.sql(f"INSERT INTO events VALUES ('msg_1', 'alert.firing', '2020-01-01 00:00:00', '{data}')")
+    desk.sql(
+        "INSERT INTO deliveries (event_id, channel, state, attempts) VALUES ('msg_1', 'hook', 'pending', 1)"
+    )
+    assert cli("db", "upgrade", "--config", desk.config).status == 0
+    assert desk.sql("SELECT instrument, alert_id FROM events") == [("A", "abc")]
+    copies = list(desk.folder.glob("monitor.db.schema-0001-*"))
+    assert len(copies) == desk.url.startswith("sqlite")
+    for copy in copies:
+        with closing(Database(f"sqlite:///{copy}")) as old:
+            assert stored_revision(old) == "0001"
+    desk.configure(desk.file("A", crashing()), webhook(server.url))
+    desk.run()
+    assert server.requests[0].headers["webhook-id"] == "msg_1"
+
+
+def test_a_backup_holds_everything_and_overwrites_nothing(home, cli):
+    home.configure(home.file("A", crashing()))
+    home.run()
+    copy = cli("db", "backup").out.strip()
+    assert len(monitor.History(f"sqlite:///{copy}").results()) == len(home.history()) > 0
+    assert cli("db", "backup", copy).status == 2
+
+
+def test_the_views_show_what_the_commands_show(desk):
+    for window in (400, 500):  # the first specification is no longer in force
+        desk.configure(f"[model]\nwindow = {window}", desk.file("A", crashing()))
+        desk.run()
+    history = desk.history()
+    assert desk.sql("SELECT instrument, kn FROM v_results ORDER BY as_of") == [
+        ("A", row["kn"]) for row in history
+    ]
+    assert desk.sql("SELECT var FROM v_var WHERE active AND level = 0.99 ORDER BY as_of") == [
+        (row["var_99"],) for row in history
+    ]
+    assert sorted(desk.sql("SELECT id FROM v_alerts")) == sorted((alert["id"],) for alert in desk.alerts())
+    assert desk.sql("SELECT reason FROM v_switches ORDER BY switched_on") == [
+        (row["reason"],) for row in desk.switches()
+    ]

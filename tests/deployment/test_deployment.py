@@ -1,0 +1,115 @@
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import yaml
+
+from monitor.config.load import load_config
+from tests.helpers import ROOT, crashing, free_port, program, wait_for, webhook
+from tests.postgres import PASSWORD
+
+SCRIPTS = Path(sys.executable).parent
+SECRETS = {"POSTGRES_PASSWORD": PASSWORD, "MONITOR_TOKEN": "token-for-tests"}
+
+
+def compose(**environment):
+    Path("empty.env").touch()
+    command = [
+        program("docker-compose"),
+        "--env-file",
+        Path("empty.env").absolute(),
+        "--file",
+        ROOT / "docker-compose.yml",
+        "config",
+    ]
+    return subprocess.run(
+        command, env={"PATH": os.environ["PATH"], **environment}, capture_output=True, text=True
+    )
+
+
+def test_the_compose_file_is_valid_has_no_default_password_and_publishes_on_loopback():
+    assert "POSTGRES_PASSWORD" in compose(MONITOR_TOKEN="x").stderr
+    assert "MONITOR_TOKEN" in compose(POSTGRES_PASSWORD="x").stderr
+    services = yaml.safe_load(compose(**SECRETS).stdout)["services"]
+    ports = [str(port) for service in services.values() for port in service.get("ports", ())]
+    assert len(ports) == 2
+    assert all("127.0.0.1" in port for port in ports)
+
+
+def test_the_compose_command_and_environment_run_against_postgresql(postgres, mailbox, tmp_path):
+    """Only the addresses and paths that a container would have are replaced."""
+    service, port = yaml.safe_load(compose(**SECRETS).stdout)["services"]["monitor"], free_port()
+    places = {
+        "postgres:5432/monitor": postgres.new_database().partition("@")[2],
+        "mail:1025?smtp=mail": f"127.0.0.1:{mailbox.port}?smtp=127.0.0.1",
+        "/etc/garch-monitor": str(tmp_path),
+        "/data": str(ROOT / "monitor" / "demo"),
+        "0.0.0.0": "127.0.0.1",
+        "8050": str(port),
+    }
+
+    def here(text):
+        return re.sub("|".join(map(re.escape, places)), lambda match: places[match[0]], text)
+
+    Path("monitor.toml").write_text(here((ROOT / "config/compose.toml").read_text()))
+    environment = {
+        "PATH": str(SCRIPTS),
+        **{key: here(value) for key, value in service["environment"].items()},
+    }
+    with Path("log").open("w") as log:
+        daemon = subprocess.Popen(service["command"], env=environment, stderr=log)
+    try:
+        (digest,) = wait_for(lambda: mailbox.messages, 180)
+        check = json.loads(re.search(r'CMD (\["python".*)', (ROOT / "Dockerfile").read_text())[1])
+        assert subprocess.run([here(part) for part in check], env=environment).returncode == 0
+        assert httpx.get(f"http://127.0.0.1:{port}/readyz").status_code == 200
+    finally:
+        daemon.terminate()
+        assert daemon.wait(30) == 0
+    assert digest["subject"].startswith("Digest for 6 instruments")
+    assert "cycle done" in [json.loads(line)["event"] for line in Path("log").read_text().splitlines()]
+
+
+def test_the_prometheus_rules_fire_when_they_should_on_metrics_that_exist(home, start):
+    promtool = program("promtool")
+    subprocess.run([promtool, "test", "rules", Path(__file__).with_name("prometheus-cases.yml")], check=True)
+    home.configure(home.file('A "b"\\', crashing()), webhook(f"http://127.0.0.1:{free_port()}"))
+    start("run")
+    wait_for(lambda: "cycle done" in Path("daemon.log").read_text())
+    metrics = httpx.get(f"{home.site}/metrics").text
+    subprocess.run([promtool, "check", "metrics"], input=metrics, text=True, check=True)
+    used = set(re.findall(r"garch_monitor_\w+", (ROOT / "config/prometheus-rules.yml").read_text()))
+    assert used <= set(re.findall(r"^\w+", metrics, re.MULTILINE))
+
+
+def test_systemd_accepts_the_unit():
+    unit = (ROOT / "config/garch-monitor.service").read_text().replace("/opt/garch-monitor/bin", str(SCRIPTS))
+    Path("garch-monitor.service").write_text(unit)
+    ran = subprocess.run(
+        [program("systemd-analyze"), "verify", "./garch-monitor.service"], capture_output=True, text=True
+    )
+    assert (ran.returncode, "garch-monitor" in ran.stderr) == (0, False), ran.stderr
+
+
+def test_the_production_example_loads(monkeypatch):
+    path = ROOT / "config/production.toml"
+    values = {
+        "DATABASE_URL": "postgresql://db/risk",
+        "DESK_MAIL_URL": "mailtos://u:p@example.com",
+        "PAGERDUTY_URL": "pagerduty://a@b",
+    }
+    for name in re.findall(r"\$\{(\w+)\}", path.read_text()):
+        monkeypatch.setenv(
+            name,
+            values.get(name, "https://example.com" if "URL" in name else f"{name:A<32}".replace("_", "A")),
+        )
+    assert [channel.name for channel in load_config(path).channels] == [
+        "log",
+        "risk-engine",
+        "equity-desk",
+        "on-call",
+    ]

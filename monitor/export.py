@@ -19,6 +19,7 @@ def to_json(data: Any, indent: int | None = None) -> str:
 
 
 def to_csv(rows: Sequence[dict[str, Any]], blank_header: Sequence[str] = ()) -> str:
+    """With no rows there is still a header, since many readers refuse an empty file."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     header = list(rows[0] if rows else blank_header)

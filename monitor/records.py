@@ -163,6 +163,7 @@ class RuleState:
     backtested: int = 0
     exceptions: tuple[int, ...] = ()
     """Which of the backtested days, within the backtest rule's span, were exceptions."""
+    zone: str | None = None
 
 
 @dataclass(frozen=True)
@@ -190,6 +191,7 @@ class Instrument:
     """Rises with each pull that changes the past."""
     digest: str | None
     """The length and hash of the last pull."""
+    entry: str | None
     problem: str | None
     failures: int
     """The cycles in a row in which its source failed."""
@@ -261,6 +263,7 @@ class Delivery:
     id: int
     attempts: int
     queued_at: datetime
+    attempted_at: datetime | None
     next_attempt_at: datetime | None
     asked_to_wait: bool
     error: str | None

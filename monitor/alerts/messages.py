@@ -12,6 +12,7 @@ _FIGURES = (
 
 FLAG_NOTES = {
     "zero_returns": "over 5% of the window's returns are zero; stale or rounded prices alone make K_n reject",
+    "var_not_positive": "a VaR is no loss at all, since the forecast mean outweighs the volatility; do not rely on it",
     "li_mak": "volatility clustering is left in the residuals (Li-Mak), and K_n presumes there is none",
     "boundary_alpha": "an alpha is 0",
     "boundary_beta": "a beta is 0",
@@ -96,6 +97,25 @@ def _exceptions(method: Method, count: int) -> str:
     return f"{100 * method.backtest_level:g}% VaR has {count} exceptions within {method.rules.backtest.days} days"
 
 
+def verdict_sentence(result: Row, method: Method) -> str:
+    """One window's verdict in plain words."""
+    if result["status"] != "ok":
+        return f"There is no verdict, because {STATUS_NOTES[result['status']]}."
+    null, level = NULL_NAMES[method.model.null], f"{100 * method.model.significance:g}%"
+    finding, side = (
+        (f"do not look {null}", "above") if result["rejected"] else (f"could well be {null}", "within")
+    )
+    text = (
+        f"By K_n, the innovations {finding}: it is {result['kn']:.2f}, {side} its {level} critical value of "
+        f"{result['critical_value']:.2f} ({p_clause(result)})."
+    )
+    if method.model.null != "normal":
+        return text
+    bad = result["jb_p_value"] < method.rules.jarque_bera.fire_below
+    outcome = ("rejects too" if result["rejected"] else "does reject") if bad else "raises no alarm"
+    return f"{text} Jarque-Bera, which is keener on the tails, {outcome} ({p_clause(result, 'jb_p_value')})."
+
+
 def explain(diagnosis: Row) -> Iterable[str]:
     """Which null would do, where the residuals depart, and whether one day is behind it."""
     verdicts = []
@@ -148,8 +168,9 @@ def _particulars(data: Row) -> Iterable[str]:
 def _kn(data: Row) -> str:
     if data["kn"] is None:
         return "the window could not be tested"
-    against = f"its {100 * data['significance']:g}% critical value {data['critical_value']:.2f}"
-    return f"K_n {data['kn']:.2f} against {against} ({p_clause(data)})"
+    digits = 2 if abs(data["kn"] - data["critical_value"]) > 0.01 else 4
+    against = f"its {100 * data['significance']:g}% critical value {data['critical_value']:.{digits}f}"
+    return f"K_n {data['kn']:.{digits}f} against {against} ({p_clause(data)})"
 
 
 def _var(data: Row) -> str:

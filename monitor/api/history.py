@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import get_args
 
 import pandas as pd
 
 from monitor.api.frames import as_date, result_frame, with_timestamps
+from monitor.errors import InputError, suggest
+from monitor.records import Rule
 from monitor.service import inputs, queries
 from monitor.service.backtests import backtests
 from monitor.service.opening import existing
 from monitor.store.alerts import AlertFilter
-from monitor.store.results import Editions, ResultFilter
+from monitor.store.results import Editions, ResultFilter, Verdict
 
 Names = str | Sequence[str] | None
 
@@ -19,7 +22,7 @@ class History:
     """Stored results, alerts, switches and backtests as DataFrames. It holds no connection between calls."""
 
     def __init__(self, database_url: str) -> None:
-        self._url = database_url
+        self._url = str(database_url)
 
     def results(
         self,
@@ -28,18 +31,34 @@ class History:
         end: date | str | None = None,
         *,
         editions: Editions = "latest",
+        verdict: Verdict | None = None,
+        rule: str | None = None,
     ) -> pd.DataFrame:
-        """Results of one instrument, several or all, indexed by ``as_of``."""
-        wanted = ResultFilter(_names(instrument), as_date(start, "start"), as_date(end, "end"), editions)
+        """Results of one instrument, several or all, indexed by ``as_of``.
+
+        ``rule`` keeps the days on which it was firing.
+        """
+        _check_choices(editions=editions, verdict=verdict, rule=rule)
+        wanted = ResultFilter(
+            _names(instrument), as_date(start, "start"), as_date(end, "end"), editions, verdict, rule
+        )
         with existing(self._url) as database:
             return result_frame(queries.history(database, wanted))
 
     def alerts(
-        self, instrument: Names = None, *, rule: str | None = None, firing: bool | None = None
+        self,
+        instrument: Names = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        *,
+        rule: str | None = None,
+        firing: bool | None = None,
     ) -> pd.DataFrame:
-        """Alerts, past and present, oldest first."""
+        """Alerts that were firing at some time from ``start`` to ``end``, oldest first."""
+        _check_choices(rule=rule)
+        wanted = AlertFilter(_names(instrument), rule, firing, as_date(start, "start"), as_date(end, "end"))
         with existing(self._url) as database:
-            rows = queries.list_alerts(database, AlertFilter(_names(instrument), rule, firing))
+            rows = queries.list_alerts(database, wanted)
         columns = ["id", "instrument", "rule", "fired_on", "resolved_on", "replayed", "details"]
         return with_timestamps(
             pd.DataFrame(rows, columns=None if rows else columns), "fired_on", "resolved_on"
@@ -82,3 +101,10 @@ class History:
 
 def _names(instrument: Names) -> Sequence[str]:
     return [instrument] if isinstance(instrument, str) else list(instrument or ())
+
+
+def _check_choices(**given: str | None) -> None:
+    known = {"editions": get_args(Editions), "verdict": get_args(Verdict), "rule": tuple(Rule)}
+    for name, value in given.items():
+        if value is not None and value not in known[name]:
+            raise InputError(f'{name}: "{value}" is not allowed; {suggest(str(value), known[name])}')

@@ -7,13 +7,10 @@ from typing import Annotated, Literal
 import typer
 
 from monitor.cli.acting import Because, Who, Why, acting
-from monitor.cli.options import ConfigFile, End, Format, Output, Start, text_option
+from monitor.cli.options import ConfigFile, End, Format, Output, RuleName, Start, check_period, text_option
 from monitor.cli.output import Layout, emit, say, titled
 from monitor.cli.stored import opened
 
-RuleName = Annotated[
-    Literal["normality", "jarque_bera", "backtest", "data"] | None, typer.Option(help="Only this rule.")
-]
 ChannelName = Annotated[str | None, text_option("NAME", "Only this channel.")]
 OneOrAll = Annotated[str | None, typer.Argument(metavar="[NAME]", help="The instrument; all if none.")]
 
@@ -42,6 +39,7 @@ def list_alerts(
     from monitor.service import queries
     from monitor.store.alerts import AlertFilter
 
+    check_period(start, end)
     with opened(config) as database:
         rows = queries.list_alerts(database, AlertFilter(instrument or (), rule, firing, start, end, every))
     layout: Layout = {

@@ -1,12 +1,13 @@
 """Test one window of one file."""
 
-from datetime import date
+from datetime import UTC, date, datetime
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from monitor.cli.options import End, Format, Output, date_option, file_options, model_options, with_options
-from monitor.cli.output import emit, tell
+from monitor.cli.output import emit, tell, write_page
 from monitor.errors import InputError
 
 
@@ -20,6 +21,9 @@ def check(
     paper: Annotated[
         bool, typer.Option("--paper", help="No intercept, and the paper's printed tables.")
     ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the charts, as one HTML file.")
+    ] = None,
     form: Output = Format.TABLE,
 ) -> None:
     """Test one window of a file. It needs no config and no database.
@@ -28,12 +32,10 @@ def check(
 
     \b
     Examples:
-      garch-monitor check prices.csv
+      garch-monitor check prices.csv --plot window.html
       garch-monitor check hsi.csv --start 1988-06-01 --end 1990-05-31 --paper --format json
       garch-monitor check returns.csv --kind simple_return --units percent --window 3y
     """
-    import numpy as np
-
     from monitor.alerts.messages import STATUS_NOTES
     from monitor.cli.logs import configure_logging, mention_compiling
     from monitor.cli.summary import print_summary
@@ -59,11 +61,19 @@ def check(
     result = check_window(series, piece, whole, method, model.get("position"))
 
     def show() -> None:
-        why = diagnosis(piece.dates, piece.returns, method) if result["rejected"] else None
-        if why and not series.dated:
-            why["worst_day"] = f"return {np.datetime64(why['worst_day']).astype(int) + 1}"
+        why = diagnosis(piece.dates, piece.returns, method, series.dated) if result["rejected"] else None
         print_summary(f"{file}, {series.column}", result, method, series.units, why)
 
+    if plot:
+        from monitor.service.window_view import window_view
+        from monitor.web.documents import window_document
+
+        view = window_view(result, piece.dates, piece.returns, method, series.dated)
+        write_page(
+            plot,
+            window_document(f"{Path(file).name}, {series.column}", view, series.units, datetime.now(UTC)),
+        )
+        tell(f"Wrote {plot}")
     emit(result, form, show)
     if result["status"] != "ok":
         tell(f"{file}: not tested: {STATUS_NOTES[result['status']]}; check the data and the dates")

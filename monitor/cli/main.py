@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import alerts, check, data, database, model, running, stored, tables, validate
+from monitor.cli import alerts, check, data, database, model, reporting, running, stored, tables, validate
 from monitor.cli.output import tell
 from monitor.errors import InputError, MonitorError
 from monitor.redact import redact
@@ -39,6 +39,7 @@ app = _group(
 for command in (
     *(running.demo, running.init, running.run, running.backfill, check.check, data.preview, data.doctor),
     *(stored.status, stored.history, stored.backtest, stored.cycles, data.revisions, data.inputs),
+    *(reporting.serve, reporting.report),
     *(tables.critical_values, validate.validate),
 ):
     app.command()(command)

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
+
+from monitor.errors import InputError
 
 
 class Format(StrEnum):
@@ -44,6 +46,15 @@ Output = Annotated[Format, typer.Option("--format", case_sensitive=False, help="
 Start = Annotated[date | None, date_option("From this date.")]
 End = Annotated[date | None, date_option("Up to and including this date.")]
 Once = Annotated[bool, typer.Option("--once", help="Run one cycle and exit.")]
+LogFormat = Annotated[Literal["text", "json"] | None, typer.Option(help="In place of the config's.")]
+RuleName = Annotated[
+    Literal["normality", "jarque_bera", "backtest", "data"] | None, typer.Option(help="Only this rule.")
+]
+
+
+def check_period(start: date | None, end: date | None) -> None:
+    if start and end and start > end:
+        raise InputError(f"--start {start} is after --end {end}; swap them")
 
 
 def file_options(

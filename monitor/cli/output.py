@@ -1,15 +1,19 @@
 """Data goes to stdout; everything else goes to stderr."""
 
+import os
 import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import typer
 from rich.cells import cell_len
 
 from monitor.cli.options import Format
+from monitor.errors import InputError
 from monitor.export import to_csv, to_json
 
 Row = dict[str, Any]
@@ -25,6 +29,7 @@ _COLOURS = {
     "red": "red",
     "dead": "red",
     "PROBLEM": "yellow",
+    "PROPOSED": "yellow",
     "amber": "yellow",
 }
 
@@ -79,7 +84,9 @@ def emit(data: Row | list[Row], form: Format, layout: Layout | Callable[[], None
     if form == Format.JSON:
         print(to_json(data, indent=2 if len(rows) < 200 else None))
     elif form == Format.CSV:
-        sys.stdout.write(to_csv(rows))
+        sys.stdout.write(
+            to_csv(rows, () if callable(layout) else [key for key in layout.values() if isinstance(key, str)])
+        )
     elif callable(layout):
         layout()
     elif rows:
@@ -87,3 +94,29 @@ def emit(data: Row | list[Row], form: Format, layout: Layout | Callable[[], None
     else:
         tell(empty)
     sys.stdout.flush()
+
+
+@contextmanager
+def written_to(path: Path | None) -> Iterator[None]:
+    """Send stdout to a file, which gets its name only once it is whole."""
+    if path is None:
+        yield
+        return
+    draft = path.with_name(f".{path.name}.{os.getpid()}") if path.name else path
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file, redirect_stdout(file):
+            yield
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_page(path: Path, html: str) -> None:
+    """A slip of the hand must not put a page in the place of a file of prices."""
+    if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} exists and is not an HTML file; choose a name that ends in .html")
+    with written_to(path):
+        sys.stdout.write(html)

@@ -6,18 +6,25 @@ import shutil
 import sys
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.options import ConfigFile, Once, date_option, file_options, text_option, with_options
+from monitor.cli.options import (
+    ConfigFile,
+    LogFormat,
+    Once,
+    date_option,
+    file_options,
+    text_option,
+    with_options,
+)
 from monitor.cli.output import say
 
 AsOf = Annotated[date | None, date_option("Ignore later data.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Threads that fit. [default: one a core]")
 ]
-LogFormat = Annotated[Literal["text", "json"] | None, typer.Option(help="In place of the config's.")]
 
 
 def run(
@@ -104,10 +111,12 @@ def _show_demo(config: Path, once: bool, url: str | None) -> None:
     say(
         "",
         "Try next:" if once else "The daemon is running; Ctrl-C stops it. Try next, in another terminal:",
+        *([f"  # the dashboard is at {url}"] if url else []),
         f"  export GARCH_MONITOR_CONFIG={shlex.quote(str(config))}",
         f"  {program} history EURCHF --start 2015-01-12 --end 2015-01-20   # the franc's floor ends",
         f"  {program} alerts list --instrument EURUSD",
         f"  {program} check {rates} --column GBP --end 2016-06-24",
+        f"  {program} backtest EURUSD",
     )
 
 

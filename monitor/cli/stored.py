@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from monitor.cli.options import ConfigFile, End, Format, Output, Start
-from monitor.cli.output import Layout, Row, emit, fixed, say, table, titled
+from monitor.cli.options import ConfigFile, End, Format, Output, RuleName, Start, check_period
+from monitor.cli.output import Layout, Row, emit, fixed, say, table, titled, written_to
 
 if TYPE_CHECKING:
     from monitor.store.database import Database
@@ -43,7 +43,9 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
     def show() -> None:
         layout: Layout = {
             "Instrument": "instrument",
-            "State": lambda row: "FIRING" if row["firing"] else "PROBLEM" if row["problem"] else "ok",
+            "State": lambda row: (
+                row["state"].upper() if row["state"] in ("problem", "proposed", "firing") else row["state"]
+            ),
             "As of": "as_of",
             **_test_columns(),
             **_var_columns(rows),
@@ -71,21 +73,36 @@ def history(
         Literal["latest", "published", "all"],
         typer.Option(help="`all` takes in results under earlier settings."),
     ] = "latest",
+    wanted_verdict: Annotated[
+        Literal["rejected", "not_rejected", "untested"] | None,
+        typer.Option("--verdict", help="Only these days."),
+    ] = None,
+    rule: RuleName = None,
     config: ConfigFile = None,
-    form: Output = Format.TABLE,
+    form: Annotated[
+        Literal["table", "json", "csv", "parquet"] | None,
+        typer.Option("--format", help="Else by --output's ending, else a table."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="In place of stdout.")
+    ] = None,
 ) -> None:
-    """Show stored results, oldest first.
+    """Show stored results, oldest first. With --rule, the days on which that rule was firing.
 
     \b
     Examples:
       garch-monitor history EURCHF --start 2015-01-01 --end 2015-03-31
       garch-monitor history EURCHF --format csv > eurchf.csv
+      garch-monitor history --verdict rejected --format parquet --output rejected.parquet
     """
     from monitor.service import queries
     from monitor.store.results import ResultFilter
 
+    check_period(start, end)
     with opened(config) as database:
-        rows = queries.history(database, ResultFilter(names or (), start, end, editions))
+        rows = queries.history(
+            database, ResultFilter(names or (), start, end, editions, wanted_verdict, rule)
+        )
     layout: Layout = {
         **({} if len(names or ()) == 1 else {"Instrument": "instrument"}),
         **({"Specification": "specification", "Edition": "edition"} if editions == "all" else {}),
@@ -96,7 +113,15 @@ def history(
         **_var_columns(rows),
         "Flags": "flags",
     }
-    emit(rows, form, layout, empty="No results match.")
+    ending = output.suffix.lower()[1:] if output else ""
+    chosen = form or (ending if ending in ("json", "csv", "parquet") else "table")
+    with written_to(output):
+        if chosen == "parquet":
+            from monitor.cli.parquet import write_parquet
+
+            write_parquet(rows)
+        else:
+            emit(rows, Format(chosen), layout, empty="No results match.")
 
 
 def backtest(
@@ -119,6 +144,7 @@ def backtest(
     from monitor.alerts.messages import p_text
     from monitor.service.backtests import backtests
 
+    check_period(start, end)
     with opened(config) as database:
         rows = backtests(database, name, start, end)
     tests = {

@@ -14,6 +14,7 @@ from monitor.errors import InputError, NotFoundError, SendError, suggest
 from monitor.records import Actor, EventType, Row, Silence
 from monitor.service import steering
 from monitor.service.notices import Notices, new_event
+from monitor.service.specification import method_of
 from monitor.store import alerts, instruments, outbox, results, trail
 from monitor.store.database import Database
 from monitor.store.outbox import State
@@ -150,7 +151,7 @@ class Actions:
             latest = results.latest(session, [notices.instrument]).get(name)
             if latest is None:
                 raise InputError(f'"{name}" has no result yet, and so no VaR model; run a cycle first')
-            yield notices, steering.stored_method(notices), latest
+            yield notices, method_of(session, notices.instrument), latest
 
     def _needs_reason(self) -> None:
         if not (self.actor.reason or "").strip():

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import structlog
 
@@ -14,6 +15,7 @@ from monitor.service.deliver import Post
 from monitor.store import outbox
 
 POLL = 0.5  # seconds; commands in other processes add to the outbox too
+LONGEST_REST = timedelta(seconds=5)
 LAST_WORDS = 3  # seconds that a stop waits for a send that is under way
 
 log = structlog.get_logger()
@@ -27,18 +29,18 @@ def couriers(
     done, running = threading.Event(), dict[str, threading.Thread]()
     post = replace(post, stopping=done.is_set)
 
-    def carry(channel: Channel) -> None:
+    resting: dict[
+        str, tuple[object, datetime]
+    ] = {}  # by channel: the work that was seen, and when to look again
+
+    def carry(channel: Channel, work: object) -> None:
+        due = None
         try:
-            post.deliver_due(channel)
+            due = post.deliver_due(channel)
         except Exception as error:
-            cause = str(error) if isinstance(error, StoreError) else type(error).__name__
-            log.error(
-                "sending is paused",
-                channel=channel.name,
-                cause=cause,
-                exc_info=not isinstance(error, StoreError),
-            )
-            done.wait(10 * POLL)
+            known = isinstance(error, StoreError)
+            log.error("sending is paused", channel=channel.name, cause=str(error), exc_info=not known)
+        resting[channel.name] = work, min(filter(None, [due, post.clock() + LONGEST_REST]))
 
     def dispatch() -> None:
         while not done.wait(POLL):
@@ -49,9 +51,13 @@ def couriers(
                 continue  # the cycle reports it
             for channel in channels():
                 busy = channel.name in running and running[channel.name].is_alive()
-                due = channel.name in outlook and (outlook[channel.name] or post.clock()) <= post.clock()
+                work, (seen, until) = (
+                    outlook.get(channel.name),
+                    resting.get(channel.name, (None, post.clock())),
+                )
+                due = work and (work != seen or until <= post.clock())
                 if due and not busy and not (is_for_people(channel) and in_cycle()):
-                    running[channel.name] = threading.Thread(target=carry, args=[channel], daemon=True)
+                    running[channel.name] = threading.Thread(target=carry, args=[channel, work], daemon=True)
                     running[channel.name].start()
 
     dispatcher = threading.Thread(target=dispatch, daemon=True)

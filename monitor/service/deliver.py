@@ -20,6 +20,7 @@ from monitor.store.locks import try_lock
 from monitor.store.outbox import State
 
 LONGEST_BACKOFF = timedelta(minutes=15)
+LONGEST_PAUSE = timedelta(seconds=30)  # for which one instrument's failure holds back the others
 FEWEST_ATTEMPTS = 3
 
 log = structlog.get_logger()
@@ -48,24 +49,28 @@ class Post:
             done = in_order(lambda channel: pool.submit(flush, channel), busy, len(busy) + 1, self.stopping)
             return {channel.name: cause for channel, future in done if (cause := future.result())}
 
-    def deliver_due(self, channel: Channel) -> None:
+    def deliver_due(self, channel: Channel) -> datetime | None:
+        """Gives the next time at which a wait ends."""
         with try_lock(self.database, f"channel {channel.name}") as lease:
             if lease:
                 self._deliver(channel, eager=False)
+        with self.database.reading() as session:
+            return outbox.next_attempt(session, channel.name)
 
     def _deliver(self, channel: Channel, eager: bool) -> str | None:
-        """A failure holds the whole channel back. ``eager`` skips our backoff, but not a Retry-After."""
-        apply_silences(self.database, channel, self.clock())
+        """It stops at the first failure. ``eager`` skips our own backoff, but not a Retry-After."""
+        apply_silences(self.database, channel, now := self.clock())
         with self.database.reading() as session:
             waiting = outbox.waiting(session, channel.name)
+        held = set()
         for own in waiting:
-            if (
-                own.next_attempt_at
-                and own.next_attempt_at > self.clock()
-                and (own.asked_to_wait or not eager)
-            ):
-                return f"{own.error}; the next attempt is at {own.next_attempt_at:%H:%M:%S} UTC"
-        for message in _messages(channel, waiting):
+            if own.attempted_at and own.next_attempt_at and own.next_attempt_at > now:
+                if own.asked_to_wait or (not eager and now < own.attempted_at + LONGEST_PAUSE):
+                    return f"{own.error}; the next attempt is at {own.next_attempt_at:%H:%M:%S} UTC"
+                held |= set() if eager else {own.event.data["instrument"]}
+        for message in _messages(
+            channel, [own for own in waiting if own.event.data["instrument"] not in held]
+        ):
             if self.stopping():
                 break
             if failure := self._attempt(channel, message):

@@ -5,7 +5,7 @@ from monitor.records import Dates, Row, Values
 from monitor.service.pieces import plan_of
 
 
-def diagnosis(dates: Dates, returns: Values, method: Method) -> Row:
+def diagnosis(dates: Dates, returns: Values, method: Method, dated: bool = True) -> Row:
     from monitor.stats.diagnose import FAR_TAIL_SHARE, diagnose
 
     found = diagnose(returns, plan_of(method))
@@ -16,7 +16,7 @@ def diagnosis(dates: Dates, returns: Values, method: Method) -> Row:
         "left_tail": found.far_tails[0],
         "right_tail": found.far_tails[1],
         "expected_in_tail": round(FAR_TAIL_SHARE * (len(returns) - plan_of(method).model.lag), 2),
-        "worst_day": str(dates[found.worst]),
+        "worst_day": str(dates[found.worst]) if dated else f"return {found.worst + 1}",
         "worst_z": found.worst_z,
         "without_worst_day": found.without_worst,
         "driven_by_one_day": found.driven_by_worst,

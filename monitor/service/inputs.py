@@ -22,7 +22,7 @@ def inputs(
         instrument = instruments.find(session, name)
         wanted = (edition, specification or instrument.specification.fingerprint)
         stored = results.read(session, ResultFilter([name], as_of, as_of, "all"))
-        result = next((row for row in list(stored) if (row["edition"], row["specification"]) == wanted), None)
+        result = next((row for row in stored if (row["edition"], row["specification"]) == wanted), None)
         if result is None:
             raise NotFoundError(f'"{name}" has no such result for {as_of}; see `history --editions all`')
         seen = observations.between(session, instrument.id, result["window_start"], as_of).with_returns()

@@ -1,9 +1,11 @@
 """Put results before the rules."""
 
+from dataclasses import replace
+
 from monitor.alerts.rules import Day, Verdict, judge
 from monitor.config.method import Method
 from monitor.records import Results, RuleState, plain
-from monitor.stats.traffic_light import zone_limits
+from monitor.stats.traffic_light import zone, zone_limits
 
 
 def judge_results(
@@ -19,4 +21,8 @@ def judge_results(
         (-method.sign * columns["last_return"]).tolist(),
         var,
     )
-    return judge(state, days, method, zone_limits(method.rules.backtest.days, level), held)
+    span = method.rules.backtest.days
+    verdict = judge(state, days, method, zone_limits(span, level), held)
+    counted = min(verdict.state.backtested, span)
+    light = zone(len(verdict.state.exceptions), counted, level) if counted else None
+    return verdict._replace(state=replace(verdict.state, zone=light))

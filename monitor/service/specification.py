@@ -5,7 +5,9 @@ import json
 from functools import cache
 
 from monitor.config.method import Method
-from monitor.records import Row
+from monitor.records import Instrument, Row
+from monitor.store import instruments
+from monitor.store.database import Session
 
 
 @cache
@@ -24,3 +26,8 @@ def _without_empty(settings: Row) -> Row:
         key: _without_empty(value) if isinstance(value, dict) else value for key, value in settings.items()
     }
     return {key: value for key, value in pruned.items() if value != {}}
+
+
+def method_of(session: Session, instrument: Instrument) -> Method:
+    """The settings in force, as stored."""
+    return Method.model_validate(instruments.settings_of(session, instrument.specification.id))

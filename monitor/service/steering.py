@@ -7,7 +7,7 @@ from monitor.alerts.rules import wanted_model
 from monitor.config.method import Method
 from monitor.records import Actor, Instrument, Row, Switch, level_label
 from monitor.service.notices import Notices
-from monitor.store import alerts, instruments, trail
+from monitor.store import alerts, trail
 
 MONITOR = "garch-monitor"
 
@@ -67,10 +67,4 @@ def settle(notices: Notices, method: Method, latest: Row, reason: str = "the set
 def _figures(notices: Notices, method: Method, latest: Row, old: str, new: str) -> Row:
     return messages.with_models(
         messages.figures(latest, method, latest["position"], notices.instrument.units), old, new
-    )
-
-
-def stored_method(notices: Notices) -> Method:
-    return Method.model_validate(
-        instruments.settings_of(notices.session, notices.instrument.specification.id)
     )

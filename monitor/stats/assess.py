@@ -89,9 +89,10 @@ def _assess_fitted(scaled: Scaled, fitted: Fitted, plan: Plan) -> Assessment:
         if name not in ("fhs", plan.model.null):
             own = Fitted.of(scaled, replace(plan.model, null=name, dof=None))
             flags[f"{name}_not_converged"] = ~own.converged
-            columns |= {f"mean_{name}": own.next_mean, f"volatility_{name}": own.next_volatility}
-            if own.model.estimates_dof:
-                columns[f"dof_{name}"] = own.dof
+            estimates = own.parameters() | {"mean": own.next_mean, "volatility": own.next_volatility}
+            columns |= {
+                f"{key}_{name}": estimates[key] for key in (*own.model.free_names, "mean", "volatility")
+            }
         mean, volatility = np.where(own.converged, own.next_mean, np.nan), own.next_volatility
         for level in plan.levels:
             if name == "fhs":
@@ -100,4 +101,6 @@ def _assess_fitted(scaled: Scaled, fitted: Fitted, plan: Plan) -> Assessment:
                 quantile, beyond = parametric_tail(name, own.dof, level)
             var, es = (loss(mean, volatility, point, plan.side) for point in (quantile, beyond))
             forecasts[name, level] = var, es
+    if highest := [var for (_, level), (var, _) in forecasts.items() if level == max(plan.levels)]:
+        flags["var_not_positive"] = np.fmin.reduce(highest) <= 0
     return Assessment(columns, flags, forecasts)

@@ -16,7 +16,12 @@ def backtest(losses: Floats, var: Floats, es: Floats, level: float) -> dict[str,
     hits, days, p = losses > var, len(losses), 1 - level
     count, recent = int(hits.sum()), hits[-RECENT_DAYS:]
     coverage, independence = kupiec(hits, p), christoffersen(hits)
-    z2 = 1 - float(np.sum(losses[hits] / es[hits])) / (days * p) if (es > 0).all() else None
+    scaled = es > 0  # Z2 divides by the ES, so a day on which that is no loss is left out
+    z2 = (
+        1 - float(np.sum(losses[hits & scaled] / es[hits & scaled]) / (scaled.sum() * p))
+        if scaled.any()
+        else None
+    )
     return {
         "days": days,
         "exceptions": count,
@@ -32,7 +37,7 @@ def backtest(losses: Floats, var: Floats, es: Floats, level: float) -> dict[str,
         "conditional_coverage": coverage + independence,
         "conditional_coverage_p_value": _above(coverage + independence, 2),
         "z2": z2,
-        "z2_p_value": None if z2 is None else z2_p_value(z2, days, p),
+        "z2_p_value": None if z2 is None else z2_p_value(z2, int(scaled.sum()), p),
         "quantile_loss": float(np.mean((hits - p) * (losses - var))),
     }
 

@@ -4,13 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
+from typing import Any
 
-from sqlalchemy import insert, or_, select, update
+from sqlalchemy import insert, or_, select, tuple_, update
 
 from monitor.errors import NotFoundError
 from monitor.records import Actor, Alert, Instrument, Row, Rule, Switch
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, alerts, instruments, specifications, switches
+
+_CURRENT = or_(alerts.c.specification_id == specifications.c.id, alerts.c.specification_id.is_(None))
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,11 @@ class AlertFilter:
     start: date | None = None
     end: date | None = None
     all_specifications: bool = False
+    after: tuple[Any, ...] | None = None
+    """The date, instrument, rule and id of the last row of the page before."""
+    limit: int | None = None
+    offset: int = 0
+    newest_first: bool = False
 
 
 def fire(session: Session, instrument: Instrument, alert: Alert) -> None:
@@ -61,7 +69,6 @@ def acknowledge(session: Session, alert_id: str, actor: Actor) -> None:
 
 
 def read(session: Session, wanted: AlertFilter) -> list[Row]:
-    """Oldest first."""
     shown = [
         alerts.c[name]
         for name in (
@@ -77,9 +84,7 @@ def read(session: Session, wanted: AlertFilter) -> list[Row]:
     query = select(alerts.c.id, instruments.c.name.label("instrument"), *shown)
     query = query.join_from(alerts, instruments).join(specifications, IN_FORCE)
     if not wanted.all_specifications:
-        query = query.where(
-            or_(alerts.c.specification_id == specifications.c.id, alerts.c.specification_id.is_(None))
-        )
+        query = query.where(_CURRENT)
     if wanted.instruments:
         query = query.where(instruments.c.name.in_(wanted.instruments))
     if wanted.rule:
@@ -90,8 +95,26 @@ def read(session: Session, wanted: AlertFilter) -> list[Row]:
         query = query.where(or_(alerts.c.resolved_on.is_(None), alerts.c.resolved_on >= wanted.start))
     if wanted.end:
         query = query.where(alerts.c.fired_on <= wanted.end)
-    rows = (dict(row) for row in session.execute(query).mappings())
-    return sorted(rows, key=lambda row: (row["fired_on"], row["instrument"], row["rule"], row["id"]))
+    key = (alerts.c.fired_on, instruments.c.name, alerts.c.rule, alerts.c.id)
+    if wanted.after:
+        query = query.where(tuple_(*key) > wanted.after)
+    query = (
+        query.order_by(key[0].desc() if wanted.newest_first else key[0], *key[1:])
+        .limit(wanted.limit)
+        .offset(wanted.offset)
+    )
+    return [dict(row) for row in session.execute(query).mappings()]
+
+
+def unacknowledged(session: Session, instrument_ids: Sequence[int]) -> set[int]:
+    """Those of the instruments that have a firing alert which nobody has acknowledged."""
+    query = (
+        select(instruments.c.id)
+        .join_from(instruments, specifications, IN_FORCE)
+        .join(alerts, alerts.c.instrument_id == instruments.c.id)
+    )
+    query = query.where(instruments.c.id.in_(instrument_ids), _CURRENT, alerts.c.resolved_on.is_(None))
+    return set(session.scalars(query.where(alerts.c.acknowledged_by.is_(None))))
 
 
 def switch(session: Session, instrument: Instrument, change: Switch) -> None:

@@ -71,6 +71,7 @@ def load(session: Session, names: Collection[str] | None = None) -> dict[str, In
             last_date=row.last_date,
             data_version=row.data_version,
             digest=row.digest,
+            entry=row.entry,
             problem=row.problem,
             failures=row.failures,
             data_since=row.data_since,

@@ -35,7 +35,9 @@ def enqueue(session: Session, event: Event, channels: Iterable[str]) -> None:
 
 def waiting(session: Session, channel: str, state: State = State.PENDING) -> list[Delivery]:
     """In the order in which the events happened."""
-    own = deliveries.c["id", "attempts", "queued_at", "next_attempt_at", "asked_to_wait", "error"]
+    own = deliveries.c[
+        "id", "attempts", "queued_at", "attempted_at", "next_attempt_at", "asked_to_wait", "error"
+    ]
     query = select(*events.c["id", "type", "created_at", "data"], *own).join_from(deliveries, events)
     rows = session.execute(
         query.where(deliveries.c.state == state, deliveries.c.channel == channel).order_by(deliveries.c.id)
@@ -43,13 +45,26 @@ def waiting(session: Session, channel: str, state: State = State.PENDING) -> lis
     return [Delivery(Event(*row[:4]), *row[4:]) for row in rows]
 
 
-def outlook(session: Session) -> dict[str, datetime | None]:
-    """For each channel that has work, the time until which a failure holds it back."""
-    query = select(deliveries.c.channel, func.max(deliveries.c.next_attempt_at))
+def outlook(session: Session) -> dict[str, tuple[int, int]]:
+    """For each channel that has work, a pair of numbers that changes when more comes."""
+    query = select(deliveries.c.channel, func.max(deliveries.c.id), func.count())
     query = query.where(deliveries.c.state.in_([State.PENDING, State.SILENCED])).group_by(
         deliveries.c.channel
     )
-    return {channel: until for channel, until in session.execute(query)}  # noqa: C416
+    return {channel: (newest, count) for channel, newest, count in session.execute(query)}
+
+
+def next_attempt(session: Session, channel: str) -> datetime | None:
+    """That of the delivery which failed last."""
+    failed = (
+        (deliveries.c.state == State.PENDING)
+        & (deliveries.c.channel == channel)
+        & deliveries.c.next_attempt_at.is_not(None)
+    )
+    moment: datetime | None = session.scalar(
+        select(deliveries.c.next_attempt_at).where(failed).order_by(deliveries.c.attempted_at.desc()).limit(1)
+    )
+    return moment
 
 
 def mark(session: Session, ids: Collection[int], state: State, **values: Any) -> None:

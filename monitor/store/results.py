@@ -7,14 +7,26 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import ColumnElement, FromClause, Select, Text, and_, exists, select, type_coerce
+from sqlalchemy import (
+    ColumnElement,
+    FromClause,
+    Select,
+    Text,
+    and_,
+    bindparam,
+    exists,
+    select,
+    tuple_,
+    type_coerce,
+)
 
 from monitor.records import RESULT_FIELDS, Instrument, Results, Row, in_money, level_label, plain
 from monitor.store.bulk import insert_columns, insert_rows
 from monitor.store.database import Session
-from monitor.store.schema import IN_FORCE, forecasts, instruments, results, specifications
+from monitor.store.schema import IN_FORCE, alerts, forecasts, instruments, results, specifications
 
 Editions = Literal["latest", "published", "all"]
+Verdict = Literal["rejected", "not_rejected", "untested"]
 _KEY = ("specification_id", "as_of", "edition")
 
 
@@ -26,6 +38,12 @@ class ResultFilter:
     start: date | None = None
     end: date | None = None
     editions: Editions = "latest"
+    verdict: Verdict | None = None
+    rule: str | None = None
+    """Keeps the days on which it was firing."""
+    after: tuple[Any, ...] | None = None
+    """The instrument, specification, date and edition of the last row of the page before."""
+    limit: int | None = None
 
 
 def add(
@@ -100,16 +118,67 @@ def _belongs_to(result: FromClause) -> ColumnElement[bool]:
     return and_(*(forecasts.c[name] == result.c[name] for name in _KEY))
 
 
-def read(session: Session, wanted: ResultFilter) -> Iterator[Row]:
-    """Flat results by instrument, oldest first."""
-    query = select(instruments.c.name, instruments.c.units, specifications.c.id, specifications.c.fingerprint)
+def read(session: Session, wanted: ResultFilter) -> list[Row]:
+    """Flat results, by instrument and specification, oldest first."""
+    query = select(
+        instruments.c.name,
+        specifications.c.fingerprint,
+        instruments.c.units,
+        *specifications.c["id", "instrument_id"],
+    )
     query = query.join_from(instruments, specifications, None if wanted.editions == "all" else IN_FORCE)
     if wanted.instruments:
         query = query.where(instruments.c.name.in_(wanted.instruments))
-    for name, units, specification, fingerprint in sorted(session.execute(query).all()):
-        chosen = select(results).where(results.c.specification_id == specification, *_conditions(wanted))
-        for row in _with_forecasts(session, chosen.order_by(results.c.as_of, results.c.edition)):
-            yield _flatten(row, name, units, fingerprint)
+    found: list[Row] = []
+    for name, fingerprint, units, specification, owner in sorted(session.execute(query).all()):
+        if len(found) == wanted.limit or (wanted.after and (name, fingerprint) < wanted.after[:2]):
+            continue
+        chosen = select(results).where(
+            results.c.specification_id == specification, *_conditions(wanted, owner)
+        )
+        if wanted.after and (name, fingerprint) == wanted.after[:2]:
+            chosen = chosen.where(tuple_(results.c.as_of, results.c.edition) > wanted.after[2:])
+        chosen = chosen.order_by(results.c.as_of, results.c.edition).limit(
+            wanted.limit and wanted.limit - len(found)
+        )
+        found += (_flatten(row, name, units, fingerprint) for row in _with_forecasts(session, chosen))
+    return found
+
+
+def last_until(session: Session, instrument: Instrument, day: date, *, tested: bool = False) -> Row | None:
+    """The last result that was published by ``day``, or the last that has a verdict."""
+    specification = instrument.specification
+    query = select(results).where(
+        results.c.specification_id == specification.id, results.c.as_of <= day, results.c.edition == 0
+    )
+    query = (
+        (query.where(results.c.status == "ok") if tested else query).order_by(results.c.as_of.desc()).limit(1)
+    )
+    rows = list(_with_forecasts(session, query))
+    return _flatten(rows[0], instrument.name, instrument.units, specification.fingerprint) if rows else None
+
+
+def neighbours(session: Session, instrument: Instrument, day: date) -> tuple[date | None, date | None]:
+    own, as_of = results.c.specification_id == instrument.specification.id, results.c.as_of
+    return (
+        session.scalar(select(as_of).where(own, as_of < day).order_by(as_of.desc()).limit(1)),
+        session.scalar(select(as_of).where(own, as_of > day).order_by(as_of).limit(1)),
+    )
+
+
+def recent_kn(session: Session, names: Sequence[str], count: int) -> dict[str, list[float]]:
+    """Each instrument's last published values, oldest first."""
+    owners = (
+        select(instruments.c.name, specifications.c.id)
+        .join(specifications, IN_FORCE)
+        .where(instruments.c.name.in_(names))
+    )
+    query = select(results.c.kn).where(results.c.specification_id == bindparam("own"), results.c.edition == 0)
+    query = query.order_by(results.c.as_of.desc()).limit(count)
+    return {
+        name: [kn for kn in session.scalars(query, {"own": own}).all()[::-1] if kn is not None]
+        for name, own in session.execute(owners).all()
+    }
 
 
 def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, Row]:
@@ -125,8 +194,22 @@ def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, Row]:
     return found
 
 
-def _conditions(wanted: ResultFilter) -> Iterator[ColumnElement[bool]]:
+def _conditions(wanted: ResultFilter, instrument_id: int) -> Iterator[ColumnElement[bool]]:
     yield results.c.as_of.between(wanted.start or date.min, wanted.end or date.max)
+    if wanted.verdict:
+        yield (
+            results.c.status != "ok"
+            if wanted.verdict == "untested"
+            else results.c.rejected == (wanted.verdict == "rejected")
+        )
+    if wanted.rule:
+        yield exists().where(
+            alerts.c.instrument_id == instrument_id,
+            alerts.c.specification_id.is_(None) | (alerts.c.specification_id == results.c.specification_id),
+            alerts.c.rule == wanted.rule,
+            alerts.c.fired_on <= results.c.as_of,
+            alerts.c.resolved_on.is_(None) | (alerts.c.resolved_on > results.c.as_of),
+        )
     if wanted.editions == "published":
         yield results.c.edition == 0
     elif wanted.editions == "latest":

@@ -1,0 +1,50 @@
+"""Commands that show the record to people: the dashboard, and the report."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.options import ConfigFile, End, LogFormat, Start, check_period
+from monitor.cli.output import say, write_page
+from monitor.cli.stored import Names, opened
+
+
+def serve(config: ConfigFile = None, log_format: LogFormat = None) -> None:
+    """Serve the dashboard and the API, without running cycles or sending anything.
+
+    \b
+    Examples:
+      garch-monitor serve
+    """
+    from monitor.cli.process import serve_only
+
+    serve_only(config, log_format)
+
+
+def report(
+    names: Names = None,
+    start: Start = None,
+    end: End = None,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write it.")] = Path(
+        "report.html"
+    ),
+    config: ConfigFile = None,
+) -> None:
+    """Write one self-contained HTML file for a model validator.
+
+    It holds the method, settings, data quality, results, alerts, switches and backtests of the period.
+
+    \b
+    Examples:
+      garch-monitor report --start 2024-01-01 --end 2024-12-31
+      garch-monitor report EURCHF --output franc.html
+    """
+    from monitor.cli.logs import progress_bar
+    from monitor.web import documents
+
+    check_period(start, end)
+    with opened(config) as database, progress_bar("Instruments", worth=10) as bar:
+        write_page(output, documents.report(database, names or (), start, end, datetime.now(UTC), bar))
+    say(f"Wrote {output}")

@@ -1,0 +1,143 @@
+"""The JSON API. A list comes as an array, with the next page's cursor in its headers."""
+
+import base64
+import json
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import Response
+
+from monitor.errors import InputError
+from monitor.export import to_json
+from monitor.records import RESULT_FIELDS, Row
+from monitor.service import queries
+from monitor.service.backtests import backtests
+from monitor.service.current_var import var_as_of
+from monitor.service.overview import Selection
+from monitor.store.alerts import AlertFilter
+from monitor.store.results import ResultFilter
+from monitor.web import schemas
+from monitor.web.parameters import (
+    AlertsQuery,
+    AllResultsQuery,
+    InstrumentsQuery,
+    Paged,
+    Period,
+    ResultsQuery,
+    VarQuery,
+)
+from monitor.web.replies import as_csv, as_json
+from monitor.web.site import TheSite
+
+router = APIRouter(prefix="/api/v1", tags=["api"], responses=schemas.ERRORS)
+
+
+def _after(query: Paged, *kinds: type) -> tuple[Any, ...] | None:
+    """A cursor is the sort key of the last row that was given, so rows that are added meanwhile shift nothing."""
+    if query.cursor is None:
+        return None
+    try:
+        key = json.loads(base64.urlsafe_b64decode(query.cursor + "=="))
+        parts = tuple(
+            date.fromisoformat(part) if kind is date else part for kind, part in zip(kinds, key, strict=True)
+        )
+        for kind, part in zip(kinds, parts, strict=True):
+            if (
+                type(part) is not kind
+                or b"\0" in str(part).encode()
+                or (isinstance(part, int) and not 0 <= part < 2**31)
+            ):
+                raise ValueError
+        return parts
+    except (TypeError, ValueError, RecursionError):
+        raise InputError(
+            "cursor: this is not one that was given out for this list; leave it out to start again"
+        ) from None
+
+
+def _page(
+    request: Request, query: Paged, rows: list[Row], name: str, key: Callable[[Row], list[Any]]
+) -> Response:
+    """``rows`` has one more than the limit if there is a next page."""
+    headers = {}
+    if len(rows) > query.limit:
+        cursor = base64.urlsafe_b64encode(to_json(key(rows[query.limit - 1])).encode()).decode().rstrip("=")
+        path, rest = (
+            request.scope["raw_path"].decode("latin-1").partition("?")[0],
+            request.url.include_query_params(cursor=cursor).query,
+        )
+        headers = {"x-next-cursor": cursor, "link": f'<{path}?{rest}>; rel="next"'}
+    rows = rows[: query.limit]
+    return as_csv(rows, name, headers) if query.format == "csv" else as_json(rows, headers=headers)
+
+
+@router.get("/instruments", responses=schemas.list_of(schemas.STATUS))
+def instruments(request: Request, site: TheSite, query: Annotated[InstrumentsQuery, Query()]) -> Response:
+    """Each monitored instrument now, in order of name."""
+    selection, after = Selection(query.q, query.state, query.tag, query.rule), _after(query, str)
+    rows = [
+        row
+        for row in queries.status(site.database)
+        if selection.keeps(row) and (not after or (row["instrument"],) > after)
+    ]
+    return _page(request, query, rows, "instruments", lambda row: [row["instrument"]])
+
+
+def _results(request: Request, site: TheSite, query: ResultsQuery, names: list[str]) -> Response:
+    after = _after(query, str, str, date, int)
+    wanted = ResultFilter(
+        names, query.start, query.end, query.editions, query.verdict, query.rule, after, query.limit + 1
+    )
+    key = ("instrument", "specification", "as_of", "edition")
+    return _page(
+        request,
+        query,
+        queries.history(site.database, wanted),
+        "results",
+        lambda row: [row[part] for part in key],
+    )
+
+
+@router.get("/results", responses=schemas.list_of(RESULT_FIELDS))
+def all_results(request: Request, site: TheSite, query: Annotated[AllResultsQuery, Query()]) -> Response:
+    """Results across instruments: by instrument, then oldest first."""
+    return _results(request, site, query, query.instrument)
+
+
+@router.get("/instruments/{name:path}/results", responses=schemas.list_of(RESULT_FIELDS))
+def results(request: Request, site: TheSite, name: str, query: Annotated[ResultsQuery, Query()]) -> Response:
+    """One instrument's results, oldest first."""
+    return _results(request, site, query, [name])
+
+
+@router.get("/instruments/{name:path}/var", responses=schemas.one(schemas.VAR))
+def var(site: TheSite, name: str, query: Annotated[VarQuery, Query()]) -> Response:
+    """The active model, its parameters, its VaR and ES for the return after `as_of`, and whether they are stale."""
+    found = var_as_of(site.database, site.config, name, query.as_of, site.clock())
+    return as_csv([found], "var") if query.format == "csv" else as_json(found)
+
+
+@router.get("/instruments/{name:path}/backtest", responses=schemas.list_of(schemas.BACKTEST))
+def backtest(site: TheSite, name: str, query: Annotated[Period, Query()]) -> Response:
+    """Each VaR model, and `active`, against what happened, over the forecasts made from `start` to `end`."""
+    rows = backtests(site.database, name, query.start, query.end)
+    return as_csv(rows, "backtest") if query.format == "csv" else as_json(rows)
+
+
+@router.get("/alerts", responses=schemas.list_of(schemas.ALERT))
+def alerts(request: Request, site: TheSite, query: Annotated[AlertsQuery, Query()]) -> Response:
+    """Alerts, oldest first. `start` and `end` keep those that were firing at some time between them."""
+    paging: dict[str, Any] = {"after": _after(query, date, str, str, str), "limit": query.limit + 1}
+    rows = queries.list_alerts(
+        site.database,
+        AlertFilter(query.instrument, query.rule, query.firing, query.start, query.end, **paging),
+    )
+    return _page(
+        request,
+        query,
+        rows,
+        "alerts",
+        lambda row: [row[part] for part in ("fired_on", "instrument", "rule", "id")],
+    )

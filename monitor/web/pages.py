@@ -1,0 +1,143 @@
+"""The dashboard's pages. Each table on them is also a CSV file."""
+
+from datetime import date, timedelta
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import Response
+from pydantic import Field
+
+from monitor.records import Row, Rule
+from monitor.service import queries
+from monitor.service.dossier import dossier, result_on
+from monitor.service.health import health
+from monitor.service.overview import Selection, overview, recent_kn
+from monitor.service.window_view import stored_window_view
+from monitor.store.alerts import AlertFilter
+from monitor.web import charts
+from monitor.web.parameters import Day, InstrumentSearch, Parameters, Period, Words
+from monitor.web.replies import as_csv, page
+from monitor.web.site import TheSite
+
+router = APIRouter(include_in_schema=False)
+
+PAGE = 50
+
+
+class Numbered(Parameters):
+    page: int = Field(default=1, ge=1, le=1_000_000)
+
+    @property
+    def span(self) -> tuple[int | None, int]:
+        """The limit, with one row over to show that there is a next page, and the offset. A download has all rows."""
+        return (None, 0) if self.format == "csv" else (PAGE + 1, (self.page - 1) * PAGE)
+
+
+class OverviewQuery(InstrumentSearch, Numbered):
+    sort: Literal["attention", "name", "since", "kn", "var", "zone", "age"] = "attention"
+    reverse: bool = False
+
+
+class InstrumentQuery(Period):
+    date: Day | None = None
+    table: Literal["results", "backtests", "alerts", "switches", "revisions"] = "results"
+
+
+class AlertsQuery(Numbered):
+    instrument: Words | None = None
+    rule: Rule | None = None
+    firing: bool | None = None
+
+
+class DeliveriesQuery(Numbered):
+    state: Literal["pending", "sent", "dead", "silenced", "dropped"] | None = None
+
+
+def _listing(request: Request, name: str, query: Numbered, rows: list[Row], **values: Any) -> Response:
+    if query.format == "csv":
+        return as_csv(rows, name)
+    asked = query.model_dump(exclude_defaults=True, exclude={"page"}, mode="json")
+    return page(
+        request, f"{name}.html", rows=rows[:PAGE], more=len(rows) > PAGE, query=query, asked=asked, **values
+    )
+
+
+@router.get("/")
+def overview_page(request: Request, site: TheSite, query: Annotated[OverviewQuery, Query()]) -> Response:
+    book = overview(
+        site.database, Selection(query.q, query.state, query.tag, query.rule), query.sort, query.reverse
+    )
+    limit, offset = query.span
+    rows = book.rows[offset:][:limit]
+    recent = recent_kn(site.database, [row["instrument"] for row in rows]) if limit else {}
+    sparks = {
+        row["instrument"]: charts.sparkline(recent.get(row["instrument"], []), row["critical_value"])
+        for row in rows
+    }
+    state = health(site.database, site.config.schedule, site.clock())
+    return _listing(request, "overview", query, rows, book=book, sparks=sparks, health=state)
+
+
+@router.get("/instruments/{name:path}")
+def instrument_page(
+    request: Request, site: TheSite, name: str, query: Annotated[InstrumentQuery, Query()]
+) -> Response:
+    if query.date:
+        result, method, units, before, after = result_on(site.database, name, query.date)
+        if query.format == "csv":
+            return as_csv([result], f"{name}-{result['as_of']}")
+        view = stored_window_view(site.database, result, method)
+        return page(
+            request,
+            "day.html",
+            name=name,
+            view=view,
+            charts=charts.window_charts(view),
+            asked=query.date,
+            units=units,
+            before=before,
+            after=after,
+        )
+    found = dossier(site.database, name, query.start, query.end)
+    if query.format == "csv":
+        return as_csv(queries.same_keys(getattr(found, query.table)), f"{name}-{query.table}")
+    last = found.status["as_of"] or date.max
+    return page(
+        request,
+        "instrument.html",
+        d=found,
+        charts=charts.history_charts(found) if found.results else {},
+        query=query,
+        periods={f"{years} year{'s' * (years > 1)}": last - timedelta(days=365 * years) for years in (1, 5)},
+        silences=[
+            own
+            for own in queries.list_silences(site.database, site.clock())
+            if own.instrument in (None, name)
+        ],
+    )
+
+
+@router.get("/alerts")
+def alerts_page(request: Request, site: TheSite, query: Annotated[AlertsQuery, Query()]) -> Response:
+    limit, offset = query.span
+    wanted = AlertFilter(
+        [query.instrument] if query.instrument else (),
+        query.rule,
+        query.firing,
+        limit=limit,
+        offset=offset,
+        newest_first=True,
+    )
+    silences = queries.list_silences(site.database, site.clock())
+    return _listing(request, "alerts", query, queries.list_alerts(site.database, wanted), silences=silences)
+
+
+@router.get("/alerts/deliveries")
+def deliveries_page(request: Request, site: TheSite, query: Annotated[DeliveriesQuery, Query()]) -> Response:
+    rows = queries.list_deliveries(site.database, [query.state] if query.state else [], None, *query.span)
+    return _listing(request, "deliveries", query, rows)
+
+
+@router.get("/alerts/trail")
+def trail_page(request: Request, site: TheSite, query: Annotated[Numbered, Query()]) -> Response:
+    return _listing(request, "trail", query, queries.list_actions(site.database, (), *query.span))

@@ -1,0 +1,90 @@
+"""What a request may ask for. A parameter that is not known is refused, since ignoring a filter would mislead."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from monitor.records import Rule
+from monitor.store.results import Editions, Verdict
+
+DEFAULT_LIMIT, MAX_LIMIT = 1000, 10_000
+
+
+def _iso_only(value: Any) -> Any:
+    if isinstance(value, str) and not re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", value):
+        raise ValueError("write a date as 2024-01-31")
+    return value
+
+
+Day = Annotated[date, BeforeValidator(_iso_only)]
+Words = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
+State = Literal["problem", "proposed", "firing", "acknowledged", "ok"]
+
+
+class Parameters(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    format: Literal["json", "csv"] = "json"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_absent(cls, given: Any) -> Any:
+        """A form sends its empty fields too."""
+        return (
+            {key: value for key, value in given.items() if value not in ("", [""])}
+            if isinstance(given, dict)
+            else given
+        )
+
+
+class Period(Parameters):
+    start: Day | None = None
+    end: Day | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError("start is after end")
+        return self
+
+
+class Paged(Parameters):
+    limit: int = Field(default=DEFAULT_LIMIT, ge=1, le=MAX_LIMIT)
+    cursor: str | None = Field(
+        default=None, max_length=2000, description="From the X-Next-Cursor header of the page before."
+    )
+
+
+class InstrumentSearch(Parameters):
+    q: Words = Field(default="", description="Part of the name.")
+    state: State | None = None
+    tag: Words | None = None
+    rule: Rule | None = Field(default=None, description="Only those for which it is firing.")
+
+
+class InstrumentsQuery(InstrumentSearch, Paged):
+    pass
+
+
+class ResultsQuery(Period, Paged):
+    verdict: Verdict | None = None
+    rule: Rule | None = Field(default=None, description="Only the days on which it was firing.")
+    editions: Editions = "latest"
+
+
+class AllResultsQuery(ResultsQuery):
+    instrument: list[Words] = Field(default=[], max_length=500)
+
+
+class AlertsQuery(Period, Paged):
+    instrument: list[Words] = Field(default=[], max_length=500)
+    rule: Rule | None = None
+    firing: bool | None = None
+
+
+class VarQuery(Parameters):
+    as_of: Day | None = Field(
+        default=None, description="The last forecast published by this date; the latest if left out."
+    )

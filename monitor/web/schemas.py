@@ -1,0 +1,93 @@
+"""What the OpenAPI document says of the replies. A reply may have more fields than it lists."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from monitor.records import RESULT_FIELDS
+
+_TYPES: dict[type, dict[str, Any]] = {
+    str: {"type": ["string", "null"]},
+    date: {"type": ["string", "null"], "format": "date"},
+    int: {"type": ["integer", "null"]},
+    float: {"type": ["number", "null"]},
+    bool: {"type": ["boolean", "null"]},
+    list: {"type": "array", "items": {"type": "string"}},
+    dict: {"type": "object"},
+}
+Responses = dict[int | str, dict[str, Any]]
+
+STATUS = {
+    **dict.fromkeys(
+        ("instrument", "state", "var_model", "status", "zone", "problem", "pinned", "proposed"), str
+    ),
+    **dict.fromkeys(("as_of", "since", "last_date"), date),
+    **dict.fromkeys(("kn", "critical_value", "p_value", "var_99", "es_99"), float),
+    **dict.fromkeys(("firing", "tags"), list),
+}
+VAR = {
+    **dict.fromkeys(("instrument", "var_model", "units", "side", "stale_reason"), str),
+    **dict.fromkeys(("var_99", "es_99", "position"), float),
+    "as_of": date,
+    "parameters": dict,
+    "firing": list,
+    "stale": bool,
+    "sessions_behind": int,
+}
+BACKTEST = {
+    **dict.fromkeys(("model", "zone", "recent_zone"), str),
+    **dict.fromkeys(("days", "exceptions"), int),
+    **dict.fromkeys(
+        ("level", "rate", "kupiec_p_value", "independence_p_value", "z2", "quantile_loss"), float
+    ),
+}
+ALERT = {
+    **dict.fromkeys(("id", "instrument", "rule", "acknowledged_by"), str),
+    "fired_on": date,
+    "resolved_on": date,
+    "replayed": bool,
+    "details": dict,
+}
+BY_NAME: dict[str, Mapping[str, type]] = {
+    "instruments": STATUS,
+    "results": RESULT_FIELDS,
+    "backtest": BACKTEST,
+    "alerts": ALERT,
+}
+
+
+def _object(fields: Mapping[str, type]) -> dict[str, Any]:
+    return {
+        "type": "object",
+        "properties": {name: _TYPES[list if name == "flags" else kind] for name, kind in fields.items()},
+    }
+
+
+def _content(schema: dict[str, Any]) -> dict[str, Any]:
+    return {"content": {"application/json": {"schema": schema}, "text/csv": {"schema": {"type": "string"}}}}
+
+
+def one(fields: Mapping[str, type]) -> Responses:
+    return {200: _content(_object(fields))}
+
+
+def list_of(fields: Mapping[str, type]) -> Responses:
+    headers = {
+        "X-Next-Cursor": {
+            "description": "The `cursor` of the next page, if there is one.",
+            "schema": {"type": "string"},
+        },
+        "Link": {"description": "The next page's address, if there is one.", "schema": {"type": "string"}},
+    }
+    return {200: {**_content({"type": "array", "items": _object(fields)}), "headers": headers}}
+
+
+ERRORS: Responses = {
+    status: {"description": meaning, "content": {"application/json": {"schema": _object({"detail": str})}}}
+    for status, meaning in (
+        (401, "A token is set, and the request lacks it."),
+        (404, "There is no such instrument, or it has no VaR by that date."),
+        (422, "A parameter is wrong; `detail` names it."),
+        (503, "The database is unavailable."),
+    )
+}

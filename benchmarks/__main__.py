@@ -8,9 +8,9 @@ from pathlib import Path
 
 import structlog
 
-from benchmarks import book, fitting
+from benchmarks import book, fitting, serving
 
-PARTS = [fitting.speed, fitting.accuracy, fitting.compiling, book.backfill, book.one_day]
+PARTS = [fitting.speed, fitting.accuracy, fitting.compiling, book.backfill, book.one_day, serving.pages]
 
 
 def main() -> int:

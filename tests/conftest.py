@@ -5,16 +5,21 @@ import io
 import json
 import signal
 import sys
+from contextlib import ExitStack
 from dataclasses import dataclass
 from types import SimpleNamespace
 
+import httpx
 import pytest
 import structlog
 from aiosmtpd.controller import Controller
 from hypothesis import settings
 
 from monitor.cli.main import main
+from monitor.config.load import load_config
 from monitor.feeds import http
+from monitor.web.server import WebServer
+from monitor.web.site import Site
 from tests.desk import Desk
 from tests.helpers import Server, free_port, spawn
 from tests.postgres import Postgres
@@ -103,6 +108,21 @@ def start(tmp_path):
     for process in processes:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def serve():
+    """Serves a desk on loopback, and gives a client for it."""
+    with ExitStack() as stack:
+
+        def launch(desk, **options):
+            config = load_config(desk.config)
+            web = WebServer(Site(lambda: config, stack.enter_context(desk.database()), **options))
+            web.start()
+            stack.callback(web.stop)
+            return stack.enter_context(httpx.Client(base_url=desk.site, timeout=120))
+
+        yield launch
 
 
 @dataclass

@@ -125,6 +125,8 @@ def test_critical_values(cli):
         "alerts list",
         "critical-values",
         "backtest",
+        "serve",
+        "report",
         "cycles",
         "alerts ack",
         "alerts test",

@@ -25,7 +25,7 @@ def failing(desk, server):
     return desk
 
 
-def test_the_wait_doubles_and_holds_the_whole_channel(failing, server):
+def test_the_wait_doubles(failing, server):
     failing.run(clock=lambda: START)
     tried = []
     for second in range(1, 16):
@@ -75,6 +75,16 @@ def test_an_event_that_is_refused_holds_back_its_own_instrument_only(desk, serve
     desk.run()
     assert [event["data"]["instrument"] for event in server.events] == ["B"] * 3
     assert len({request.headers["webhook-id"] for request in server.requests if request.status == 400}) == 1
+
+
+def test_a_long_backoff_of_one_instrument_does_not_keep_anothers_alert_waiting(desk, server):
+    server.answer = lambda request: 500 if request.json["data"]["instrument"] == "A" else 200
+    desk.configure(
+        desk.file("A", crashing()), desk.file("B", crashing()), webhook(server.url, more='backoff = "10m"')
+    )
+    desk.run(clock=lambda: START)
+    tick(desk, 31)
+    assert [request.json["data"]["instrument"] for request in server.requests] == ["A", "B", "B", "B"]
 
 
 def test_a_channel_that_hangs_delays_no_other(home, server):

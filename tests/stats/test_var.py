@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import monitor
 from monitor.stats.var import empirical_tail, parametric_tail
-from tests.helpers import garch
+from tests.helpers import ECB, garch
 
 
 @pytest.mark.parametrize("level", [0.999, 0.99, 0.975, 0.6])
@@ -51,3 +51,14 @@ def test_a_short_position_is_a_long_one_in_the_mirrored_series():
     for name in ("var_99_fhs", "es_975_fhs", "var_95_normal"):
         assert short[name] == pytest.approx(mirrored[name])
         assert short[f"{name}_money"] == pytest.approx(2e6 * mirrored[name] / 100)
+
+
+def test_a_var_that_is_no_loss_is_flagged():
+    franc = monitor.read_returns(ECB, column="CHF")
+    crash, eve = (monitor.check(franc[:day], window="2y") for day in ("2015-01-15", "2015-01-14"))
+    assert (crash.var_99_fhs < 0, "var_not_positive" in crash.flags, "var_not_positive" in eve.flags) == (
+        True,
+        True,
+        False,
+    )
+    assert monitor.check(franc[:"2015-01-15"], window="2y", mean="constant").var_99_fhs > 0

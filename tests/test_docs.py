@@ -1,0 +1,94 @@
+"""What the manual shows is run."""
+
+import re
+import shlex
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from monitor.alerts.messages import FLAG_NOTES
+from monitor.config.channels import AppriseChannel, WebhookChannel
+from monitor.config.load import load_config
+from monitor.config.method import DataRule, JarqueBeraRule, ModelSettings, VarSettings
+from monitor.config.settings import Config, InstrumentSettings
+from monitor.config.sources import FileSource
+from monitor.config.web import WebSettings
+from tests.desk import Desk
+from tests.helpers import ECB, ROOT, ecb_rates, write_prices
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+
+
+def blocks(language):
+    return re.findall(rf"^```{language}\n(.*?)^```", MANUAL, re.MULTILINE | re.DOTALL)
+
+
+def test_the_commands_python_sql_and_requests(cli, serve, tmp_path):
+    write_prices(Path("prices.csv"), ecb_rates("USD", "2017", "2021"))
+    commands = [shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()]
+    assert {words[0] for words in commands} == {"make", ".", "garch-monitor", "curl"}
+    for program, *arguments in commands:
+        if program == "garch-monitor":
+            assert cli(*arguments).status == 0, arguments
+        elif program == "make":
+            assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+    for block in blocks("python"):
+        exec(block, {})
+    with closing(sqlite3.connect("monitor.db")) as connection:
+        assert all(connection.execute(block).fetchall() for block in blocks("sql"))
+    client = serve(Desk(tmp_path))
+    for program, *arguments in commands:
+        if program == "curl":
+            assert client.get(arguments[-1].removeprefix("http://127.0.0.1:8050")).raise_for_status().text
+
+
+@pytest.mark.parametrize("block", blocks("toml"), ids=range(len(blocks("toml"))))
+def test_the_configs_load_and_those_on_files_run(block, cli, monkeypatch):
+    values = {
+        "DESK_MAIL_URL": "mailtos://me:password@example.com",
+        "WAREHOUSE_URL": "postgresql://db/warehouse",
+    }
+    for name in re.findall(r"\$\{(\w+)\}", block):
+        monkeypatch.setenv(
+            name,
+            values.get(name, "https://example.com" if "URL" in name else f"{name:A<32}".replace("_", "A")),
+        )
+    write_prices(Path("prices.csv"), ecb_rates("USD", "2018", "2022"))
+    shutil.copy(ECB, "rates.csv")
+    Path("monitor.toml").write_text(block)
+    config = load_config()
+    if config.instruments and all(own.source.type == "file" for own in config.instruments):
+        assert cli("backfill", "--as-of=2022-07-01").status == 0  # it sends nothing
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings
+                ], (page.name, anchor)
+
+
+def test_every_key_and_flag_is_described():
+    sections = (
+        Config,
+        ModelSettings,
+        VarSettings,
+        JarqueBeraRule,
+        DataRule,
+        InstrumentSettings,
+        FileSource,
+        WebSettings,
+        WebhookChannel,
+        AppriseChannel,
+    )
+    names = {*FLAG_NOTES, *(key for section in sections for key in section.model_fields)}
+    assert [name for name in names if not re.search(rf"[`\[]{name}[`\]]|\b{name} = ", MANUAL)] == []

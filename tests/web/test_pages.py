@@ -1,0 +1,222 @@
+"""The dashboard and the documents, in a real browser."""
+
+import csv
+import io
+import re
+from datetime import date
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.helpers import ECB, crashing, ecb_rates, free_port, instrument, program, webhook
+
+HOSTILE = '<img src=x onerror="document.title=1"></script> =1+1'
+# Chromium calls its makers at start-up unless it is told not to.
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def tab(browser, home):
+    """Any console error, and any request for something that is not ours, fails the test."""
+    page, faults = browser.new_page(base_url=home.site), []
+    page.on(
+        "console",
+        lambda message: (
+            message.type == "error" and "status of 401" not in message.text and faults.append(message.text)
+        ),
+    )
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on(
+        "request",
+        lambda request: (
+            request.url.startswith((home.site, "file:", "data:", "blob:")) or faults.append(request.url)
+        ),
+    )
+    yield page
+    page.close()
+    assert faults == []
+
+
+def drawn(tab, count):
+    expect(tab.locator(".chart[data-drawn]")).to_have_count(count, timeout=60_000)
+    assert tab.locator(".chart").evaluate_all(
+        "charts => charts.every(chart => chart.querySelector('.scatterlayer path'))"
+    )
+
+
+def test_from_the_overview_to_why_a_day_was_judged_so(home, serve, tab):
+    home.configure(home.file("calm", crashing()[:-1]), home.file("EUR/USD", crashing()), instrument("gone"))
+    home.run()
+    serve(home)
+    tab.goto("/")
+    assert tab.locator("tbody th a").all_inner_texts() == ["gone", "EUR/USD", "calm"]
+    tab.get_by_role("link", name="EUR/USD").click()
+    drawn(tab, 4)
+    assert tab.locator(".chart").first.evaluate("chart => chart.layout.shapes.length") == 2
+    tab.get_by_role("button", name="Explain").press("Enter")
+    expect(tab.locator("h1")).to_have_text("EUR/USD on 2019-07-03")
+    drawn(tab, 3)
+    expect(tab.locator(".lead")).to_contain_text("do not look normal")
+    peak = tab.locator(".chart").nth(1).evaluate("chart => Math.max(...chart.data[0].y)")
+    assert peak == pytest.approx(home.history("EUR/USD")[-1]["kn"], rel=1e-4)
+
+    tab.go_back()
+    drawn(tab, 4)
+    tab.locator(".chart .nsewdrag").first.hover(force=True)
+    tab.locator(".chart .nsewdrag").first.click(force=True)
+    expect(tab.locator("h1")).to_contain_text("EUR/USD on 2019-06")
+
+
+def test_logging_in_acknowledging_approving_pinning_and_silencing(home, serve, tab):
+    home.configure(home.file("A", crashing(), 'switch = "manual"'), web='token = "s3cret-token"')
+    home.run()
+    serve(home)
+    tab.goto("/alerts")
+    tab.get_by_label("Your name").fill("Risk")
+    tab.get_by_label("Token").fill("s3cret-token")
+    tab.keyboard.press("Enter")
+    tab.get_by_text("Acknowledge", exact=True).first.press("Enter")
+    tab.get_by_role("button", name="Confirm").click()
+    expect(tab.get_by_text("By Risk")).to_be_visible()
+
+    tab.goto("/instruments/A")
+    for opener, action, button in (
+        (None, "approve", "Approve"),
+        ("Pin a model", "pin", "Pin"),
+        ("Silence this instrument", "silence", "Silence"),
+    ):
+        if opener:
+            tab.get_by_text(opener).click()
+        form = tab.locator(f"form[action='/actions/{action}']")
+        form.get_by_label("Reason").fill(f"to {action}")
+        if action == "silence":
+            form.get_by_label("Through").fill("2999-01-01")
+        with tab.expect_navigation():
+            form.get_by_role("button", name=button).click()
+    expect(tab.get_by_text("Silenced until 2999-01-02")).to_be_visible()
+    assert (home.status()["A"]["var_model"], home.status()["A"]["pinned"]) == ("fhs", "fhs")
+    tab.get_by_role("link", name="Trail").click()
+    assert tab.locator("td[data-label=Action]").all_inner_texts() == [
+        "silence",
+        "pin",
+        "approve",
+        "ack",
+        "propose",
+    ]
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_a_hostile_name_stays_text_and_no_page_is_wider_than_the_screen(home, serve, tab, cli, width):
+    entry = home.file(HOSTILE, crashing(), f"tags = ['{HOSTILE}']")
+    home.configure(entry, webhook(f"http://127.0.0.1:{free_port()}"))
+    home.run()
+    cli("model", "pin", HOSTILE, "normal", "--by", HOSTILE, "--reason", HOSTILE)
+    cli("report")
+    serve(home)
+    tab.set_viewport_size({"width": width, "height": 800})
+    tab.goto("/")
+    expect(tab.get_by_text("1 failed")).to_be_visible()
+    own = tab.locator("tbody th a").get_attribute("href")
+    for address in (
+        "/",
+        own,
+        f"{own}?date=2019-07-03",
+        "/alerts",
+        "/alerts/deliveries",
+        "/alerts/trail",
+        Path("report.html").absolute().as_uri(),
+    ):
+        tab.goto(address)
+        expect(tab.locator(".chart:not([data-drawn])")).to_have_count(0, timeout=60_000)
+        assert HOSTILE in tab.locator("main").inner_text()
+        assert tab.locator("main img").count() == 0
+        assert tab.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_report_and_the_plot_stand_alone(home, tab, cli):
+    home.configure(home.file("USD", ecb_rates("USD", "2016", "2021")))
+    home.run()
+    assert cli("report", "--start=2020-01-01", "--end=2021-06-30", "--output=r.html").status == 0
+    tab.goto(Path("r.html").absolute().as_uri())
+    drawn(tab, 3)
+    headings = {"Summary", "Method", "Settings", "Data quality", "Results", "Alerts", "Switches", "Backtests"}
+    assert headings <= set(tab.locator("h2, h3").all_inner_texts())
+    text, period = tab.locator("main").inner_text(), {"start": date(2020, 1, 1), "end": date(2021, 6, 30)}
+    assert f"{len(home.history(**period))} windows, ending from 2020-01-02 to 2021-06-30" in text
+    assert "2021-12" not in text
+    assert "no result is stored" in cli("report", "--end=2001-01-01").err
+
+    assert cli("check", ECB, "--column=GBP", "--plot=w.html").status == 0
+    tab.goto(Path("w.html").absolute().as_uri())
+    drawn(tab, 3)
+    assert cli("check", "USD.csv", "--plot=USD.csv").status == 2
+
+
+def test_search_sort_filter_paging_and_downloads(desk, serve):
+    entries = [
+        desk.file(f"S{n:02}", crashing()[: None if n % 20 == 0 else -1], f'tags = ["t{n % 2}"]')
+        for n in range(55)
+    ]
+    desk.configure(*entries)
+    desk.run()
+    client = serve(desk)
+
+    def names(query):
+        return re.findall(r'<th scope="row"><a href="/instruments/(\w+)"', client.get(f"/?{query}").text)
+
+    assert (names("")[:4], len(names("")), len(names("page=2"))) == (["S00", "S20", "S40", "S01"], 50, 5)
+    assert names("q=s5&tag=t0&sort=name&reverse=true") == ["S54", "S52", "S50"]
+    assert names("state=firing&q=&tag=") == names("sort=kn")[:3] == ["S00", "S20", "S40"]
+    assert all(len(names(f"sort={key}")) == 50 for key in ("since", "var", "zone", "age"))
+    assert "No instrument matches" in client.get("/?q=none").text
+    for path in (
+        "/",
+        "/instruments/S00",
+        "/instruments/S00?date=2019-07-03",
+        "/alerts",
+        "/alerts/deliveries",
+        "/alerts/trail",
+    ):
+        links = re.findall(r'href="([^"]+)">Download CSV', client.get(path).text)
+        tables = [
+            list(csv.DictReader(io.StringIO(client.get(link.replace("&amp;", "&")).text))) for link in links
+        ]
+        assert tables
+        assert all(tables), path
+    assert len(client.get("/?format=csv").text.splitlines()) == 56
+
+
+def test_empty_and_error_pages_say_what_to_do(home, serve, cli):
+    home.configure(home.file("A", crashing()))
+    cli("db", "upgrade")
+    client = serve(home)
+    empty = {
+        "/": "garch-monitor run",
+        "/alerts": "No alert has fired",
+        "/alerts/deliveries": "Nothing has been sent",
+        "/alerts/trail": "Nobody",
+    }
+    assert [path for path, text in empty.items() if text not in client.get(path).text] == []
+    home.run()
+    errors = {
+        "/instruments/B": (404, "choose from A"),
+        "/instruments/A?date=2001-01-01": (404, "a later date"),
+        "/?page=0": (422, "Page:"),
+    }
+    for path, (status, text) in errors.items():
+        reply = client.get(path, headers={"accept": "text/html"})
+        assert (reply.status_code, text in reply.text, "<h1>" in reply.text) == (status, True, True)
+    assert "no result in this period" in client.get("/instruments/A?end=2001-01-01").text

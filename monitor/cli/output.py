@@ -70,7 +70,8 @@ def table(rows: Sequence[Row], layout: Layout) -> None:
     columns = []
     for heading, get in layout.items():
         cells = [_text(get(row) if callable(get) else row.get(get)) for row in rows]
-        width, numeric = max(map(cell_len, [heading, *cells])), all(map(_NUMBER.fullmatch, cells))
+        width = max(map(cell_len, [heading, *cells]))
+        numeric = all(map(_NUMBER.fullmatch, cells)) and set(cells) != {"-"}
         shown = [typer.style(heading, bold=True), "-" * width]
         shown += [typer.style(cell, fg=_COLOURS[cell]) if cell in _COLOURS else cell for cell in cells]
         gaps = [" " * (width - cell_len(cell)) for cell in (heading, "-" * width, *cells)]

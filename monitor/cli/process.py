@@ -1,12 +1,13 @@
 """The life of a process that runs cycles or serves: its signals and its exit status."""
 
+import gc
 import os
 import queue
 import signal
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,12 @@ import structlog
 import typer
 
 from monitor.cli.logs import configure_logging, progress_bar
+from monitor.config.channels import LogChannel
 from monitor.config.load import config_path, load_config
 from monitor.config.settings import Config
 from monitor.errors import ConfigError, MonitorError
 from monitor.service.cycle import run_once
+from monitor.service.deliver import Post
 from monitor.service.work import Outcome, Work
 from monitor.service.workers import Stopped
 from monitor.store.database import Database
@@ -45,7 +48,9 @@ def run_cycles(
             )
         return config
 
-    config, report = load(), after_first or (lambda _: None)
+    # A cycle makes millions of short-lived rows. By default the collector takes a tenth of its time.
+    gc.set_threshold(50_000)
+    config = load()
     configure_logging(log_format or config.log.format)
     with (
         closing(Database(config.database.get_secret_value())) as database,
@@ -54,11 +59,11 @@ def run_cycles(
         work = Work(
             config, database, progress=bar, **{key: value for key, value in how.items() if value is not None}
         )
-        status = _once(work, report) if once else _forever(work, load, report)
+        status = _once(work, after_first) if once else _forever(work, load, after_first)
     _leave(status)
 
 
-def _once(work: Work, report: Report) -> int:
+def _once(work: Work, report: Report | None) -> int:
     asked: list[bool] = []
     _on_stop(lambda: asked.append(True))
     try:
@@ -66,14 +71,15 @@ def _once(work: Work, report: Report) -> int:
     except Stopped:
         structlog.get_logger().warning("stopped before the end; the next run goes on from here")
         return 1
-    report(None)
+    if report:
+        report(None)
     return int(bool(outcome.problems or outcome.undelivered))
 
 
-def _forever(work: Work, load: Callable[[], Config], report: Report) -> int:
+def _forever(work: Work, load: Callable[[], Config], report: Report | None) -> int:
     from monitor.service.daemon import Daemon
 
-    reports = [report]
+    reports = [report] if report else []
 
     def serve() -> None:
         # Watching the market matters more than being seen to, so a port that is taken does not stop the daemon.
@@ -86,6 +92,9 @@ def _forever(work: Work, load: Callable[[], Config], report: Report) -> int:
     def after_cycle(_: Outcome) -> None:
         serve()
         while reports:
+            with suppress(MonitorError):  # the log's lines go first, or they would bury the report
+                logs = tuple(own for own in work.config.channels if isinstance(own, LogChannel))
+                Post(work.database, work.clock).deliver_all(logs)
             reports.pop()(server.url)
 
     daemon = Daemon(work, load, after_cycle)

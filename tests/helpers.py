@@ -133,7 +133,9 @@ class Server:
 
         class Handler(BaseHTTPRequestHandler):
             def respond(self):
-                body = self.rfile.read(int(self.headers.get("content-length", 0)))
+                body = self.rfile.read(length := int(self.headers.get("content-length", 0)))
+                if len(body) < length:
+                    return  # the client was killed
                 headers = {name.lower(): value for name, value in self.headers.items()}
                 request = Request(self.command, self.path, headers, body)
                 owner.requests.append(request)

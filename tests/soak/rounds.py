@@ -10,22 +10,39 @@ import monitor
 from monitor.cli.logs import configure_logging
 from monitor.cli.main import main
 from monitor.config.load import load_config
-from monitor.service.cycle import run_once
+from monitor.service import cycle
+from monitor.service.batch import Batch
+from monitor.service.deliver import Post
 from monitor.service.work import Work
+from monitor.store import cycles
 from monitor.store.database import Database
 from tests.helpers import ecb_rates, garch, write_prices
 
 FULL = bool(os.environ.get("GARCH_MONITOR_SOAK"))
+PHASES = "observing", "testing", "recording", "concluding", "delivering"
 OUTAGE = date(2017, 6, 5), date(2017, 6, 12)
 
 
-def warmed_up():
-    """The command line, begun only once everything is loaded, so that a kill falls in the cycle."""
-    import monitor.cli.process
+def narrated():
+    """The command line, printing each phase of a run as it begins, so that a kill can be aimed."""
     import monitor.stats.diagnose
 
-    monitor.check(garch(300), fallback="student_t")
-    print("ready", flush=True)
+    def narrate(owner, name, phase):
+        real = getattr(owner, name)
+
+        def begin(*arguments):
+            print(phase, flush=True)
+            return real(*arguments)
+
+        setattr(owner, name, begin)
+
+    narrate(cycles, "begin", "observing")
+    narrate(Batch, "test", "testing")
+    narrate(Batch, "judge_and_record", "recording")
+    narrate(Batch, "conclude", "concluding")
+    narrate(Post, "deliver_all", "delivering")
+    narrate(cycle, "heartbeat", "done")
+    monitor.check(garch(300), fallback="student_t")  # loading the compiled code is no part of a cycle
     main()
 
 
@@ -38,10 +55,10 @@ def years(last):
     while (now := config.schedule.next_after(now)).date() <= date.fromisoformat(last):
         if not OUTAGE[0] <= now.date() < OUTAGE[1]:
             write_prices(Path("USD.csv"), rates[: str(now.date() - timedelta(days=1))])
-            run_once(Work(config, database, clock=lambda now=now: now))
+            cycle.run_once(Work(config, database, clock=lambda now=now: now))
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             print(json.dumps({"at": now.isoformat(), "megabytes": pages * os.sysconf("SC_PAGE_SIZE") / 1e6}))
 
 
 if __name__ == "__main__":
-    years(sys.argv[2]) if sys.argv[1] == "years" else warmed_up()
+    years(sys.argv[2]) if sys.argv[1] == "years" else narrated()

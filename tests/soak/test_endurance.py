@@ -3,21 +3,23 @@
 import json
 import os
 import random
-import signal
 import subprocess
 import sys
+import threading
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from tests.desk import Desk
 from tests.helpers import ROOT, Server, ecb_rates, webhook
-from tests.soak.rounds import FULL, OUTAGE
+from tests.soak.rounds import FULL, OUTAGE, PHASES
 
 ROUNDS = [sys.executable, "-m", "tests.soak.rounds"]
+STEP = timedelta(days=30)
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
 
 
@@ -34,10 +36,27 @@ def story(server):
     return told
 
 
+def run_until(desk, day, phase=None, seconds=0, under_way=lambda: True):
+    """Kill a run this long after that phase is under way. Gives the phases that it reached, and when."""
+    command, began = [*ROUNDS, "run", "--once", "--as-of", str(day), "--config", desk.config], {}
+    with subprocess.Popen(
+        command, env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as run:
+        for line in map(str.strip, run.stdout):
+            began.setdefault(line, time.monotonic())
+            if line == phase:
+                while not under_way() and run.poll() is None:
+                    time.sleep(0.001)
+                time.sleep(seconds)
+                run.kill()
+    return began
+
+
 def test_kills_at_random_points_lose_and_duplicate_nothing(new_desk, server):
     kills, rng, witness = 100 if FULL else 5, random.Random(1), Server()
     killed, undisturbed, day = new_desk("killed"), new_desk("undisturbed"), date(2013, 3, 1)
-    server.answer = lambda request: time.sleep(0.01) or 200
+    posted = threading.Event()
+    server.answer = lambda request: posted.set() or time.sleep(0.02) or 200
     for desk, receiver in ((killed, server), (undisturbed, witness)):
         entries = (desk.file(name, ecb_rates(name)) for name in ("CHF", "NOK", "SEK", "USD"))
         # Touchy rules, so that most cycles have something to send.
@@ -45,40 +64,32 @@ def test_kills_at_random_points_lose_and_duplicate_nothing(new_desk, server):
         desk.configure(rules, *entries, webhook(receiver.url))
         desk.run(as_of=day)
 
-    landed, usual, points = 0, None, defaultdict(int)
-    while landed < kills:
-        day += timedelta(days=30)
-        command = [*ROUNDS, "run", "--once", "--as-of", str(day), "--config", killed.config]
-        with subprocess.Popen(
-            command, env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-        ) as run:
-            assert run.stdout.readline() == "ready\n"
-            began = time.monotonic()
-            if usual:
-                time.sleep(rng.uniform(0, usual))
-                run.kill()
-            log = run.stderr.read()
-        if not usual:
-            (usual,) = [(end - start).total_seconds() for start, end in span(killed)[-1:]]
-            usual = min(1.5 * usual, time.monotonic() - began)
-        elif run.returncode == -signal.SIGKILL:
-            landed += 1
-            points["after the cycle" if "cycle done" in log else "in the cycle"] += 1
-    print(dict(points))
+    day += STEP
+    began = run_until(killed, day)
+    usual = {phase: began[following] - began[phase] for phase, following in pairwise(PHASES)}
+    usual["delivering"] = 0.05  # from the first POST: before its answer, before it is marked, or in the next
+    landed, stored, sent = Counter(), len(killed.history()), len(server.requests)
+    while landed.total() < kills:
+        day += STEP
+        assert day.year < 2026, f"the kills keep coming too late: {landed}"
+        phase = PHASES[landed.total() % len(PHASES)]
+        posted.clear()
+        under_way = posted.is_set if phase == "delivering" else lambda: True
+        *_, last = run_until(killed, day, phase, rng.uniform(0, usual[phase]), under_way)
+        landed[last] += last != "done"
+    stored, sent = len(killed.history()) - stored, len(server.requests) - sent
+    print(f"{dict(landed)}; by then, {stored} results were stored and {sent} events posted")
+    assert stored
+    assert sent
 
     assert killed.run(as_of=day).undelivered == undisturbed.run(as_of=day).undelivered == {}
     witness.close()
     assert killed.record() == undisturbed.record()
     assert story(server) == story(witness)
-    assert sum(map(len, story(server).values())) > kills
-    assert points["in the cycle"]
-
-
-def span(desk):
-    from monitor.service.queries import list_cycles
-
-    with desk.database() as database:
-        return [(row["started_at"], row["finished_at"]) for row in list_cycles(database, 1)]
+    events = sum(map(len, story(server).values()))
+    print(f"{events} events, and {len(server.requests) - events} repeats")
+    assert events > kills
+    assert len(server.requests) > events or not FULL
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="memory is read from /proc")

@@ -11,6 +11,7 @@ from sqlalchemy import (
     ColumnElement,
     FromClause,
     Select,
+    Table,
     Text,
     and_,
     bindparam,
@@ -107,11 +108,16 @@ def published_forecasts(
     session: Session, specification_id: int, start: date, end: date
 ) -> Sequence[Sequence[Any]]:
     """Rows of date, active model, model, level, VaR and ES, oldest first."""
-    own = [forecasts.c[name] for name in ("model", "level", "var", "es")]
-    query = select(type_coerce(results.c.as_of, Text), results.c.var_model, *own)
-    query = query.join_from(results, forecasts, _belongs_to(results))
-    query = query.where(results.c.specification_id == specification_id, results.c.edition == 0)
-    return session.execute(query.where(results.c.as_of.between(start, end)).order_by(results.c.as_of)).all()
+
+    def published(table: Table, *names: str) -> Sequence[Sequence[Any]]:
+        query = select(type_coerce(table.c.as_of, Text), *table.c[names]).order_by(table.c.as_of)
+        query = query.where(table.c.specification_id == specification_id, table.c.edition == 0)
+        return session.execute(query.where(table.c.as_of.between(start, end))).all()
+
+    # Not a join: SQLite would scan the whole range of forecasts for each result.
+    active = {row[0]: row[1] for row in published(results, "var_model")}
+    rows = published(forecasts, "model", "level", "var", "es")
+    return [(day, active[day], *figures) for day, *figures in rows if day in active]
 
 
 def _belongs_to(result: FromClause) -> ColumnElement[bool]:

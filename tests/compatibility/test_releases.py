@@ -1,0 +1,121 @@
+"""Today's code against each recorded release."""
+
+import json
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from tests.compatibility import interface
+from tests.compatibility.compare import differences
+from tests.compatibility.dump import dump, load, read
+from tests.compatibility.receiver import receiving
+from tests.compatibility.release import serving
+from tests.compatibility.user import Step, User, environment
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("releases/*/commit"))
+
+# Whichever class has the key gets the new default, as it is defined.
+WITH_A_CHANGED_DEFAULT = """
+import json, pathlib, sys
+from pydantic import BaseModel
+
+def change(cls, **_):
+    if "resolve_after" in cls.model_fields:
+        cls.model_fields["resolve_after"].default = 21
+        cls.model_rebuild(force=True)
+
+BaseModel.__pydantic_init_subclass__ = classmethod(change)
+from tests.compatibility import interface
+print(json.dumps(interface.settings(pathlib.Path(sys.argv[1]))))
+"""
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def command(cli):
+    def run(arguments):
+        ran = cli(*arguments)
+        return ran.status, ran.out
+
+    return run
+
+
+@pytest.fixture
+def upgrade_from(release, command, monkeypatch):
+    """Puts the release's files and database on a desk, and gives a user of today's code there."""
+    with ExitStack() as stack:
+
+        def settle(desk):
+            shutil.copytree(release / "files", desk.folder, dirs_exist_ok=True)
+            load(desk.url, read(release / "database.json.xz"))
+            receiver = stack.enter_context(receiving())
+            env = environment(desk.url, receiver)
+            for name, value in env.items():
+                monkeypatch.setenv(name, value)
+            monkeypatch.chdir(desk.folder)
+            client = stack.enter_context(serving(interface.CHECKOUT, desk.folder, env))
+            return User(command, client, desk.url, receiver)
+
+        yield settle
+
+
+def replay(release, stage, user):
+    found = []
+    for recorded in read(release / "answers.json.xz")[stage]:
+        step = Step(**recorded["step"])
+        found += step.differences(recorded["answer"], user.take(step))
+    return found
+
+
+def report(found):
+    return "\n".join([f"{len(found)} differences from the release:", *found[:40]])
+
+
+def test_the_first_release_is_recorded():
+    assert "0.1.0" in [path.name for path in RELEASES]
+
+
+def test_the_database_loads_as_it_was_dumped(release, desk):
+    recorded = read(release / "database.json.xz")
+    load(desk.url, recorded)
+    today = dump(desk.url)
+    assert today["schema"] == recorded["schema"]
+    for name, rows in recorded["tables"].items():  # the engines may sort text differently
+        assert sorted(map(json.dumps, today["tables"][name])) == sorted(map(json.dumps, rows)), name
+
+
+def test_the_record_reads_the_same_and_carries_on_as_the_release_did(release, upgrade_from, desk):
+    user = upgrade_from(desk)
+    found = replay(release, "reading", user)
+    assert not found, report(found)
+    found = replay(release, "carrying on", user)
+    assert not found, report(found)
+
+
+def test_files_give_the_same_figures_and_fingerprints(release, command, home):
+    shutil.copytree(release / "files", home.folder, dirs_exist_ok=True)
+    found = replay(release, "computing", User(command, client=None, url=home.url, receiver=None))
+    assert not found, report(found)
+
+
+def test_names_flags_keys_defaults_routes_and_migrations_are_kept(release, upgrade_from, home):
+    routes = interface.routes(upgrade_from(home).client)
+    today = {**interface.describe(release / "files" / "configs"), "routes": routes}
+    found = list(differences(read(release / "interface.json"), today))
+    assert not found, report(found)
+
+
+def test_a_changed_default_is_caught(release):
+    command = [sys.executable, "-c", WITH_A_CHANGED_DEFAULT, release / "files" / "configs"]
+    today = json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[2]))
+    found = list(differences(read(release / "interface.json")["settings"], today))
+    assert "/empty.toml/rules/normality/resolve_after: was 20, is 21" in found
+    assert all(line.endswith("/resolve_after: was 20, is 21") for line in found)

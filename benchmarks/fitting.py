@@ -12,10 +12,10 @@ import monitor
 from benchmarks import data
 from benchmarks.measure import Figure, arch_fits, best_of, process, set_up
 from monitor.stats.arrays import Floats, Windows
-from monitor.stats.evaluate import trace
-from monitor.stats.fit import fit, fit_plain
+from monitor.stats.fitting.block_likelihood import trace
+from monitor.stats.fitting.maximum_likelihood import fit, fit_plain
+from monitor.stats.fitting.scaling import Scaled
 from monitor.stats.model import MAX_PERSISTENCE, Model
-from monitor.stats.screen import Scaled
 
 SAMPLE = 3000
 THOROUGH = np.array([

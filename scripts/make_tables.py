@@ -1,4 +1,4 @@
-"""Simulate the tables in monitor/stats/tables. Run it with `make tables`."""
+"""Simulate the tables in monitor/stats/goodness_of_fit/tables. Run it with `make tables`."""
 
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from monitor.stats.arrays import Floats
-from monitor.stats.critical import TABULATED_DOF, table_name
-from monitor.stats.jarque_bera import jarque_bera
-from monitor.stats.limit import Grid, simulate_limit
+from monitor.stats.goodness_of_fit.critical_values import TABULATED_DOF, table_name
+from monitor.stats.goodness_of_fit.jarque_bera import jarque_bera
+from monitor.stats.goodness_of_fit.limit_distribution import Grid, simulate_limit
 from monitor.stats.model import Model
 
 SEED = 2006
@@ -19,7 +19,7 @@ SIGNIFICANCE = np.array([
     0.999, 0.99, 0.975, 0.95, 0.9, 0.85, 0.8, 0.75, 0.7, 0.65, 0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2,
     0.15, 0.125, 0.1, 0.075, 0.05, 0.04, 0.03, 0.025, 0.02, 0.015, 0.01, 0.005, 0.0025, 0.001, 0.0005, 0.0001,
 ])  # fmt: skip
-FOLDER = Path(__file__).parents[1] / "monitor" / "stats" / "tables"
+FOLDER = Path(__file__).parents[1] / "monitor" / "stats" / "goodness_of_fit" / "tables"
 
 
 def row(name: str, index: int, draws: Floats) -> str:

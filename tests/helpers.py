@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.stats.simulate import BURN_IN, Process
+from monitor.stats.distributions.garch_process import BURN_IN, Process
 
 ROOT = Path(__file__).parents[1]
 ECB = ROOT / "monitor" / "demo" / "ecb.csv"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from monitor.errors import InputError
 from monitor.service.tables import Simulation
-from monitor.stats.limit import Grid
+from monitor.stats.goodness_of_fit.limit_distribution import Grid
 
 
 def simulate_critical_values(

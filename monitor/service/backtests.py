@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from monitor.records import Row
-from monitor.stats.backtest import backtest
+from monitor.stats.risk.backtest import backtest
 from monitor.store import alerts, instruments, observations, results
 from monitor.store.database import Database
 

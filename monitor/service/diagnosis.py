@@ -6,7 +6,7 @@ from monitor.service.pieces import plan_of
 
 
 def diagnosis(dates: Dates, returns: Values, method: Method, dated: bool = True) -> Row:
-    from monitor.stats.diagnose import FAR_TAIL_SHARE, diagnose
+    from monitor.stats.rejection_causes import FAR_TAIL_SHARE, diagnose
 
     found = diagnose(returns, plan_of(method))
     passing = {name: own for name, own in found.alternatives.items() if own["rejected"] is False}

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from monitor.errors import NotFoundError
-from monitor.stats.critical import kn_tables
+from monitor.stats.goodness_of_fit.critical_values import kn_tables
 from monitor.store import critical_values
 from monitor.store.database import Database
 from monitor.store.migrate import stored_revision, upgrade

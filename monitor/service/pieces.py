@@ -81,7 +81,9 @@ def plan_of(method: Method) -> Plan:
 
 def assess_pieces(pieces: Sequence[Piece], method: Method) -> Results:
     """One result for each window, in the order given."""
-    from monitor.stats.assess import assess  # imports Numba, which commands that fit nothing do without
+    from monitor.stats.window_statistics import (
+        assess,  # imports Numba, which commands that fit nothing do without
+    )
 
     offsets = np.cumsum([0] + [len(piece.returns) for piece in pieces[:-1]])
     dates = np.concatenate([piece.dates for piece in pieces])
@@ -139,6 +141,6 @@ def _joined(flags: dict[str, Bools], count: int) -> NDArray[Any]:
 
 
 def needs_compiling() -> bool:
-    from monitor.stats.jit import is_compiled
+    from monitor.stats.compiled.jit import is_compiled
 
     return not is_compiled()

@@ -11,8 +11,8 @@ from monitor.errors import InputError
 from monitor.records import Row
 from monitor.service.pieces import model_of
 from monitor.service.progress import Progress
-from monitor.stats.critical import kn_tables, table_name
-from monitor.stats.limit import Grid, simulate_limit, upper_point
+from monitor.stats.goodness_of_fit.critical_values import kn_tables, table_name
+from monitor.stats.goodness_of_fit.limit_distribution import Grid, simulate_limit, upper_point
 from monitor.stats.model import Model
 
 

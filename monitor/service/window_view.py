@@ -24,7 +24,7 @@ class WindowView:
 
 
 def window_view(result: Row, dates: Dates, returns: Values, method: Method, dated: bool = True) -> WindowView:
-    from monitor.stats.anatomy import anatomy
+    from monitor.stats.residual_curves import anatomy
 
     sentences = [messages.verdict_sentence(result, method)]
     if result["status"] != "ok":

@@ -25,7 +25,7 @@ OUTAGE = date(2017, 6, 5), date(2017, 6, 12)
 
 def narrated():
     """The command line, printing each phase of a run as it begins, so that a kill can be aimed."""
-    import monitor.stats.diagnose
+    import monitor.stats.rejection_causes
 
     def narrate(owner, name, phase):
         real = getattr(owner, name)

@@ -4,13 +4,13 @@ from scipy import stats
 
 import monitor
 from monitor.stats.arrays import Windows
-from monitor.stats.assess import assess
-from monitor.stats.diagnose import diagnose
-from monitor.stats.fitted import Fitted
+from monitor.stats.distributions.garch_process import BURN_IN, Process
+from monitor.stats.fitting.fitted_model import Fitted
+from monitor.stats.fitting.scaling import Scaled
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
-from monitor.stats.screen import Scaled
-from monitor.stats.simulate import BURN_IN, Process
+from monitor.stats.rejection_causes import diagnose
+from monitor.stats.window_statistics import assess
 from tests.helpers import garch
 
 PLAN = Plan(levels=(0.99,))

@@ -12,10 +12,10 @@ import numpy as np
 from monitor.config.method import Method
 from monitor.service.series import Series
 from monitor.stats.arrays import Bools, Columns, Floats, Windows
-from monitor.stats.assess import assess
-from monitor.stats.nulls import NULLS
+from monitor.stats.distributions import NULLS
+from monitor.stats.distributions.garch_process import BURN_IN, Process
 from monitor.stats.plan import Plan
-from monitor.stats.simulate import BURN_IN, Process
+from monitor.stats.window_statistics import assess
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -10,11 +10,11 @@ from monitor.config.method import method_from
 from monitor.service.series import check_window, one_window
 from monitor.service.validation.lab import NOISE, Finding, Lab, drawn_from, share
 from monitor.stats.arrays import Floats
-from monitor.stats.critical import MISPRINT, kn_tables, printed_tables
-from monitor.stats.limit import Grid, simulate_limit, upper_point
+from monitor.stats.distributions.garch_process import Process
+from monitor.stats.goodness_of_fit.critical_values import MISPRINT, kn_tables, printed_tables
+from monitor.stats.goodness_of_fit.limit_distribution import Grid, simulate_limit, upper_point
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
-from monitor.stats.simulate import Process
 
 PROCESS = Process(ar=0.5, omega=0.025, alpha=(0.25,), beta=(0.5,))
 _PARTS = 8

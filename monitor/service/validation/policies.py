@@ -12,7 +12,7 @@ from monitor.service.series import Series, roll
 from monitor.service.validation.lab import Finding, Lab, drawn_from, share
 from monitor.service.windows import window_starts
 from monitor.stats.arrays import Bools, Floats
-from monitor.stats.simulate import BURN_IN, Process
+from monitor.stats.distributions.garch_process import BURN_IN, Process
 
 YEAR = 252
 HORIZON = 3 * YEAR

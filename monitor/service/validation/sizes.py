@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from monitor.service.validation.lab import Finding, Lab, drawn_from, share
+from monitor.stats.distributions.garch_process import Process
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
-from monitor.stats.simulate import Process
 
 N = 504
 BAND = (3.5, 6.5)

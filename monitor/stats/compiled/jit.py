@@ -1,0 +1,89 @@
+"""Compile with Numba and keep the machine code on disk.
+
+There is no fast math: with it, two compilations of one kernel round differently. Sums that must be
+fast use `simd`, in an order that is written down.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import extending
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def cache_directory() -> Path | None:
+    """The first writable place for compiled code, or None.
+
+    Numba notices a change to a function's own file but not to the functions it calls, so the
+    directory is named after the source of the whole package.
+    """
+    package = Path(__file__).parents[1]
+    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
+    digest = hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    for base in (os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", user_cache):
+        if not base or not Path(base).is_absolute():
+            continue
+        directory = Path(base) / f"garch-monitor-{digest}"
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=directory).close()
+        except OSError:
+            continue
+        return directory
+    return None
+
+
+def is_compiled() -> bool:
+    """Whether an earlier run left compiled code to load."""
+    directory = cache_directory()
+    return directory is not None and any(directory.rglob("*.nbi"))
+
+
+def kernel(*, allocates: bool = True) -> Callable[[F], F]:
+    """Compile on first call. The code releases the GIL, and division by zero gives infinity or NaN.
+
+    Code that allocates nothing can run without counting references to its arrays.
+    """
+    return partial(_compiled, _nrt=allocates)
+
+
+def inner(function: F) -> F:
+    """A kernel that only other kernels may call. It compiles faster without an entry from Python."""
+    return _compiled(function, no_cpython_wrapper=True)
+
+
+def leaf(function: F) -> F:
+    """An `inner` kernel that allocates nothing."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def _optimize_for_size(_: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate
+
+
+not_vectorized: Callable[[], None] = extending.intrinsic(_optimize_for_size)
+"""Call this in a kernel whose loops are short. Unrolling them would cost time, both to compile and to run."""
+
+
+def _compiled(function: F, **options: bool) -> F:
+    directory = cache_directory()
+    # Numba reads this setting when it wraps a function. Other users of Numba get their own back.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory or "")
+    try:
+        options |= {"cache": directory is not None, "nogil": True, "no_cfunc_wrapper": True}
+        return cast(F, numba.njit(error_model="numpy", **options)(function))
+    finally:
+        numba.config.CACHE_DIR = theirs

@@ -1,0 +1,1 @@
+"""Maximum likelihood for ARMA-GARCH models, on many windows at once."""

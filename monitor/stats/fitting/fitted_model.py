@@ -1,0 +1,111 @@
+"""A model fitted to a block of windows, in the units of the returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.stats.arrays import Bools, Columns, Floats, Ints
+from monitor.stats.distributions import NULLS
+from monitor.stats.fitting.maximum_likelihood import fit
+from monitor.stats.fitting.post_estimation import Description, describe
+from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.goodness_of_fit.kn import supremum
+from monitor.stats.model import ALPHA, AR, CONST, MAX_PERSISTENCE, MAX_ROOT, MIN_OMEGA, OMEGA, Model
+
+ERROR_PREFIXES = ("se_", "se_hessian_", "se_sandwich_")
+
+
+class Test(NamedTuple):
+    kn: Floats
+    peak: Floats
+    """The standardized residual at which K_n is reached."""
+    sorted_z: Floats
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: Model
+    n: Ints
+    scale: Floats
+    theta: Floats
+    converged: Bools
+    description: Description
+
+    @classmethod
+    def of(cls, scaled: Scaled, model: Model) -> "Fitted":
+        theta, converged = fit(scaled, model)
+        described = describe(scaled, theta, model)
+        converged &= np.isfinite(described.loglik)
+        return cls(model, scaled.length - model.lag, scaled.scale, theta, converged, described)
+
+    @cached_property
+    def dof(self) -> Floats:
+        if self.model.estimates_dof:
+            return np.asarray(1 / self.theta[:, -1])
+        return np.full(self.n.size, self.model.dof or np.nan, dtype=float)
+
+    @cached_property
+    def test(self) -> Test:
+        z, basis = self.description.z, self.description.basis
+        return Test(*supremum(z, NULLS[self.model.null].cdf(z, self.dof[:, None]), basis, self.n))
+
+    @property
+    def loglik(self) -> Floats:
+        return np.asarray(self.description.loglik - self.n * np.log(self.scale))
+
+    @property
+    def next_mean(self) -> Floats:
+        return self.description.next_mean * self.scale
+
+    @property
+    def next_volatility(self) -> Floats:
+        return self.description.next_volatility * self.scale
+
+    @property
+    def persistence(self) -> Floats:
+        return np.asarray(self.theta[:, ALPHA:-1].sum(axis=1))
+
+    def parameters(self) -> Columns:
+        """The estimates and their standard errors. A term that the model lacks is 0 and has no error."""
+        units = np.ones_like(self.theta)
+        units[:, CONST], units[:, OMEGA] = self.scale, self.scale**2
+        estimates = self.theta * units
+        estimates[:, -1], units[:, -1] = self.dof, self.dof**2
+        columns: Columns = {"beta": np.zeros(self.n.size)}
+        for a, name in enumerate(self.model.names):
+            columns[name] = estimates[:, a]
+            for kind, prefix in enumerate(ERROR_PREFIXES):
+                columns[prefix + name] = self.description.errors[:, kind, a] * units[:, a]
+        return columns
+
+    def fourth_moment(self) -> Floats:
+        """Below 1 where returns have a finite fourth moment under the null.
+
+        For GARCH(1,1) it is kurtosis alpha^2 + 2 alpha beta + beta^2. In general it is the spectral
+        radius of E[A (x) A], with A the random companion matrix of the variance recursion.
+        """
+        p, q, count = self.model.p, self.model.q, self.n.size
+        size = max(p, q)
+        shock = np.zeros((count, size, size))
+        shock[:, :p, 0] = self.theta[:, ALPHA : ALPHA + p]
+        expected = shock + np.eye(size, k=1)
+        expected[:, :q, 0] += self.theta[:, ALPHA + p : -1]
+        kurtosis = NULLS[self.model.null].kurtosis(self.dof)
+        finite = np.isfinite(kurtosis)
+        square = np.einsum("wij,wkl->wikjl", expected, expected)
+        square += np.einsum("w,wij,wkl->wikjl", np.where(finite, kurtosis - 1, 0), shock, shock)
+        radius = np.abs(np.linalg.eigvals(square.reshape(count, size**2, size**2))).max(axis=1)
+        return np.where(finite, radius, np.inf)
+
+    def flags(self) -> dict[str, Bools]:
+        p, theta, near = self.model.p, self.theta, 1e-9
+        return {
+            "boundary_alpha": theta[:, ALPHA : ALPHA + p].min(axis=1) < near,
+            "boundary_beta": theta[:, ALPHA + p : -1].min(axis=1, initial=1) < near,
+            "boundary_omega": theta[:, OMEGA] < MIN_OMEGA + near,
+            "boundary_persistence": self.persistence > MAX_PERSISTENCE - near,
+            "boundary_mean": np.abs(theta[:, AR:OMEGA]).max(axis=1) > MAX_ROOT - near,
+            "reduced_rank": self.description.rank < self.model.r,
+        }

@@ -1,0 +1,1 @@
+"""Tests of the residuals, and the tables that judge them."""

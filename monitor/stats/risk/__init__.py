@@ -1,0 +1,1 @@
+"""VaR and ES, and their backtests."""

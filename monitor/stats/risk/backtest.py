@@ -1,0 +1,75 @@
+"""Compare VaR and ES with what happened. ``losses[t]`` is the loss that ``var[t]`` and ``es[t]`` forecast."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc, gammaincc, ndtri, xlogy
+
+from monitor.stats.arrays import Bools, Floats
+from monitor.stats.risk.traffic_light import zone
+
+RECENT_DAYS = 250
+
+
+def backtest(losses: Floats, var: Floats, es: Floats, level: float) -> dict[str, Any]:
+    """Needs at least one day. An exception is a loss strictly above the VaR."""
+    hits, days, p = losses > var, len(losses), 1 - level
+    count, recent = int(hits.sum()), hits[-RECENT_DAYS:]
+    coverage, independence = kupiec(hits, p), christoffersen(hits)
+    scaled = es > 0  # Z2 divides by the ES, so a day on which that is no loss is left out
+    z2 = (
+        1 - float(np.sum(losses[hits & scaled] / es[hits & scaled]) / (scaled.sum() * p))
+        if scaled.any()
+        else None
+    )
+    return {
+        "days": days,
+        "exceptions": count,
+        "expected": round(days * p, 9),
+        "rate": count / days,
+        "zone": zone(count, days, level),
+        "recent_exceptions": int(recent.sum()),
+        "recent_zone": zone(int(recent.sum()), len(recent), level),
+        "kupiec": coverage,
+        "kupiec_p_value": _above(coverage, 1),
+        "independence": independence,
+        "independence_p_value": _above(independence, 1),
+        "conditional_coverage": coverage + independence,
+        "conditional_coverage_p_value": _above(coverage + independence, 2),
+        "z2": z2,
+        "z2_p_value": None if z2 is None else z2_p_value(z2, int(scaled.sum()), p),
+        "quantile_loss": float(np.mean((hits - p) * (losses - var))),
+    }
+
+
+def _above(statistic: float, degrees: int) -> float:
+    return max(float(chdtrc(degrees, statistic)), float(np.finfo(float).tiny))
+
+
+def _best_loglik(hits: Bools) -> float:
+    """The Bernoulli log-likelihood at the observed rate, with 0 log 0 = 0."""
+    counts = np.array([hits.sum(), (~hits).sum()], dtype=float)
+    return float(xlogy(counts, counts / max(len(hits), 1)).sum())
+
+
+def kupiec(hits: Bools, p: float) -> float:
+    """The likelihood ratio for an exception rate of ``p``."""
+    return max(0.0, 2 * float(_best_loglik(hits) - hits.sum() * np.log(p) - (~hits).sum() * np.log1p(-p)))
+
+
+def christoffersen(hits: Bools) -> float:
+    """The likelihood ratio for independence, against a first-order Markov chain."""
+    before, after = hits[:-1], hits[1:]
+    return max(0.0, 2 * (_best_loglik(after[before]) + _best_loglik(after[~before]) - _best_loglik(after)))
+
+
+def z2_p_value(z2: float, days: int, p: float) -> float:
+    """The chance of a Z2 (Acerbi and Szekely) this low if the ES is right, by a gamma approximation.
+
+    1 - Z2 has mean 1. Its variance comes nearly all from the number of exceptions, so the normal
+    tail supplies the rest whatever the model.
+    """
+    z = float(ndtri(1 - p))
+    tail_mean = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / p
+    shape = days * p / ((1 + z * tail_mean) / tail_mean**2 - p)
+    return max(float(gammaincc(shape, shape * max(1 - z2, 0.0))), float(np.finfo(float).tiny))

@@ -1,0 +1,44 @@
+import numpy as np
+
+import monitor
+from monitor.stats.arrays import Windows
+from monitor.stats.fitting import maximum_likelihood as fitting
+from monitor.stats.fitting.block_likelihood import trace
+from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.model import Model
+from tests.helpers import ECB, ecb_rates
+
+MODEL = Model()
+
+
+def real_windows(step):
+    returns = [
+        np.diff(np.log(ecb_rates(name).to_numpy())) for name in ("CHF", "GBP", "JPY", "NOK", "SEK", "USD")
+    ]
+    rows = [own[first : first + 505] for own in returns for first in range(0, len(own) - 505, step)]
+    return Scaled.of(Windows.whole(np.array(rows)), MODEL)
+
+
+def test_the_tuned_fit_is_its_plain_twins():
+    scaled = real_windows(25)
+    (tuned, converged), (plain, _) = fitting.fit(scaled, MODEL), fitting.fit_plain(scaled, MODEL)
+    ours, twins = (trace(scaled, MODEL.layout, theta)[0].loglik for theta in (tuned, plain))
+    assert converged.all()
+    # The tuned search merges starts that come close, and so now and then ends on another local optimum.
+    assert np.mean(np.abs(ours - twins) < 1e-7) > 0.985
+
+
+def test_the_plain_fit_rescues_windows_that_the_tuned_one_leaves_unfinished(monkeypatch):
+    monkeypatch.setattr(fitting, "ROUGH", fitting.ROUGH._replace(steps=1))
+    monkeypatch.setattr(fitting, "FINE", fitting.FINE._replace(steps=1))
+    scaled = real_windows(400)
+    theta, converged = fitting.fit(scaled, MODEL)
+    assert converged.all()
+    assert (theta == fitting.fit_plain(scaled, MODEL)[0]).all()
+
+
+def test_a_window_gives_the_same_bits_alone_and_in_a_batch():
+    returns = monitor.read_returns(ECB, column="CHF")[:"2016"]
+    for day, row in monitor.rolling(returns, workers=2)[::37].iterrows():
+        alone = monitor.check(returns[row.window_start : day])
+        assert (alone.kn, alone.loglik, alone.var_99_fhs) == (row.kn, row.loglik, row.var_99_fhs)

@@ -11,9 +11,9 @@ import pandas as pd
 from benchmarks import data
 from benchmarks.measure import Figure, arch_seconds, best_of, process, seconds, set_up
 from monitor.config.load import load_config
-from monitor.service import queries
-from monitor.service.cycle import run_once
-from monitor.service.work import Work
+from monitor.service.cycle.job import Work
+from monitor.service.cycle.run import run_once
+from monitor.service.queries import listings
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
 
@@ -68,9 +68,9 @@ def _with_more_history(prices: pd.DataFrame, long: Path, short: Path) -> Iterato
     year = ResultFilter(["S0"], start=prices.index[-YEAR].date())
     times = {
         "a daily cycle": [min(taken) for taken in cycles],
-        "`status`": best_of(10, *(partial(queries.status, database) for database in databases)),
+        "`status`": best_of(10, *(partial(listings.status, database) for database in databases)),
         "a year of `history`": best_of(
-            10, *(partial(queries.history, database, year) for database in databases)
+            10, *(partial(listings.history, database, year) for database in databases)
         ),
     }
     for work_done, (more, less) in times.items():

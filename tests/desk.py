@@ -7,9 +7,9 @@ from contextlib import closing
 from sqlalchemy import text
 
 from monitor.config.load import load_config
-from monitor.service import queries
-from monitor.service.cycle import run_once
-from monitor.service.work import Work
+from monitor.service.cycle.job import Work
+from monitor.service.cycle.run import run_once
+from monitor.service.queries import listings
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
@@ -46,16 +46,16 @@ class Desk:
             return question(database, *arguments)
 
     def history(self, *names, **filters):
-        return self._ask(queries.history, ResultFilter(names, **filters))
+        return self._ask(listings.history, ResultFilter(names, **filters))
 
     def alerts(self, *names, **filters):
-        return self._ask(queries.list_alerts, AlertFilter(names, **filters))
+        return self._ask(listings.list_alerts, AlertFilter(names, **filters))
 
     def switches(self, *names):
-        return self._ask(queries.list_switches, names)
+        return self._ask(listings.list_switches, names)
 
     def status(self):
-        return {row["instrument"]: row for row in self._ask(queries.status)}
+        return {row["instrument"]: row for row in self._ask(listings.status)}
 
     def sql(self, statement):
         with self.database() as database, database.writing() as session:

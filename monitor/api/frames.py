@@ -10,7 +10,7 @@ import pandas as pd
 
 from monitor.errors import InputError
 from monitor.records import RESULT_FIELDS, Dates, Row
-from monitor.service.series import Series
+from monitor.service.analysis.series import Series
 
 _DTYPES = {float: "float64", int: "Int64", bool: "boolean"}
 

@@ -9,9 +9,9 @@ import pandas as pd
 from monitor.api.frames import as_date, result_frame, with_timestamps
 from monitor.errors import InputError, suggest
 from monitor.records import Rule
-from monitor.service import inputs, queries
-from monitor.service.backtests import backtests
-from monitor.service.opening import existing
+from monitor.service.connect import existing
+from monitor.service.queries import inputs, listings
+from monitor.service.queries.backtests import backtests
 from monitor.store.alerts import AlertFilter
 from monitor.store.results import Editions, ResultFilter, Verdict
 
@@ -43,7 +43,7 @@ class History:
             _names(instrument), as_date(start, "start"), as_date(end, "end"), editions, verdict, rule
         )
         with existing(self._url) as database:
-            return result_frame(queries.history(database, wanted))
+            return result_frame(listings.history(database, wanted))
 
     def alerts(
         self,
@@ -58,7 +58,7 @@ class History:
         _check_choices(rule=rule)
         wanted = AlertFilter(_names(instrument), rule, firing, as_date(start, "start"), as_date(end, "end"))
         with existing(self._url) as database:
-            rows = queries.list_alerts(database, wanted)
+            rows = listings.list_alerts(database, wanted)
         columns = ["id", "instrument", "rule", "fired_on", "resolved_on", "replayed", "details"]
         return with_timestamps(
             pd.DataFrame(rows, columns=None if rows else columns), "fired_on", "resolved_on"
@@ -67,7 +67,7 @@ class History:
     def switches(self, instrument: Names = None) -> pd.DataFrame:
         """Each change of VaR model and its reason, oldest first."""
         with existing(self._url) as database:
-            rows = queries.list_switches(database, _names(instrument))
+            rows = listings.list_switches(database, _names(instrument))
         columns = ["instrument", "switched_on", "old_model", "new_model", "rule", "reason", "replayed"]
         return with_timestamps(pd.DataFrame(rows, columns=columns), "switched_on")
 

@@ -11,7 +11,7 @@ from monitor.config.explain import validated
 from monitor.config.method import method_from
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
-from monitor.service.series import check_window, every_window, file_returns, one_window
+from monitor.service.analysis.series import check_window, every_window, file_returns, one_window
 
 
 def check(returns: Any, **model: Any) -> Result:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.errors import InputError
-from monitor.service.tables import Simulation
+from monitor.service.analysis.critical_values import Simulation
 from monitor.stats.goodness_of_fit.limit_distribution import Grid
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from monitor.service.actions import Actions
+    from monitor.service.actions.operator import Actions
 
 Who = Annotated[
     str | None, typer.Option("--by", metavar="NAME", help="For the trail. [default: your login name]")
@@ -27,8 +27,8 @@ def acting(
     from monitor.cli.logs import configure_logging
     from monitor.config.load import load_config
     from monitor.records import Actor
-    from monitor.service.actions import Actions
-    from monitor.service.opening import existing
+    from monitor.service.actions.operator import Actions
+    from monitor.service.connect import existing
 
     config = load_config(path, pulling=False, sending=sending)
     configure_logging()

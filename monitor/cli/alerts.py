@@ -36,12 +36,12 @@ def list_alerts(
       garch-monitor alerts list --firing
       garch-monitor alerts list --instrument EURCHF --format json
     """
-    from monitor.service import queries
+    from monitor.service.queries import listings
     from monitor.store.alerts import AlertFilter
 
     check_period(start, end)
     with opened(config) as database:
-        rows = queries.list_alerts(database, AlertFilter(instrument or (), rule, firing, start, end, every))
+        rows = listings.list_alerts(database, AlertFilter(instrument or (), rule, firing, start, end, every))
     layout: Layout = {
         "Id": "id",
         "Instrument": "instrument",
@@ -119,10 +119,10 @@ def deliveries(
     Examples:
       garch-monitor alerts deliveries --state dead
     """
-    from monitor.service import queries
+    from monitor.service.queries import listings
 
     with opened(config) as database:
-        rows = queries.list_deliveries(database, [state] if state else [], channel, limit)[::-1]
+        rows = listings.list_deliveries(database, [state] if state else [], channel, limit)[::-1]
     keys = (
         "id",
         "created_at",
@@ -153,7 +153,7 @@ def resend(
     Examples:
       garch-monitor alerts resend --channel risk-engine
     """
-    from monitor.service.deliver import Post
+    from monitor.service.notify.delivery import Post
 
     with acting(config, by, reason, sending=True) as actions:
         say(actions.resend(ids or (), channel))

@@ -42,8 +42,8 @@ def check(
     from monitor.config.explain import validated
     from monitor.config.method import method_from
     from monitor.config.sources import FileOptions, public_name
-    from monitor.service.diagnosis import diagnosis
-    from monitor.service.series import check_window, file_returns, one_window
+    from monitor.service.analysis.diagnosis import diagnosis
+    from monitor.service.analysis.series import check_window, file_returns, one_window
 
     if start and "window" in model:
         raise InputError("--start and --window both say where the window begins; give one")
@@ -65,7 +65,7 @@ def check(
         print_summary(f"{file}, {series.column}", result, method, series.units, why)
 
     if plot:
-        from monitor.service.window_view import window_view
+        from monitor.service.queries.window_explanation import window_view
         from monitor.web.documents import window_document
 
         view = window_view(result, piece.dates, piece.returns, method, series.dated)

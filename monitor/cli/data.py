@@ -33,7 +33,7 @@ def preview(
     """
     from monitor.config.explain import validated
     from monitor.config.sources import FileOptions
-    from monitor.service.series import preview_file
+    from monitor.service.analysis.series import preview_file
 
     found = preview_file(file, validated(FileOptions, options))
     seen = found["observations"]
@@ -70,7 +70,7 @@ def revisions(name: Name, config: ConfigFile = None, form: Output = Format.TABLE
     Examples:
       garch-monitor revisions EURUSD
     """
-    from monitor.service import inputs
+    from monitor.service.queries import inputs
 
     with opened(config) as database:
         rows = inputs.revisions(database, name)
@@ -104,7 +104,7 @@ def inputs(
     Examples:
       garch-monitor inputs EURCHF 2015-01-15 --format csv > window.csv
     """
-    from monitor.service import inputs
+    from monitor.service.queries import inputs
 
     with opened(config) as database:
         rows = inputs.inputs(database, name, as_of, edition, specification)
@@ -122,7 +122,7 @@ def doctor(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
     """
     from monitor.cli.logs import configure_logging
     from monitor.config.load import load_config
-    from monitor.service.doctor import examine
+    from monitor.service.setup.doctor import examine
 
     configure_logging()
     rows = list(examine(load_config(config)))

@@ -27,7 +27,7 @@ def upgrade(config: ConfigFile = None) -> None:
     Examples:
       garch-monitor db upgrade
     """
-    from monitor.service.opening import prepare
+    from monitor.service.connect import prepare
     from monitor.store.schema import REVISION
 
     with _database(config) as database:

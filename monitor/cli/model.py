@@ -56,10 +56,10 @@ def log(names: Names = None, config: ConfigFile = None, form: Output = Format.TA
     Examples:
       garch-monitor model log EURCHF
     """
-    from monitor.service import queries
+    from monitor.service.queries import listings
 
     with opened(config) as database:
-        rows = queries.list_actions(database, names or ())[::-1]
+        rows = listings.list_actions(database, names or ())[::-1]
     emit(
         rows,
         form,

@@ -20,10 +20,10 @@ from monitor.config.channels import LogChannel
 from monitor.config.load import config_path, load_config
 from monitor.config.settings import Config
 from monitor.errors import ConfigError, MonitorError
-from monitor.service.cycle import run_once
-from monitor.service.deliver import Post
-from monitor.service.work import Outcome, Work
-from monitor.service.workers import Stopped
+from monitor.service.analysis.workers import Stopped
+from monitor.service.cycle.job import Outcome, Work
+from monitor.service.cycle.run import run_once
+from monitor.service.notify.delivery import Post
 from monitor.store.database import Database
 
 Report = Callable[[str | None], None]
@@ -77,7 +77,7 @@ def _once(work: Work, report: Report | None) -> int:
 
 
 def _forever(work: Work, load: Callable[[], Config], report: Report | None) -> int:
-    from monitor.service.daemon import Daemon
+    from monitor.service.daemon.scheduler import Daemon
 
     reports = [report] if report else []
 
@@ -115,7 +115,7 @@ def _forever(work: Work, load: Callable[[], Config], report: Report | None) -> i
 
 
 def serve_only(path: Path | None, log_format: str | None) -> None:
-    from monitor.service.opening import existing
+    from monitor.service.connect import existing
     from monitor.web.server import WebServer
     from monitor.web.site import Site
 

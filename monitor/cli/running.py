@@ -94,7 +94,7 @@ def demo(
       garch-monitor demo --once --dir /tmp/demo
     """
     from monitor.cli.process import run_cycles
-    from monitor.service.starter import write_demo
+    from monitor.service.setup.first_config import write_demo
 
     config = write_demo(folder)
     run_cycles(config, once=once, after_first=lambda url: _show_demo(config, once, url))
@@ -137,7 +137,7 @@ def init(
     from monitor.config.explain import validated
     from monitor.config.load import config_path
     from monitor.config.sources import FileOptions
-    from monitor.service.starter import write_config
+    from monitor.service.setup.first_config import write_config
 
     path = config_path(config)
     names = write_config(path, files or [], validated(FileOptions, options))

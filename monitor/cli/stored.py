@@ -21,7 +21,7 @@ Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="In
 @contextmanager
 def opened(config: Path | None) -> Iterator["Database"]:
     from monitor.config.load import load_config
-    from monitor.service.opening import existing
+    from monitor.service.connect import existing
 
     with existing(load_config(config, pulling=False, sending=False).database.get_secret_value()) as database:
         yield database
@@ -36,7 +36,7 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
       garch-monitor status --format json
     """
     from monitor.config.load import load_config
-    from monitor.service.queries import status_of
+    from monitor.service.queries.listings import status_of
 
     rows = status_of(load_config(config, pulling=False, sending=False))
 
@@ -95,12 +95,12 @@ def history(
       garch-monitor history EURCHF --format csv > eurchf.csv
       garch-monitor history --verdict rejected --format parquet --output rejected.parquet
     """
-    from monitor.service import queries
+    from monitor.service.queries import listings
     from monitor.store.results import ResultFilter
 
     check_period(start, end)
     with opened(config) as database:
-        rows = queries.history(
+        rows = listings.history(
             database, ResultFilter(names or (), start, end, editions, wanted_verdict, rule)
         )
     layout: Layout = {
@@ -142,7 +142,7 @@ def backtest(
       garch-monitor backtest EURUSD --start 2020-01-01 --end 2020-12-31 --format json
     """
     from monitor.alerts.messages import p_text
-    from monitor.service.backtests import backtests
+    from monitor.service.queries.backtests import backtests
 
     check_period(start, end)
     with opened(config) as database:
@@ -179,10 +179,10 @@ def cycles(
     Examples:
       garch-monitor cycles --limit 5
     """
-    from monitor.service import queries
+    from monitor.service.queries import listings
 
     with opened(config) as database:
-        rows = queries.list_cycles(database, limit)[::-1]
+        rows = listings.list_cycles(database, limit)[::-1]
     keys = (
         "started_at",
         "finished_at",

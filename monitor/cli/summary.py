@@ -6,7 +6,7 @@ from monitor.alerts.messages import FLAG_NOTES, NULL_NAMES, explain, p_text
 from monitor.cli.output import Layout, Row, fixed, say, table
 from monitor.config.method import Method
 from monitor.records import level_label
-from monitor.service.pieces import model_of
+from monitor.service.analysis.window_sets import model_of
 
 
 def print_summary(title: str, result: Row, method: Method, units: str, diagnosis: Row | None) -> None:

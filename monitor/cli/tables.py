@@ -39,7 +39,7 @@ def critical_values(
       garch-monitor critical-values --simulate --null student_t --dof 7 --r 4 --level 0.02 --seed 1
     """
     from monitor.cli.logs import progress_bar
-    from monitor.service.tables import Simulation, TableChoice, stored_values
+    from monitor.service.analysis.critical_values import Simulation, TableChoice, stored_values
 
     with_intercept = not paper if intercept is None else intercept
     choice = TableChoice(null, dof, estimated, with_intercept, paper, r or (), levels or ())

@@ -12,10 +12,10 @@ from fastapi.responses import Response
 from monitor.errors import InputError
 from monitor.export import to_json
 from monitor.records import RESULT_FIELDS, Row
-from monitor.service import queries
-from monitor.service.backtests import backtests
-from monitor.service.current_var import var_as_of
-from monitor.service.overview import Selection
+from monitor.service.queries import listings
+from monitor.service.queries.backtests import backtests
+from monitor.service.queries.overview import Selection
+from monitor.service.queries.var import var_as_of
 from monitor.store.alerts import AlertFilter
 from monitor.store.results import ResultFilter
 from monitor.web import schemas
@@ -79,7 +79,7 @@ def instruments(request: Request, site: TheSite, query: Annotated[InstrumentsQue
     selection, after = Selection(query.q, query.state, query.tag, query.rule), _after(query, str)
     rows = [
         row
-        for row in queries.status(site.database)
+        for row in listings.status(site.database)
         if selection.keeps(row) and (not after or (row["instrument"],) > after)
     ]
     return _page(request, query, rows, "instruments", lambda row: [row["instrument"]])
@@ -94,7 +94,7 @@ def _results(request: Request, site: TheSite, query: ResultsQuery, names: list[s
     return _page(
         request,
         query,
-        queries.history(site.database, wanted),
+        listings.history(site.database, wanted),
         "results",
         lambda row: [row[part] for part in key],
     )
@@ -130,7 +130,7 @@ def backtest(site: TheSite, name: str, query: Annotated[Period, Query()]) -> Res
 def alerts(request: Request, site: TheSite, query: Annotated[AlertsQuery, Query()]) -> Response:
     """Alerts, oldest first. `start` and `end` keep those that were firing at some time between them."""
     paging: dict[str, Any] = {"after": _after(query, date, str, str, str), "limit": query.limit + 1}
-    rows = queries.list_alerts(
+    rows = listings.list_alerts(
         site.database,
         AlertFilter(query.instrument, query.rule, query.firing, query.start, query.end, **paging),
     )

@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.alerts.messages import NULL_NAMES
 from monitor.records import Row, Rule
-from monitor.service.dossier import Dossier
-from monitor.service.window_view import WindowView
+from monitor.service.queries.instrument_history import Dossier
+from monitor.service.queries.window_explanation import WindowView
 
 INK, BLUE, RED, ORANGE, GREY = "#1c2733", "#1f5fa8", "#b3261e", "#b96a00", "#98a3af"
 

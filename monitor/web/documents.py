@@ -8,10 +8,10 @@ from typing import Any
 from markupsafe import Markup
 
 from monitor.errors import InputError
-from monitor.service import queries
-from monitor.service.dossier import dossier
-from monitor.service.progress import Progress
-from monitor.service.window_view import WindowView
+from monitor.service.analysis.progress import Progress
+from monitor.service.queries import listings
+from monitor.service.queries.instrument_history import dossier
+from monitor.service.queries.window_explanation import WindowView
 from monitor.store.database import Database
 from monitor.web import charts
 from monitor.web.render import STATIC, plotly_script, render
@@ -50,7 +50,7 @@ def report(
     progress: Progress,
 ) -> str:
     """Sections are rendered one at a time, so that a large book's results are never all in memory."""
-    names = list(dict.fromkeys(names)) or [row["instrument"] for row in queries.status(database)]
+    names = list(dict.fromkeys(names)) or [row["instrument"] for row in listings.status(database)]
     summaries, sections = [], []
     progress.expect(len(names))
     for number, name in enumerate(names):
@@ -68,7 +68,7 @@ def report(
         raise InputError("no result is stored for that period; check the dates with `garch-monitor history`")
     trail = [
         row
-        for row in queries.list_actions(database, names)[::-1]
+        for row in listings.list_actions(database, names)[::-1]
         if (start or date.min) <= row["at"].date() <= (end or date.max)
     ]
     values = {

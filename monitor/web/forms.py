@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from monitor.errors import InputError
 from monitor.records import Actor, Rule
-from monitor.service.actions import Actions
+from monitor.service.actions.operator import Actions
 from monitor.web import access
 from monitor.web.replies import as_json, page, trouble
 from monitor.web.site import TheSite

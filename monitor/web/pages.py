@@ -8,11 +8,11 @@ from fastapi.responses import Response
 from pydantic import Field
 
 from monitor.records import Row, Rule
-from monitor.service import queries
-from monitor.service.dossier import dossier, result_on
-from monitor.service.health import health
-from monitor.service.overview import Selection, overview, recent_kn
-from monitor.service.window_view import stored_window_view
+from monitor.service.queries import listings
+from monitor.service.queries.health import health
+from monitor.service.queries.instrument_history import dossier, result_on
+from monitor.service.queries.overview import Selection, overview, recent_kn
+from monitor.service.queries.window_explanation import stored_window_view
 from monitor.store.alerts import AlertFilter
 from monitor.web import charts
 from monitor.web.parameters import Day, InstrumentSearch, Parameters, Period, Words
@@ -100,7 +100,7 @@ def instrument_page(
         )
     found = dossier(site.database, name, query.start, query.end)
     if query.format == "csv":
-        return as_csv(queries.same_keys(getattr(found, query.table)), f"{name}-{query.table}")
+        return as_csv(listings.same_keys(getattr(found, query.table)), f"{name}-{query.table}")
     last = found.status["as_of"] or date.max
     return page(
         request,
@@ -111,7 +111,7 @@ def instrument_page(
         periods={f"{years} year{'s' * (years > 1)}": last - timedelta(days=365 * years) for years in (1, 5)},
         silences=[
             own
-            for own in queries.list_silences(site.database, site.clock())
+            for own in listings.list_silences(site.database, site.clock())
             if own.instrument in (None, name)
         ],
     )
@@ -128,16 +128,16 @@ def alerts_page(request: Request, site: TheSite, query: Annotated[AlertsQuery, Q
         offset=offset,
         newest_first=True,
     )
-    silences = queries.list_silences(site.database, site.clock())
-    return _listing(request, "alerts", query, queries.list_alerts(site.database, wanted), silences=silences)
+    silences = listings.list_silences(site.database, site.clock())
+    return _listing(request, "alerts", query, listings.list_alerts(site.database, wanted), silences=silences)
 
 
 @router.get("/alerts/deliveries")
 def deliveries_page(request: Request, site: TheSite, query: Annotated[DeliveriesQuery, Query()]) -> Response:
-    rows = queries.list_deliveries(site.database, [query.state] if query.state else [], None, *query.span)
+    rows = listings.list_deliveries(site.database, [query.state] if query.state else [], None, *query.span)
     return _listing(request, "deliveries", query, rows)
 
 
 @router.get("/alerts/trail")
 def trail_page(request: Request, site: TheSite, query: Annotated[Numbered, Query()]) -> Response:
-    return _listing(request, "trail", query, queries.list_actions(site.database, (), *query.span))
+    return _listing(request, "trail", query, listings.list_actions(site.database, (), *query.span))

@@ -11,8 +11,8 @@ from prometheus_client.registry import Collector
 
 from monitor.errors import StoreError
 from monitor.records import Row, Rule
-from monitor.service import queries
-from monitor.service.health import health
+from monitor.service.queries import listings
+from monitor.service.queries.health import health
 from monitor.web.site import Site, TheSite
 
 router = APIRouter(tags=["monitoring"])
@@ -70,7 +70,7 @@ class _Stored(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         site = self.site
         try:
-            found = health(site.database, site.config.schedule, site.clock()), queries.status(site.database)
+            found = health(site.database, site.config.schedule, site.clock()), listings.status(site.database)
         except StoreError:
             found = None
         yield _gauge("database_up", "Whether the database answers.", {(): found is not None})

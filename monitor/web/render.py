@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.alerts.messages import FLAG_NOTES, NULL_NAMES, p_text
 from monitor.records import level_label
-from monitor.service.pieces import model_of
+from monitor.service.analysis.window_sets import model_of
 
 STATIC = Path(__file__).with_name("static")
 STATE_LABELS = {

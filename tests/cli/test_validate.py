@@ -4,7 +4,7 @@ import pytest
 from arch.data import nasdaq, sp500, wti
 
 from monitor.service.validation import paper
-from monitor.service.validation.lab import Finding
+from monitor.service.validation.study import Finding
 from tests.helpers import ECB, public_data, write_prices
 
 

@@ -13,7 +13,7 @@ import yfinance
 from monitor.config.sources import EcbSource, FredSource, TiingoSource, YahooSource
 from monitor.errors import FeedError
 from monitor.feeds.services import fred, read_service
-from monitor.service import pulling
+from monitor.service.cycle import pull as pulling
 from tests.helpers import at, ecb_rates, free_port, public_data
 
 pytestmark = pytest.mark.usefixtures("impatient")

@@ -10,10 +10,10 @@ import monitor
 from monitor.cli.logs import configure_logging
 from monitor.cli.main import main
 from monitor.config.load import load_config
-from monitor.service import cycle
-from monitor.service.batch import Batch
-from monitor.service.deliver import Post
-from monitor.service.work import Work
+from monitor.service.cycle import run as cycle
+from monitor.service.cycle.batch import Batch
+from monitor.service.cycle.job import Work
+from monitor.service.notify.delivery import Post
 from monitor.store import cycles
 from monitor.store.database import Database
 from tests.helpers import ecb_rates, garch, write_prices

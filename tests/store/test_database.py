@@ -9,7 +9,7 @@ from sqlalchemy import inspect, text
 
 import monitor
 from monitor.errors import StoreError
-from monitor.service.opening import prepare
+from monitor.service.connect import prepare
 from monitor.store import schema
 from monitor.store.database import Database
 from monitor.store.locks import try_lock

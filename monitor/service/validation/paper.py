@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from monitor.config.method import method_from
-from monitor.service.series import check_window, one_window
-from monitor.service.validation.lab import NOISE, Finding, Lab, drawn_from, share
+from monitor.service.analysis.series import check_window, one_window
+from monitor.service.validation.study import NOISE, Finding, Lab, drawn_from, share
 from monitor.stats.arrays import Floats
 from monitor.stats.distributions.garch_process import Process
 from monitor.stats.goodness_of_fit.critical_values import MISPRINT, kn_tables, printed_tables

@@ -7,10 +7,10 @@ import numpy as np
 
 from monitor.config.method import Method
 from monitor.records import Dates, Results, Rule
-from monitor.service.judging import judge_results
-from monitor.service.series import Series, roll
-from monitor.service.validation.lab import Finding, Lab, drawn_from, share
-from monitor.service.windows import window_starts
+from monitor.service.analysis.apply_rules import judge_results
+from monitor.service.analysis.series import Series, roll
+from monitor.service.analysis.windows import window_starts
+from monitor.service.validation.study import Finding, Lab, drawn_from, share
 from monitor.stats.arrays import Bools, Floats
 from monitor.stats.distributions.garch_process import BURN_IN, Process
 

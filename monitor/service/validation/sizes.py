@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from monitor.service.validation.lab import Finding, Lab, drawn_from, share
+from monitor.service.validation.study import Finding, Lab, drawn_from, share
 from monitor.stats.distributions.garch_process import Process
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan

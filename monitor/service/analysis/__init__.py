@@ -1,0 +1,1 @@
+"""Test series and apply the rules to them, with no database."""

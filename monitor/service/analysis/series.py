@@ -1,0 +1,101 @@
+"""Test a series that is given whole, with no database: one window, or the window of every date."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from monitor.config.method import Method
+from monitor.config.sources import FileOptions, public_name
+from monitor.errors import InputError
+from monitor.feeds.files.read import read_file
+from monitor.feeds.returns import to_pull
+from monitor.records import Dates, Results, Row, Values, in_money
+from monitor.service.analysis.suspect_data import dated_suspects, marks
+from monitor.service.analysis.window_sets import Piece, assess_pieces, concatenate
+from monitor.service.analysis.windows import window_starts
+from monitor.service.analysis.workers import default_workers, threads
+from monitor.stats.arrays import Columns, Ints
+
+
+@dataclass(frozen=True)
+class Series:
+    dates: Dates
+    returns: Values
+    units: str = "percent"
+    column: str = ""
+    dated: bool = True
+    marks: Mapping[str, Dates] = field(default_factory=dict)
+
+    def piece(self, start: Ints, stop: Ints) -> Piece:
+        return Piece("", self.dates, self.returns, start, stop, self.units == "percent", self.marks)
+
+
+def file_returns(path: str, options: FileOptions) -> Series:
+    reading = read_file(path, options)
+    pull = to_pull(reading, options, public_name(path))
+    seen, marked = pull.observations.with_returns(), marks(pull.observations, reading.dates[:0])
+    return Series(seen.dates, seen.returns, pull.units, reading.column, reading.dated, marked)
+
+
+def preview_file(path: str, options: FileOptions) -> Row:
+    reading = read_file(path, options)
+    dates = reading.dates.tolist() if reading.dated else [None] * len(reading.dates)
+    return {
+        **{name: getattr(reading, name) for name in ("column", "kind", "units", "skipped", "decisions")},
+        "flags": dated_suspects(to_pull(reading, options, public_name(path))) if reading.dated else {},
+        "observations": [
+            {"date": day, "value": value} for day, value in zip(dates, reading.values.tolist(), strict=True)
+        ],
+    }
+
+
+def one_window(
+    series: Series, window: str | int | None, start: date | None = None, end: date | None = None
+) -> tuple[Piece, bool]:
+    """The last window up to ``end``, and whether it is whole. With ``start`` or no window, all returns."""
+    dates = series.dates
+    if not series.dated and (start or end or isinstance(window, str)):
+        raise InputError("the series has no dates; give the window as a number of returns, or none")
+    if not len(dates):
+        raise InputError("the series is empty: there are no returns to test; give at least 201")
+    first = 0 if start is None else int(np.searchsorted(dates, np.datetime64(start)))
+    stop = len(dates) if end is None else int(np.searchsorted(dates, np.datetime64(end), side="right"))
+    if stop <= first:
+        raise InputError(f"no return is dated in that period; the series runs from {dates[0]} to {dates[-1]}")
+    whole = True
+    if start is None and window is not None:
+        starts, reached = window_starts(dates, np.array([stop]), window, dates[0])
+        first, whole = int(starts[0]), bool(reached[0])
+    return next(series.piece(np.array([first]), np.array([stop])).split()), whole
+
+
+def check_window(
+    series: Series, piece: Piece, whole: bool, method: Method, position: float | None = None
+) -> Row:
+    result = _with_money(assess_pieces([piece], method), position, series.units).row(0)
+    result["flags"] += ["short_window"] * (not whole)
+    return result if series.dated else result | {"as_of": None, "window_start": None}
+
+
+def roll(series: Series, method: Method, mapper: Callable[..., Iterable[Results]] = map) -> Results:
+    """A result for each date whose window the history covers. ``mapper`` may spread the work over threads."""
+    dates, stop = series.dates, np.arange(1, len(series.dates) + 1)
+    start, reached = window_starts(
+        dates, stop, method.model.window, dates[0] if len(dates) else np.datetime64(0, "D")
+    )
+    parts = mapper(
+        lambda piece: assess_pieces([piece], method), series.piece(start[reached], stop[reached]).split(256)
+    )
+    return concatenate(list(parts) or [Results({"as_of": dates[:0]}, {})], method)
+
+
+def every_window(series: Series, method: Method, workers: int | None, position: float | None) -> Columns:
+    with threads(workers or default_workers()) as pool:
+        return _with_money(roll(series, method, pool.map), position, series.units).flat()
+
+
+def _with_money(found: Results, position: float | None, units: str) -> Results:
+    figures = {name: values for name, values in found.flat().items() if name not in found.columns}
+    return Results(found.columns | in_money(figures, position, units), found.forecasts)

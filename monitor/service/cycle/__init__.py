@@ -1,0 +1,1 @@
+"""The cycle. `run` shows its steps in order."""

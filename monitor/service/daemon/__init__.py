@@ -1,0 +1,1 @@
+"""The process that runs cycles on a schedule and sends beside them."""

@@ -1,0 +1,1 @@
+"""Choose the active VaR model, write events, and deliver them."""

@@ -1,0 +1,135 @@
+"""Send what the outbox holds. An event is marked only after it is sent, so it arrives at least once."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import structlog
+
+from monitor.alerts.channels import is_for_people, send
+from monitor.config.channels import Channel
+from monitor.errors import SendError
+from monitor.records import Delivery
+from monitor.service.analysis.workers import in_order, threads
+from monitor.service.notify.silences import apply_silences
+from monitor.store import outbox
+from monitor.store.database import Database
+from monitor.store.locks import try_lock
+from monitor.store.outbox import State
+
+LONGEST_BACKOFF = timedelta(minutes=15)
+LONGEST_PAUSE = timedelta(seconds=30)  # for which one instrument's failure holds back the others
+FEWEST_ATTEMPTS = 3
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Post:
+    database: Database
+    clock: Callable[[], datetime]
+    stopping: Callable[[], bool] = bool
+
+    def deliver_all(self, channels: tuple[Channel, ...]) -> dict[str, str]:
+        """Try every channel now, side by side. Gives those that still have events waiting, and why."""
+
+        def flush(channel: Channel) -> str | None:
+            for _ in range(int(40 * channel.timeout)):
+                with try_lock(self.database, f"channel {channel.name}") as lease:
+                    if lease:
+                        return self._deliver(channel, eager=True)
+                time.sleep(0.1)
+            return "another process is still sending to it"
+
+        with self.database.reading() as session:
+            busy = [channel for channel in channels if channel.name in outbox.outlook(session)]
+        with threads(len(busy) or 1) as pool:
+            done = in_order(lambda channel: pool.submit(flush, channel), busy, len(busy) + 1, self.stopping)
+            return {channel.name: cause for channel, future in done if (cause := future.result())}
+
+    def deliver_due(self, channel: Channel) -> datetime | None:
+        """Gives the next time at which a wait ends."""
+        with try_lock(self.database, f"channel {channel.name}") as lease:
+            if lease:
+                self._deliver(channel, eager=False)
+        with self.database.reading() as session:
+            return outbox.next_attempt(session, channel.name)
+
+    def _deliver(self, channel: Channel, eager: bool) -> str | None:
+        """It stops at the first failure. ``eager`` skips our own backoff, but not a Retry-After."""
+        apply_silences(self.database, channel, now := self.clock())
+        with self.database.reading() as session:
+            waiting = outbox.waiting(session, channel.name)
+        held = set()
+        for own in waiting:
+            if own.attempted_at and own.next_attempt_at and own.next_attempt_at > now:
+                if own.asked_to_wait or (not eager and now < own.attempted_at + LONGEST_PAUSE):
+                    return f"{own.error}; the next attempt is at {own.next_attempt_at:%H:%M:%S} UTC"
+                held |= set() if eager else {own.event.data["instrument"]}
+        for message in _messages(
+            channel, [own for own in waiting if own.event.data["instrument"] not in held]
+        ):
+            if self.stopping():
+                break
+            if failure := self._attempt(channel, message):
+                return failure
+        return None
+
+    def _attempt(self, channel: Channel, message: list[Delivery]) -> str | None:
+        ids, failure = [own.id for own in message], None
+        try:
+            send(channel, [own.event for own in message])
+        except SendError as error:
+            failure = error
+        except Exception as error:
+            log.exception("unexpected error", channel=channel.name)
+            failure = SendError(f"unexpected {type(error).__name__}; the log has the details")
+        now = self.clock()
+        with self.database.writing() as session:
+            if failure is None:
+                outbox.record_attempt(session, ids, State.SENT, now, error=None, next_attempt_at=None)
+                return None
+            backoff = min(
+                channel.backoff * 2 ** min(max(own.attempts for own in message), 20), LONGEST_BACKOFF
+            )
+            wait = max(backoff, timedelta(seconds=failure.wait or 0))
+            retry = {"next_attempt_at": now + wait, "asked_to_wait": bool(failure.wait)}
+            outbox.record_attempt(session, ids, State.PENDING, now, error=str(failure), **retry)
+            dead = [
+                own.id
+                for own in message
+                if failure.final
+                or (own.attempts + 1 >= FEWEST_ATTEMPTS and now - own.queued_at >= channel.give_up_after)
+            ]
+            outbox.mark(session, dead, State.DEAD, next_attempt_at=None)
+        if dead:
+            log.error(
+                "delivery given up; send it again with `alerts resend`",
+                channel=channel.name,
+                cause=str(failure),
+                ids=dead,
+            )
+        else:
+            log.error(
+                "delivery failed",
+                channel=channel.name,
+                cause=str(failure),
+                retry_in_seconds=wait.total_seconds(),
+            )
+        return str(failure)
+
+
+def _messages(channel: Channel, waiting: list[Delivery]) -> Iterator[list[Delivery]]:
+    """Each instrument's events stay in order. One that has failed lets the other instruments' go first."""
+    queues: dict[str, list[Delivery]] = defaultdict(list)
+    for own in waiting:
+        queues[own.event.data["instrument"]].append(own)
+    if not is_for_people(channel):
+        turn = {name: queue[0].attempts for name, queue in queues.items()}
+        yield from ([own] for own in sorted(waiting, key=lambda own: turn[own.event.data["instrument"]]))
+    elif len(queues) > getattr(channel, "digest_above", 0):
+        yield waiting
+    else:
+        yield from sorted(queues.values(), key=lambda queue: queue[0].attempts)

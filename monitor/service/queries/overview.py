@@ -1,0 +1,69 @@
+"""The whole book at a glance: what needs attention comes first."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from monitor.records import Row
+from monitor.service.queries import listings
+from monitor.store import results
+from monitor.store.database import Database
+
+_ZONES = ("red", "amber", "green")
+SPARK_DAYS = 120
+
+SORTS: dict[str, Callable[[Row], Any]] = {
+    "attention": lambda row: (
+        listings.STATES.index(row["state"]),
+        -(row["latest_alert"] or date.min).toordinal(),
+    ),
+    "name": lambda row: row["instrument"].casefold(),
+    "since": lambda row: row["since"] and -row["since"].toordinal(),
+    "kn": lambda row: row["kn"] and -row["kn"] / row["critical_value"],
+    "var": lambda row: row.get("var_99") and -row["var_99"],
+    "zone": lambda row: row["zone"] and (_ZONES.index(row["zone"]), -row["exceptions"]),
+    "age": lambda row: row["last_date"],
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    q: str = ""
+    state: str | None = None
+    tag: str | None = None
+    rule: str | None = None
+
+    def keeps(self, row: Row) -> bool:
+        return (
+            self.q.strip().casefold() in row["instrument"].casefold()
+            and self.state in (None, row["state"])
+            and (self.tag is None or self.tag in row["tags"])
+            and (self.rule is None or self.rule in row["firing"])
+        )
+
+
+@dataclass(frozen=True)
+class Overview:
+    rows: list[Row]
+    counts: Counter[str]
+    """Of every state, before the selection."""
+    tags: list[str]
+
+
+def overview(
+    database: Database, selection: Selection, sort: str = "attention", reverse: bool = False
+) -> Overview:
+    every, key = listings.status(database), SORTS[sort]
+    rows = list(filter(selection.keeps, every))
+    ranked = sorted((row for row in rows if key(row) is not None), key=key, reverse=reverse)
+    tags = sorted({tag for row in every for tag in row["tags"]})
+    return Overview(
+        ranked + [row for row in rows if key(row) is None], Counter(row["state"] for row in every), tags
+    )
+
+
+def recent_kn(database: Database, names: list[str]) -> dict[str, list[float]]:
+    with database.reading() as session:
+        return results.recent_kn(session, names, SPARK_DAYS)

@@ -1,0 +1,54 @@
+"""Why one window was judged as it was."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from monitor.alerts import messages
+from monitor.config.method import Method
+from monitor.records import Dates, Row, Values
+from monitor.service.analysis.diagnosis import diagnosis
+from monitor.service.analysis.window_sets import model_of
+from monitor.service.queries import inputs
+from monitor.store.database import Database
+
+
+@dataclass(frozen=True)
+class WindowView:
+    result: Row
+    method: Method
+    sentences: list[str]
+    curves: Row | None
+    """None for a window that could not be tested."""
+
+
+def window_view(result: Row, dates: Dates, returns: Values, method: Method, dated: bool = True) -> WindowView:
+    from monitor.stats.residual_curves import anatomy
+
+    sentences = [messages.verdict_sentence(result, method)]
+    if result["status"] != "ok":
+        return WindowView(result, method, sentences, None)
+    if result["rejected"]:
+        sentences += messages.explain(diagnosis(dates, returns, method, dated))
+    model = model_of(method.model)
+    found = anatomy(returns, model)
+    days = dates[model.lag :].astype(str) if dated else np.arange(model.lag, len(returns)) + 1
+    curves = {
+        **found._asdict(),
+        "days": days,
+        "sorted_z": found.z[found.order],
+        "sorted_days": days[found.order],
+    }
+    return WindowView(result, method, sentences, curves)
+
+
+def stored_window_view(database: Database, result: Row, method: Method) -> WindowView:
+    """From the returns that the result saw, whatever was revised since."""
+    as_of: date = result["as_of"]
+    rows = inputs.inputs(database, result["instrument"], as_of, result["edition"])
+    dates, returns = (
+        np.array([row["date"] for row in rows], "datetime64[D]"),
+        np.array([row["return"] for row in rows]),
+    )
+    return window_view(result, dates, returns, method)

@@ -1,0 +1,1 @@
+"""Write a first config, and check a set-up."""

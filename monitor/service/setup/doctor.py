@@ -1,0 +1,85 @@
+"""Check a set-up without changing it."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from monitor.alerts.channels import caution
+from monitor.config.settings import Config
+from monitor.errors import MonitorError
+from monitor.records import Row
+from monitor.service.analysis.suspect_data import dated_suspects
+from monitor.service.analysis.windows import window_starts
+from monitor.service.cycle.data_rule import lateness
+from monitor.service.cycle.job import Work
+from monitor.service.cycle.pull import Pulled, pull_instruments
+from monitor.store.database import Database
+from monitor.store.migrate import health
+
+
+def examine(config: Config) -> Iterator[Row]:
+    """Each finding is "ok", a "warning", or a "problem" that keeps something from working."""
+    if config.instruments:
+        yield _finding(
+            "config", "ok", f"{len(config.instruments)} entries and {len(config.portfolios)} portfolios"
+        )
+    else:
+        yield _finding("config", "problem", "there is nothing to monitor; add an [[instruments]] entry")
+    with closing(Database(config.database.get_secret_value())) as database:
+        work = Work(config, database)
+        yield _finding(
+            "schedule",
+            "ok",
+            f"the next cycle would be at {config.schedule.next_after(work.clock()):%Y-%m-%d %H:%M} UTC",
+        )
+        try:
+            yield _finding("database", "ok", health(database))
+        except MonitorError as error:
+            yield _finding("database", "problem", str(error))
+        names = set()
+        for pulled in pull_instruments(work, {}):
+            names.add(pulled.settings.name)
+            yield _finding(f"source of {pulled.settings.name}", *_judge_source(work, pulled))
+    for portfolio in config.portfolios:
+        lacking = sorted(portfolio.weights.keys() - names)
+        verdict = (
+            ("problem", f'no instrument "{lacking[0]}"; check its weights')
+            if lacking
+            else ("ok", "its instruments exist")
+        )
+        yield _finding(f"portfolio {portfolio.name}", *verdict)
+    for channel in config.channels:
+        verdict = (
+            ("warning", unwise)
+            if (unwise := caution(channel))
+            else ("ok", "well formed; `alerts test` sends a message")
+        )
+        yield _finding(f"channel {channel.name}", *verdict)
+
+
+def _finding(subject: str, state: str, detail: str) -> Row:
+    return {"check": subject, "state": state, "detail": detail}
+
+
+def _judge_source(work: Work, pulled: Pulled) -> tuple[str, str]:
+    settings, _, pull = pulled
+    if isinstance(pull, Exception):
+        return "problem", str(pull) if isinstance(pull, MonitorError) else f"unexpected {type(pull).__name__}"
+    if pull is None or not len(seen := pull.observations.with_returns()):
+        return "problem", "the series is empty; check the source"
+    span, window = f"{len(seen)} returns from {seen.dates[0]} to {seen.dates[-1]}", settings.model.window
+    (start,), (reached,) = window_starts(seen.dates, np.array([len(seen)]), window, seen.dates[0])
+    if late := lateness(seen.dates[-1].item(), settings, work.clock(), None):
+        return "warning", f"{late}; update the source, or set late_after = false"
+    if not reached:
+        return (
+            "warning",
+            f"{span}: too short for a window of {window} unless earlier days are stored; supply more history",
+        )
+    if not np.ptp(seen.returns[start:]):
+        return "problem", f"{span}: the series is flat; check the column"
+    for flag, days in dated_suspects(pull).items():
+        if days[-1] >= seen.dates[start].item():
+            return "warning", f"{span}; {flag} on {days[-1]}: check that day, and `exclude` it if it is wrong"
+    return "ok", span

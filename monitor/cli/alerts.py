@@ -6,10 +6,19 @@ from typing import Annotated, Literal
 
 import typer
 
-from monitor.cli.acting import Because, Who, Why, acting
-from monitor.cli.options import ConfigFile, End, Format, Output, RuleName, Start, check_period, text_option
-from monitor.cli.output import Layout, emit, say, titled
-from monitor.cli.stored import opened
+from monitor.cli.history import opened
+from monitor.cli.shared.database import Because, Who, Why, acting
+from monitor.cli.shared.options import (
+    ConfigFile,
+    End,
+    Format,
+    Output,
+    RuleName,
+    Start,
+    check_period,
+    text_option,
+)
+from monitor.cli.shared.output import Layout, emit, say, titled
 
 ChannelName = Annotated[str | None, text_option("NAME", "Only this channel.")]
 OneOrAll = Annotated[str | None, typer.Argument(metavar="[NAME]", help="The instrument; all if none.")]

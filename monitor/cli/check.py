@@ -6,8 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.options import End, Format, Output, date_option, file_options, model_options, with_options
-from monitor.cli.output import emit, tell, write_page
+from monitor.cli.shared.options import (
+    End,
+    Format,
+    Output,
+    date_option,
+    file_options,
+    model_options,
+    with_options,
+)
+from monitor.cli.shared.output import emit, tell, write_page
 from monitor.errors import InputError
 
 
@@ -37,8 +45,8 @@ def check(
       garch-monitor check returns.csv --kind simple_return --units percent --window 3y
     """
     from monitor.alerts.messages import STATUS_NOTES
-    from monitor.cli.logs import configure_logging, mention_compiling
-    from monitor.cli.summary import print_summary
+    from monitor.cli.check_summary import print_summary
+    from monitor.cli.shared.logs import configure_logging, mention_compiling
     from monitor.config.explain import validated
     from monitor.config.method import method_from
     from monitor.config.sources import FileOptions, public_name

@@ -7,8 +7,14 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import alerts, check, data, database, model, reporting, running, stored, tables, validate
-from monitor.cli.output import tell
+from monitor.cli import alerts, check, model, validate
+from monitor.cli import critical_values as tables
+from monitor.cli import db as database
+from monitor.cli import history as stored
+from monitor.cli import report as reporting
+from monitor.cli import revisions as data
+from monitor.cli import run as running
+from monitor.cli.shared.output import tell
 from monitor.errors import InputError, MonitorError
 from monitor.redact import redact
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.acting import Because, Who, acting
-from monitor.cli.options import ConfigFile, Format, Output
-from monitor.cli.output import emit, say, titled
-from monitor.cli.stored import Name, Names, opened
+from monitor.cli.history import Name, Names, opened
+from monitor.cli.shared.database import Because, Who, acting
+from monitor.cli.shared.options import ConfigFile, Format, Output
+from monitor.cli.shared.output import emit, say, titled
 
 
 def approve(name: Name, reason: Because, by: Who = None, config: ConfigFile = None) -> None:

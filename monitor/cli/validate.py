@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.options import ConfigFile, Format, Output, text_option
-from monitor.cli.output import Layout, Row, emit, say, table
+from monitor.cli.shared.options import ConfigFile, Format, Output, text_option
+from monitor.cli.shared.output import Layout, Row, emit, say, table
 from monitor.errors import InputError, suggest
 
 TITLES = {
@@ -58,7 +58,7 @@ def validate(
 def _run(
     studies: list[str], quick: bool, seed: int, hsi: str | None, series: list[str], config: Path | None
 ) -> list[Row]:
-    from monitor.cli.logs import configure_logging, progress_bar
+    from monitor.cli.shared.logs import configure_logging, progress_bar
     from monitor.service.validation.run import run_studies
 
     configure_logging()

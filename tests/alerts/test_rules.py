@@ -3,7 +3,7 @@ from datetime import date, timedelta
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.alerts import rules
+from monitor.alerts.rules import state_machine as rules
 from monitor.config.method import Method
 
 

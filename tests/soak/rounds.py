@@ -7,8 +7,8 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import monitor
-from monitor.cli.logs import configure_logging
 from monitor.cli.main import main
+from monitor.cli.shared.logs import configure_logging
 from monitor.config.load import load_config
 from monitor.service.cycle import run as cycle
 from monitor.service.cycle.batch import Batch

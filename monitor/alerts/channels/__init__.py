@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from monitor.alerts.channels import log, notify, webhook
+from monitor.alerts.channels import apprise as notify
+from monitor.alerts.channels import log, webhook
 from monitor.config.channels import AppriseChannel, Channel, WebhookChannel
 from monitor.records import Event
 

@@ -15,8 +15,8 @@ from monitor.config.sources import Meaning
 from monitor.errors import EmptyError, InputError, StoreError
 from monitor.feeds.calendars import open_session
 from monitor.feeds.portfolio import portfolio_reading
-from monitor.feeds.pull import Opened, sharing_a_source
 from monitor.feeds.returns import to_pull
+from monitor.feeds.source import Opened, sharing_a_source
 from monitor.records import Pull
 from monitor.service.analysis.workers import in_order, threads
 from monitor.service.cycle.job import Work

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from monitor.alerts import messages
-from monitor.alerts.rules import Change
+from monitor.alerts.rules.state_machine import Change
 from monitor.config.settings import Watched
 from monitor.records import Actor, Alert, Instrument, Results, Row, Rule, Switch
 from monitor.service.analysis.apply_rules import judge_results

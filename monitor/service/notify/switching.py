@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from monitor.alerts import messages
-from monitor.alerts.rules import wanted_model
+from monitor.alerts.rules.state_machine import wanted_model
 from monitor.config.method import Method
 from monitor.records import Actor, Instrument, Row, Switch, level_label
 from monitor.service.notify.events import Notices

@@ -13,7 +13,7 @@ from monitor.config.explain import validated
 from monitor.config.settings import InstrumentSettings
 from monitor.config.sources import FileOptions, is_url
 from monitor.errors import InputError
-from monitor.feeds.pull import Opened
+from monitor.feeds.source import Opened
 
 _PLACEHOLDER = '# [[instruments]]\n# name = "HSI"\n# source = { type = "file", path = "hsi.csv" }\n'
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.options import (
+from monitor.cli.history import Name, opened
+from monitor.cli.shared.options import (
     ConfigFile,
     Format,
     Output,
@@ -14,8 +15,7 @@ from monitor.cli.options import (
     text_option,
     with_options,
 )
-from monitor.cli.output import Layout, emit, say, table, titled
-from monitor.cli.stored import Name, opened
+from monitor.cli.shared.output import Layout, emit, say, table, titled
 
 
 @with_options(options=file_options)
@@ -120,7 +120,7 @@ def doctor(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
     Examples:
       garch-monitor doctor
     """
-    from monitor.cli.logs import configure_logging
+    from monitor.cli.shared.logs import configure_logging
     from monitor.config.load import load_config
     from monitor.service.setup.doctor import examine
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.options import Format, Output, text_option
-from monitor.cli.output import emit, fixed, say, table
+from monitor.cli.shared.options import Format, Output, text_option
+from monitor.cli.shared.output import emit, fixed, say, table
 
 
 def critical_values(
@@ -38,7 +38,7 @@ def critical_values(
       garch-monitor critical-values --r 3 --significance 0.025 --format json
       garch-monitor critical-values --simulate --null student_t --dof 7 --r 4 --level 0.02 --seed 1
     """
-    from monitor.cli.logs import progress_bar
+    from monitor.cli.shared.logs import progress_bar
     from monitor.service.analysis.critical_values import Simulation, TableChoice, stored_values
 
     with_intercept = not paper if intercept is None else intercept

@@ -3,7 +3,7 @@
 import math
 
 from monitor.alerts.messages import FLAG_NOTES, NULL_NAMES, explain, p_text
-from monitor.cli.output import Layout, Row, fixed, say, table
+from monitor.cli.shared.output import Layout, Row, fixed, say, table
 from monitor.config.method import Method
 from monitor.records import level_label
 from monitor.service.analysis.window_sets import model_of

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.options import (
+from monitor.cli.shared.options import (
     ConfigFile,
     LogFormat,
     Once,
@@ -19,7 +19,7 @@ from monitor.cli.options import (
     text_option,
     with_options,
 )
-from monitor.cli.output import say
+from monitor.cli.shared.output import say
 
 AsOf = Annotated[date | None, date_option("Ignore later data.")]
 Workers = Annotated[
@@ -44,7 +44,7 @@ def run(
       garch-monitor run
       garch-monitor run --once --as-of 2020-03-31 --config desk.toml
     """
-    from monitor.cli.process import run_cycles
+    from monitor.cli.shared.runner import run_cycles
 
     run_cycles(config, once=once, as_of=as_of, workers=workers, log_format=log_format)
 
@@ -67,7 +67,7 @@ def backfill(
       garch-monitor backfill --workers 4
       garch-monitor backfill --scheduler tcp://127.0.0.1:8786
     """
-    from monitor.cli.process import run_cycles
+    from monitor.cli.shared.runner import run_cycles
 
     run_cycles(
         config,
@@ -93,7 +93,7 @@ def demo(
       garch-monitor demo
       garch-monitor demo --once --dir /tmp/demo
     """
-    from monitor.cli.process import run_cycles
+    from monitor.cli.shared.runner import run_cycles
     from monitor.service.setup.first_config import write_demo
 
     config = write_demo(folder)
@@ -101,7 +101,8 @@ def demo(
 
 
 def _show_demo(config: Path, once: bool, url: str | None) -> None:
-    from monitor.cli import alerts, stored
+    from monitor.cli import alerts
+    from monitor.cli import history as stored
 
     say("", "Euro reference rates. Source: European Central Bank.", "")
     stored.status(config)

@@ -15,7 +15,7 @@ from typing import Any
 import structlog
 import typer
 
-from monitor.cli.logs import configure_logging, progress_bar
+from monitor.cli.shared.logs import configure_logging, progress_bar
 from monitor.config.channels import LogChannel
 from monitor.config.load import config_path, load_config
 from monitor.config.settings import Config

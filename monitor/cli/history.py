@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from monitor.cli.options import ConfigFile, End, Format, Output, RuleName, Start, check_period
-from monitor.cli.output import Layout, Row, emit, fixed, say, table, titled, written_to
+from monitor.cli.shared.options import ConfigFile, End, Format, Output, RuleName, Start, check_period
+from monitor.cli.shared.output import Layout, Row, emit, fixed, say, table, titled, written_to
 
 if TYPE_CHECKING:
     from monitor.store.database import Database
@@ -117,7 +117,7 @@ def history(
     chosen = form or (ending if ending in ("json", "csv", "parquet") else "table")
     with written_to(output):
         if chosen == "parquet":
-            from monitor.cli.parquet import write_parquet
+            from monitor.cli.shared.parquet import write_parquet
 
             write_parquet(rows)
         else:

@@ -24,7 +24,7 @@ def acting(
     path: Path | None, who: str | None, reason: str | None, *, sending: bool = False
 ) -> Iterator["Actions"]:
     """Events go to the outbox, and the daemon or the next run sends them."""
-    from monitor.cli.logs import configure_logging
+    from monitor.cli.shared.logs import configure_logging
     from monitor.config.load import load_config
     from monitor.records import Actor
     from monitor.service.actions.operator import Actions

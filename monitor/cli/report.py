@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.options import ConfigFile, End, LogFormat, Start, check_period
-from monitor.cli.output import say, write_page
-from monitor.cli.stored import Names, opened
+from monitor.cli.history import Names, opened
+from monitor.cli.shared.options import ConfigFile, End, LogFormat, Start, check_period
+from monitor.cli.shared.output import say, write_page
 
 
 def serve(config: ConfigFile = None, log_format: LogFormat = None) -> None:
@@ -18,7 +18,7 @@ def serve(config: ConfigFile = None, log_format: LogFormat = None) -> None:
     Examples:
       garch-monitor serve
     """
-    from monitor.cli.process import serve_only
+    from monitor.cli.shared.runner import serve_only
 
     serve_only(config, log_format)
 
@@ -41,7 +41,7 @@ def report(
       garch-monitor report --start 2024-01-01 --end 2024-12-31
       garch-monitor report EURCHF --output franc.html
     """
-    from monitor.cli.logs import progress_bar
+    from monitor.cli.shared.logs import progress_bar
     from monitor.web import documents
 
     check_period(start, end)

@@ -12,7 +12,7 @@ from typing import Any
 import typer
 from rich.cells import cell_len
 
-from monitor.cli.options import Format
+from monitor.cli.shared.options import Format
 from monitor.errors import InputError
 from monitor.export import to_csv, to_json
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.options import ConfigFile
-from monitor.cli.output import say
+from monitor.cli.shared.options import ConfigFile
+from monitor.cli.shared.output import say
 
 if TYPE_CHECKING:
     from monitor.store.database import Database

@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks import data
 from benchmarks.measure import Figure, arch_seconds, best_of, process, seconds, set_up
 from monitor.config.load import load_config
-from monitor.service.cycle.job import Work
+from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_once
 from monitor.service.queries import listings
 from monitor.store.database import Database
@@ -61,7 +61,7 @@ def _with_more_history(prices: pd.DataFrame, long: Path, short: Path) -> Iterato
     for day in range(5):
         for folder, database, taken in zip((long, short), databases, cycles, strict=True):
             newest = prices[-7 + day :][:3]  # so that reading the source costs both the same
-            work = Work(
+            work = Job(
                 load_config(set_up(folder, newest) / "monitor.toml"), database, as_of=newest.index[-1].date()
             )
             taken.append(seconds(partial(run_once, work)))

@@ -14,7 +14,7 @@ from benchmarks.measure import Figure, arch_fits, best_of, process, set_up
 from monitor.stats.arrays import Floats, Windows
 from monitor.stats.fitting.block_likelihood import trace
 from monitor.stats.fitting.maximum_likelihood import fit, fit_plain
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.model import MAX_PERSISTENCE, Model
 
 SAMPLE = 3000
@@ -78,7 +78,7 @@ def accuracy(_: Path) -> Iterator[Figure]:
     )
 
     def compare(rows: slice) -> Floats:
-        scaled = Scaled.of(Windows.whole(sample[rows]), model)
+        scaled = ScaledWindows.of(Windows.whole(sample[rows]), model)
         const, ar, omega, alpha, beta = theirs[rows].T
         shrink, zero = np.minimum(1, MAX_PERSISTENCE / np.maximum(alpha + beta, 1e-9)), np.zeros_like(ar)
         peers = np.column_stack(

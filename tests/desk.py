@@ -7,7 +7,7 @@ from contextlib import closing
 from sqlalchemy import text
 
 from monitor.config.load import load_config
-from monitor.service.cycle.job import Work
+from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_once
 from monitor.service.queries import listings
 from monitor.store.alerts import AlertFilter
@@ -39,7 +39,7 @@ class Desk:
 
     def run(self, **options):
         with self.database() as database:
-            return run_once(Work(load_config(self.config), database, **options))
+            return run_once(Job(load_config(self.config), database, **options))
 
     def _ask(self, question, *arguments):
         with self.database() as database:

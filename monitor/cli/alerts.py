@@ -162,11 +162,11 @@ def resend(
     Examples:
       garch-monitor alerts resend --channel risk-engine
     """
-    from monitor.service.notify.delivery import Post
+    from monitor.service.notify.delivery import Sender
 
     with acting(config, by, reason, sending=True) as actions:
         say(actions.resend(ids or (), channel))
-        failures = Post(actions.database, partial(datetime.now, UTC)).deliver_all(actions.config.channels)
+        failures = Sender(actions.database, partial(datetime.now, UTC)).deliver_all(actions.config.channels)
     raise typer.Exit(int(bool(failures)))
 
 

@@ -59,24 +59,28 @@ def check(
     series = file_returns(file, validated(FileOptions, options))
     file = public_name(file)
     try:
-        piece, whole = one_window(
+        window_set, whole = one_window(
             series, method.model.window if series.dated or "window" in model else None, start, end
         )
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     configure_logging()
     mention_compiling()
-    result = check_window(series, piece, whole, method, model.get("position"))
+    result = check_window(series, window_set, whole, method, model.get("position"))
 
     def show() -> None:
-        why = diagnosis(piece.dates, piece.returns, method, series.dated) if result["rejected"] else None
+        why = (
+            diagnosis(window_set.dates, window_set.returns, method, series.dated)
+            if result["rejected"]
+            else None
+        )
         print_summary(f"{file}, {series.column}", result, method, series.units, why)
 
     if plot:
-        from monitor.service.queries.window_explanation import window_view
+        from monitor.service.queries.window_explanation import explain_window
         from monitor.web.documents import window_document
 
-        view = window_view(result, piece.dates, piece.returns, method, series.dated)
+        view = explain_window(result, window_set.dates, window_set.returns, method, series.dated)
         write_page(
             plot,
             window_document(f"{Path(file).name}, {series.column}", view, series.units, datetime.now(UTC)),

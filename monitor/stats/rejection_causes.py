@@ -7,17 +7,17 @@ import numpy as np
 
 from monitor.stats.arrays import Floats, Windows
 from monitor.stats.distributions import NULLS
-from monitor.stats.fitting.fitted_model import Fitted
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.fitted_model import FittedModel
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.plan import Plan
-from monitor.stats.window_statistics import assess
+from monitor.stats.window_statistics import window_statistics
 
 TAIL_SHARE = 0.16  # beyond one standard deviation, for the normal
 FAR_TAIL_SHARE = 0.01
 _OUTLIER_CHANCE = 0.05  # that a sound window of this length has a residual as large
 
 
-class Diagnosis(NamedTuple):
+class RejectionCauses(NamedTuple):
     departure: str
     """Where K_n peaks: "left tail", "centre" or "right tail"."""
     peak: float
@@ -31,11 +31,11 @@ class Diagnosis(NamedTuple):
     alternatives: dict[str, dict[str, Any]]
 
 
-def diagnose(returns: Floats, plan: Plan) -> Diagnosis:
+def rejection_causes(returns: Floats, plan: Plan) -> RejectionCauses:
     """For one window that could be tested."""
     model, windows = plan.model, Windows.whole(returns)
-    fitted = Fitted.of(Scaled.of(windows, model), model)
-    null, z, peak = NULLS[model.null], fitted.description.z[0, : fitted.n[0]], fitted.test.peak
+    fitted = FittedModel.of(ScaledWindows.of(windows, model), model)
+    null, z, peak = NULLS[model.null], fitted.at_optimum.z[0, : fitted.n[0]], fitted.test.peak
     below, at_peak = null.cdf(z, fitted.dof), null.cdf(peak, fitted.dof)[0]
     worst = int(np.abs(z).argmax())
     without = _verdict(np.delete(returns, worst + model.lag), plan)
@@ -47,7 +47,7 @@ def diagnose(returns: Floats, plan: Plan) -> Diagnosis:
         for name in NULLS
         if name != model.null
     }
-    return Diagnosis(
+    return RejectionCauses(
         departure="left tail"
         if at_peak < TAIL_SHARE
         else "right tail"
@@ -66,7 +66,9 @@ def diagnose(returns: Floats, plan: Plan) -> Diagnosis:
 def _verdict(returns: Floats, plan: Plan) -> dict[str, Any]:
     """With the null's own VaR at the plan's first level. Where the test fails, each figure is None."""
     name, level = plan.model.null, plan.levels[0]
-    columns, _, forecasts = assess(Windows.whole(returns), replace(plan, var_models=(name,), levels=(level,)))
+    columns, _, forecasts = window_statistics(
+        Windows.whole(returns), replace(plan, var_models=(name,), levels=(level,))
+    )
     keys = ["kn", "critical_value", "p_value", "p_value_bound", "rejected", "loglik"] + ["dof"] * (
         name == "student_t"
     )

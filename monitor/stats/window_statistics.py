@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from monitor.stats.arrays import Bools, Columns, Floats, Windows
-from monitor.stats.fitting.fitted_model import Fitted
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.fitted_model import FittedModel
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.goodness_of_fit.critical_values import judge_jarque_bera, judge_kn
 from monitor.stats.goodness_of_fit.li_mak import LAGS
 from monitor.stats.model import MIN_RESIDUALS
@@ -23,7 +23,7 @@ LI_MAK_SIGNIFICANCE = 0.05
 np.empty(30 << 20, np.uint8)
 
 
-class Assessment(NamedTuple):
+class WindowStatistics(NamedTuple):
     """Each array has an entry for each window. Where ``status`` is not "ok" that is NaN, None or False."""
 
     columns: Columns
@@ -32,21 +32,21 @@ class Assessment(NamedTuple):
     """VaR and ES, by VaR model and level."""
 
 
-def assess(windows: Windows, plan: Plan) -> Assessment:
+def window_statistics(windows: Windows, plan: Plan) -> WindowStatistics:
     """A window's figures depend on its own returns alone. Memory grows with windows times their length."""
     n = np.maximum(windows.stop - windows.start - plan.model.lag, 0)
-    scaled = Scaled.of(windows, plan.model)
+    scaled = ScaledWindows.of(windows, plan.model)
     status = np.where(n < MIN_RESIDUALS, "too_short", np.where(scaled.scale > 0, "ok", "flat")).astype(object)
     tried = np.flatnonzero(status == "ok")
     if not tried.size:
-        return Assessment({"n": n, "status": status}, {}, {})
+        return WindowStatistics({"n": n, "status": status}, {}, {})
 
     scaled = scaled.select(status == "ok")
-    fitted = Fitted.of(scaled, plan.model)
-    columns, flags, forecasts = _assess_fitted(scaled, fitted, plan)
+    fitted = FittedModel.of(scaled, plan.model)
+    columns, flags, forecasts = _statistics_of(scaled, fitted, plan)
     status[tried[~fitted.converged]] = "not_converged"
     if tried.size == n.size and fitted.converged.all():
-        return Assessment({"n": n, "status": status, **columns}, flags, forecasts)
+        return WindowStatistics({"n": n, "status": status, **columns}, flags, forecasts)
 
     def spread(values: Floats | Bools, blank: object) -> Floats:
         full = np.full(n.size, blank)
@@ -54,15 +54,15 @@ def assess(windows: Windows, plan: Plan) -> Assessment:
         return full
 
     measured = {key: spread(v, np.nan if v.dtype == float else None) for key, v in columns.items()}
-    return Assessment(
+    return WindowStatistics(
         {"n": n, "status": status, **measured},
         {name: spread(raised, False).astype(bool) for name, raised in flags.items()},
         {key: (spread(var, np.nan), spread(es, np.nan)) for key, (var, es) in forecasts.items()},
     )
 
 
-def _assess_fitted(scaled: Scaled, fitted: Fitted, plan: Plan) -> Assessment:
-    described, kn = fitted.description, fitted.test.kn
+def _statistics_of(scaled: ScaledWindows, fitted: FittedModel, plan: Plan) -> WindowStatistics:
+    at_optimum, kn = fitted.at_optimum, fitted.test.kn
     columns: Columns = {
         **fitted.parameters(),
         "loglik": fitted.loglik,
@@ -71,13 +71,13 @@ def _assess_fitted(scaled: Scaled, fitted: Fitted, plan: Plan) -> Assessment:
         "mean": fitted.next_mean,
         "volatility": fitted.next_volatility,
         "kn": kn,
-        "r": described.rank,
-        **judge_kn(kn, described.rank, fitted.dof, plan.model, plan.critical_values, plan.significance),
-        "jb": described.jb,
-        **judge_jarque_bera(described.jb, fitted.n),
+        "r": at_optimum.rank,
+        **judge_kn(kn, at_optimum.rank, fitted.dof, plan.model, plan.critical_values, plan.significance),
+        "jb": at_optimum.jb,
+        **judge_jarque_bera(at_optimum.jb, fitted.n),
     }
     clustered = np.zeros(kn.size, dtype=bool)
-    for lags, qm in zip(LAGS, described.qm.T, strict=True):
+    for lags, qm in zip(LAGS, at_optimum.qm.T, strict=True):
         p_value = np.maximum(chdtrc(lags, qm), np.finfo(float).tiny)
         columns |= {f"qm{lags}": qm, f"qm{lags}_p_value": p_value}
         clustered |= p_value < LI_MAK_SIGNIFICANCE / len(LAGS)
@@ -87,7 +87,7 @@ def _assess_fitted(scaled: Scaled, fitted: Fitted, plan: Plan) -> Assessment:
     for name in plan.var_models:
         own = fitted
         if name not in ("fhs", plan.model.null):
-            own = Fitted.of(scaled, replace(plan.model, null=name, dof=None))
+            own = FittedModel.of(scaled, replace(plan.model, null=name, dof=None))
             flags[f"{name}_not_converged"] = ~own.converged
             estimates = own.parameters() | {"mean": own.next_mean, "volatility": own.next_volatility}
             columns |= {
@@ -103,4 +103,4 @@ def _assess_fitted(scaled: Scaled, fitted: Fitted, plan: Plan) -> Assessment:
             forecasts[name, level] = var, es
     if highest := [var for (_, level), (var, _) in forecasts.items() if level == max(plan.levels)]:
         flags["var_not_positive"] = np.fmin.reduce(highest) <= 0
-    return Assessment(columns, flags, forecasts)
+    return WindowStatistics(columns, flags, forecasts)

@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.alerts.messages import NULL_NAMES
 from monitor.records import Row, Rule
-from monitor.service.queries.instrument_history import Dossier
-from monitor.service.queries.window_explanation import WindowView
+from monitor.service.queries.instrument_history import InstrumentHistory
+from monitor.service.queries.window_explanation import WindowExplanation
 
 INK, BLUE, RED, ORANGE, GREY = "#1c2733", "#1f5fa8", "#b3261e", "#b96a00", "#98a3af"
 
@@ -69,9 +69,9 @@ def _figure(traces: Sequence[Row], y_title: str, x_title: str | None = None, **m
     return {"data": list(traces), "layout": layout | more}
 
 
-def history_charts(dossier: Dossier) -> dict[str, Row]:
-    rows, outcomes, method = dossier.results, dossier.outcomes, dossier.method
-    days, unit = [row["as_of"] for row in rows], " (%)" if dossier.instrument.units == "percent" else ""
+def history_charts(history: InstrumentHistory) -> dict[str, Row]:
+    rows, outcomes, method = history.results, history.outcomes, history.method
+    days, unit = [row["as_of"] for row in rows], " (%)" if history.instrument.units == "percent" else ""
 
     def over_time(name: str, key: str, colour: str, dash: str = "solid") -> Row:
         return _trace(name, days, (row[key] for row in rows), colour, dash)
@@ -101,7 +101,7 @@ def history_charts(dossier: Dossier) -> dict[str, Row]:
             "name": "Switch",
             "showlegend": number == 0,
         }
-        for number, own in enumerate(dossier.switches)
+        for number, own in enumerate(history.switches)
     ]
     kn = [over_time("K<sub>n</sub>", "kn", BLUE), over_time("Critical value", "critical_value", RED, "dash")]
     parameters = [
@@ -111,7 +111,7 @@ def history_charts(dossier: Dossier) -> dict[str, Row]:
         ("ar", GREY, "solid"),
     ]
     figures = {
-        "kn": _figure(kn, "K<sub>n</sub>", shapes=list(_alert_periods(dossier))),
+        "kn": _figure(kn, "K<sub>n</sub>", shapes=list(_alert_periods(history))),
         "returns": _figure(returns, f"Return{unit}", shapes=switches),
         "volatility": _figure([over_time("Next day's volatility", "volatility", BLUE)], f"Volatility{unit}"),
         "parameters": _figure(
@@ -133,15 +133,15 @@ def history_charts(dossier: Dossier) -> dict[str, Row]:
     return figures
 
 
-def _alert_periods(dossier: Dossier) -> Iterable[Row]:
+def _alert_periods(history: InstrumentHistory) -> Iterable[Row]:
     """`normality` shades the whole height, and the other rules a strip each, so that place tells them apart too."""
     looks = {
         Rule.NORMALITY: (0, 1, RED, 0.13),
         Rule.JARQUE_BERA: (0.965, 1, ORANGE, 0.6),
         Rule.BACKTEST: (0.925, 0.96, INK, 0.6),
     }
-    first, last, shown = dossier.results[0]["as_of"], dossier.results[-1]["as_of"], set()
-    for alert in dossier.alerts:
+    first, last, shown = history.results[0]["as_of"], history.results[-1]["as_of"], set()
+    for alert in history.alerts:
         if look := looks.get(alert["rule"]):
             span = {
                 "x0": str(max(alert["fired_on"], first)),
@@ -161,7 +161,7 @@ def _alert_periods(dossier: Dossier) -> Iterable[Row]:
             shown.add(alert["rule"])
 
 
-def window_charts(view: WindowView) -> dict[str, Row]:
+def window_charts(view: WindowExplanation) -> dict[str, Row]:
     if (curves := view.curves) is None:
         return {}
     ends, x, peak = curves["expected"][[0, -1]], curves["x"], int(curves["process"].argmax())

@@ -10,8 +10,8 @@ from markupsafe import Markup
 from monitor.errors import InputError
 from monitor.service.analysis.progress import Progress
 from monitor.service.queries import listings
-from monitor.service.queries.instrument_history import dossier
-from monitor.service.queries.window_explanation import WindowView
+from monitor.service.queries.instrument_history import instrument_history
+from monitor.service.queries.window_explanation import WindowExplanation
 from monitor.store.database import Database
 from monitor.web import charts
 from monitor.web.render import STATIC, plotly_script, render
@@ -35,7 +35,7 @@ def _document(template: str, now: datetime, **values: Any) -> str:
     )
 
 
-def window_document(title: str, view: WindowView, units: str, now: datetime) -> str:
+def window_document(title: str, view: WindowExplanation, units: str, now: datetime) -> str:
     return _document(
         "window_document.html", now, title=title, view=view, units=units, charts=charts.window_charts(view)
     )
@@ -54,7 +54,7 @@ def report(
     summaries, sections = [], []
     progress.expect(len(names))
     for number, name in enumerate(names):
-        found = dossier(database, name, start, end)
+        found = instrument_history(database, name, start, end)
         figures = charts.history_charts(found) if found.results and number < MOST_CHARTED else {}
         summaries.append(Markup(render("report_row.html", d=found, number=number)))
         sections.append(

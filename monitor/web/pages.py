@@ -10,9 +10,9 @@ from pydantic import Field
 from monitor.records import Row, Rule
 from monitor.service.queries import listings
 from monitor.service.queries.health import health
-from monitor.service.queries.instrument_history import dossier, result_on
+from monitor.service.queries.instrument_history import instrument_history, result_on
 from monitor.service.queries.overview import Selection, overview, recent_kn
-from monitor.service.queries.window_explanation import stored_window_view
+from monitor.service.queries.window_explanation import explain_stored_window
 from monitor.store.alerts import AlertFilter
 from monitor.web import charts
 from monitor.web.parameters import Day, InstrumentSearch, Parameters, Period, Words
@@ -86,7 +86,7 @@ def instrument_page(
         result, method, units, before, after = result_on(site.database, name, query.date)
         if query.format == "csv":
             return as_csv([result], f"{name}-{result['as_of']}")
-        view = stored_window_view(site.database, result, method)
+        view = explain_stored_window(site.database, result, method)
         return page(
             request,
             "day.html",
@@ -98,7 +98,7 @@ def instrument_page(
             before=before,
             after=after,
         )
-    found = dossier(site.database, name, query.start, query.end)
+    found = instrument_history(site.database, name, query.start, query.end)
     if query.format == "csv":
         return as_csv(listings.same_keys(getattr(found, query.table)), f"{name}-{query.table}")
     last = found.status["as_of"] or date.max

@@ -12,8 +12,8 @@ from monitor.cli.shared.logs import configure_logging
 from monitor.config.load import load_config
 from monitor.service.cycle import run as cycle
 from monitor.service.cycle.batch import Batch
-from monitor.service.cycle.job import Work
-from monitor.service.notify.delivery import Post
+from monitor.service.cycle.job import Job
+from monitor.service.notify.delivery import Sender
 from monitor.store import cycles
 from monitor.store.database import Database
 from tests.helpers import ecb_rates, garch, write_prices
@@ -40,7 +40,7 @@ def narrated():
     narrate(Batch, "test", "testing")
     narrate(Batch, "judge_and_record", "recording")
     narrate(Batch, "conclude", "concluding")
-    narrate(Post, "deliver_all", "delivering")
+    narrate(Sender, "deliver_all", "delivering")
     narrate(cycle, "heartbeat", "done")
     monitor.check(garch(300), fallback="student_t")  # loading the compiled code is no part of a cycle
     main()
@@ -55,7 +55,7 @@ def years(last):
     while (now := config.schedule.next_after(now)).date() <= date.fromisoformat(last):
         if not OUTAGE[0] <= now.date() < OUTAGE[1]:
             write_prices(Path("USD.csv"), rates[: str(now.date() - timedelta(days=1))])
-            cycle.run_once(Work(config, database, clock=lambda now=now: now))
+            cycle.run_once(Job(config, database, clock=lambda now=now: now))
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             print(json.dumps({"at": now.isoformat(), "megabytes": pages * os.sysconf("SC_PAGE_SIZE") / 1e6}))
 

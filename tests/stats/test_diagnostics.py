@@ -5,12 +5,12 @@ from scipy import stats
 import monitor
 from monitor.stats.arrays import Windows
 from monitor.stats.distributions.garch_process import BURN_IN, Process
-from monitor.stats.fitting.fitted_model import Fitted
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.fitted_model import FittedModel
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
-from monitor.stats.rejection_causes import diagnose
-from monitor.stats.window_statistics import assess
+from monitor.stats.rejection_causes import rejection_causes
+from monitor.stats.window_statistics import window_statistics
 from tests.helpers import garch
 
 PLAN = Plan(levels=(0.99,))
@@ -21,7 +21,7 @@ def test_li_mak_is_the_textbook_formula_in_a_long_sample():
         Windows.whole(garch(200_000, process=Process(omega=0.1, alpha=(0.1,), beta=(0.8,))).to_numpy()),
         Model(),
     )
-    found = Fitted.of(Scaled.of(windows, model), model).description
+    found = FittedModel.of(ScaledWindows.of(windows, model), model).at_optimum
     c, weights = found.z[0, :199_999] ** 2 - 1, found.basis[0, :, :199_999]
     for lags, ours in zip((6, 12), found.qm[0], strict=True):
         r = np.array([c[k:] @ c[:-k] for k in range(1, lags + 1)]) / (c @ c)
@@ -34,8 +34,8 @@ def test_li_mak_flags_a_volatility_model_that_is_too_small_and_seldom_a_sound_on
     returns = Process(omega=0.05, alpha=(0.2,), beta=(0.75,)).returns(
         np.random.default_rng(0).normal(size=(300, BURN_IN + 505))
     )
-    assert assess(Windows.whole(returns), Plan(Model(q=0))).flags["li_mak"].mean() > 0.8
-    assert assess(Windows.whole(returns), Plan()).flags["li_mak"].mean() < 0.1
+    assert window_statistics(Windows.whole(returns), Plan(Model(q=0))).flags["li_mak"].mean() > 0.8
+    assert window_statistics(Windows.whole(returns), Plan()).flags["li_mak"].mean() < 0.1
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_a_parametric_fallback_is_fitted_by_its_own_likelihood():
 
 
 def test_fat_tails_are_put_down_to_the_null_that_fits_and_not_to_one_day():
-    found = diagnose(garch(3000, dof=4).to_numpy(), PLAN)
+    found = rejection_causes(garch(3000, dof=4).to_numpy(), PLAN)
     assert found.alternatives["student_t"]["dof"] == pytest.approx(4, abs=0.8)
     assert found.alternatives["student_t"]["loglik"] > found.alternatives["laplace"]["loglik"]
     assert (found.departure, found.driven_by_worst) == ("centre", False)
@@ -110,7 +110,7 @@ def test_fat_tails_are_put_down_to_the_null_that_fits_and_not_to_one_day():
 def test_one_crash_is_named():
     returns = garch(505).to_numpy().copy()
     returns[500] = -25
-    found = diagnose(returns, PLAN)
+    found = rejection_causes(returns, PLAN)
     assert monitor.check(returns).rejected
     assert (found.worst, found.driven_by_worst) == (500, True)
 
@@ -118,7 +118,8 @@ def test_one_crash_is_named():
 @pytest.mark.parametrize(("sign", "side"), [(1, "left tail"), (-1, "right tail")])
 def test_a_price_limit_shows_in_its_tail(sign, side):
     assert (
-        diagnose(sign * np.maximum(np.random.default_rng(0).normal(size=2000), -1.2), PLAN).departure == side
+        rejection_causes(sign * np.maximum(np.random.default_rng(0).normal(size=2000), -1.2), PLAN).departure
+        == side
     )
 
 

@@ -6,17 +6,17 @@ import monitor
 from monitor.stats.arrays import Windows
 from monitor.stats.distributions.garch_process import BURN_IN, Process
 from monitor.stats.fitting.block_likelihood import trace
-from monitor.stats.fitting.fitted_model import Fitted
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.fitted_model import FittedModel
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
-from monitor.stats.window_statistics import assess
+from monitor.stats.window_statistics import window_statistics
 from tests.helpers import ecb_rates, garch
 
 
 def fitted(returns, model):
     windows = Windows.whole(np.asarray(returns))
-    return Fitted.of(Scaled.of(windows, model), model)
+    return FittedModel.of(ScaledWindows.of(windows, model), model)
 
 
 @pytest.mark.parametrize("factor", [1e-4, 1e-2, 1e4])
@@ -43,7 +43,7 @@ def test_drift_is_not_mistaken_for_non_normality(drift):
     runs = 5000  # the band is then more than three standard errors either side of 5%
     z = np.random.default_rng(1).standard_normal((runs, BURN_IN + 505))
     returns = Process().returns(z) + drift * np.sqrt(Process().variance)
-    assert 0.04 <= np.mean(assess(Windows.whole(returns), Plan()).columns["rejected"]) <= 0.06
+    assert 0.04 <= np.mean(window_statistics(Windows.whole(returns), Plan()).columns["rejected"]) <= 0.06
 
 
 @pytest.mark.parametrize("null", ["normal", "laplace", "student_t"])
@@ -53,7 +53,7 @@ def test_drift_is_not_mistaken_for_non_normality(drift):
 def test_another_optimizer_cannot_improve_on_the_fit(currency, end, null):
     returns = np.diff(np.log(ecb_rates(currency, end=end).to_numpy()))[-505:]
     model = Model(null=null)
-    ours, layout, y = fitted(returns, model), model.layout, Scaled.of(Windows.whole(returns), model)
+    ours, layout, y = fitted(returns, model), model.layout, ScaledWindows.of(Windows.whole(returns), model)
     theirs = optimize.minimize(
         lambda theta: -trace(y, layout, theta[None].copy())[0].loglik[0],
         ours.theta[0],
@@ -63,11 +63,11 @@ def test_another_optimizer_cannot_improve_on_the_fit(currency, end, null):
     )
     assert ours.converged[0]
     assert ours.persistence[0] <= 0.9999 + 1e-12
-    assert -theirs.fun < ours.description.loglik[0] + 1e-3
+    assert -theirs.fun < ours.at_optimum.loglik[0] + 1e-3
 
 
 def test_jarque_bera_is_scipys_on_the_residuals():
-    found = fitted(garch(505, dof=5), Model()).description
+    found = fitted(garch(505, dof=5), Model()).at_optimum
     assert found.jb[0] == pytest.approx(stats.jarque_bera(found.z[0, :504]).statistic)
 
 
@@ -109,7 +109,7 @@ def test_stale_prices_are_flagged():
 
 def test_fits_on_a_boundary_are_tested_and_flagged():
     noise = np.random.default_rng(0).standard_normal((100, 505))
-    columns, flags, _ = assess(Windows.whole(noise), Plan())
+    columns, flags, _ = window_statistics(Windows.whole(noise), Plan())
     assert (columns["status"] == "ok").all()
     assert flags["boundary_alpha"].any()
     assert (flags["boundary_alpha"] == (columns["alpha"] < 1e-9)).all()

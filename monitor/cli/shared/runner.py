@@ -21,9 +21,9 @@ from monitor.config.load import config_path, load_config
 from monitor.config.settings import Config
 from monitor.errors import ConfigError, MonitorError
 from monitor.service.analysis.workers import Stopped
-from monitor.service.cycle.job import Outcome, Work
+from monitor.service.cycle.job import Job, Outcome
 from monitor.service.cycle.run import run_once
-from monitor.service.notify.delivery import Post
+from monitor.service.notify.delivery import Sender
 from monitor.store.database import Database
 
 Report = Callable[[str | None], None]
@@ -38,7 +38,7 @@ def run_cycles(
     after_first: Report | None = None,
     **how: Any,
 ) -> None:
-    """``how`` holds fields of `Work`; None leaves one at its default."""
+    """``how`` holds fields of `Job`; None leaves one at its default."""
 
     def load() -> Config:
         config = load_config(path, sending=how.get("notify", True))
@@ -56,18 +56,18 @@ def run_cycles(
         closing(Database(config.database.get_secret_value())) as database,
         progress_bar("Testing windows") as bar,
     ):
-        work = Work(
+        job = Job(
             config, database, progress=bar, **{key: value for key, value in how.items() if value is not None}
         )
-        status = _once(work, after_first) if once else _forever(work, load, after_first)
+        status = _once(job, after_first) if once else _forever(job, load, after_first)
     _leave(status)
 
 
-def _once(work: Work, report: Report | None) -> int:
+def _once(job: Job, report: Report | None) -> int:
     asked: list[bool] = []
     _on_stop(lambda: asked.append(True))
     try:
-        outcome = run_once(replace(work, stopping=lambda: bool(asked)))
+        outcome = run_once(replace(job, stopping=lambda: bool(asked)))
     except Stopped:
         structlog.get_logger().warning("stopped before the end; the next run goes on from here")
         return 1
@@ -76,7 +76,7 @@ def _once(work: Work, report: Report | None) -> int:
     return int(bool(outcome.problems or outcome.undelivered))
 
 
-def _forever(work: Work, load: Callable[[], Config], report: Report | None) -> int:
+def _forever(job: Job, load: Callable[[], Config], report: Report | None) -> int:
     from monitor.service.daemon.scheduler import Daemon
 
     reports = [report] if report else []
@@ -84,7 +84,7 @@ def _forever(work: Work, load: Callable[[], Config], report: Report | None) -> i
     def serve() -> None:
         # Watching the market matters more than being seen to, so a port that is taken does not stop the daemon.
         try:
-            if work.config.web.enabled:
+            if job.config.web.enabled:
                 server.start()
         except MonitorError as error:
             structlog.get_logger().error("not serving; it will be tried after each cycle", cause=str(error))
@@ -93,11 +93,11 @@ def _forever(work: Work, load: Callable[[], Config], report: Report | None) -> i
         serve()
         while reports:
             with suppress(MonitorError):  # the log's lines go first, or they would bury the report
-                logs = tuple(own for own in work.config.channels if isinstance(own, LogChannel))
-                Post(work.database, work.clock).deliver_all(logs)
+                logs = tuple(own for own in job.config.channels if isinstance(own, LogChannel))
+                Sender(job.database, job.clock).deliver_all(logs)
             reports.pop()(server.url)
 
-    daemon = Daemon(work, load, after_cycle)
+    daemon = Daemon(job, load, after_cycle)
     _on_stop(daemon.stop)
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
@@ -105,7 +105,7 @@ def _forever(work: Work, load: Callable[[], Config], report: Report | None) -> i
     from monitor.web.server import WebServer
     from monitor.web.site import Site
 
-    server = WebServer(Site(lambda: daemon.work.config, work.database))
+    server = WebServer(Site(lambda: daemon.job.config, job.database))
     serve()
     try:
         daemon.run()

@@ -13,7 +13,7 @@ from monitor.config.settings import Config
 from monitor.errors import InputError, NotFoundError, SendError, suggest
 from monitor.records import Actor, EventType, Row, Silence
 from monitor.service.notify import switching
-from monitor.service.notify.events import Notices, new_event
+from monitor.service.notify.events import InstrumentUpdate, new_event
 from monitor.service.specification import method_of
 from monitor.store import alerts, instruments, outbox, results, trail
 from monitor.store.database import Database
@@ -61,35 +61,35 @@ class Actions:
 
     def approve(self, name: str, model: str | None = None) -> str:
         """With ``model``, only if that is still the one proposed."""
-        with self._steering(name) as (notices, method, latest):
-            proposed = switching.proposal(notices.instrument, method)
+        with self._switching(name) as (update, method, latest):
+            proposed = switching.proposal(update.instrument, method)
             if proposed is None or model not in (None, proposed):
                 raise InputError(
                     f'no such switch is waiting for approval on "{name}"; see `garch-monitor status`'
                 )
-            switching.switch_now(notices, method, latest, proposed, self._because("approved"))
-            notices.remember(var_model=proposed, proposed=None)
-            trail.add(notices.session, self.actor, "approve", name, f"switch to {proposed}")
+            switching.switch_now(update, method, latest, proposed, self._because("approved"))
+            update.remember(var_model=proposed, proposed=None)
+            trail.add(update.session, self.actor, "approve", name, f"switch to {proposed}")
         return f"{name} now uses {proposed}."
 
     def pin(self, name: str, model: str) -> str:
-        with self._steering(name) as (notices, method, latest):
+        with self._switching(name) as (update, method, latest):
             if model not in method.var_models:
                 raise InputError(
                     f'"{name}" has no VaR under "{model}"; {suggest("", method.var_models)}, or add it to var.compare'
                 )
-            notices.change(pinned=model)
-            switching.settle(notices, method, latest, self._because("pinned"))
-            trail.add(notices.session, self.actor, "pin", name, model)
+            update.change(pinned=model)
+            switching.settle(update, method, latest, self._because("pinned"))
+            trail.add(update.session, self.actor, "pin", name, model)
         return f"{name} is pinned to {model}. Its alerts go on, but do not switch it."
 
     def unpin(self, name: str) -> str:
-        with self._steering(name) as (notices, method, latest):
-            if (pinned := notices.instrument.pinned) is None:
+        with self._switching(name) as (update, method, latest):
+            if (pinned := update.instrument.pinned) is None:
                 raise InputError(f'"{name}" is not pinned')
-            notices.change(pinned=None)
-            switching.settle(notices, method, latest, self._because("unpinned"))
-            trail.add(notices.session, self.actor, "unpin", name, pinned)
+            update.change(pinned=None)
+            switching.settle(update, method, latest, self._because("unpinned"))
+            trail.add(update.session, self.actor, "unpin", name, pinned)
         return f"{name} is no longer pinned."
 
     def resend(self, ids: Sequence[int], channel: str | None = None) -> str:
@@ -144,14 +144,14 @@ class Actions:
         return rows
 
     @contextmanager
-    def _steering(self, name: str) -> Iterator[tuple[Notices, Method, Row]]:
+    def _switching(self, name: str) -> Iterator[tuple[InstrumentUpdate, Method, Row]]:
         self._needs_reason()
         with self.database.writing() as session:
-            notices = Notices(session, instruments.find(session, name), self.config, self.actor.at)
-            latest = results.latest(session, [notices.instrument]).get(name)
+            update = InstrumentUpdate(session, instruments.find(session, name), self.config, self.actor.at)
+            latest = results.latest(session, [update.instrument]).get(name)
             if latest is None:
                 raise InputError(f'"{name}" has no result yet, and so no VaR model; run a cycle first')
-            yield notices, method_of(session, notices.instrument), latest
+            yield update, method_of(session, update.instrument), latest
 
     def _needs_reason(self) -> None:
         if not (self.actor.reason or "").strip():

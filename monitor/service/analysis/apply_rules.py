@@ -8,9 +8,7 @@ from monitor.records import Results, RuleState, plain
 from monitor.stats.risk.traffic_light import zone, zone_limits
 
 
-def judge_results(
-    state: RuleState | None, found: Results, method: Method, held: str | None = None
-) -> Verdict:
+def apply_rules(state: RuleState | None, found: Results, method: Method, held: str | None = None) -> Verdict:
     level, columns = method.backtest_level, found.columns
     var = zip(*(plain(found.forecasts[model, level][0]) for model in method.var_models), strict=True)
     days = map(

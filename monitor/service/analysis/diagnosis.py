@@ -6,9 +6,9 @@ from monitor.service.analysis.window_sets import plan_of
 
 
 def diagnosis(dates: Dates, returns: Values, method: Method, dated: bool = True) -> Row:
-    from monitor.stats.rejection_causes import FAR_TAIL_SHARE, diagnose
+    from monitor.stats.rejection_causes import FAR_TAIL_SHARE, rejection_causes
 
-    found = diagnose(returns, plan_of(method))
+    found = rejection_causes(returns, plan_of(method))
     passing = {name: own for name, own in found.alternatives.items() if own["rejected"] is False}
     return {
         "departure": found.departure,

@@ -13,7 +13,7 @@ from monitor.feeds.files.read import read_file
 from monitor.feeds.returns import to_pull
 from monitor.records import Dates, Results, Row, Values, in_money
 from monitor.service.analysis.suspect_data import dated_suspects, marks
-from monitor.service.analysis.window_sets import Piece, assess_pieces, concatenate
+from monitor.service.analysis.window_sets import WindowSet, compute_results, concatenate
 from monitor.service.analysis.windows import window_starts
 from monitor.service.analysis.workers import default_workers, threads
 from monitor.stats.arrays import Columns, Ints
@@ -28,8 +28,8 @@ class Series:
     dated: bool = True
     marks: Mapping[str, Dates] = field(default_factory=dict)
 
-    def piece(self, start: Ints, stop: Ints) -> Piece:
-        return Piece("", self.dates, self.returns, start, stop, self.units == "percent", self.marks)
+    def window_set(self, start: Ints, stop: Ints) -> WindowSet:
+        return WindowSet("", self.dates, self.returns, start, stop, self.units == "percent", self.marks)
 
 
 def file_returns(path: str, options: FileOptions) -> Series:
@@ -53,7 +53,7 @@ def preview_file(path: str, options: FileOptions) -> Row:
 
 def one_window(
     series: Series, window: str | int | None, start: date | None = None, end: date | None = None
-) -> tuple[Piece, bool]:
+) -> tuple[WindowSet, bool]:
     """The last window up to ``end``, and whether it is whole. With ``start`` or no window, all returns."""
     dates = series.dates
     if not series.dated and (start or end or isinstance(window, str)):
@@ -68,13 +68,13 @@ def one_window(
     if start is None and window is not None:
         starts, reached = window_starts(dates, np.array([stop]), window, dates[0])
         first, whole = int(starts[0]), bool(reached[0])
-    return next(series.piece(np.array([first]), np.array([stop])).split()), whole
+    return next(series.window_set(np.array([first]), np.array([stop])).split()), whole
 
 
 def check_window(
-    series: Series, piece: Piece, whole: bool, method: Method, position: float | None = None
+    series: Series, window_set: WindowSet, whole: bool, method: Method, position: float | None = None
 ) -> Row:
-    result = _with_money(assess_pieces([piece], method), position, series.units).row(0)
+    result = _with_money(compute_results([window_set], method), position, series.units).row(0)
     result["flags"] += ["short_window"] * (not whole)
     return result if series.dated else result | {"as_of": None, "window_start": None}
 
@@ -86,7 +86,8 @@ def roll(series: Series, method: Method, mapper: Callable[..., Iterable[Results]
         dates, stop, method.model.window, dates[0] if len(dates) else np.datetime64(0, "D")
     )
     parts = mapper(
-        lambda piece: assess_pieces([piece], method), series.piece(start[reached], stop[reached]).split(256)
+        lambda window_set: compute_results([window_set], method),
+        series.window_set(start[reached], stop[reached]).split(256),
     )
     return concatenate(list(parts) or [Results({"as_of": dates[:0]}, {})], method)
 

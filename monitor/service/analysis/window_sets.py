@@ -14,12 +14,12 @@ from monitor.stats.arrays import Bools, Ints, Windows
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
 
-PIECE_WINDOWS = 1024
+CHUNK_WINDOWS = 1024
 _BLOCK_RETURNS = 140_000  # in all the windows that are fitted together, which bounds memory
 
 
 @dataclass(frozen=True)
-class Piece:
+class WindowSet:
     """Window ``i`` is ``returns[start[i]:stop[i]]``."""
 
     name: str
@@ -33,7 +33,7 @@ class Piece:
     def __len__(self) -> int:
         return len(self.start)
 
-    def split(self, size: int = PIECE_WINDOWS) -> Iterator["Piece"]:
+    def split(self, size: int = CHUNK_WINDOWS) -> Iterator["WindowSet"]:
         for first in range(0, len(self), size):
             start, stop = self.start[first : first + size], self.stop[first : first + size]
             used = slice(start[0], stop[-1])
@@ -49,21 +49,21 @@ class Piece:
         return window_flags(self.dates, self.returns, self.start, self.stop, self.percent, self.marks)
 
 
-Chunk = tuple[list[Piece], Method]
+Chunk = tuple[list[WindowSet], Method]
 
 
-def chunks(pieces: Iterable[tuple[Piece, Method]]) -> Iterator[Chunk]:
-    """Cut long pieces and pack short ones that share a method. A series' pieces stay in order."""
+def chunks(window_sets: Iterable[tuple[WindowSet, Method]]) -> Iterator[Chunk]:
+    """Cut long sets and pack short ones that share a method. A series keeps its sets in order."""
     chunk: Chunk | None = None
     room = 0
-    for whole, method in pieces:
-        for piece in whole.split():
-            if chunk is None or len(piece) > room or method != chunk[1]:
+    for whole, method in window_sets:
+        for window_set in whole.split():
+            if chunk is None or len(window_set) > room or method != chunk[1]:
                 if chunk:
                     yield chunk
-                chunk, room = ([], method), PIECE_WINDOWS
-            chunk[0].append(piece)
-            room -= len(piece)
+                chunk, room = ([], method), CHUNK_WINDOWS
+            chunk[0].append(window_set)
+            room -= len(window_set)
     if chunk:
         yield chunk
 
@@ -79,30 +79,37 @@ def plan_of(method: Method) -> Plan:
     )
 
 
-def assess_pieces(pieces: Sequence[Piece], method: Method) -> Results:
+def compute_results(window_sets: Sequence[WindowSet], method: Method) -> Results:
     """One result for each window, in the order given."""
-    from monitor.stats.window_statistics import (
-        assess,  # imports Numba, which commands that fit nothing do without
-    )
 
-    offsets = np.cumsum([0] + [len(piece.returns) for piece in pieces[:-1]])
-    dates = np.concatenate([piece.dates for piece in pieces])
+    # This loads Numba, which commands that fit nothing do without.
+    from monitor.stats.window_statistics import window_statistics
+
+    offsets = np.cumsum([0] + [len(window_set.returns) for window_set in window_sets[:-1]])
+    dates = np.concatenate([window_set.dates for window_set in window_sets])
     windows = Windows(
-        np.concatenate([piece.returns for piece in pieces]),
-        np.concatenate([piece.start + offset for piece, offset in zip(pieces, offsets, strict=True)]),
-        np.concatenate([piece.stop + offset for piece, offset in zip(pieces, offsets, strict=True)]),
+        np.concatenate([window_set.returns for window_set in window_sets]),
+        np.concatenate(
+            [window_set.start + offset for window_set, offset in zip(window_sets, offsets, strict=True)]
+        ),
+        np.concatenate(
+            [window_set.stop + offset for window_set, offset in zip(window_sets, offsets, strict=True)]
+        ),
     )
     plan, size = plan_of(method), max(1, _BLOCK_RETURNS // int(np.max(windows.stop - windows.start)))
-    blocks, by_piece = [], [piece.data_flags() for piece in pieces]
+    blocks, by_set = [], [window_set.data_flags() for window_set in window_sets]
     data_flags = {
         name: np.concatenate(
-            [own.get(name, np.zeros(len(piece), bool)) for own, piece in zip(by_piece, pieces, strict=True)]
+            [
+                own.get(name, np.zeros(len(window_set), bool))
+                for own, window_set in zip(by_set, window_sets, strict=True)
+            ]
         )
-        for name in sorted({name for own in by_piece for name in own})
+        for name in sorted({name for own in by_set for name in own})
     }
     for first in range(0, len(windows.start), size):
         block = windows.select(slice(first, first + size))
-        columns, flags, forecasts = assess(block, plan)
+        columns, flags, forecasts = window_statistics(block, plan)
         flags = {name: raised[first : first + size] for name, raised in data_flags.items()} | flags
         dated = {"as_of": dates[block.stop - 1], "window_start": dates[block.start]}
         dated["last_return"] = block.returns[block.stop - 1]

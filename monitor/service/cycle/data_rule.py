@@ -8,7 +8,7 @@ import numpy as np
 from monitor.config.settings import Watched
 from monitor.feeds.calendars import due_days
 from monitor.records import Alert, Instrument, Rule
-from monitor.service.notify.events import Notices
+from monitor.service.notify.events import InstrumentUpdate
 from monitor.store import alerts
 
 
@@ -42,8 +42,10 @@ def trouble(
     return (None if failure else untested) or late or (failure and instrument.data_reason)
 
 
-def step(notices: Notices, reason: str | None, today: date, calm: str = "the data is in order again") -> None:
-    session, instrument = notices.session, notices.instrument
+def step(
+    update: InstrumentUpdate, reason: str | None, today: date, calm: str = "the data is in order again"
+) -> None:
+    session, instrument = update.session, update.instrument
     since = instrument.data_since
     if reason and not since:
         earlier = len(alerts.read(session, alerts.AlertFilter([instrument.name], Rule.DATA)))
@@ -57,10 +59,10 @@ def step(notices: Notices, reason: str | None, today: date, calm: str = "the dat
             {"as_of": str(today), "last_date": last, "reason": reason},
         )
         alerts.fire(session, instrument, alert)
-        notices.firing(alert, {})
+        update.firing(alert, {})
     elif since and not reason:
-        alert, since = alerts.get(session, notices.told_alerts[Rule.DATA]), None
+        alert, since = alerts.get(session, update.told_alerts[Rule.DATA]), None
         alerts.resolve(session, alert.id, max(today, alert.fired_on))
-        notices.resolved(alert, {"as_of": str(today), "reason": calm})
+        update.resolved(alert, {"as_of": str(today), "reason": calm})
     if reason != instrument.data_reason:
-        notices.change(data_since=since, data_reason=reason)
+        update.change(data_since=since, data_reason=reason)

@@ -12,7 +12,7 @@ from monitor.store.database import Database
 
 
 @dataclass(frozen=True)
-class Work:
+class Job:
     config: Config
     database: Database
     clock: Callable[[], datetime] = field(default=partial(datetime.now, UTC))

@@ -19,7 +19,7 @@ from monitor.feeds.returns import to_pull
 from monitor.feeds.source import Opened, sharing_a_source
 from monitor.records import Pull
 from monitor.service.analysis.workers import in_order, threads
-from monitor.service.cycle.job import Work
+from monitor.service.cycle.job import Job
 from monitor.store import instruments, observations
 
 AT_ONCE = 4
@@ -34,25 +34,25 @@ class Pulled(NamedTuple):
     """None where the source has nothing for it, which is no failure."""
 
 
-def pull_instruments(work: Work, known: dict[str, dict[str, date | None]]) -> Iterator[Pulled]:
+def pull_instruments(job: Job, known: dict[str, dict[str, date | None]]) -> Iterator[Pulled]:
     """``known`` holds, for each entry's key, its stored instruments and their last dates."""
-    entries = [entry for entry in work.config.instruments if work.only is None or entry.key in work.only]
-    taken = {own.name for own in (*work.config.instruments, *work.config.portfolios)}
+    entries = [entry for entry in job.config.instruments if job.only is None or entry.key in job.only]
+    taken = {own.name for own in (*job.config.instruments, *job.config.portfolios)}
 
     def open_source(group: list[InstrumentSettings]) -> Opened:
         last = max(filter(None, known.get(group[0].key, {}).values()), default=None)
-        start = min(last, work.last_day) - OVERLAP if last and work.notify else None
-        return Opened.of(group[0], start, work.clock())
+        start = min(last, job.last_day) - OVERLAP if last and job.notify else None
+        return Opened.of(group[0], start, job.clock())
 
     with threads(AT_ONCE) as pool:
         for group, opened in in_order(
-            lambda group: pool.submit(open_source, group), sharing_a_source(entries), AT_ONCE, work.stopping
+            lambda group: pool.submit(open_source, group), sharing_a_source(entries), AT_ONCE, job.stopping
         ):
             for entry in group:
                 if entry.source.is_many:
-                    yield from _members(work, entry, opened, known.get(entry.key, {}), taken)
+                    yield from _members(job, entry, opened, known.get(entry.key, {}), taken)
                 else:
-                    yield Pulled(entry, entry.key, _attempt(work, entry, partial(_take, opened, entry)))
+                    yield Pulled(entry, entry.key, _attempt(job, entry, partial(_take, opened, entry)))
 
 
 def _take(opened: Future[Opened], settings: InstrumentSettings) -> Pull | None:
@@ -60,7 +60,7 @@ def _take(opened: Future[Opened], settings: InstrumentSettings) -> Pull | None:
 
 
 def _members(
-    work: Work,
+    job: Job,
     entry: InstrumentSettings,
     opened: Future[Opened],
     stored: dict[str, date | None],
@@ -77,7 +77,7 @@ def _members(
             structlog.get_logger().warning("a series is left out: its name is taken", instrument=member.name)
             continue
         taken.add(member.name)
-        pull = _attempt(work, member, partial(_take, opened, member))
+        pull = _attempt(job, member, partial(_take, opened, member))
         if not isinstance(pull, EmptyError) or member.name in stored:
             yield Pulled(member, entry.key, None if isinstance(pull, EmptyError) else pull)
     skipped = {entry.name.replace("{}", symbol) for symbol in getattr(entry.source, "skip", ())}
@@ -88,13 +88,13 @@ def _members(
         yield Pulled(entry.model_copy(update={"name": name}), entry.key, trouble)
 
 
-def pull_portfolios(work: Work) -> Iterator[Pulled]:
-    for portfolio in work.config.portfolios:
-        yield Pulled(portfolio, portfolio.name, _attempt(work, portfolio, partial(_build, work, portfolio)))
+def pull_portfolios(job: Job) -> Iterator[Pulled]:
+    for portfolio in job.config.portfolios:
+        yield Pulled(portfolio, portfolio.name, _attempt(job, portfolio, partial(_build, job, portfolio)))
 
 
-def _build(work: Work, portfolio: PortfolioSettings) -> Pull:
-    with work.database.reading() as session:
+def _build(job: Job, portfolio: PortfolioSettings) -> Pull:
+    with job.database.reading() as session:
         held = {name: instruments.find(session, name) for name in sorted(portfolio.weights)}
         holdings = [
             (portfolio.weights[name], observations.between(session, own.id)) for name, own in held.items()
@@ -109,24 +109,24 @@ def _build(work: Work, portfolio: PortfolioSettings) -> Pull:
     )
 
 
-def _attempt(work: Work, settings: Watched, get: Callable[[], Pull | None]) -> Pull | Exception | None:
+def _attempt(job: Job, settings: Watched, get: Callable[[], Pull | None]) -> Pull | Exception | None:
     try:
         pull = get()
-        return pull and _finished(work, settings, pull)
+        return pull and _finished(job, settings, pull)
     except StoreError:
         raise
     except Exception as error:
         return error
 
 
-def _finished(work: Work, settings: Watched, pull: Pull) -> Pull | None:
+def _finished(job: Job, settings: Watched, pull: Pull) -> Pull | None:
     """Without the days after ``as_of``, those in the future, and a session that is still open."""
-    seen, last = pull.observations, work.last_day
-    if not work.as_of and (ahead := int(np.sum(seen.dates > np.datetime64(last)))):
+    seen, last = pull.observations, job.last_day
+    if not job.as_of and (ahead := int(np.sum(seen.dates > np.datetime64(last)))):
         structlog.get_logger().warning(
             "days in the future are left out", instrument=settings.name, days=ahead
         )
-    if session := open_session(settings.calendar, work.clock()):
+    if session := open_session(settings.calendar, job.clock()):
         last = min(last, session - timedelta(days=1))
     seen = seen[: np.searchsorted(seen.dates, np.datetime64(last), side="right")]
     return replace(pull, observations=seen) if len(seen) else None

@@ -11,9 +11,9 @@ from monitor.alerts import messages
 from monitor.alerts.rules.state_machine import Change
 from monitor.config.settings import Watched
 from monitor.records import Actor, Alert, Instrument, Results, Row, Rule, Switch
-from monitor.service.analysis.apply_rules import judge_results
+from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.diagnosis import diagnosis
-from monitor.service.notify.events import Notices
+from monitor.service.notify.events import InstrumentUpdate
 from monitor.service.notify.switching import MONITOR, held_model
 from monitor.store import alerts, observations, results, trail
 
@@ -24,30 +24,30 @@ def alert_id(instrument: Instrument, rule: str, fired_on: date) -> str:
     return hashlib.sha256(identity.encode()).hexdigest()[:12]
 
 
-def record(notices: Notices, settings: Watched, found: Results) -> int:
+def record(update: InstrumentUpdate, settings: Watched, found: Results) -> int:
     """Gives the number of results that were new."""
-    session, instrument = notices.session, notices.instrument
+    session, instrument = update.session, update.instrument
     specification = instrument.specification
     dates = found.columns["as_of"]
     past = int(np.searchsorted(dates, np.datetime64(specification.judged_through or date.min), side="right"))
-    added = _record_past(notices, settings, found[:past]) if past else 0
+    added = _record_past(update, settings, found[:past]) if past else 0
     if past == len(found):
         return added
 
     found = found[past:]
-    verdict = judge_results(
+    verdict = apply_rules(
         specification.state, found, settings.method, held_model(instrument, settings.method)
     )
-    results.add(session, instrument, found, verdict.var_models, settings.position, notices.now)
+    results.add(session, instrument, found, verdict.var_models, settings.position, update.now)
     for change in verdict.changes:
-        _record_change(notices, settings, change, found.row(change.index))
-    notices.advance(replace(specification, state=verdict.state, judged_through=dates[-1].item()))
+        _record_change(update, settings, change, found.row(change.index))
+    update.advance(replace(specification, state=verdict.state, judged_through=dates[-1].item()))
     return added + len(found)
 
 
-def _record_past(notices: Notices, settings: Watched, found: Results) -> int:
+def _record_past(update: InstrumentUpdate, settings: Watched, found: Results) -> int:
     """A late day, or a correction, gets the model that was active then. The rules only step forward."""
-    session, instrument, dates = notices.session, notices.instrument, found.columns["as_of"].tolist()
+    session, instrument, dates = update.session, update.instrument, found.columns["as_of"].tolist()
     stored = results.stored(session, instrument.specification.id, dates[0], dates[-1])
     found = found[
         np.array([day not in stored or stored[day].data_version < instrument.data_version for day in dates])
@@ -57,12 +57,12 @@ def _record_past(notices: Notices, settings: Watched, found: Results) -> int:
     days = [switch["switched_on"] for switch in switches]
     active = [stored[day].var_model if day in stored else models[bisect_right(days, day)] for day in dates]
     editions = [stored[day].edition + 1 if day in stored else 0 for day in dates]
-    results.add(session, instrument, found, active, settings.position, notices.now, editions)
+    results.add(session, instrument, found, active, settings.position, update.now, editions)
     return len(found)
 
 
-def _record_change(notices: Notices, settings: Watched, change: Change, result: Row) -> None:
-    session, instrument, method, day = notices.session, notices.instrument, settings.method, result["as_of"]
+def _record_change(update: InstrumentUpdate, settings: Watched, change: Change, result: Row) -> None:
+    session, instrument, method, day = update.session, update.instrument, settings.method, result["as_of"]
     live = instrument.specification.live
     data = messages.figures(result, method, settings.position, instrument.units)
     data = messages.with_models(data, change.old_model, change.new_model)
@@ -78,20 +78,20 @@ def _record_change(notices: Notices, settings: Watched, change: Change, result: 
         alerts.fire(session, instrument, alert)
         causes[rule] = f"{rule} fired: {reason}"
         if live:
-            notices.firing(alert, {})
+            update.firing(alert, {})
     for rule, fired_on in change.resolved.items():
         reason = messages.resolving_reason(rule, method)
         alert = alerts.get(session, alert_id(instrument, rule, fired_on))
         alerts.resolve(session, alert.id, day)
         causes[rule] = f"{rule} resolved: {reason}"
         if live:
-            notices.resolved(alert, {**data, "reason": reason})
+            update.resolved(alert, {**data, "reason": reason})
     if change.new_model != change.old_model:
         rules: list[str] = [rule for rule in causes if rule in method.var.switch_on] or list(causes)
         reason = "; ".join(causes[rule] for rule in rules)
         switch = Switch(day, change.old_model, change.new_model, rules[0], reason, not live)
         alerts.switch(session, instrument, switch)
         if live:
-            notices.switched(switch, data)
+            update.switched(switch, data)
             subject = f"{switch.old_model} -> {switch.new_model} on {day}"
-            trail.add(session, Actor(MONITOR, notices.now, reason), "switch", instrument.name, subject)
+            trail.add(session, Actor(MONITOR, update.now, reason), "switch", instrument.name, subject)

@@ -19,11 +19,11 @@ from monitor.service.analysis.dask_cluster import cluster
 from monitor.service.analysis.workers import Pool, Stopped, threads
 from monitor.service.connect import prepare
 from monitor.service.cycle.batch import Batch
-from monitor.service.cycle.conclude import farewell
-from monitor.service.cycle.job import Outcome, Work
+from monitor.service.cycle.conclude import close_alerts
+from monitor.service.cycle.job import Job, Outcome
 from monitor.service.cycle.pull import pull_instruments, pull_portfolios
-from monitor.service.notify.delivery import Post
-from monitor.service.notify.events import Notices
+from monitor.service.notify.delivery import Sender
+from monitor.service.notify.events import InstrumentUpdate
 from monitor.store import cycles, instruments, outbox
 from monitor.store.locks import try_lock
 
@@ -33,29 +33,29 @@ LOCK_PATIENCE = 600
 log = structlog.get_logger()
 
 
-def run_once(work: Work) -> Outcome:
+def run_once(job: Job) -> Outcome:
     """A cycle, and then its deliveries. The daemon leaves those to threads that run beside its cycles."""
-    outcome = run_cycle(work)
-    if work.notify:
-        outcome.undelivered = Post(work.database, work.clock, work.stopping).deliver_all(work.config.channels)
-        heartbeat(work.config, outcome)
+    outcome = run_cycle(job)
+    if job.notify:
+        outcome.undelivered = Sender(job.database, job.clock, job.stopping).deliver_all(job.config.channels)
+        heartbeat(job.config, outcome)
     return outcome
 
 
-def run_cycle(work: Work) -> Outcome:
-    prepare(work.database)
-    with _alone(work), _recorded(work) as outcome, _pool(work) as pool:
-        with work.database.reading() as session:
+def run_cycle(job: Job) -> Outcome:
+    prepare(job.database)
+    with _alone(job), _recorded(job) as outcome, _pool(job) as pool:
+        with job.database.reading() as session:
             known = instruments.by_entry(session)
         gone = {name for names in known.values() for name in names}
-        for pulls in (pull_instruments(work, known), pull_portfolios(work)):
-            while batch := Batch.observing(work, outcome, islice(pulls, BATCH)):
+        for pulls in (pull_instruments(job, known), pull_portfolios(job)):
+            while batch := Batch.observing(job, outcome, islice(pulls, BATCH)):
                 for chunk, tested in batch.test(pool):
                     batch.judge_and_record(chunk, tested)
                 batch.conclude()
                 gone -= batch.settings.keys()
-        if work.notify and work.only is None:
-            _retire(work, gone)
+        if job.notify and job.only is None:
+            _retire(job, gone)
     return outcome
 
 
@@ -68,28 +68,28 @@ def heartbeat(config: Config, outcome: Outcome) -> None:
 
 
 @contextmanager
-def _alone(work: Work) -> Iterator[None]:
+def _alone(job: Job) -> Iterator[None]:
     for attempt in range(4 * LOCK_PATIENCE):
-        with try_lock(work.database, "cycle") as lease:
+        with try_lock(job.database, "cycle") as lease:
             if lease:
                 yield
                 return
         if attempt == 0:
             log.info("another cycle is running on this database; waiting for it")
-        if work.stopping():
+        if job.stopping():
             raise Stopped
         time.sleep(0.25)
     raise StoreError(
-        f"database {work.database.label}: another process is still in a cycle; wait for it, or stop it"
+        f"database {job.database.label}: another process is still in a cycle; wait for it, or stop it"
     )
 
 
 @contextmanager
-def _recorded(work: Work) -> Iterator[Outcome]:
+def _recorded(job: Job) -> Iterator[Outcome]:
     outcome, started = Outcome(), time.monotonic()
-    kind = "backfill" if not work.notify else "run" if work.only is None else "retry"
-    with work.database.writing() as session:
-        cycle_id = cycles.begin(session, kind, socket.gethostname(), work.clock())
+    kind = "backfill" if not job.notify else "run" if job.only is None else "retry"
+    with job.database.writing() as session:
+        cycle_id = cycles.begin(session, kind, socket.gethostname(), job.clock())
 
     def end(state: str, error: str | None = None) -> None:
         counts = {
@@ -97,8 +97,8 @@ def _recorded(work: Work) -> Iterator[Outcome]:
             "results": outcome.results,
             "problems": len(outcome.problems),
         }
-        with work.database.writing() as session:
-            cycles.end(session, cycle_id, state, work.clock(), error=error, **counts)
+        with job.database.writing() as session:
+            cycles.end(session, cycle_id, state, job.clock(), error=error, **counts)
 
     try:
         yield outcome
@@ -117,19 +117,19 @@ def _recorded(work: Work) -> Iterator[Outcome]:
 
 
 @contextmanager
-def _pool(work: Work) -> Iterator[Pool]:
-    if work.scheduler:
-        with cluster(work.scheduler) as pool:
+def _pool(job: Job) -> Iterator[Pool]:
+    if job.scheduler:
+        with cluster(job.scheduler) as pool:
             yield pool
     else:
-        with threads(work.workers) as executor:
-            yield Pool(executor, work.workers)
+        with threads(job.workers) as executor:
+            yield Pool(executor, job.workers)
 
 
-def _retire(work: Work, names: set[str]) -> None:
+def _retire(job: Job, names: set[str]) -> None:
     """An instrument that has left the config leaves `status`, and its record stays. So does a channel's."""
-    with work.database.writing() as session:
-        outbox.abandon_others(session, [channel.name for channel in work.config.channels])
+    with job.database.writing() as session:
+        outbox.abandon_others(session, [channel.name for channel in job.config.channels])
         for instrument in instruments.load(session, names).values():
-            farewell(Notices(session, instrument, work.config, work.clock()), work.today)
+            close_alerts(InstrumentUpdate(session, instrument, job.config, job.clock()), job.today)
             instruments.change(session, instrument.id, monitored=False)

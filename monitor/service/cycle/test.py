@@ -10,21 +10,21 @@ from monitor.config.settings import Watched
 from monitor.feeds.returns import excluded_dates
 from monitor.records import Dates, Instrument
 from monitor.service.analysis.suspect_data import marks
-from monitor.service.analysis.window_sets import Piece
+from monitor.service.analysis.window_sets import WindowSet
 from monitor.service.analysis.windows import cutoffs, window_starts
-from monitor.service.cycle.job import Work
+from monitor.service.cycle.job import Job
 from monitor.stats.arrays import Bools
 from monitor.store import observations, results
 from monitor.store.database import Session
 from monitor.store.results import Stored
 
 
-def due(session: Session, instrument: Instrument, settings: Watched, work: Work) -> Piece | None:
+def due(session: Session, instrument: Instrument, settings: Watched, job: Job) -> WindowSet | None:
     """The windows to test. Unless the past has changed, only the newest window is read."""
-    specification, window, end = instrument.specification, settings.model.window, work.last_day
+    specification, window, end = instrument.specification, settings.model.window, job.last_day
     judged = specification.judged_through
     past_is_done = judged is not None and specification.data_version == instrument.data_version
-    past_is_done &= not (work.recompute and instrument.data_version)
+    past_is_done &= not (job.recompute and instrument.data_version)
     if instrument.first_return is None or instrument.last_date is None:
         return None
     start = date.min
@@ -40,12 +40,12 @@ def due(session: Session, instrument: Instrument, settings: Watched, work: Work)
         lacking = history.dates > np.datetime64(judged)
     else:
         lacking = ~np.isin(history.dates, np.array(list(stored), "datetime64[D]"))
-    if work.recompute and stored:
+    if job.recompute and stored:
         lacking |= _outdated(session, instrument, history.dates, history.dates[first], stored)
     if not (wanted := lacking & reached).any():
         return None
     marked = marks(seen, np.sort(excluded_dates(settings.exclude, "value", "return")))
-    return Piece(
+    return WindowSet(
         instrument.name,
         history.dates,
         history.returns,

@@ -17,10 +17,10 @@ from monitor.config.settings import Config
 from monitor.errors import MonitorError, StoreError, UnusableStoreError
 from monitor.service.analysis.workers import Stopped
 from monitor.service.connect import prepare
-from monitor.service.cycle.job import Outcome, Work
+from monitor.service.cycle.job import Job, Outcome
 from monitor.service.cycle.run import heartbeat, run_cycle
-from monitor.service.daemon.senders import couriers
-from monitor.service.notify.delivery import Post
+from monitor.service.daemon.senders import sender_threads
+from monitor.service.notify.delivery import Sender
 from monitor.store.locks import Lease, try_lock
 
 NAP = 2.0  # seconds between looks at the clock and at the leader's lock
@@ -41,10 +41,10 @@ class Daemon:
     """The scheduler only rings. Cycles run one after another in the thread that calls `run`."""
 
     def __init__(
-        self, work: Work, reload: Callable[[], Config], after_cycle: Callable[[Outcome], None]
+        self, job: Job, reload: Callable[[], Config], after_cycle: Callable[[Outcome], None]
     ) -> None:
-        self.work, self._load, self._after_cycle = (
-            replace(work, stopping=lambda: self._stopping),
+        self.job, self._load, self._after_cycle = (
+            replace(job, stopping=lambda: self._stopping),
             reload,
             after_cycle,
         )
@@ -53,7 +53,7 @@ class Daemon:
         self._scheduler = BackgroundScheduler(timezone=UTC)
         # By default a run that is one second late is dropped.
         self._job = self._scheduler.add_job(
-            self._bell.put, _Trigger(work.config.schedule), [None], misfire_grace_time=None
+            self._bell.put, _Trigger(job.config.schedule), [None], misfire_grace_time=None
         )
 
     def stop(self) -> None:
@@ -83,15 +83,15 @@ class Daemon:
         log.info("stopped")
 
     def _lead_or_stand_by(self) -> None:
-        prepare(self.work.database)
+        prepare(self.job.database)
         announced = False
         while not self._stopping:
-            with try_lock(self.work.database, "leader") as lease:
+            with try_lock(self.job.database, "leader") as lease:
                 if lease:
                     if announced:
                         log.info("taking over")
-                    post = Post(self.work.database, self.work.clock)
-                    with couriers(post, lambda: self.work.config.channels, lambda: self._in_cycle):
+                    sender = Sender(self.job.database, self.job.clock)
+                    with sender_threads(sender, lambda: self.job.config.channels, lambda: self._in_cycle):
                         return self._lead(lease)
             if not announced:
                 log.info("another daemon is working on this database; standing by")
@@ -105,7 +105,7 @@ class Daemon:
         while not self._stopping:
             only, broke = self._cycle(only)
             failures = failures + 1 if broke or only else 0
-            patience = self.work.config.schedule.retry.total_seconds()
+            patience = self.job.config.schedule.retry.total_seconds()
             # A database comes back sooner than a vendor's data does, and asking it costs no quota.
             retry = min(
                 (min(patience, NAP) if broke else patience) * 2 ** min(failures - 1, 20),
@@ -130,7 +130,7 @@ class Daemon:
         """Gives the config entries to try again, None for all, and whether the cycle as a whole broke."""
         self._in_cycle = True
         try:
-            outcome = run_cycle(replace(self.work, only=only))
+            outcome = run_cycle(replace(self.job, only=only))
         except Stopped:
             return only, False
         except UnusableStoreError:
@@ -142,7 +142,7 @@ class Daemon:
         finally:
             self._in_cycle = False
         if only is None:
-            threading.Thread(target=heartbeat, args=[self.work.config, outcome], daemon=True).start()
+            threading.Thread(target=heartbeat, args=[self.job.config, outcome], daemon=True).start()
         self._after_cycle(outcome)
         return frozenset(outcome.failed_entries), False
 
@@ -159,7 +159,7 @@ class Daemon:
         return False
 
     def _take_new_config(self) -> None:
-        self._reloading, old = False, self.work.config
+        self._reloading, old = False, self.job.config
         try:
             config = self._load()
         except MonitorError as error:
@@ -167,8 +167,8 @@ class Daemon:
             return
         if (config.database, config.web, config.log) != (old.database, old.web, old.log):
             log.warning("changes to database, [web] and [log] need a restart")
-        self.work = replace(
-            self.work, config=config.model_copy(update={"database": old.database, "web": old.web})
+        self.job = replace(
+            self.job, config=config.model_copy(update={"database": old.database, "web": old.web})
         )
         if config.schedule != old.schedule:
             self._job.reschedule(_Trigger(config.schedule))

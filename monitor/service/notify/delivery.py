@@ -27,7 +27,7 @@ log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
-class Post:
+class Sender:
     database: Database
     clock: Callable[[], datetime]
     stopping: Callable[[], bool] = bool

@@ -18,7 +18,7 @@ def new_event(kind: EventType, now: datetime, data: Row) -> Event:
 
 
 @dataclass
-class Notices:
+class InstrumentUpdate:
     """Events go to the outbox in the caller's transaction. ``instrument`` follows each change."""
 
     session: Session

@@ -6,7 +6,7 @@ from monitor.alerts import messages
 from monitor.alerts.rules.state_machine import wanted_model
 from monitor.config.method import Method
 from monitor.records import Actor, Instrument, Row, Switch, level_label
-from monitor.service.notify.events import Notices
+from monitor.service.notify.events import InstrumentUpdate
 from monitor.store import alerts, trail
 
 MONITOR = "garch-monitor"
@@ -31,40 +31,42 @@ def proposal(instrument: Instrument, method: Method) -> str | None:
     return wanted if wanted != state.var_model else None
 
 
-def switch_now(notices: Notices, method: Method, latest: Row, model: str, reason: str) -> None:
+def switch_now(update: InstrumentUpdate, method: Method, latest: Row, model: str, reason: str) -> None:
     """It takes effect for the forecast of the latest result, which itself stays as published."""
-    specification = notices.instrument.specification
+    specification = update.instrument.specification
     state = specification.state
     if state is None or state.var_model == model:
         return
     switch = Switch(latest["as_of"], state.var_model, model, None, reason, replayed=not specification.live)
-    alerts.switch(notices.session, notices.instrument, switch)
+    alerts.switch(update.session, update.instrument, switch)
     last_var = latest.get(f"var_{level_label(method.backtest_level)}_{model}")
-    notices.advance(replace(specification, state=replace(state, var_model=model, last_var=last_var)))
+    update.advance(replace(specification, state=replace(state, var_model=model, last_var=last_var)))
     if specification.live:
-        notices.switched(switch, _figures(notices, method, latest, state.var_model, model))
+        update.switched(switch, _figures(update, method, latest, state.var_model, model))
 
 
-def settle(notices: Notices, method: Method, latest: Row, reason: str = "the settings changed") -> None:
+def settle(
+    update: InstrumentUpdate, method: Method, latest: Row, reason: str = "the settings changed"
+) -> None:
     """Make the active model the one that is due, and tell the channels of a new proposal."""
-    instrument = notices.instrument
+    instrument = update.instrument
     assert instrument.specification.state is not None
     wanted = wanted_model(instrument.specification.state.firing, method)
-    switch_now(notices, method, latest, held_model(instrument, method) or wanted, reason)
+    switch_now(update, method, latest, held_model(instrument, method) or wanted, reason)
 
-    instrument = notices.instrument
+    instrument = update.instrument
     state, proposed = instrument.specification.state, proposal(instrument, method)
     if state and instrument.specification.live and proposed != instrument.announced.get("proposed"):
-        notices.remember(proposed=proposed)
+        update.remember(proposed=proposed)
         if proposed:
             firing = [rule for rule in state.firing if rule in method.var.switch_on]
             why = f"{' and '.join(firing)} firing" if firing else "no rule that switches is firing"
-            notices.proposed({**_figures(notices, method, latest, state.var_model, proposed), "reason": why})
-            actor = Actor(MONITOR, notices.now, why)
-            trail.add(notices.session, actor, "propose", instrument.name, f"{state.var_model} -> {proposed}")
+            update.proposed({**_figures(update, method, latest, state.var_model, proposed), "reason": why})
+            actor = Actor(MONITOR, update.now, why)
+            trail.add(update.session, actor, "propose", instrument.name, f"{state.var_model} -> {proposed}")
 
 
-def _figures(notices: Notices, method: Method, latest: Row, old: str, new: str) -> Row:
+def _figures(update: InstrumentUpdate, method: Method, latest: Row, old: str, new: str) -> Row:
     return messages.with_models(
-        messages.figures(latest, method, latest["position"], notices.instrument.units), old, new
+        messages.figures(latest, method, latest["position"], update.instrument.units), old, new
     )

@@ -20,7 +20,7 @@ from monitor.store.results import ResultFilter
 
 
 @dataclass(frozen=True)
-class Dossier:
+class InstrumentHistory:
     instrument: Instrument
     method: Method
     status: Row
@@ -46,7 +46,9 @@ class Dossier:
         return sum(bool(row["rejected"]) for row in self.results)
 
 
-def dossier(database: Database, name: str, start: date | None, end: date | None) -> Dossier:
+def instrument_history(
+    database: Database, name: str, start: date | None, end: date | None
+) -> InstrumentHistory:
     first, last = start or date.min, end or date.max
     with database.reading() as session:
         instrument = instruments.find(session, name)
@@ -72,7 +74,7 @@ def dossier(database: Database, name: str, start: date | None, end: date | None)
                 {"date": days[place], "return": returns[place], "var": var, "exception": exception}
             )
     switches = [own for own in switches if first <= own["switched_on"] <= last]
-    return Dossier(
+    return InstrumentHistory(
         instrument,
         method,
         status,

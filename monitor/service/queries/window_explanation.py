@@ -15,7 +15,7 @@ from monitor.store.database import Database
 
 
 @dataclass(frozen=True)
-class WindowView:
+class WindowExplanation:
     result: Row
     method: Method
     sentences: list[str]
@@ -23,16 +23,18 @@ class WindowView:
     """None for a window that could not be tested."""
 
 
-def window_view(result: Row, dates: Dates, returns: Values, method: Method, dated: bool = True) -> WindowView:
-    from monitor.stats.residual_curves import anatomy
+def explain_window(
+    result: Row, dates: Dates, returns: Values, method: Method, dated: bool = True
+) -> WindowExplanation:
+    from monitor.stats.residual_curves import residual_curves
 
     sentences = [messages.verdict_sentence(result, method)]
     if result["status"] != "ok":
-        return WindowView(result, method, sentences, None)
+        return WindowExplanation(result, method, sentences, None)
     if result["rejected"]:
         sentences += messages.explain(diagnosis(dates, returns, method, dated))
     model = model_of(method.model)
-    found = anatomy(returns, model)
+    found = residual_curves(returns, model)
     days = dates[model.lag :].astype(str) if dated else np.arange(model.lag, len(returns)) + 1
     curves = {
         **found._asdict(),
@@ -40,10 +42,10 @@ def window_view(result: Row, dates: Dates, returns: Values, method: Method, date
         "sorted_z": found.z[found.order],
         "sorted_days": days[found.order],
     }
-    return WindowView(result, method, sentences, curves)
+    return WindowExplanation(result, method, sentences, curves)
 
 
-def stored_window_view(database: Database, result: Row, method: Method) -> WindowView:
+def explain_stored_window(database: Database, result: Row, method: Method) -> WindowExplanation:
     """From the returns that the result saw, whatever was revised since."""
     as_of: date = result["as_of"]
     rows = inputs.inputs(database, result["instrument"], as_of, result["edition"])
@@ -51,4 +53,4 @@ def stored_window_view(database: Database, result: Row, method: Method) -> Windo
         np.array([row["date"] for row in rows], "datetime64[D]"),
         np.array([row["return"] for row in rows]),
     )
-    return window_view(result, dates, returns, method)
+    return explain_window(result, dates, returns, method)

@@ -12,7 +12,7 @@ from monitor.records import Row
 from monitor.service.analysis.suspect_data import dated_suspects
 from monitor.service.analysis.windows import window_starts
 from monitor.service.cycle.data_rule import lateness
-from monitor.service.cycle.job import Work
+from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull import Pulled, pull_instruments
 from monitor.store.database import Database
 from monitor.store.migrate import health
@@ -27,20 +27,20 @@ def examine(config: Config) -> Iterator[Row]:
     else:
         yield _finding("config", "problem", "there is nothing to monitor; add an [[instruments]] entry")
     with closing(Database(config.database.get_secret_value())) as database:
-        work = Work(config, database)
+        job = Job(config, database)
         yield _finding(
             "schedule",
             "ok",
-            f"the next cycle would be at {config.schedule.next_after(work.clock()):%Y-%m-%d %H:%M} UTC",
+            f"the next cycle would be at {config.schedule.next_after(job.clock()):%Y-%m-%d %H:%M} UTC",
         )
         try:
             yield _finding("database", "ok", health(database))
         except MonitorError as error:
             yield _finding("database", "problem", str(error))
         names = set()
-        for pulled in pull_instruments(work, {}):
+        for pulled in pull_instruments(job, {}):
             names.add(pulled.settings.name)
-            yield _finding(f"source of {pulled.settings.name}", *_judge_source(work, pulled))
+            yield _finding(f"source of {pulled.settings.name}", *_judge_source(job, pulled))
     for portfolio in config.portfolios:
         lacking = sorted(portfolio.weights.keys() - names)
         verdict = (
@@ -62,7 +62,7 @@ def _finding(subject: str, state: str, detail: str) -> Row:
     return {"check": subject, "state": state, "detail": detail}
 
 
-def _judge_source(work: Work, pulled: Pulled) -> tuple[str, str]:
+def _judge_source(job: Job, pulled: Pulled) -> tuple[str, str]:
     settings, _, pull = pulled
     if isinstance(pull, Exception):
         return "problem", str(pull) if isinstance(pull, MonitorError) else f"unexpected {type(pull).__name__}"
@@ -70,7 +70,7 @@ def _judge_source(work: Work, pulled: Pulled) -> tuple[str, str]:
         return "problem", "the series is empty; check the source"
     span, window = f"{len(seen)} returns from {seen.dates[0]} to {seen.dates[-1]}", settings.model.window
     (start,), (reached,) = window_starts(seen.dates, np.array([len(seen)]), window, seen.dates[0])
-    if late := lateness(seen.dates[-1].item(), settings, work.clock(), None):
+    if late := lateness(seen.dates[-1].item(), settings, job.clock(), None):
         return "warning", f"{late}; update the source, or set late_after = false"
     if not reached:
         return (

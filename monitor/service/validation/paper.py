@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.config.method import method_from
 from monitor.service.analysis.series import check_window, one_window
-from monitor.service.validation.study import NOISE, Finding, Lab, drawn_from, share
+from monitor.service.validation.study import NOISE, Finding, StudyContext, drawn_from, share
 from monitor.stats.arrays import Floats
 from monitor.stats.distributions.garch_process import Process
 from monitor.stats.goodness_of_fit.critical_values import MISPRINT, kn_tables, printed_tables
@@ -46,12 +46,12 @@ def _around(published: float, margin: float) -> tuple[float, tuple[float, float]
     return published, (published - margin, published + margin)
 
 
-def critical_values(lab: Lab, null: str) -> Iterator[Finding]:
+def critical_values(context: StudyContext, null: str) -> Iterator[Finding]:
     """On the paper's grid; each cell is to be within 5%."""
-    grid, count = Grid.of_paper(null), lab.scaled(400_000, 32_000) // _PARTS
-    seeds = [int(lab.rng(null, part).integers(2**62)) for part in range(_PARTS)]
+    grid, count = Grid.of_paper(null), context.scaled(400_000, 32_000) // _PARTS
+    seeds = [int(context.rng(null, part).integers(2**62)) for part in range(_PARTS)]
     first = grid.directions(location=False, dof=False)
-    draws = np.hstack(lab.each(lambda seed: simulate_limit(grid, [first], 10, count, seed)[0], seeds))
+    draws = np.hstack(context.each(lambda seed: simulate_limit(grid, [first], 10, count, seed)[0], seeds))
     for r in range(1, 11):
         table = printed_tables()[f"paper:{null}", r]
         for level, printed in zip(table.significance.tolist(), table.values.tolist(), strict=True):
@@ -60,12 +60,12 @@ def critical_values(lab: Lab, null: str) -> Iterator[Finding]:
             yield Finding(f"r = {r} at {level:.0%}", *measured, *_around(printed, 0.05 * printed), known)
 
 
-def size_and_power(lab: Lab) -> Iterator[Finding]:
+def size_and_power(context: StudyContext) -> Iterator[Finding]:
     """Each cell is to be within three standard errors of the difference between two simulations."""
-    plan, runs = Plan(Model(intercept=False), "paper"), lab.scaled(10_000, 1000)
+    plan, runs = Plan(Model(intercept=False), "paper"), context.scaled(10_000, 1000)
     for name, (innovations, cells) in TABLE_3.items():
         for n, row in ((200, cells[:3]), (400, cells[3:])):
-            found = lab.trials(f"{name} {n}", plan, PROCESS, innovations, n, runs)
+            found = context.trials(f"{name} {n}", plan, PROCESS, innovations, n, runs)
             for level, printed in zip((0.10, 0.05, 0.01), row, strict=True):
                 critical = [kn_tables()["paper:normal", r].critical_value(level) for r in found["r"].tolist()]
                 measured, error = share(found["kn"] > critical)
@@ -80,9 +80,9 @@ def size_and_power(lab: Lab) -> Iterator[Finding]:
                 yield Finding(case, measured, error, *_around(printed, margin), known)
 
 
-def hang_seng(lab: Lab) -> Iterator[Finding]:
+def hang_seng(context: StudyContext) -> Iterator[Finding]:
     """The paper's prices differ from today's vendors' by a day or two in each period, hence the margins."""
-    if lab.hang_seng is None:
+    if context.hang_seng is None:
         return
     method, table = (
         method_from({"intercept": False, "critical_values": "paper"}),
@@ -90,7 +90,7 @@ def hang_seng(lab: Lab) -> Iterator[Finding]:
     )
     for year, (estimates, errors, kn) in TABLE_4.items():
         period = date(year, 6, 1), date(year + 2, 5, 31)
-        result = check_window(lab.hang_seng, *one_window(lab.hang_seng, None, *period), method)
+        result = check_window(context.hang_seng, *one_window(context.hang_seng, None, *period), method)
         found = {name: math.nan if value is None else value for name, value in result.items()}
         years = f"{year}-{year - 1898}"
         for name, estimate, error in zip(("ar", "omega", "alpha", "beta"), estimates, errors, strict=True):

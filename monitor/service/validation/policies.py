@@ -7,10 +7,10 @@ import numpy as np
 
 from monitor.config.method import Method
 from monitor.records import Dates, Results, Rule
-from monitor.service.analysis.apply_rules import judge_results
+from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.series import Series, roll
 from monitor.service.analysis.windows import window_starts
-from monitor.service.validation.study import Finding, Lab, drawn_from, share
+from monitor.service.validation.study import Finding, StudyContext, drawn_from, share
 from monitor.stats.arrays import Bools, Floats
 from monitor.stats.distributions.garch_process import BURN_IN, Process
 
@@ -22,15 +22,15 @@ def _dates(count: int) -> Dates:
     return np.round(np.arange(count) * 365.25 / YEAR).astype("datetime64[D]")
 
 
-def _simulated(lab: Lab, case: str, path: int, tested: int, fat_days: int = 0) -> Results:
+def _simulated(context: StudyContext, case: str, path: int, tested: int, fat_days: int = 0) -> Results:
     """``tested`` days of results under the null. The last ``fat_days`` have t4 innovations instead."""
-    model, dates = lab.method.model, _dates(100 * YEAR + tested)
+    model, dates = context.method.model, _dates(100 * YEAR + tested)
     lead = int(window_starts(dates, np.arange(1, len(dates) + 1), model.window, dates[0])[1].argmax())
-    rng, count = lab.rng(case, path), lead + tested
+    rng, count = context.rng(case, path), lead + tested
     sound = drawn_from(model.null, model.dof or 6)(rng, (1, BURN_IN + count - fat_days))
     z = np.hstack([sound, drawn_from("student_t", 4)(rng, (1, fat_days))])
     process = Process(ar=0.05 if model.mean in ("ar1", "arma11") else 0.0)
-    return roll(Series(dates[:count], process.returns(z)[0]), lab.method)
+    return roll(Series(dates[:count], process.returns(z)[0]), context.method)
 
 
 def _onsets(on: Bools) -> int:
@@ -39,7 +39,7 @@ def _onsets(on: Bools) -> int:
 
 def _firing(found: Results, method: Method) -> dict[str, Bools]:
     """On which days each rule fires, the fallback is active, and the bare verdict rejects."""
-    verdict = judge_results(None, found, method)
+    verdict = apply_rules(None, found, method)
     on = {
         rule.value: np.zeros(len(found), bool) for rule in (Rule.NORMALITY, Rule.JARQUE_BERA, Rule.BACKTEST)
     }
@@ -50,9 +50,11 @@ def _firing(found: Results, method: Method) -> dict[str, Bools]:
     return {"bare daily K_n": found.columns["rejected"].astype(bool), **on, "fallback": fallback}
 
 
-def on_simulated_data(lab: Lab) -> Iterator[Finding]:
-    paths = range(lab.scaled(200, 16))
-    runs = lab.each(lambda path: _firing(_simulated(lab, "sound", path, 10 * YEAR), lab.method), paths)
+def on_simulated_data(context: StudyContext) -> Iterator[Finding]:
+    paths = range(context.scaled(200, 16))
+    runs = context.each(
+        lambda path: _firing(_simulated(context, "sound", path, 10 * YEAR), context.method), paths
+    )
     counts = {name: np.array([_onsets(run[name]) for run in runs]) for name in runs[0]}
     for name, count in counts.items():
         case = "false switches per 10 years" if name == "fallback" else f"false alerts per 10 years: {name}"
@@ -63,12 +65,12 @@ def on_simulated_data(lab: Lab) -> Iterator[Finding]:
     yield Finding(
         "% of sound days on the fallback", shares.mean(), shares.std(ddof=1) / math.sqrt(len(shares))
     )
-    if lab.method.model.null != "normal":
+    if context.method.model.null != "normal":
         return
 
-    paths = range(lab.scaled(400, 40))
-    runs = lab.each(
-        lambda path: _firing(_simulated(lab, "fat", path, 1 + HORIZON, HORIZON), lab.method), paths
+    paths = range(context.scaled(400, 40))
+    runs = context.each(
+        lambda path: _firing(_simulated(context, "fat", path, 1 + HORIZON, HORIZON), context.method), paths
     )
     for name, label in ((Rule.NORMALITY.value, "normality fires"), ("fallback", "the model switches")):
         delays = [
@@ -82,10 +84,10 @@ def on_simulated_data(lab: Lab) -> Iterator[Finding]:
         yield Finding(f"median days of t4 innovations until {label}", median, error, None, (0, 2 * YEAR))
 
 
-def on_real_data(lab: Lab) -> Iterator[Finding]:
+def on_real_data(context: StudyContext) -> Iterator[Finding]:
     """Pooled over the series. The standard errors treat days as independent, so they are on the small side."""
-    method, level, null = lab.method, lab.method.backtest_level, lab.method.model.null
-    rolled = lab.each(lambda series: roll(series, method), lab.real_series.values())
+    method, level, null = context.method, context.method.backtest_level, context.method.model.null
+    rolled = context.each(lambda series: roll(series, method), context.real_series.values())
     hits: dict[str, list[Bools]] = {}
     switches = 0
     for found in filter(len, rolled):

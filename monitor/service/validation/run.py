@@ -15,11 +15,11 @@ from monitor.service.analysis.progress import Progress
 from monitor.service.analysis.series import Series, file_returns
 from monitor.service.analysis.workers import default_workers, threads
 from monitor.service.validation import paper, policies, sizes
-from monitor.service.validation.study import Finding, Lab
+from monitor.service.validation.study import Finding, StudyContext
 
-STUDIES: dict[str, Callable[[Lab], Iterator[Finding]]] = {
-    "table1": lambda lab: paper.critical_values(lab, "normal"),
-    "table2": lambda lab: paper.critical_values(lab, "laplace"),
+STUDIES: dict[str, Callable[[StudyContext], Iterator[Finding]]] = {
+    "table1": lambda context: paper.critical_values(context, "normal"),
+    "table2": lambda context: paper.critical_values(context, "laplace"),
     "table3": paper.size_and_power,
     "table4": paper.hang_seng,
     "drift": sizes.under_drift,
@@ -58,9 +58,9 @@ def run_studies(
     progress.fitting()
     progress.expect(len(studies))
     with threads(default_workers()) as executor:
-        lab = Lab(quick, seed, method, real[hsi] if hsi else None, real, executor)
+        context = StudyContext(quick, seed, method, real[hsi] if hsi else None, real, executor)
         for study in studies:
-            rows += (_row(study, finding) for finding in STUDIES[study](lab))
+            rows += (_row(study, finding) for finding in STUDIES[study](context))
             progress.advance(1)
     return rows
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from monitor.service.validation.study import Finding, Lab, drawn_from, share
+from monitor.service.validation.study import Finding, StudyContext, drawn_from, share
 from monitor.stats.distributions.garch_process import Process
 from monitor.stats.model import Model
 from monitor.stats.plan import Plan
@@ -28,23 +28,23 @@ CASES = {
 }
 
 
-def under_drift(lab: Lab) -> Iterator[Finding]:
-    runs, usual = lab.scaled(20_000, 4000), Process()
+def under_drift(context: StudyContext) -> Iterator[Finding]:
+    runs, usual = context.scaled(20_000, 4000), Process()
     for drift in (0.0, 0.05, 0.10, 0.15):
         process = replace(usual, const=drift * math.sqrt(usual.variance) * (1 - usual.ar))
         case = f"drift of {drift:.2f} volatilities, % rejected at 5%"
-        found = lab.trials(case, Plan(), process, drawn_from("normal"), N, runs)
+        found = context.trials(case, Plan(), process, drawn_from("normal"), N, runs)
         yield Finding(case, *share(found["rejected"]), 5.0, (4.0, 6.0))
-        found = lab.trials(
+        found = context.trials(
             case, Plan(Model(intercept=False), "paper"), process, drawn_from("normal"), N, runs // 4
         )
         yield Finding("  the paper's model and table", *share(found["rejected"]))
 
 
-def of_each_model(lab: Lab) -> Iterator[Finding]:
+def of_each_model(context: StudyContext) -> Iterator[Finding]:
     for name, (model, process) in CASES.items():
-        runs = lab.scaled(40_000, 4000) if model == Model() else lab.scaled(8000, 500)
-        found = lab.trials(name, Plan(model), process, drawn_from(model.null, _DOF), N, runs)
+        runs = context.scaled(40_000, 4000) if model == Model() else context.scaled(8000, 500)
+        found = context.trials(name, Plan(model), process, drawn_from(model.null, _DOF), N, runs)
         yield Finding(f"{name}: K_n, % rejected at 5%", *share(found["rejected"]), 5.0, BAND)
         if found["failed"].any():
             yield Finding("  % not converged", *share(found["failed"]), None, (0, 0.5))

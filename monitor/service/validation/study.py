@@ -15,7 +15,7 @@ from monitor.stats.arrays import Bools, Columns, Floats, Windows
 from monitor.stats.distributions import NULLS
 from monitor.stats.distributions.garch_process import BURN_IN, Process
 from monitor.stats.plan import Plan
-from monitor.stats.window_statistics import assess
+from monitor.stats.window_statistics import window_statistics
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -58,7 +58,7 @@ def share(hits: Bools) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Lab:
+class StudyContext:
     quick: bool
     seed: int
     method: Method
@@ -83,7 +83,7 @@ class Lab:
 
         def block(part: int) -> Columns:
             z = innovations(self.rng(case, part), (_RUNS_AT_ONCE, BURN_IN + n + plan.model.lag))
-            return assess(Windows.whole(process.returns(z)), plan).columns
+            return window_statistics(Windows.whole(process.returns(z)), plan).columns
 
         blocks = self.each(block, range(runs // _RUNS_AT_ONCE))
         columns = {name: np.concatenate([own[name] for own in blocks]) for name in blocks[0]}

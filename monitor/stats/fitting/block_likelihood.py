@@ -10,7 +10,7 @@ from monitor.stats.compiled.jit import kernel, not_vectorized
 from monitor.stats.compiled.linear_algebra import add, dot
 from monitor.stats.fitting.likelihood import differentiate, run_filter
 from monitor.stats.fitting.optimizer import Evaluate, Slopes
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.model import AR, CONST, MA, OMEGA, Layout
 
 
@@ -35,7 +35,7 @@ class Traces(NamedTuple):
         )
 
 
-def plainly(scaled: Scaled, layout: Layout) -> Evaluate:
+def plain_evaluator(scaled: ScaledWindows, layout: Layout) -> Evaluate:
     nothing = Traces.blank(0, len(layout.lower), 0)
 
     def evaluate(climbs: Ints, window: Ints, points: Floats, slopes: Slopes) -> None:
@@ -44,7 +44,7 @@ def plainly(scaled: Scaled, layout: Layout) -> Evaluate:
     return evaluate
 
 
-def trace(scaled: Scaled, layout: Layout, theta: Floats) -> tuple[Slopes, Traces]:
+def trace(scaled: ScaledWindows, layout: Layout, theta: Floats) -> tuple[Slopes, Traces]:
     every, slopes = np.arange(len(theta)), Slopes.blank(*theta.shape)
     traces = Traces.blank(len(theta), theta.shape[1], scaled.y.shape[1] - layout.lag)
     _evaluate(scaled.y, scaled.length, layout, every, every, theta, slopes, traces)

@@ -9,8 +9,8 @@ import numpy as np
 from monitor.stats.arrays import Bools, Columns, Floats, Ints
 from monitor.stats.distributions import NULLS
 from monitor.stats.fitting.maximum_likelihood import fit
-from monitor.stats.fitting.post_estimation import Description, describe
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.post_estimation import PostEstimation, post_estimation
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.goodness_of_fit.kn import supremum
 from monitor.stats.model import ALPHA, AR, CONST, MAX_PERSISTENCE, MAX_ROOT, MIN_OMEGA, OMEGA, Model
 
@@ -25,20 +25,20 @@ class Test(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedModel:
     model: Model
     n: Ints
     scale: Floats
     theta: Floats
     converged: Bools
-    description: Description
+    at_optimum: PostEstimation
 
     @classmethod
-    def of(cls, scaled: Scaled, model: Model) -> "Fitted":
+    def of(cls, scaled: ScaledWindows, model: Model) -> "FittedModel":
         theta, converged = fit(scaled, model)
-        described = describe(scaled, theta, model)
-        converged &= np.isfinite(described.loglik)
-        return cls(model, scaled.length - model.lag, scaled.scale, theta, converged, described)
+        at_optimum = post_estimation(scaled, theta, model)
+        converged &= np.isfinite(at_optimum.loglik)
+        return cls(model, scaled.length - model.lag, scaled.scale, theta, converged, at_optimum)
 
     @cached_property
     def dof(self) -> Floats:
@@ -48,20 +48,20 @@ class Fitted:
 
     @cached_property
     def test(self) -> Test:
-        z, basis = self.description.z, self.description.basis
+        z, basis = self.at_optimum.z, self.at_optimum.basis
         return Test(*supremum(z, NULLS[self.model.null].cdf(z, self.dof[:, None]), basis, self.n))
 
     @property
     def loglik(self) -> Floats:
-        return np.asarray(self.description.loglik - self.n * np.log(self.scale))
+        return np.asarray(self.at_optimum.loglik - self.n * np.log(self.scale))
 
     @property
     def next_mean(self) -> Floats:
-        return self.description.next_mean * self.scale
+        return self.at_optimum.next_mean * self.scale
 
     @property
     def next_volatility(self) -> Floats:
-        return self.description.next_volatility * self.scale
+        return self.at_optimum.next_volatility * self.scale
 
     @property
     def persistence(self) -> Floats:
@@ -77,7 +77,7 @@ class Fitted:
         for a, name in enumerate(self.model.names):
             columns[name] = estimates[:, a]
             for kind, prefix in enumerate(ERROR_PREFIXES):
-                columns[prefix + name] = self.description.errors[:, kind, a] * units[:, a]
+                columns[prefix + name] = self.at_optimum.errors[:, kind, a] * units[:, a]
         return columns
 
     def fourth_moment(self) -> Floats:
@@ -107,5 +107,5 @@ class Fitted:
             "boundary_omega": theta[:, OMEGA] < MIN_OMEGA + near,
             "boundary_persistence": self.persistence > MAX_PERSISTENCE - near,
             "boundary_mean": np.abs(theta[:, AR:OMEGA]).max(axis=1) > MAX_ROOT - near,
-            "reduced_rank": self.description.rank < self.model.r,
+            "reduced_rank": self.at_optimum.rank < self.model.r,
         }

@@ -3,10 +3,10 @@
 import numpy as np
 
 from monitor.stats.arrays import Bools, Floats
-from monitor.stats.fitting.block_likelihood import plainly
-from monitor.stats.fitting.optimizer import Effort, climb
-from monitor.stats.fitting.scaling import Scaled
-from monitor.stats.fitting.simd.block_likelihood import in_lanes, is_tuned
+from monitor.stats.fitting.block_likelihood import plain_evaluator
+from monitor.stats.fitting.optimizer import Effort, maximize
+from monitor.stats.fitting.scaling import ScaledWindows
+from monitor.stats.fitting.simd.block_likelihood import has_simd_path, simd_evaluator
 from monitor.stats.model import ALPHA, AR, CONST, MA, OMEGA, Model
 
 # (alpha, beta): one start near each kind of optimum that real windows have.
@@ -18,35 +18,37 @@ FINE = Effort(tolerance=1e-10, steps=40, damping=1e-4)
 _LAPLACE_ROUNDING = 0.1, 1e-2, 1e-3, 1e-4, 1e-5
 
 
-def fit(scaled: Scaled, model: Model) -> tuple[Floats, Bools]:
+def fit(scaled: ScaledWindows, model: Model) -> tuple[Floats, Bools]:
     """Each window's parameter vector on the unit scale, and whether that is an optimum.
 
     For the Gaussian GARCH(1,1), every start is climbed roughly in single precision, and the best is
     finished in double. The plain fit takes over where that fails.
     """
-    if not is_tuned(model):
+    if not has_simd_path(model):
         return fit_plain(scaled, model)
     layout = model.layout
-    theta, _ = climb(start_vectors(scaled, model), in_lanes(scaled, model.lag, np.float32), layout, ROUGH)
-    theta, converged = climb(theta[:, None], in_lanes(scaled, model.lag, np.float64), layout, FINE)
+    theta, _ = maximize(
+        start_vectors(scaled, model), simd_evaluator(scaled, model.lag, np.float32), layout, ROUGH
+    )
+    theta, converged = maximize(theta[:, None], simd_evaluator(scaled, model.lag, np.float64), layout, FINE)
     if (failed := ~converged).any():
         theta[failed], converged[failed] = fit_plain(scaled.select(failed), model)
     return theta, converged
 
 
-def fit_plain(scaled: Scaled, model: Model, starts: Floats = STARTS) -> tuple[Floats, Bools]:
+def fit_plain(scaled: ScaledWindows, model: Model, starts: Floats = STARTS) -> tuple[Floats, Bools]:
     layout, points = model.layout, start_vectors(scaled, model, starts)
     if model.null != "laplace":
-        return climb(points, plainly(scaled, layout), layout, PLAIN)
+        return maximize(points, plain_evaluator(scaled, layout), layout, PLAIN)
     for rounding in _LAPLACE_ROUNDING:
         layout.lower[-1] = layout.upper[-1] = points[..., -1] = rounding
-        theta, converged = climb(points, plainly(scaled, layout), layout, PLAIN)
+        theta, converged = maximize(points, plain_evaluator(scaled, layout), layout, PLAIN)
         points = theta[:, None]
     theta[:, -1] = 0.0
     return theta, converged
 
 
-def start_vectors(scaled: Scaled, model: Model, starts: Floats = STARTS) -> Floats:
+def start_vectors(scaled: ScaledWindows, model: Model, starts: Floats = STARTS) -> Floats:
     """By window, start and parameter. Each (alpha, beta) goes on the first lag, evenly on all, and on the last."""
 
     def spreads(lags: int) -> list[Floats]:

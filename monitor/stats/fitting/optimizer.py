@@ -41,7 +41,7 @@ class Effort(NamedTuple):
     """A climb ends within this squared distance, in standard errors, of a higher one on its window."""
 
 
-def climb(starts: Floats, evaluate: Evaluate, layout: Layout, effort: Effort) -> tuple[Floats, Bools]:
+def maximize(starts: Floats, evaluate: Evaluate, layout: Layout, effort: Effort) -> tuple[Floats, Bools]:
     """The best point of each window, and whether it is an optimum. ``starts`` is by window, start and parameter.
 
     That verdict rests on the gradient at the point, not on the size of the last step.

@@ -9,15 +9,15 @@ from monitor.stats.arrays import Floats, Ints
 from monitor.stats.compiled.jit import kernel, not_vectorized
 from monitor.stats.compiled.linear_algebra import cholesky, solve
 from monitor.stats.fitting.block_likelihood import trace
-from monitor.stats.fitting.scaling import Scaled
-from monitor.stats.fitting.simd.block_likelihood import is_tuned, trace_in_lanes
+from monitor.stats.fitting.scaling import ScaledWindows
+from monitor.stats.fitting.simd.block_likelihood import has_simd_path, trace_in_lanes
 from monitor.stats.goodness_of_fit.jarque_bera import jarque_bera
 from monitor.stats.goodness_of_fit.kn import orthonormalize
 from monitor.stats.goodness_of_fit.li_mak import li_mak
 from monitor.stats.model import Model
 
 
-class Description(NamedTuple):
+class PostEstimation(NamedTuple):
     """Each array's first index is the window."""
 
     z: Floats
@@ -34,10 +34,10 @@ class Description(NamedTuple):
     """Standard errors by kind (information, Hessian, sandwich) and parameter; NaN where there is none."""
 
 
-def describe(scaled: Scaled, theta: Floats, model: Model) -> Description:
+def post_estimation(scaled: ScaledWindows, theta: Floats, model: Model) -> PostEstimation:
     layout, count = model.layout, len(theta)
     slopes, traces = (
-        trace_in_lanes(scaled, model.lag, theta) if is_tuned(model) else trace(scaled, layout, theta)
+        trace_in_lanes(scaled, model.lag, theta) if has_simd_path(model) else trace(scaled, layout, theta)
     )
     z, basis, outer, next_mean, next_volatility = traces
     rank, jb, qm = np.empty(count, dtype=np.int64), np.empty(count), np.empty((count, 2))
@@ -46,7 +46,7 @@ def describe(scaled: Scaled, theta: Floats, model: Model) -> Description:
     _standard_errors(
         slopes.information, slopes.curvature, outer, free, errors, np.empty((free.size + 1, free.size))
     )
-    return Description(z, basis, rank, slopes.loglik, next_mean, next_volatility, jb, qm, errors)
+    return PostEstimation(z, basis, rank, slopes.loglik, next_mean, next_volatility, jb, qm, errors)
 
 
 @kernel()

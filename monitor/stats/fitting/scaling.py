@@ -11,7 +11,7 @@ from monitor.stats.compiled.linear_algebra import add, total
 from monitor.stats.model import AR, Model
 
 
-class Scaled(NamedTuple):
+class ScaledWindows(NamedTuple):
     """Windows divided by their scale, with what least squares makes of them on that unit scale."""
 
     y: Floats
@@ -25,18 +25,18 @@ class Scaled(NamedTuple):
     zero_share: Floats
 
     @classmethod
-    def of(cls, windows: Windows, model: Model) -> "Scaled":
+    def of(cls, windows: Windows, model: Model) -> "ScaledWindows":
         length = windows.stop - windows.start
         y, out = np.zeros((length.size, -(-length.max() // 16) * 16)), np.zeros((5, length.size))
-        _screen(*windows, model.lag, model.intercept, model.layout.upper[AR], y, out)
+        _scale(*windows, model.lag, model.intercept, model.layout.upper[AR], y, out)
         return cls(y, length, *out)
 
-    def select(self, which: Bools) -> "Scaled":
-        return self if which.all() else Scaled._make(column[which] for column in self)
+    def select(self, which: Bools) -> "ScaledWindows":
+        return self if which.all() else ScaledWindows._make(column[which] for column in self)
 
 
 @kernel(allocates=False)
-def _screen(
+def _scale(
     returns: Floats,
     start: Ints,
     stop: Ints,

@@ -129,8 +129,8 @@ def test_a_fault_in_recording_rolls_back_that_instrument_alone(desk, monkeypatch
     desk.configure(desk.file("bad", SHORT), desk.file("good", SHORT))
     record = batch.record
 
-    def faulty(notices, settings, found):
-        count = record(notices, settings, found)
+    def faulty(update, settings, found):
+        count = record(update, settings, found)
         return count // (settings.name != "bad")
 
     with monkeypatch.context() as patch:

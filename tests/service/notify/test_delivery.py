@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from monitor.config.load import load_config
-from monitor.service.notify.delivery import Post
+from monitor.service.notify.delivery import Sender
 from tests.helpers import Server, crashing, webhook
 
 START = datetime(2019, 7, 4, tzinfo=UTC)
@@ -13,7 +13,7 @@ START = datetime(2019, 7, 4, tzinfo=UTC)
 def tick(desk, seconds):
     """What a daemon's courier does at that time, in a process that remembers nothing."""
     with desk.database() as database:
-        Post(database, lambda: START + timedelta(seconds=seconds)).deliver_due(
+        Sender(database, lambda: START + timedelta(seconds=seconds)).deliver_due(
             load_config(desk.config).channels[-1]
         )
 

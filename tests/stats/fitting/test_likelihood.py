@@ -8,7 +8,7 @@ from monitor.stats.arrays import Windows
 from monitor.stats.distributions import NULLS as NULLS_BY_NAME
 from monitor.stats.distributions.garch_process import BURN_IN, Process
 from monitor.stats.fitting.block_likelihood import trace
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.fitting.simd.block_likelihood import trace_in_lanes
 from monitor.stats.model import Model
 from tests.helpers import garch
@@ -54,7 +54,7 @@ def plain_loglik(y, theta, model):
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: f"{model.mean} {model.title}")
 def test_the_likelihood_and_its_derivatives_match_their_plain_twins(model):
-    scaled, layout, exact = Scaled.of(Windows.whole(Y), model), model.layout, point(model, 0.0)
+    scaled, layout, exact = ScaledWindows.of(Windows.whole(Y), model), model.layout, point(model, 0.0)
 
     def at(theta):
         return trace(scaled, layout, theta[None])[0]
@@ -75,7 +75,7 @@ def test_the_likelihood_and_its_derivatives_match_their_plain_twins(model):
 @pytest.mark.parametrize(("mean", "intercept"), MEANS[:4])
 def test_the_lanes_agree_with_the_general_likelihood(mean, intercept):
     model, start = Model(mean, intercept), np.arange(19)  # lanes of unequal length, and some left over
-    scaled = Scaled.of(Windows(Y.copy(), start, 205 + 3 * start), model)
+    scaled = ScaledWindows.of(Windows(Y.copy(), start, 205 + 3 * start), model)
     theta = point(model, 0.0) * np.linspace(0.5, 1.1, 19)[:, None]
     free = np.flatnonzero(model.layout.lower < model.layout.upper)
     lanes, general = (
@@ -95,7 +95,7 @@ def test_the_information_is_the_variance_of_the_scores(null, dof):
     model, theta = Model(null=null), np.array([[0.05, 0.2, 0, 0.1, 0.1, 0.8, np.nan_to_num(1 / dof)]])
     z = NULLS_BY_NAME[null].draw(np.random.default_rng(0), (400, BURN_IN + 2000), dof)
     y = Process(0.05, 0.2, 0, 0.1, (0.1,), (0.8,)).returns(z)
-    scaled = Scaled.of(Windows.whole(y), model)._replace(y=y)
+    scaled = ScaledWindows.of(Windows.whole(y), model)._replace(y=y)
     slopes, traces = trace(scaled, model.layout, theta.repeat(400, axis=0))
     free = np.ix_(*[np.flatnonzero(model.layout.lower < model.layout.upper)] * 2)
     information, outer = slopes.information.sum(axis=0)[free], traces.outer.sum(axis=0)[free]

@@ -4,7 +4,7 @@ import monitor
 from monitor.stats.arrays import Windows
 from monitor.stats.fitting import maximum_likelihood as fitting
 from monitor.stats.fitting.block_likelihood import trace
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.model import Model
 from tests.helpers import ECB, ecb_rates
 
@@ -16,7 +16,7 @@ def real_windows(step):
         np.diff(np.log(ecb_rates(name).to_numpy())) for name in ("CHF", "GBP", "JPY", "NOK", "SEK", "USD")
     ]
     rows = [own[first : first + 505] for own in returns for first in range(0, len(own) - 505, step)]
-    return Scaled.of(Windows.whole(np.array(rows)), MODEL)
+    return ScaledWindows.of(Windows.whole(np.array(rows)), MODEL)
 
 
 def test_the_tuned_fit_is_its_plain_twins():

@@ -11,7 +11,7 @@ from monitor.stats.compiled.jit import kernel, leaf, not_vectorized
 from monitor.stats.compiled.simd import BYTES, transpose_block
 from monitor.stats.fitting.block_likelihood import Traces
 from monitor.stats.fitting.optimizer import Evaluate, Slopes
-from monitor.stats.fitting.scaling import Scaled
+from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.fitting.simd import recursions as lanes
 from monitor.stats.fitting.simd.recursions import evaluate_lanes, trace_lanes
 from monitor.stats.model import ALPHA, AR, CONST, OMEGA, Model
@@ -20,7 +20,7 @@ _PLACES = (CONST, AR, OMEGA, ALPHA, ALPHA + 1)
 _OUTPUT, _RETURNS = lanes.ROWS, 2 * lanes.ROWS  # where these begin in the buffer, after the kernel's input
 
 
-def is_tuned(model: Model) -> bool:
+def has_simd_path(model: Model) -> bool:
     return (model.null, model.p, model.q) == ("normal", 1, 1) and model.mean != "arma11"
 
 
@@ -30,7 +30,7 @@ def _aligned(rows: int, precision: type) -> NDArray[Any]:
     return raw[-raw.ctypes.data % BYTES :][: rows * BYTES].view(precision).reshape(rows, -1)
 
 
-def in_lanes(scaled: Scaled, lag: int, precision: type) -> Evaluate:
+def simd_evaluator(scaled: ScaledWindows, lag: int, precision: type) -> Evaluate:
     y: NDArray[Any] = scaled.y.astype(precision, copy=False)
     buffer = _aligned(_RETURNS + y.shape[1], precision)
     rows, out = np.zeros(buffer.shape[1], np.int64), np.empty(lanes.ROWS)
@@ -41,11 +41,11 @@ def in_lanes(scaled: Scaled, lag: int, precision: type) -> Evaluate:
     return evaluate
 
 
-def trace_in_lanes(scaled: Scaled, lag: int, theta: Floats) -> tuple[Slopes, Traces]:
-    """The twin of `evaluate.trace`."""
+def trace_in_lanes(scaled: ScaledWindows, lag: int, theta: Floats) -> tuple[Slopes, Traces]:
+    """The twin of `fitting.block_likelihood.trace`."""
     y, length, every = scaled.y, scaled.length, np.arange(len(theta))
     slopes, traces = Slopes.blank(*theta.shape), Traces.blank(len(theta), theta.shape[1], y.shape[1] - lag)
-    in_lanes(scaled, lag, np.float64)(every, every, theta, slopes)
+    simd_evaluator(scaled, lag, np.float64)(every, every, theta, slopes)
     slopes.loglik[:] -= 0.5 * (length - lag) * math.log(2 * math.pi)
     traces.next_mean[:] = theta[:, CONST] + theta[:, AR] * y[every, length - 1]
     buffer, by_time = _aligned(_RETURNS + y.shape[1], np.float64), _aligned(4 * y.shape[1], np.float64)

@@ -6,15 +6,17 @@ from typing import Annotated, Literal
 
 import typer
 
-from monitor.cli.history import opened
-from monitor.cli.shared.database import Because, Who, Why, acting
+from monitor.cli.shared.database import acting, opened
 from monitor.cli.shared.options import (
+    Because,
     ConfigFile,
     End,
     Format,
     Output,
     RuleName,
     Start,
+    Who,
+    Why,
     check_period,
     text_option,
 )

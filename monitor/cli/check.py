@@ -45,8 +45,8 @@ def check(
       garch-monitor check returns.csv --kind simple_return --units percent --window 3y
     """
     from monitor.alerts.messages import STATUS_NOTES
-    from monitor.cli.check_summary import print_summary
     from monitor.cli.shared.logs import configure_logging, mention_compiling
+    from monitor.cli.shared.summary import print_summary
     from monitor.config.explain import validated
     from monitor.config.method import method_from
     from monitor.config.sources import FileOptions, public_name

@@ -1,68 +1,14 @@
-"""Commands that show stored results."""
+"""The `history` command."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from monitor.cli.shared.options import ConfigFile, End, Format, Output, RuleName, Start, check_period
-from monitor.cli.shared.output import Layout, Row, emit, fixed, say, table, titled, written_to
-
-if TYPE_CHECKING:
-    from monitor.store.database import Database
-
-Name = Annotated[str, typer.Argument(metavar="NAME", help="The instrument.")]
-Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Instruments; all if none.")]
-
-
-@contextmanager
-def opened(config: Path | None) -> Iterator["Database"]:
-    from monitor.config.load import load_config
-    from monitor.service.connect import existing
-
-    with existing(load_config(config, pulling=False, sending=False).database.get_secret_value()) as database:
-        yield database
-
-
-def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
-    """Show each instrument now: its verdict, its alerts and its VaR model.
-
-    \b
-    Examples:
-      garch-monitor status
-      garch-monitor status --format json
-    """
-    from monitor.config.load import load_config
-    from monitor.service.queries.listings import status_of
-
-    rows = status_of(load_config(config, pulling=False, sending=False))
-
-    def show() -> None:
-        layout: Layout = {
-            "Instrument": "instrument",
-            "State": lambda row: (
-                row["state"].upper() if row["state"] in ("problem", "proposed", "firing") else row["state"]
-            ),
-            "As of": "as_of",
-            **_test_columns(),
-            **_var_columns(rows),
-            "Firing": "firing",
-            "Since": "since",
-        }
-        table(rows, layout)
-        if problems := [
-            f"{row['instrument']}: {text}" for row in rows if (text := row["problem"] or row["data_reason"])
-        ]:
-            say("", *problems)
-        for row in rows:
-            if row.get("pinned") or row.get("proposed"):
-                waiting = f"a switch to {row['proposed']} waits for `garch-monitor model approve`"
-                say(f"{row['instrument']}: " + (f"pinned to {row['pinned']}" if row["pinned"] else waiting))
-
-    emit(rows, form, show)
+from monitor.cli.shared.columns import test_columns, var_columns
+from monitor.cli.shared.database import opened
+from monitor.cli.shared.options import ConfigFile, End, Format, Names, RuleName, Start, check_period
+from monitor.cli.shared.output import Layout, Row, emit, written_to
 
 
 def history(
@@ -109,8 +55,8 @@ def history(
         "As of": "as_of",
         "n": "n",
         "Verdict": verdict,
-        **_test_columns(),
-        **_var_columns(rows),
+        **test_columns(),
+        **var_columns(rows),
         "Flags": "flags",
     }
     ending = output.suffix.lower()[1:] if output else ""
@@ -124,98 +70,5 @@ def history(
             emit(rows, Format(chosen), layout, empty="No results match.")
 
 
-def backtest(
-    name: Name,
-    start: Start = None,
-    end: End = None,
-    config: ConfigFile = None,
-    form: Output = Format.TABLE,
-) -> None:
-    """Compare each stored VaR model, and the one that was active, with the next observed return.
-
-    The dates are those on which the forecasts were made. A small p speaks against the model, and the
-    lower quantile loss is the better.
-
-    \b
-    Examples:
-      garch-monitor backtest EURUSD
-      garch-monitor backtest EURUSD --start 2020-01-01 --end 2020-12-31 --format json
-    """
-    from monitor.alerts.messages import p_text
-    from monitor.service.queries.backtests import backtests
-
-    check_period(start, end)
-    with opened(config) as database:
-        rows = backtests(database, name, start, end)
-    tests = {
-        "Kupiec p": "kupiec",
-        "Independence p": "independence",
-        "Joint p": "conditional_coverage",
-        "ES p": "z2",
-    }
-    layout: Layout = {
-        "Level": lambda row: f"{100 * row['level']:g}%",
-        "Model": "model",
-        "Days": "days",
-        "Exceptions": "exceptions",
-        "Rate": lambda row: f"{row['rate']:.2%}",
-        "Zone": "zone",
-        "Last 250": "recent_zone",
-        **{heading: partial(p_text, key=f"{key}_p_value") for heading, key in tests.items()},
-        "ES Z2": fixed("z2"),
-        "Quantile loss": "quantile_loss",
-    }
-    emit(rows, form, layout, empty="No forecast in that period has been followed by a return yet.")
-
-
-def cycles(
-    limit: Annotated[int, typer.Option(min=1, help="The newest so many.")] = 20,
-    config: ConfigFile = None,
-    form: Output = Format.TABLE,
-) -> None:
-    """List the latest cycles, oldest first.
-
-    \b
-    Examples:
-      garch-monitor cycles --limit 5
-    """
-    from monitor.service.queries import listings
-
-    with opened(config) as database:
-        rows = listings.list_cycles(database, limit)[::-1]
-    keys = (
-        "started_at",
-        "finished_at",
-        "kind",
-        "state",
-        "instruments",
-        "results",
-        "problems",
-        "host",
-        "error",
-    )
-    emit(rows, form, titled(*keys), empty="No cycle has run.")
-
-
 def verdict(row: Row) -> str:
     return str(row["status"]) if row["status"] != "ok" else "REJECTED" if row["rejected"] else "not rejected"
-
-
-def _test_columns() -> Layout:
-    from monitor.alerts.messages import p_text
-
-    return {
-        "K_n": fixed("kn"),
-        "Critical": fixed("critical_value"),
-        "p": p_text,
-        "JB p": lambda row: p_text(row, "jb_p_value"),
-    }
-
-
-def _var_columns(rows: list[Row]) -> Layout:
-    """The model, and its VaR at the highest level that these rows have."""
-    keys = list(rows[0] if rows else ())
-    label = max((key[4:] for key in keys if key.startswith("var_") and key[4:].isdigit()), default="99")
-    heading = f"VaR {label[:2]}{'.' * bool(label[2:])}{label[2:]}%"
-    money = {"In money": fixed(f"var_{label}_money", 0)} if f"var_{label}_money" in keys else {}
-    return {"Model": "var_model", heading: fixed(f"var_{label}"), **money}

@@ -7,13 +7,26 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import alerts, check, model, validate
-from monitor.cli import critical_values as tables
-from monitor.cli import db as database
-from monitor.cli import history as stored
-from monitor.cli import report as reporting
-from monitor.cli import revisions as data
-from monitor.cli import run as running
+from monitor.cli import (
+    alerts,
+    backtest,
+    check,
+    critical_values,
+    cycles,
+    db,
+    demo,
+    doctor,
+    history,
+    init,
+    model,
+    preview,
+    report,
+    revisions,
+    run,
+    serve,
+    status,
+    validate,
+)
 from monitor.cli.shared.output import tell
 from monitor.errors import InputError, MonitorError
 from monitor.redact import redact
@@ -43,10 +56,17 @@ app = _group(
     """
 )
 for command in (
-    *(running.demo, running.init, running.run, running.backfill, check.check, data.preview, data.doctor),
-    *(stored.status, stored.history, stored.backtest, stored.cycles, data.revisions, data.inputs),
-    *(reporting.serve, reporting.report),
-    *(tables.critical_values, validate.validate),
+    *(demo.demo, init.init, run.run, run.backfill, check.check, preview.preview, doctor.doctor),
+    *(
+        status.status,
+        history.history,
+        backtest.backtest,
+        cycles.cycles,
+        revisions.revisions,
+        revisions.inputs,
+    ),
+    *(serve.serve, report.report),
+    *(critical_values.critical_values, validate.validate),
 ):
     app.command()(command)
 
@@ -59,7 +79,7 @@ _GROUPS: dict[str, tuple[str, list[Callable[..., None]]]] = {
         "Approve or pin a VaR model; read the trail.",
         [model.approve, model.pin, model.unpin, model.log],
     ),
-    "db": ("Upgrade or back up the database.", [database.upgrade, database.backup]),
+    "db": ("Upgrade or back up the database.", [db.upgrade, db.backup]),
 }
 for name, (help_text, commands) in _GROUPS.items():
     app.add_typer(group := _group(help_text), name=name)

@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.history import Name, Names, opened
-from monitor.cli.shared.database import Because, Who, acting
-from monitor.cli.shared.options import ConfigFile, Format, Output
+from monitor.cli.shared.database import acting, opened
+from monitor.cli.shared.options import Because, ConfigFile, Format, Name, Names, Output, Who
 from monitor.cli.shared.output import emit, say, titled
 
 

@@ -1,4 +1,4 @@
-"""Commands that show the record to people: the dashboard, and the report."""
+"""The `report` command."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -6,21 +6,9 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.history import Names, opened
-from monitor.cli.shared.options import ConfigFile, End, LogFormat, Start, check_period
+from monitor.cli.shared.database import opened
+from monitor.cli.shared.options import ConfigFile, End, Names, Start, check_period
 from monitor.cli.shared.output import say, write_page
-
-
-def serve(config: ConfigFile = None, log_format: LogFormat = None) -> None:
-    """Serve the dashboard and the API, without running cycles or sending anything.
-
-    \b
-    Examples:
-      garch-monitor serve
-    """
-    from monitor.cli.shared.runner import serve_only
-
-    serve_only(config, log_format)
 
 
 def report(

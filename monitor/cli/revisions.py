@@ -1,66 +1,20 @@
-"""Commands about the data: how a file is read, what was revised, and whether the set-up works."""
+"""The `revisions` and `inputs` commands: how the data changed, and what a result saw."""
 
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from monitor.cli.history import Name, opened
+from monitor.cli.shared.database import opened
 from monitor.cli.shared.options import (
     ConfigFile,
     Format,
+    Name,
     Output,
     date_argument,
-    file_options,
     text_option,
-    with_options,
 )
-from monitor.cli.shared.output import Layout, emit, say, table, titled
-
-
-@with_options(options=file_options)
-def preview(
-    options: dict[str, Any],
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A path, a glob or a URL.")],
-    form: Output = Format.TABLE,
-) -> None:
-    """Show how a file is read: each decision, its values as the file has them, and what looks wrong.
-
-    \b
-    Examples:
-      garch-monitor preview prices.csv
-      garch-monitor preview panel.xlsx --sheet Prices --symbol AAPL --format json
-    """
-    from monitor.config.explain import validated
-    from monitor.config.sources import FileOptions
-    from monitor.service.analysis.series import preview_file
-
-    found = preview_file(file, validated(FileOptions, options))
-    seen = found["observations"]
-
-    def show() -> None:
-        facts = {
-            **found["decisions"],
-            "skipped": f"{found['skipped']} missing values",
-            "observations": len(seen),
-        }
-        say(*(f"{name:<13} {value}" for name, value in facts.items()), "")
-        shown = seen if len(seen) <= 10 else [*seen[:5], {"date": "...", "value": None}, *seen[-5:]]
-        table(
-            shown,
-            {
-                "Date": "date",
-                "Value": lambda row: row["value"] if row["value"] is None else f"{row['value']:.12g}",
-            },
-        )
-        for flag, days in found["flags"].items():
-            say(
-                "",
-                f"Flag {flag}: {', '.join(map(str, days[-8:]))}"
-                + (f" and {len(days) - 8} earlier" if days[8:] else ""),
-            )
-
-    emit(seen if form == Format.CSV else found, form, show)
+from monitor.cli.shared.output import emit, titled
 
 
 def revisions(name: Name, config: ConfigFile = None, form: Output = Format.TABLE) -> None:
@@ -109,27 +63,3 @@ def inputs(
     with opened(config) as database:
         rows = inputs.inputs(database, name, as_of, edition, specification)
     emit(rows, form, {"Date": "date", "Return": "return"})
-
-
-def doctor(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
-    """Check the config, the database, every source and every channel's settings, and say what to mend.
-
-    It pulls each source, but stores and sends nothing. It exits with 1 on a problem, but not on a warning.
-
-    \b
-    Examples:
-      garch-monitor doctor
-    """
-    from monitor.cli.shared.logs import configure_logging
-    from monitor.config.load import load_config
-    from monitor.service.setup.doctor import examine
-
-    configure_logging()
-    rows = list(examine(load_config(config)))
-    layout: Layout = {
-        "Check": "check",
-        "State": lambda row: row["state"].replace("problem", "PROBLEM"),
-        "": "detail",
-    }
-    emit(rows, form, layout)
-    raise typer.Exit(int(any(row["state"] == "problem" for row in rows)))

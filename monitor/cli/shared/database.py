@@ -1,22 +1,24 @@
-"""What the commands that change something share."""
+"""Open the database that the config names, to read it or to act on it."""
 
 import getpass
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from monitor.service.actions.operator import Actions
+    from monitor.store.database import Database
 
-Who = Annotated[
-    str | None, typer.Option("--by", metavar="NAME", help="For the trail. [default: your login name]")
-]
-Why = Annotated[str | None, typer.Option("--reason", metavar="TEXT", help="For the trail.")]
-Because = Annotated[str, typer.Option("--reason", metavar="TEXT", help="For the trail.")]
+
+@contextmanager
+def opened(config: Path | None) -> Iterator["Database"]:
+    from monitor.config.load import load_config
+    from monitor.service.connect import existing
+
+    with existing(load_config(config, pulling=False, sending=False).database.get_secret_value()) as database:
+        yield database
 
 
 @contextmanager

@@ -43,6 +43,13 @@ ConfigFile = Annotated[
     typer.Option("--config", "-c", metavar="FILE", help="Else $GARCH_MONITOR_CONFIG, else ./monitor.toml."),
 ]
 Output = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the data.")]
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The instrument.")]
+Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Instruments; all if none.")]
+Who = Annotated[
+    str | None, typer.Option("--by", metavar="NAME", help="For the trail. [default: your login name]")
+]
+Why = Annotated[str | None, typer.Option("--reason", metavar="TEXT", help="For the trail.")]
+Because = Annotated[str, typer.Option("--reason", metavar="TEXT", help="For the trail.")]
 Start = Annotated[date | None, date_option("From this date.")]
 End = Annotated[date | None, date_option("Up to and including this date.")]
 Once = Annotated[bool, typer.Option("--once", help="Run one cycle and exit.")]

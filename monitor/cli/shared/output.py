@@ -2,6 +2,8 @@
 
 import os
 import re
+import shlex
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -121,3 +123,13 @@ def write_page(path: Path, html: str) -> None:
         raise InputError(f"{path} exists and is not an HTML file; choose a name that ends in .html")
     with written_to(path):
         sys.stdout.write(html)
+
+
+def program() -> str:
+    """How to call this program from the user's shell, where its environment may not be active."""
+    script = Path(sys.executable).with_name("garch-monitor")
+    if shutil.which("garch-monitor") == str(script):
+        return "garch-monitor"
+    if not script.exists():
+        return f"{shlex.quote(sys.executable)} -m monitor"
+    return shlex.quote(min(str(script), os.path.relpath(script), key=len))

@@ -1,0 +1,40 @@
+"""The `init` command."""
+
+import shlex
+from typing import Annotated, Any
+
+import typer
+
+from monitor.cli.shared.options import ConfigFile, file_options, with_options
+from monitor.cli.shared.output import program, say
+
+
+@with_options(options=file_options)
+def init(
+    options: dict[str, Any],
+    files: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help="Files to monitor.")] = None,
+    config: ConfigFile = None,
+) -> None:
+    """Write a commented config, with these files as instruments.
+
+    \b
+    Examples:
+      garch-monitor init hsi.csv spx.csv
+      garch-monitor init panel.xlsx --symbol "*"
+      garch-monitor init book.csv --kind pnl --config desk.toml
+    """
+    from monitor.config.explain import validated
+    from monitor.config.load import config_path
+    from monitor.config.sources import FileOptions
+    from monitor.service.setup.first_config import write_config
+
+    path = config_path(config)
+    names = write_config(path, files or [], validated(FileOptions, options))
+    choice = f" --config {shlex.quote(str(config))}" if config else ""
+    say(
+        f"Wrote {path} with {', '.join(names)}. Next:"
+        if names
+        else f"Wrote {path}. Add an instrument to it, then:",
+        f"  {program()} run --once{choice}",
+        f"  {program()} status{choice}",
+    )

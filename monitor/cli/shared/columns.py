@@ -1,0 +1,23 @@
+"""The columns that `status` and `history` have in common."""
+
+from monitor.cli.shared.output import Layout, Row, fixed
+
+
+def test_columns() -> Layout:
+    from monitor.alerts.messages import p_text
+
+    return {
+        "K_n": fixed("kn"),
+        "Critical": fixed("critical_value"),
+        "p": p_text,
+        "JB p": lambda row: p_text(row, "jb_p_value"),
+    }
+
+
+def var_columns(rows: list[Row]) -> Layout:
+    """The model, and its VaR at the highest level that these rows have."""
+    keys = list(rows[0] if rows else ())
+    label = max((key[4:] for key in keys if key.startswith("var_") and key[4:].isdigit()), default="99")
+    heading = f"VaR {label[:2]}{'.' * bool(label[2:])}{label[2:]}%"
+    money = {"In money": fixed(f"var_{label}_money", 0)} if f"var_{label}_money" in keys else {}
+    return {"Model": "var_model", heading: fixed(f"var_{label}"), **money}

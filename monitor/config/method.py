@@ -9,8 +9,8 @@ from pydantic import Field, field_validator, model_validator
 
 from monitor.config.base import Section
 from monitor.config.explain import validated
+from monitor.registry import VarModelName
 
-VarModel = Literal["normal", "fhs", "student_t", "laplace"]
 PRINTED_LEVELS = (0.01, 0.03, 0.05, 0.10, 0.15, 0.20)
 
 
@@ -76,8 +76,8 @@ Level = Annotated[float, Field(gt=0.5, lt=1)]
 
 
 class VarSettings(Section):
-    fallback: VarModel = "fhs"
-    compare: tuple[VarModel, ...] = ()
+    fallback: VarModelName = "fhs"
+    compare: tuple[VarModelName, ...] = ()
     levels: tuple[Level, ...] = Field(default=(0.99, 0.975, 0.95), min_length=1)
     switch_on: tuple[Literal["normality", "jarque_bera", "backtest"], ...] = ("normality", "jarque_bera")
 
@@ -164,8 +164,8 @@ class Method(Section):
 
 
 class _Keywords(ModelSettings):
-    fallback: VarModel = "fhs"
-    compare: tuple[VarModel, ...] = ()
+    fallback: VarModelName = "fhs"
+    compare: tuple[VarModelName, ...] = ()
     levels: tuple[Level, ...] = VarSettings().levels
     position: float | None = None
 

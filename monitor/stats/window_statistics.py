@@ -1,6 +1,5 @@
 """Test windows of returns: fit, K_n and the other diagnostics, VaR and ES."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from monitor.stats.goodness_of_fit.critical_values import judge_jarque_bera, jud
 from monitor.stats.goodness_of_fit.li_mak import LAGS
 from monitor.stats.model import MIN_RESIDUALS
 from monitor.stats.plan import Plan
-from monitor.stats.risk.tails import empirical_tail, loss, parametric_tail
+from monitor.stats.risk.models import var_model
 
 MAX_ZERO_SHARE = 0.05
 LI_MAK_SIGNIFICANCE = 0.05
@@ -83,24 +82,12 @@ def _statistics_of(scaled: ScaledWindows, fitted: FittedModel, plan: Plan) -> Wi
         clustered |= p_value < LI_MAK_SIGNIFICANCE / len(LAGS)
     flags = {"zero_returns": scaled.zero_share > MAX_ZERO_SHARE, "li_mak": clustered, **fitted.flags()}
 
-    forecasts = {}
+    forecasts: dict[tuple[str, float], tuple[Floats, Floats]] = {}
     for name in plan.var_models:
-        own = fitted
-        if name not in ("fhs", plan.model.null):
-            own = FittedModel.of(scaled, replace(plan.model, null=name, dof=None))
-            flags[f"{name}_not_converged"] = ~own.converged
-            estimates = own.parameters() | {"mean": own.next_mean, "volatility": own.next_volatility}
-            columns |= {
-                f"{key}_{name}": estimates[key] for key in (*own.model.free_names, "mean", "volatility")
-            }
-        mean, volatility = np.where(own.converged, own.next_mean, np.nan), own.next_volatility
-        for level in plan.levels:
-            if name == "fhs":
-                quantile, beyond = empirical_tail(own.test.sorted_z, own.n, level, plan.side)
-            else:
-                quantile, beyond = parametric_tail(name, own.dof, level)
-            var, es = (loss(mean, volatility, point, plan.side) for point in (quantile, beyond))
-            forecasts[name, level] = var, es
+        forecast = var_model(name).forecast(scaled, fitted, plan)
+        forecasts |= {(name, level): figures for level, figures in forecast.by_level.items()}
+        columns |= forecast.columns
+        flags |= forecast.flags
     if highest := [var for (_, level), (var, _) in forecasts.items() if level == max(plan.levels)]:
         flags["var_not_positive"] = np.fmin.reduce(highest) <= 0
     return WindowStatistics(columns, flags, forecasts)

@@ -8,6 +8,7 @@ from monitor.records import Instrument, Row, in_money, level_label
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.cycle.data_rule import sessions_since
 from monitor.service.specification import method_of
+from monitor.stats.risk.models import var_model
 from monitor.store import alerts, instruments, results
 from monitor.store.database import Database
 
@@ -54,8 +55,7 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
     )
     names = [f"{kind}_{level_label(level)}" for level in method.var.levels for kind in ("var", "es")]
     figures = {key: result.get(f"{key}_{model}") for key in names}
-    suffix = "" if model in ("fhs", method.model.null) else f"_{model}"
-    parameters = [*model_of(method.model).names, "mean", "volatility"]
+    parameters = var_model(model).parameters(model_of(method.model))
 
     settings = watched(config, instrument)
     behind, tolerance = (
@@ -79,7 +79,7 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
         "units": instrument.units,
         "side": method.side,
         "position": result["position"],
-        "parameters": {key: result.get(key + suffix) for key in parameters},
+        "parameters": {key: result.get(field) for key, field in parameters.items()},
         "firing": sorted(
             own["rule"]
             for own in firing

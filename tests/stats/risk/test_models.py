@@ -3,7 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 import monitor
-from monitor.stats.risk.tails import empirical_tail, parametric_tail
+from monitor.stats.risk.models.fhs import empirical_tail
+from monitor.stats.risk.models.parametric import parametric_tail
 from tests.helpers import ECB, garch
 
 

@@ -1,22 +1,28 @@
-"""One-day VaR and ES: positive losses for the observation after the window, in the units of the returns.
+"""Filtered historical simulation: the innovations are the window's own standardized residuals."""
 
-``side`` is 1 for a long position, which loses in the lower tail, and -1 for a short one.
-"""
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from monitor.stats.arrays import Floats, Ints
-from monitor.stats.distributions import NULLS
+from monitor.stats.plan import Plan
+from monitor.stats.risk.models import Forecast, VarModel, losses
+
+if TYPE_CHECKING:
+    from monitor.stats.fitting.fitted_model import FittedModel
+    from monitor.stats.fitting.scaling import ScaledWindows
 
 
-def parametric_tail(null: str, dof: Floats, level: float) -> tuple[Floats, Floats]:
-    """The null's quantile at ``1 - level``, and its mean below that."""
-    p = np.full(dof.shape, 1 - level)
-    return NULLS[null].quantile(p, dof), NULLS[null].tail_mean(p, dof)
+class FilteredHistoricalSimulation(VarModel):
+    def forecast(self, scaled: "ScaledWindows", fitted: "FittedModel", plan: Plan) -> Forecast:
+        tails = {
+            level: empirical_tail(fitted.test.sorted_z, fitted.n, level, plan.side) for level in plan.levels
+        }
+        return Forecast({level: losses(fitted, tail, plan.side) for level, tail in tails.items()}, {}, {})
 
 
 def empirical_tail(sorted_z: Floats, n: Ints, level: float, side: int) -> tuple[Floats, Floats]:
-    """The same for the first ``n`` entries of each row, for filtered historical simulation.
+    """The quantile at ``1 - level`` of the first ``n`` entries of each row, and their mean beyond it.
 
     The k-th worst residual stands at probability k / (n + 1), with straight lines in between and
     nothing beyond the worst. The mean is the integral of that same quantile function.
@@ -29,7 +35,3 @@ def empirical_tail(sorted_z: Floats, n: Ints, level: float, side: int) -> tuple[
     quantile = last + part * (worst[rows, whole] - last)
     area = worst.cumsum(axis=1)[rows, whole - 1] + (worst[:, 0] - last) / 2 + part * (last + quantile) / 2
     return quantile, area / position
-
-
-def loss(mean: Floats, volatility: Floats, tail_point: Floats, side: int) -> Floats:
-    return -(side * mean + volatility * tail_point)

@@ -1,0 +1,27 @@
+"""The VaR models, rules, feeds and channels that a config can name. Adding one takes a file, and a line here.
+
+Each line gives a class by its path, and the class is imported when it is first needed. So the config, which
+lies below these classes, can check names and keys, and a command loads only the libraries that it uses.
+"""
+
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
+
+VAR_MODELS = {
+    "normal": "stats.risk.models.parametric.Parametric",
+    "fhs": "stats.risk.models.fhs.FilteredHistoricalSimulation",
+    "student_t": "stats.risk.models.parametric.Parametric",
+    "laplace": "stats.risk.models.parametric.Parametric",
+}
+
+if TYPE_CHECKING:
+    VarModelName = str
+else:
+    VarModelName = Literal[*VAR_MODELS]
+
+
+@cache
+def load(path: str) -> Any:
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(f"monitor.{module}"), name)

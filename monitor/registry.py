@@ -15,6 +15,21 @@ VAR_MODELS = {
     "laplace": "stats.risk.models.parametric.Parametric",
 }
 
+FEEDS = {
+    "file": "feeds.file.FileSource",
+    "sql": "feeds.sql.SqlSource",
+    "yahoo": "feeds.services.yahoo.YahooSource",
+    "tiingo": "feeds.services.tiingo.TiingoSource",
+    "fred": "feeds.services.fred.FredSource",
+    "ecb": "feeds.services.ecb.EcbSource",
+}
+
+CHANNELS = {
+    "log": "alerts.channels.log.LogChannel",
+    "webhook": "alerts.channels.webhook.WebhookChannel",
+    "apprise": "alerts.channels.apprise.AppriseChannel",
+}
+
 if TYPE_CHECKING:
     VarModelName = str
 else:

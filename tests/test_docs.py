@@ -9,13 +9,14 @@ from pathlib import Path
 
 import pytest
 
+from monitor.alerts.channels.apprise import AppriseChannel
+from monitor.alerts.channels.webhook import WebhookChannel
 from monitor.alerts.messages import FLAG_NOTES
-from monitor.config.channels import AppriseChannel, WebhookChannel
 from monitor.config.load import load_config
 from monitor.config.method import DataRule, JarqueBeraRule, ModelSettings, VarSettings
 from monitor.config.settings import Config, InstrumentSettings
-from monitor.config.sources import FileSource
 from monitor.config.web import WebSettings
+from monitor.feeds.file import FileSource
 from tests.desk import Desk
 from tests.helpers import ECB, ROOT, ecb_rates, write_prices
 

@@ -1,5 +1,6 @@
 """What every group of settings has in common."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlsplit
@@ -14,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from monitor import registry
 from monitor.errors import suggest
 
 SQLITE = "sqlite:///"
@@ -38,6 +40,21 @@ class Section(BaseModel):
             ]:
                 raise ValueError(" Also ".join(unknown))
         return given
+
+
+def by_type(classes: Mapping[str, str]) -> BeforeValidator:
+    """Build a table as the registered class that its key ``type`` names."""
+
+    def build(given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if "type" not in given:
+            raise ValueError('the key "type" is missing; add it')
+        if (kind := str(given["type"])) not in classes:
+            raise ValueError(f'unknown type "{kind}"; {suggest(kind, classes)}')
+        return registry.load(classes[kind]).model_validate(given, context=info.context)
+
+    return BeforeValidator(build)
 
 
 def anchor(path: str, info: ValidationInfo) -> str:

@@ -1,19 +1,21 @@
 """Where events are sent."""
 
-import base64
-import binascii
-from collections.abc import Collection
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
 from datetime import timedelta
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field, SecretStr, ValidationInfo, field_validator
+from pydantic import Field
 
-from monitor.config.base import Name, SecretUrl, Section
+from monitor.config.base import Name, Section
 from monitor.config.schedule import Duration
-from monitor.records import Rule
+from monitor.records import Event, Rule
 
 
-class BaseChannel(Section):
+class Channel(Section, ABC):
+    """The keys that every channel has. A subclass adds its own, and says how to send."""
+
+    type: str
     name: Name
     instruments: tuple[Name, ...] = ()
     tags: tuple[Name, ...] = ()
@@ -32,58 +34,16 @@ class BaseChannel(Section):
             return False
         return not self.rules or (rule in self.rules if rule else self.rules != (Rule.DATA,))
 
-
-class LogChannel(BaseChannel):
-    type: Literal["log"] = "log"
-    name: Name = "log"
-
-
-def signing_key(secret: SecretStr) -> bytes:
-    text = secret.get_secret_value().strip().removeprefix("whsec_")
-    return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
-
-
-class WebhookChannel(BaseChannel):
-    type: Literal["webhook"]
-    url: SecretUrl
-    secret: SecretStr | None = None
-
-    @field_validator("secret")
-    @classmethod
-    def _check_secret(cls, secret: SecretStr) -> SecretStr:
-        try:
-            if len(signing_key(secret)) >= 16:
-                return secret
-        except (binascii.Error, ValueError):
-            pass
-        raise ValueError("give whsec_ and 24 to 64 random bytes in base64, as from `openssl rand -base64 32`")
-
-
-class AppriseChannel(BaseChannel):
-    type: Literal["apprise"]
-    url: SecretStr
-    digest_above: int = Field(default=3, ge=1)
+    @abstractmethod
+    def send(self, events: Sequence[Event]) -> None:
+        """Send the events as one message, or raise `SendError`. Only a channel for people gets several at once."""
 
     @property
-    def is_pager(self) -> bool:
-        """PagerDuty keeps an incident for each alert, so it gets each event, as a machine does."""
-        return self.url.get_secret_value().lower().startswith("pagerduty:")
+    def is_for_people(self) -> bool:
+        """People get a cycle's events together. A program gets each on its own."""
+        return False
 
-    @field_validator("url")
-    @classmethod
-    def _check_url(cls, secret: SecretStr, info: ValidationInfo) -> SecretStr:
-        if (info.context or {}).get("sending"):
-            import apprise
-
-            service = apprise.Apprise.instantiate(secret.get_secret_value().strip())
-            if service is None:
-                raise ValueError(
-                    'Apprise does not accept this URL; it should look like "mailtos://user:password@host?to=..."'
-                )
-            if service.optional:
-                raise ValueError("optional=yes would hide failed deliveries; take it out")
-        return SecretStr(secret.get_secret_value().strip())
-
-
-AnyChannel = LogChannel | WebhookChannel | AppriseChannel
-Channel = Annotated[AnyChannel, Field(discriminator="type")]
+    @property
+    def caution(self) -> str | None:
+        """What is unwise in settings that are valid."""
+        return None

@@ -15,7 +15,6 @@ _MOST = 8
 _WORDING = {
     "missing": "this key is missing; add it",
     "model_type": "this should be a table of keys",
-    "model_attributes_type": "this should be a table of keys",
     "tuple_type": "this should be a list, written [a, b], or [[name]] for a list of tables",
     "too_short": "this list is empty; give at least one entry",
     "string_type": "this should be text, in quotes",
@@ -48,8 +47,6 @@ def _place(found: ErrorDetails, given: Any) -> str:
             given = given[step] if isinstance(given, list | tuple) else None
             name = given.get("name") if isinstance(given, dict) else None
             place += f'["{name}"]' if isinstance(name, str) else f"[{step + 1}]"
-        elif isinstance(given, dict) and step not in given and given.get("type") == step:
-            continue  # pydantic names the member of a tagged union
         else:
             given = given.get(step) if isinstance(given, dict) else None
             place += f".{step}"
@@ -63,9 +60,4 @@ def _mend(found: ErrorDetails) -> str:
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"])
         return f'"{found["input"]}" is not allowed here; {suggest(str(found["input"]), choices)}'
-    if kind == "union_tag_invalid":
-        choices = re.findall(r"'([^']*)'", context["expected_tags"])
-        return f'unknown type "{context["tag"]}"; {suggest(context["tag"], choices)}'
-    if kind == "union_tag_not_found":
-        return 'the key "type" is missing; add it'
     return _WORDING.get(kind) or found["msg"].replace("Input", "this", 1).split(", unable")[0]

@@ -3,12 +3,13 @@
 import datetime
 import hashlib
 from collections import Counter
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
 
-from monitor.config.base import SQLITE, Name, SecretUrl, Section, anchor_sqlite
-from monitor.config.channels import Channel, LogChannel
+from monitor import registry
+from monitor.config.base import SQLITE, Name, SecretUrl, Section, anchor_sqlite, by_type
+from monitor.config.channels import Channel
 from monitor.config.method import Method, ModelSettings, RuleSettings, VarSettings, side_of
 from monitor.config.schedule import Schedule
 from monitor.config.sources import EVERY, Source
@@ -66,8 +67,13 @@ class Watched(MethodSections):
         return name
 
 
+def _file_by_default(given: Any) -> Any:
+    given = {"path": given} if isinstance(given, str) else given
+    return {"type": "file", **given} if isinstance(given, dict) and "path" in given else given
+
+
 class InstrumentSettings(Watched):
-    source: Source
+    source: Annotated[Source, by_type(registry.FEEDS), BeforeValidator(_file_by_default)]
 
     @property
     def key(self) -> str:
@@ -108,7 +114,9 @@ class Config(MethodSections):
     schedule: Schedule = Schedule()
     instruments: tuple[InstrumentSettings, ...] = ()
     portfolios: tuple[PortfolioSettings, ...] = ()
-    channels: tuple[Channel, ...] = Field(default=(), validate_default=True)
+    channels: tuple[Annotated[Channel, by_type(registry.CHANNELS)], ...] = Field(
+        default=(), validate_default=True
+    )
     web: WebSettings = WebSettings()
     heartbeat: Heartbeat | None = None
     log: LogSettings = LogSettings()
@@ -126,7 +134,9 @@ class Config(MethodSections):
     @field_validator("channels")
     @classmethod
     def _always_log(cls, channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
-        return channels if any(channel.type == "log" for channel in channels) else (LogChannel(), *channels)
+        if any(channel.type == "log" for channel in channels):
+            return channels
+        return (registry.load(registry.CHANNELS["log"])(type="log"), *channels)
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -1,21 +1,14 @@
 """Where an instrument's values come from."""
 
 import codecs
-from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Literal
 from urllib.parse import urlsplit
 
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Discriminator,
-    Field,
-    SecretStr,
-    ValidationInfo,
     field_validator,
 )
 
-from monitor.config.base import SecretUrl, Section, Text, anchor, anchor_sqlite
+from monitor.config.base import Section, Text
 
 EVERY = "*"
 
@@ -71,64 +64,7 @@ class FileOptions(Meaning):
         return name
 
 
-class FileSource(FileOptions):
-    type: Literal["file"]
-    path: str
-    skip: tuple[Text, ...] = ()
+class Source(Meaning):
+    """The keys that every source has. Each feed adds its own."""
 
-    @field_validator("path")
-    @classmethod
-    def _anchor(cls, path: str, info: ValidationInfo) -> str:
-        return path if is_url(path) else anchor(path, info)
-
-
-class SqlSource(FileOptions):
-    type: Literal["sql"]
-    url: Annotated[SecretStr, AfterValidator(anchor_sqlite)]
-    query: str
-    params: dict[str, str | int | float | bool | date] = Field(default_factory=dict)
-    skip: tuple[Text, ...] = ()
-    timeout: float = Field(default=60, gt=0)
-
-
-class Service(Meaning):
-    start: date | None = None
-    timeout: float = Field(default=20, gt=0, le=600)
-
-
-Identifier = Annotated[Text, Field(pattern=r"^[\w^][\w.^=&/-]*$")]
-
-
-class YahooSource(Service):
-    type: Literal["yahoo"]
-    symbol: Identifier
-
-
-class TiingoSource(Service):
-    type: Literal["tiingo"]
-    symbol: Identifier
-    token: Annotated[SecretStr, Field(min_length=1)]
-    url: SecretUrl = SecretStr("https://api.tiingo.com")
-
-
-class FredSource(Service):
-    type: Literal["fred"]
-    series: Identifier
-    api_key: SecretStr | None = None
-    url: SecretUrl | None = None
-
-
-class EcbSource(Service):
-    type: Literal["ecb"]
-    series: Identifier
-    url: SecretUrl = SecretStr("https://data-api.ecb.europa.eu")
-
-
-def _file_by_default(given: Any) -> Any:
-    given = {"path": given} if isinstance(given, str) else given
-    return {"type": "file", **given} if isinstance(given, dict) and "path" in given else given
-
-
-TableSource = FileSource | SqlSource
-AnySource = TableSource | YahooSource | TiingoSource | FredSource | EcbSource
-Source = Annotated[AnySource, Discriminator("type"), BeforeValidator(_file_by_default)]
+    type: str

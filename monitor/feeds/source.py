@@ -6,25 +6,22 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from monitor.config.settings import InstrumentSettings
-from monitor.config.sources import EVERY, FileOptions, FileSource, SqlSource, TiingoSource, YahooSource
+from monitor.config.sources import EVERY, FileOptions
+from monitor.feeds.feed import Feed, TableFeed
 from monitor.feeds.files.read import Reader
-from monitor.feeds.files.table import NoTableError, find_table
 from monitor.feeds.returns import to_pull
 from monitor.records import Pull, Reading
+
+
+def feed_of(entry: InstrumentSettings) -> Feed:
+    assert isinstance(entry.source, Feed)
+    return entry.source
 
 
 def sharing_a_source(entries: Iterable[InstrumentSettings]) -> list[list[InstrumentSettings]]:
     groups: dict[object, list[InstrumentSettings]] = defaultdict(list)
     for number, entry in enumerate(entries):
-        own = entry.source
-        shared = isinstance(own, FileSource) and (
-            own.path,
-            own.sheet,
-            own.encoding,
-            own.date_column,
-            own.date_format,
-        )
-        groups[shared or number].append(entry)
+        groups[feed_of(entry).shared_key or number].append(entry)
     return list(groups.values())
 
 
@@ -36,33 +33,12 @@ class Opened:
 
     @classmethod
     def of(cls, entry: InstrumentSettings, start: date | None, now: datetime) -> "Opened":
-        """A file is always read whole; the other sources from ``start`` on."""
-        source = entry.source
-        if isinstance(source, FileSource):
-            return cls(Reader.of_file(source.path, source))
-        if isinstance(source, SqlSource):
-            from monitor.feeds.sql import query_grid
-
-            grid = query_grid(source, start)
-            try:
-                return cls(Reader(find_table(grid, source)))
-            except NoTableError:
-                if len(grid.cells) > 1:
-                    raise
-                return cls(None)
-        from monitor.feeds.services import read_service
-
-        title = source.symbol if isinstance(source, YahooSource | TiingoSource) else source.series
-        return cls(
-            read_service(
-                source.type, title, source, max(filter(None, [start, source.start]), default=None), now
-            )
-        )
+        return cls(feed_of(entry).open(start, now))
 
     def members(self, entry: InstrumentSettings) -> list[InstrumentSettings]:
         """The instruments that an entry for every series stands for today."""
         source = entry.source
-        if not isinstance(self.content, Reader) or not isinstance(source, FileSource | SqlSource):
+        if not isinstance(self.content, Reader) or not isinstance(source, TableFeed):
             return []
         column = None if source.column == EVERY else source.column
         return [

@@ -2,19 +2,40 @@
 
 import time
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
+from typing import Annotated
 
+from pydantic import AfterValidator, Field, SecretStr
 from sqlalchemy import Connection, NullPool, create_engine, make_url, text
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
-from monitor.config.sources import SqlSource
+from monitor.config.base import anchor_sqlite
 from monitor.errors import FeedError
+from monitor.feeds.feed import TableFeed
 from monitor.feeds.files.grid import Grid
+from monitor.feeds.files.read import Reader
 from monitor.feeds.files.sheets import cell_text
+from monitor.feeds.files.table import NoTableError, find_table
 from monitor.feeds.http import Pace, Passing
 
 NAME = "the SQL query"
+
+
+class SqlSource(TableFeed):
+    url: Annotated[SecretStr, AfterValidator(anchor_sqlite)]
+    query: str
+    params: dict[str, str | int | float | bool | date] = Field(default_factory=dict)
+    timeout: float = Field(default=60, gt=0)
+
+    def open(self, start: date | None, now: datetime) -> Reader | None:
+        grid = query_grid(self, start)
+        try:
+            return Reader(find_table(grid, self))
+        except NoTableError:
+            if len(grid.cells) > 1:
+                raise
+            return None
 
 
 def query_grid(source: SqlSource, start: date | None) -> Grid:

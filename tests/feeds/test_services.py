@@ -10,9 +10,12 @@ import pytest
 import requests
 import yfinance
 
-from monitor.config.sources import EcbSource, FredSource, TiingoSource, YahooSource
 from monitor.errors import FeedError
-from monitor.feeds.services import fred, read_service
+from monitor.feeds.services import fred
+from monitor.feeds.services.ecb import EcbSource
+from monitor.feeds.services.fred import FredSource
+from monitor.feeds.services.tiingo import TiingoSource
+from monitor.feeds.services.yahoo import YahooSource
 from monitor.service.cycle import pull as pulling
 from tests.helpers import at, ecb_rates, free_port, public_data
 
@@ -53,7 +56,7 @@ def read(server, tmp_path_factory, monkeypatch):
     }
 
     def pull(name, start=None, now=NOW, **changes):
-        reading = read_service(sources[name].type, "X", sources[name].model_copy(update=changes), start, now)
+        reading = sources[name].model_copy(update=changes).open(start, now)
         return reading and dict(zip(reading.dates.astype(str).tolist(), reading.values.tolist(), strict=True))
 
     yield pull

@@ -1,6 +1,7 @@
 """POST an event as JSON, signed to the Standard Webhooks scheme."""
 
 import base64
+import binascii
 import hmac
 import json
 import time
@@ -8,39 +9,67 @@ from collections.abc import Sequence
 from functools import cache
 from ssl import SSLContext
 
-import httpx
+from pydantic import SecretStr, field_validator
 
-from monitor.config.channels import WebhookChannel, signing_key
+from monitor.config.base import SecretUrl
+from monitor.config.channels import Channel
 from monitor.errors import SendError
 from monitor.records import Event
 from monitor.retry import retry_after
 
 
+def signing_key(secret: SecretStr) -> bytes:
+    text = secret.get_secret_value().strip().removeprefix("whsec_")
+    return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+
+
+class WebhookChannel(Channel):
+    url: SecretUrl
+    secret: SecretStr | None = None
+
+    @field_validator("secret")
+    @classmethod
+    def _check_secret(cls, secret: SecretStr) -> SecretStr:
+        try:
+            if len(signing_key(secret)) >= 16:
+                return secret
+        except (binascii.Error, ValueError):
+            pass
+        raise ValueError("give whsec_ and 24 to 64 random bytes in base64, as from `openssl rand -base64 32`")
+
+    @property
+    def caution(self) -> str | None:
+        return None if self.secret else "its requests are not signed; set secret"
+
+    def send(self, events: Sequence[Event]) -> None:
+        (event,) = events
+        body = json.dumps({"type": event.type, "timestamp": event.timestamp.isoformat(), "data": event.data})
+        headers = {
+            "content-type": "application/json",
+            "webhook-id": event.id,
+            "webhook-timestamp": str(int(time.time())),
+        }
+        if self.secret:
+            signed = f"{event.id}.{headers['webhook-timestamp']}.{body}".encode()
+            headers["webhook-signature"] = (
+                f"v1,{base64.b64encode(hmac.digest(signing_key(self.secret), signed, 'sha256')).decode()}"
+            )
+        request("POST", self.url.get_secret_value(), self.timeout, body, headers)
+
+
 @cache
 def _certificates() -> SSLContext:
+    import httpx
+
     return httpx.create_ssl_context()
-
-
-def send(channel: WebhookChannel, events: Sequence[Event]) -> None:
-    (event,) = events
-    body = json.dumps({"type": event.type, "timestamp": event.timestamp.isoformat(), "data": event.data})
-    headers = {
-        "content-type": "application/json",
-        "webhook-id": event.id,
-        "webhook-timestamp": str(int(time.time())),
-    }
-    if channel.secret:
-        signed = f"{event.id}.{headers['webhook-timestamp']}.{body}".encode()
-        headers["webhook-signature"] = (
-            f"v1,{base64.b64encode(hmac.digest(signing_key(channel.secret), signed, 'sha256')).decode()}"
-        )
-    request("POST", channel.url.get_secret_value(), channel.timeout, body, headers)
 
 
 def request(
     method: str, url: str, timeout: float, body: str | None = None, headers: dict[str, str] | None = None
 ) -> None:
     """Only 2xx succeeds. The reply's body is never read, and a redirect is never followed."""
+    import httpx  # slow to load, and most commands that read the config send nothing
+
     try:
         with httpx.stream(
             method, url, content=body, headers=headers, timeout=timeout, verify=_certificates()

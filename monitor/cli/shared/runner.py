@@ -16,7 +16,6 @@ import structlog
 import typer
 
 from monitor.cli.shared.logs import configure_logging, progress_bar
-from monitor.config.channels import LogChannel
 from monitor.config.load import config_path, load_config
 from monitor.config.settings import Config
 from monitor.errors import ConfigError, MonitorError
@@ -93,7 +92,7 @@ def _forever(job: Job, load: Callable[[], Config], report: Report | None) -> int
         serve()
         while reports:
             with suppress(MonitorError):  # the log's lines go first, or they would bury the report
-                logs = tuple(own for own in job.config.channels if isinstance(own, LogChannel))
+                logs = tuple(own for own in job.config.channels if own.type == "log")
                 Sender(job.database, job.clock).deliver_all(logs)
             reports.pop()(server.url)
 

@@ -5,16 +5,26 @@ from datetime import date, datetime
 
 from pydantic import SecretStr
 
-from monitor.config.sources import FredSource
+from monitor.config.base import SecretUrl
 from monitor.feeds.http import get
+from monitor.feeds.services import Identifier, Service
 from monitor.feeds.services.replies import csv_of, json_of, last_new_york_close, refusal
 
 INTERVAL = 0.5  # it allows two requests a second
 
 
-def fetch(source: FredSource, start: date | None, now: datetime) -> list[tuple[str, str]]:
-    pairs = _from_api(source, source.api_key, start) if source.api_key else _from_chart(source, start)
-    return [(day, value) for day, value in pairs if date.fromisoformat(day) <= last_new_york_close(now)]
+class FredSource(Service):
+    series: Identifier
+    api_key: SecretStr | None = None
+    url: SecretUrl | None = None
+
+    @property
+    def title(self) -> str:
+        return self.series
+
+    def fetch(self, start: date | None, now: datetime) -> list[tuple[str, str]]:
+        pairs = _from_api(self, self.api_key, start) if self.api_key else _from_chart(self, start)
+        return [(day, value) for day, value in pairs if date.fromisoformat(day) <= last_new_york_close(now)]
 
 
 def _base(source: FredSource, default: str) -> str:
@@ -23,7 +33,7 @@ def _base(source: FredSource, default: str) -> str:
 
 def _from_api(source: FredSource, key: SecretStr, start: date | None) -> Iterator[tuple[str, str]]:
     name, url = (
-        f"fred {source.series}",
+        source.label,
         f"{_base(source, 'https://api.stlouisfed.org')}/fred/series/observations",
     )
     params = {"series_id": source.series, "api_key": key.get_secret_value().strip(), "file_type": "json"}
@@ -41,7 +51,7 @@ def _from_api(source: FredSource, key: SecretStr, start: date | None) -> Iterato
 
 
 def _from_chart(source: FredSource, start: date | None) -> Iterator[tuple[str, str]]:
-    name, url = f"fred {source.series}", f"{_base(source, 'https://fred.stlouisfed.org')}/graph/fredgraph.csv"
+    name, url = source.label, f"{_base(source, 'https://fred.stlouisfed.org')}/graph/fredgraph.csv"
     params = {"id": source.series, **({"cosd": str(start)} if start else {})}
     reply = get(name, url, params=params, timeout=source.timeout, interval=INTERVAL)
     if reply.status != 200:

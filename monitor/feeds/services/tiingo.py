@@ -1,22 +1,40 @@
 """Tiingo's end-of-day prices, adjusted for splits and dividends."""
 
 from datetime import date, datetime
+from typing import Annotated
 from urllib.parse import quote
 
-from monitor.config.sources import TiingoSource
+from pydantic import Field, SecretStr
+
+from monitor.config.base import SecretUrl
 from monitor.feeds.http import get
+from monitor.feeds.services import Identifier, Service
 from monitor.feeds.services.replies import json_of, last_new_york_close, refusal
 
 
-def fetch(source: TiingoSource, start: date | None, now: datetime) -> list[tuple[str, float | None]]:
-    name = f"tiingo {source.symbol}"
-    url = f"{source.url.get_secret_value().rstrip('/')}/tiingo/daily/{quote(source.symbol, safe='')}/prices"
-    params = {"startDate": str(start or date(1950, 1, 1)), "format": "json"}  # with no date it gives one bar
-    headers = {"authorization": f"Token {source.token.get_secret_value().strip()}"}
-    reply = get(name, url, params=params, headers=headers, timeout=source.timeout, interval=0.1)
-    # A spent quota can come as an explanation under status 200.
-    if reply.status != 200 or not isinstance(bars := json_of(reply), list):
-        raise refusal(name, reply, "detail", "check the symbol, the token and its quota", source.token)
-    return [
-        (bar["date"], bar["adjClose"]) for bar in bars if bar["date"][:10] <= str(last_new_york_close(now))
-    ]
+class TiingoSource(Service):
+    symbol: Identifier
+    token: Annotated[SecretStr, Field(min_length=1)]
+    url: SecretUrl = SecretStr("https://api.tiingo.com")
+
+    @property
+    def title(self) -> str:
+        return self.symbol
+
+    def fetch(self, start: date | None, now: datetime) -> list[tuple[str, float | None]]:
+        name = self.label
+        url = f"{self.url.get_secret_value().rstrip('/')}/tiingo/daily/{quote(self.symbol, safe='')}/prices"
+        params = {
+            "startDate": str(start or date(1950, 1, 1)),
+            "format": "json",
+        }  # with no date it gives one bar
+        headers = {"authorization": f"Token {self.token.get_secret_value().strip()}"}
+        reply = get(name, url, params=params, headers=headers, timeout=self.timeout, interval=0.1)
+        # A spent quota can come as an explanation under status 200.
+        if reply.status != 200 or not isinstance(bars := json_of(reply), list):
+            raise refusal(name, reply, "detail", "check the symbol, the token and its quota", self.token)
+        return [
+            (bar["date"], bar["adjClose"])
+            for bar in bars
+            if bar["date"][:10] <= str(last_new_york_close(now))
+        ]

@@ -4,24 +4,31 @@ import threading
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from monitor.config.sources import YahooSource
 from monitor.errors import FeedError
 from monitor.feeds.http import Passing, pace_of
+from monitor.feeds.services import Identifier, Service
 
 SETTLING = timedelta(minutes=30)  # after the close, for the auction's price to arrive
 RATE_LIMIT_PAUSE = 120
 _one_at_a_time = threading.Lock()  # yfinance keeps its session, cookies and settings for the whole process
 
 
-def fetch(source: YahooSource, start: date | None, now: datetime) -> list[tuple[str, float]]:
-    name = f"yahoo {source.symbol}"
-    try:
-        import yfinance
-    except ImportError:
-        raise FeedError(f'{name}: this feed needs yfinance; install the extra "yahoo"') from None
-    with _one_at_a_time:
-        yfinance.config.debug.hide_exceptions = False  # or an outage would look like an empty reply
-        return pace_of("yahoo", 0.2).retrying(name, lambda: _history(yfinance, name, source, start, now))
+class YahooSource(Service):
+    symbol: Identifier
+
+    @property
+    def title(self) -> str:
+        return self.symbol
+
+    def fetch(self, start: date | None, now: datetime) -> list[tuple[str, float]]:
+        name = self.label
+        try:
+            import yfinance
+        except ImportError:
+            raise FeedError(f'{name}: this feed needs yfinance; install the extra "yahoo"') from None
+        with _one_at_a_time:
+            yfinance.config.debug.hide_exceptions = False  # or an outage would look like an empty reply
+            return pace_of("yahoo", 0.2).retrying(name, lambda: _history(yfinance, name, self, start, now))
 
 
 def _history(

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from monitor.alerts.channels import send
 from monitor.config.method import Method
 from monitor.config.schedule import parse_duration
 from monitor.config.settings import Config
@@ -136,7 +135,7 @@ class Actions:
         for channel in channels:
             rows.append({"channel": channel.name, "sent": True, "error": None})
             try:
-                send(channel, [new_event(EventType.TEST, self.actor.at, data)])
+                channel.send([new_event(EventType.TEST, self.actor.at, data)])
             except SendError as error:
                 rows[-1] |= {"sent": False, "error": str(error)}
             with self.database.writing() as session:

@@ -8,7 +8,6 @@ from datetime import datetime, timedelta
 
 import structlog
 
-from monitor.alerts.channels import is_for_people
 from monitor.config.channels import Channel
 from monitor.errors import StoreError
 from monitor.service.notify.delivery import Sender
@@ -56,7 +55,7 @@ def sender_threads(
                     resting.get(channel.name, (None, sender.clock())),
                 )
                 due = work and (work != seen or until <= sender.clock())
-                if due and not busy and not (is_for_people(channel) and in_cycle()):
+                if due and not busy and not (channel.is_for_people and in_cycle()):
                     running[channel.name] = threading.Thread(
                         target=send_due, args=[channel, work], daemon=True
                     )

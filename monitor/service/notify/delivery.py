@@ -8,7 +8,6 @@ from datetime import datetime, timedelta
 
 import structlog
 
-from monitor.alerts.channels import is_for_people, send
 from monitor.config.channels import Channel
 from monitor.errors import SendError
 from monitor.records import Delivery
@@ -80,7 +79,7 @@ class Sender:
     def _attempt(self, channel: Channel, message: list[Delivery]) -> str | None:
         ids, failure = [own.id for own in message], None
         try:
-            send(channel, [own.event for own in message])
+            channel.send([own.event for own in message])
         except SendError as error:
             failure = error
         except Exception as error:
@@ -126,7 +125,7 @@ def _messages(channel: Channel, waiting: list[Delivery]) -> Iterator[list[Delive
     queues: dict[str, list[Delivery]] = defaultdict(list)
     for own in waiting:
         queues[own.event.data["instrument"]].append(own)
-    if not is_for_people(channel):
+    if not channel.is_for_people:
         turn = {name: queue[0].attempts for name, queue in queues.items()}
         yield from ([own] for own in sorted(waiting, key=lambda own: turn[own.event.data["instrument"]]))
     elif len(queues) > getattr(channel, "digest_above", 0):

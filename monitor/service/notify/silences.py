@@ -2,7 +2,6 @@
 
 from datetime import datetime
 
-from monitor.alerts.channels import is_for_people
 from monitor.config.channels import Channel
 from monitor.records import Delivery, EventType, Silence
 from monitor.store import outbox, trail
@@ -37,7 +36,7 @@ def _changes(session: Session, channel: Channel, now: datetime) -> dict[int, Sta
             changes[own.id], unheard[alert] = State.SILENCED, own.id
         elif kind == EventType.RESOLVED and alert in unheard:
             changes[own.id] = changes[unheard.pop(alert)] = State.DROPPED
-        elif kind == EventType.SWITCHED and is_for_people(channel) and _is_covered(own, silences):
+        elif kind == EventType.SWITCHED and channel.is_for_people and _is_covered(own, silences):
             changes[own.id] = State.DROPPED
     return changes
 

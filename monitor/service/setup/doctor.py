@@ -5,7 +5,6 @@ from contextlib import closing
 
 import numpy as np
 
-from monitor.alerts.channels import caution
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
 from monitor.records import Row
@@ -52,7 +51,7 @@ def examine(config: Config) -> Iterator[Row]:
     for channel in config.channels:
         verdict = (
             ("warning", unwise)
-            if (unwise := caution(channel))
+            if (unwise := channel.caution)
             else ("ok", "well formed; `alerts test` sends a message")
         )
         yield _finding(f"channel {channel.name}", *verdict)

@@ -142,13 +142,6 @@ class Results:
         return {**row, "flags": row["flags"].split()}
 
 
-class Rule(StrEnum):
-    NORMALITY = "normality"
-    JARQUE_BERA = "jarque_bera"
-    BACKTEST = "backtest"
-    DATA = "data"
-
-
 @dataclass(frozen=True)
 class RuleState:
     """All that the rules remember between one result and the next."""
@@ -156,8 +149,8 @@ class RuleState:
     var_model: str
     firing: Mapping[str, date] = field(default_factory=dict)
     """The day on which each firing rule fired."""
-    calm: Mapping[str, int] = field(default_factory=dict)
-    """For a firing rule, the tested days in a row that speak for resolving it."""
+    memory: Mapping[str, Any] = field(default_factory=dict)
+    """What each rule has asked to remember."""
     last_var: float | None = None
     """The active VaR that the next return is to be compared with."""
     backtested: int = 0

@@ -15,6 +15,15 @@ VAR_MODELS = {
     "laplace": "stats.risk.models.parametric.Parametric",
 }
 
+RULES = {
+    "normality": "alerts.rules.normality.NormalityRule",
+    "jarque_bera": "alerts.rules.jarque_bera.JarqueBeraRule",
+    "backtest": "alerts.rules.backtest.BacktestRule",
+}
+DATA_RULE = "data"
+"""The one rule that goes by the clock and the source, and not by results. It is never replayed."""
+RULE_NAMES = (*RULES, DATA_RULE)
+
 FEEDS = {
     "file": "feeds.file.FileSource",
     "sql": "feeds.sql.SqlSource",
@@ -32,8 +41,12 @@ CHANNELS = {
 
 if TYPE_CHECKING:
     VarModelName = str
+    ResultRuleName = str
+    RuleName = str
 else:
     VarModelName = Literal[*VAR_MODELS]
+    ResultRuleName = Literal[*RULES]
+    RuleName = Literal[*RULE_NAMES]
 
 
 @cache

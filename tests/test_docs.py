@@ -12,8 +12,9 @@ import pytest
 from monitor.alerts.channels.apprise import AppriseChannel
 from monitor.alerts.channels.webhook import WebhookChannel
 from monitor.alerts.messages import FLAG_NOTES
+from monitor.alerts.rules.jarque_bera import JarqueBeraRule
 from monitor.config.load import load_config
-from monitor.config.method import DataRule, JarqueBeraRule, ModelSettings, VarSettings
+from monitor.config.method import DataRule, ModelSettings, VarSettings
 from monitor.config.settings import Config, InstrumentSettings
 from monitor.config.web import WebSettings
 from monitor.feeds.file import FileSource

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
+from monitor.alerts.phrases import NULL_NAMES, kn_clause, p_clause
 from monitor.config.method import Method
-from monitor.records import Row, Rule, in_money, level_label
+from monitor.records import Row, in_money, level_label
 
 _FIGURES = (
     *("n", "kn", "critical_value", "p_value", "p_value_bound", "rejected"),
@@ -36,22 +37,6 @@ STATUS_NOTES = {
     "flat": "the series is flat: the window's returns do not vary",
     "not_converged": "the fit did not converge",
 }
-NULL_NAMES = {"normal": "normal", "laplace": "Laplace", "student_t": "Student-t"}
-
-
-def p_text(row: Row, key: str = "p_value") -> str:
-    """As in "0.032" or "<0.0001"."""
-    value, bound = row[key], row.get(f"{key}_bound")
-    if value is None:
-        return "-"
-    if value < 0.0001:
-        return "<0.0001"
-    return f"{bound}{value:g}" if bound else f"{value:.{3 if value >= 0.01 else 4}f}"
-
-
-def p_clause(row: Row, key: str = "p_value") -> str:
-    text = p_text(row, key)
-    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
 
 
 def figures(result: Row, method: Method, position: float | None, units: str | None) -> Row:
@@ -76,25 +61,6 @@ def with_models(data: Row, old: str, new: str) -> Row:
     name = f"var_{level_label(data['level'])}"
     old_var, new_var = (data["var"].get(model, {}).get(name) for model in (old, new))
     return {**data, "old_model": old, "new_model": new, "old_var": old_var, "new_var": new_var}
-
-
-def firing_reason(rule: str, data: Row, method: Method) -> str:
-    if rule == Rule.BACKTEST:
-        return f"the active {_exceptions(method, data['exceptions'])}, which is the red zone"
-    if rule == Rule.JARQUE_BERA:
-        return f"Jarque-Bera {data['jb']:.1f} ({p_clause(data, 'jb_p_value')}) rejects normal innovations"
-    return f"{_kn(data)} rejects {NULL_NAMES[data['null']]} innovations"
-
-
-def resolving_reason(rule: str, method: Method) -> str:
-    if rule == Rule.BACKTEST:
-        return f"the active {100 * method.backtest_level:g}% VaR is back in the green zone"
-    settings = method.rules.jarque_bera if rule == Rule.JARQUE_BERA else method.rules.normality
-    return f"{settings.resolve_after} tested days in a row with p > {settings.resolve_above:g}"
-
-
-def _exceptions(method: Method, count: int) -> str:
-    return f"{100 * method.backtest_level:g}% VaR has {count} exceptions within {method.rules.backtest.days} days"
 
 
 def verdict_sentence(result: Row, method: Method) -> str:
@@ -152,7 +118,7 @@ def summary(headline: str, data: Row) -> str:
 def _particulars(data: Row) -> Iterable[str]:
     yield f"Why: {data['reason']}."
     if data.get("kn") is not None and "K_n" not in data["reason"]:
-        yield f"{_kn(data)}."
+        yield f"{kn_clause(data)}."
     if "var" in data:
         old, new = data["old_model"], data["new_model"]
         yield f"VaR model: {new} (unchanged)." if old == new else f"VaR model: {old} -> {new}."
@@ -160,17 +126,9 @@ def _particulars(data: Row) -> Iterable[str]:
     if "diagnosis" in data:
         yield from explain(data["diagnosis"])
     if latest := data.get("latest"):
-        yield f"Now, on {latest['as_of']}: {_kn(latest)}. {_var(latest)}."
+        yield f"Now, on {latest['as_of']}: {kn_clause(latest)}. {_var(latest)}."
     for flag in data.get("flags", ()):
         yield f"Flag {flag}: {FLAG_NOTES[flag]}."
-
-
-def _kn(data: Row) -> str:
-    if data["kn"] is None:
-        return "the window could not be tested"
-    digits = 2 if abs(data["kn"] - data["critical_value"]) > 0.01 else 4
-    against = f"its {100 * data['significance']:g}% critical value {data['critical_value']:.{digits}f}"
-    return f"K_n {data['kn']:.{digits}f} against {against} ({p_clause(data)})"
 
 
 def _var(data: Row) -> str:

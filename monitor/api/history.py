@@ -8,7 +8,7 @@ import pandas as pd
 
 from monitor.api.frames import as_date, result_frame, with_timestamps
 from monitor.errors import InputError, suggest
-from monitor.records import Rule
+from monitor.registry import RULE_NAMES
 from monitor.service.connect import existing
 from monitor.service.queries import inputs, listings
 from monitor.service.queries.backtests import backtests
@@ -104,7 +104,7 @@ def _names(instrument: Names) -> Sequence[str]:
 
 
 def _check_choices(**given: str | None) -> None:
-    known = {"editions": get_args(Editions), "verdict": get_args(Verdict), "rule": tuple(Rule)}
+    known = {"editions": get_args(Editions), "verdict": get_args(Verdict), "rule": RULE_NAMES}
     for name, value in given.items():
         if value is not None and value not in known[name]:
             raise InputError(f'{name}: "{value}" is not allowed; {suggest(str(value), known[name])}')

@@ -24,7 +24,7 @@ def backtest(
       garch-monitor backtest EURUSD
       garch-monitor backtest EURUSD --start 2020-01-01 --end 2020-12-31 --format json
     """
-    from monitor.alerts.messages import p_text
+    from monitor.alerts.phrases import p_text
     from monitor.service.queries.backtests import backtests
 
     check_period(start, end)

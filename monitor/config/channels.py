@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from datetime import timedelta
-from typing import Literal
 
 from pydantic import Field
 
 from monitor.config.base import Name, Section
 from monitor.config.schedule import Duration
-from monitor.records import Event, Rule
+from monitor.records import Event
+from monitor.registry import DATA_RULE, RuleName
 
 
 class Channel(Section, ABC):
@@ -19,7 +19,7 @@ class Channel(Section, ABC):
     name: Name
     instruments: tuple[Name, ...] = ()
     tags: tuple[Name, ...] = ()
-    rules: tuple[Literal["normality", "jarque_bera", "backtest", "data"], ...] = ()
+    rules: tuple[RuleName, ...] = ()
     timeout: float = Field(default=15, gt=0, le=300)
     backoff: Duration = timedelta(seconds=2)
     give_up_after: Duration = timedelta(hours=24)
@@ -32,7 +32,7 @@ class Channel(Section, ABC):
             and not {*tags} & {*self.tags}
         ):
             return False
-        return not self.rules or (rule in self.rules if rule else self.rules != (Rule.DATA,))
+        return not self.rules or (rule in self.rules if rule else self.rules != (DATA_RULE,))
 
     @abstractmethod
     def send(self, events: Sequence[Event]) -> None:

@@ -3,13 +3,19 @@
 import numbers
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
+from monitor import registry
 from monitor.config.base import Section
 from monitor.config.explain import validated
-from monitor.registry import VarModelName
+from monitor.registry import ResultRuleName, VarModelName
+
+if TYPE_CHECKING:
+    from monitor.alerts.rules import Rule
+    from monitor.alerts.rules.backtest import BacktestRule
+    from monitor.alerts.rules.jarque_bera import JarqueBeraRule
 
 PRINTED_LEVELS = (0.01, 0.03, 0.05, 0.10, 0.15, 0.20)
 
@@ -79,7 +85,7 @@ class VarSettings(Section):
     fallback: VarModelName = "fhs"
     compare: tuple[VarModelName, ...] = ()
     levels: tuple[Level, ...] = Field(default=(0.99, 0.975, 0.95), min_length=1)
-    switch_on: tuple[Literal["normality", "jarque_bera", "backtest"], ...] = ("normality", "jarque_bera")
+    switch_on: tuple[ResultRuleName, ...] = ("normality", "jarque_bera")
 
     switch: Literal["auto", "manual"] = Field(
         default="auto", exclude=True
@@ -89,22 +95,6 @@ class VarSettings(Section):
     @classmethod
     def _order_does_not_matter(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(sorted(set(values), reverse=True))
-
-
-class NormalityRule(Section):
-    enabled: bool = True
-    resolve_above: float = Field(default=0.20, gt=0, le=0.99)
-    resolve_after: int = Field(default=20, ge=1)
-
-
-class JarqueBeraRule(NormalityRule):
-    fire_below: float = Field(default=0.001, gt=0.0001, le=0.5)
-    resolve_above: float = Field(default=0.05, gt=0, le=0.99)
-
-
-class BacktestRule(Section):
-    enabled: bool = True
-    days: int = Field(default=250, ge=50, le=2500)
 
 
 class DataRule(Section):
@@ -120,11 +110,24 @@ class DataRule(Section):
         return value
 
 
-class RuleSettings(Section):
-    normality: NormalityRule = NormalityRule()
-    jarque_bera: JarqueBeraRule = JarqueBeraRule()
-    backtest: BacktestRule = BacktestRule()
-    data: DataRule = Field(default=DataRule(), exclude=True)  # no result depends on it
+def _rule_settings() -> type[Section]:
+    classes = {name: registry.load(path) for name, path in registry.RULES.items()}
+    tables: dict[str, Any] = {name: (rule, rule()) for name, rule in classes.items()}
+    data = DataRule, Field(default=DataRule(), exclude=True)  # no result depends on it
+    return create_model("RuleSettings", __base__=Section, __module__=__name__, **tables, data=data)
+
+
+if TYPE_CHECKING:
+
+    class RuleSettings(Section):
+        """A table for each registered rule. Other code reads only these by name."""
+
+        jarque_bera: JarqueBeraRule = JarqueBeraRule()
+        backtest: BacktestRule = BacktestRule()
+        data: DataRule = DataRule()
+
+else:
+    RuleSettings = _rule_settings()
 
 
 class Method(Section):
@@ -143,6 +146,10 @@ class Method(Section):
         return tuple(dict.fromkeys([self.model.null, "fhs", self.var.fallback, *self.var.compare]))
 
     @property
+    def result_rules(self) -> dict[str, "Rule"]:
+        return {name: getattr(self.rules, name) for name in registry.RULES}
+
+    @property
     def sign(self) -> int:
         return -1 if self.side == "short" else 1
 
@@ -152,15 +159,12 @@ class Method(Section):
 
     def check_rules(self) -> None:
         """Refuse settings under which the daemon would flap or never switch."""
-        normality, jarque_bera = self.rules.normality, self.rules.jarque_bera
         if self.var.fallback == self.model.null:
             raise ValueError(
                 f'var.fallback and model.null are both "{self.model.null}"; choose another fallback'
             )
-        if normality.enabled and normality.resolve_above < self.model.significance:
-            raise ValueError("rules.normality.resolve_above is below model.significance; raise it")
-        if jarque_bera.resolve_above < jarque_bera.fire_below:
-            raise ValueError("rules.jarque_bera.resolve_above is below its fire_below; raise it")
+        for rule in self.result_rules.values():
+            rule.check(self)
 
 
 class _Keywords(ModelSettings):

@@ -9,7 +9,8 @@ from typing import Any
 from sqlalchemy import insert, or_, select, tuple_, update
 
 from monitor.errors import NotFoundError
-from monitor.records import Actor, Alert, Instrument, Row, Rule, Switch
+from monitor.records import Actor, Alert, Instrument, Row, Switch
+from monitor.registry import DATA_RULE
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, alerts, instruments, specifications, switches
 
@@ -34,7 +35,7 @@ class AlertFilter:
 
 
 def fire(session: Session, instrument: Instrument, alert: Alert) -> None:
-    specification = None if alert.rule == Rule.DATA else instrument.specification.id
+    specification = None if alert.rule == DATA_RULE else instrument.specification.id
     session.execute(
         insert(alerts), {"instrument_id": instrument.id, "specification_id": specification, **asdict(alert)}
     )

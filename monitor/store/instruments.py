@@ -123,4 +123,7 @@ def advance(session: Session, specification: Specification) -> None:
 
 def _read_state(stored: Row) -> RuleState:
     firing = {rule: date.fromisoformat(day) for rule, day in stored["firing"].items()}
+    stored = {
+        "memory" if key == "calm" else key: value for key, value in stored.items()
+    }  # schema 0003's name
     return RuleState(**{**stored, "firing": firing, "exceptions": tuple(stored["exceptions"])})

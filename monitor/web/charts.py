@@ -1,12 +1,14 @@
 """Plotly figures, as plain data. They hold no text of the user's, since Plotly would read markup in it."""
 
 from collections.abc import Iterable, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from monitor.alerts.messages import NULL_NAMES
-from monitor.records import Row, Rule
+from monitor.alerts.phrases import NULL_NAMES
+from monitor.records import Row
+from monitor.registry import RULES
 from monitor.service.queries.instrument_history import InstrumentHistory
 from monitor.service.queries.window_explanation import WindowExplanation
 
@@ -135,11 +137,10 @@ def history_charts(history: InstrumentHistory) -> dict[str, Row]:
 
 def _alert_periods(history: InstrumentHistory) -> Iterable[Row]:
     """`normality` shades the whole height, and the other rules a strip each, so that place tells them apart too."""
-    looks = {
-        Rule.NORMALITY: (0, 1, RED, 0.13),
-        Rule.JARQUE_BERA: (0.965, 1, ORANGE, 0.6),
-        Rule.BACKTEST: (0.925, 0.96, INK, 0.6),
-    }
+    looks = {"normality": (0.0, 1.0, RED, 0.13)}
+    others = (rule for rule in RULES if rule != "normality")
+    for place, (rule, colour) in enumerate(zip(others, cycle((ORANGE, INK, BLUE, GREY)))):
+        looks[rule] = (round(0.965 - 0.04 * place, 3), round(1 - 0.04 * place, 3), colour, 0.6)
     first, last, shown = history.results[0]["as_of"], history.results[-1]["as_of"], set()
     for alert in history.alerts:
         if look := looks.get(alert["rule"]):

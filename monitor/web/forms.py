@@ -9,7 +9,8 @@ from fastapi.responses import RedirectResponse, Response
 from pydantic import BaseModel
 
 from monitor.errors import InputError
-from monitor.records import Actor, Rule
+from monitor.records import Actor
+from monitor.registry import RuleName
 from monitor.service.actions.operator import Actions
 from monitor.web import access
 from monitor.web.replies import as_json, page, trouble
@@ -32,7 +33,7 @@ class Change(BaseModel):
     instrument: str = ""
     alert: str = ""
     model: str = ""
-    rule: Rule | Literal[""] = ""
+    rule: RuleName | Literal[""] = ""
     until: str = ""
 
 

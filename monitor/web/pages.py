@@ -7,7 +7,8 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 from pydantic import Field
 
-from monitor.records import Row, Rule
+from monitor.records import Row
+from monitor.registry import RuleName
 from monitor.service.queries import listings
 from monitor.service.queries.health import health
 from monitor.service.queries.instrument_history import instrument_history, result_on
@@ -45,7 +46,7 @@ class InstrumentQuery(Period):
 
 class AlertsQuery(Numbered):
     instrument: Words | None = None
-    rule: Rule | None = None
+    rule: RuleName | None = None
     firing: bool | None = None
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from monitor.records import Rule
+from monitor.registry import RuleName
 from monitor.store.results import Editions, Verdict
 
 DEFAULT_LIMIT, MAX_LIMIT = 1000, 10_000
@@ -61,7 +61,7 @@ class InstrumentSearch(Parameters):
     q: Words = Field(default="", description="Part of the name.")
     state: State | None = None
     tag: Words | None = None
-    rule: Rule | None = Field(default=None, description="Only those for which it is firing.")
+    rule: RuleName | None = Field(default=None, description="Only those for which it is firing.")
 
 
 class InstrumentsQuery(InstrumentSearch, Paged):
@@ -70,7 +70,7 @@ class InstrumentsQuery(InstrumentSearch, Paged):
 
 class ResultsQuery(Period, Paged):
     verdict: Verdict | None = None
-    rule: Rule | None = Field(default=None, description="Only the days on which it was firing.")
+    rule: RuleName | None = Field(default=None, description="Only the days on which it was firing.")
     editions: Editions = "latest"
 
 
@@ -80,7 +80,7 @@ class AllResultsQuery(ResultsQuery):
 
 class AlertsQuery(Period, Paged):
     instrument: list[Words] = Field(default=[], max_length=500)
-    rule: Rule | None = None
+    rule: RuleName | None = None
     firing: bool | None = None
 
 

@@ -10,7 +10,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from monitor.errors import StoreError
-from monitor.records import Row, Rule
+from monitor.records import Row
+from monitor.registry import RULE_NAMES
 from monitor.service.queries import listings
 from monitor.service.queries.health import health
 from monitor.web.site import Site, TheSite
@@ -122,7 +123,7 @@ class _Stored(Collector):
         for name, meaning in meanings.items():
             yield _gauge(name, meaning, {(row["instrument"],): row.get(name) for row in rows}, "instrument")
         firing: dict[tuple[str, ...], float | None] = {
-            (row["instrument"], rule): rule in row["firing"] for row in rows for rule in Rule
+            (row["instrument"], rule): rule in row["firing"] for row in rows for rule in RULE_NAMES
         }
         yield _gauge("alert_firing", "Whether this rule is firing.", firing, "instrument", "rule")
         models: dict[tuple[str, ...], float | None] = {

@@ -9,8 +9,10 @@ from urllib.parse import quote, urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from monitor.alerts.messages import FLAG_NOTES, NULL_NAMES, p_text
+from monitor.alerts.messages import FLAG_NOTES
+from monitor.alerts.phrases import NULL_NAMES, p_text
 from monitor.records import level_label
+from monitor.registry import RULE_NAMES
 from monitor.service.analysis.window_sets import model_of
 
 STATIC = Path(__file__).with_name("static")
@@ -79,7 +81,12 @@ def _environment() -> Environment:
     }
     environment.filters["prose"] = lambda text: text.replace("K_n", "K\u2099")
     environment.globals.update(instrument_url=instrument_url, with_query=with_query)
-    environment.globals |= {"FLAG_NOTES": FLAG_NOTES, "NULL_NAMES": NULL_NAMES, "STATE_LABELS": STATE_LABELS}
+    environment.globals |= {
+        "FLAG_NOTES": FLAG_NOTES,
+        "NULL_NAMES": NULL_NAMES,
+        "STATE_LABELS": STATE_LABELS,
+        "RULE_NAMES": RULE_NAMES,
+    }
     return environment
 
 

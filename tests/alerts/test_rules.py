@@ -3,18 +3,18 @@ from datetime import date, timedelta
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.alerts.rules import state_machine as rules
+from monitor.alerts.rules import Day, state_machine
 from monitor.config.method import Method
 
 
 def judge(state, days, method):
-    return rules.judge(state, days, method, (5, 10))
+    return state_machine.judge(state, days, method, (5, 10))
 
 
 def days(p_values, jb=None, losses=None):
     """None is a day that could not be tested. The VaR is 2 under the null's model and 3 under fhs."""
     return [
-        rules.Day(
+        Day(
             as_of=date(2020, 1, 1) + timedelta(i),
             tested=p is not None,
             rejected=p is not None and p < 0.05,

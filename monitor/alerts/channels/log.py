@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import structlog
 
-from monitor.alerts.messages import p_text
+from monitor.alerts.phrases import p_text
 from monitor.config.base import Name
 from monitor.config.channels import Channel
 from monitor.records import Event, EventType

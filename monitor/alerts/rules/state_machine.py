@@ -1,29 +1,13 @@
-"""From daily verdicts to alerts and switches.
+"""Step the rules through days, and say which alerts and switches follow. This is pure: state in, state out."""
 
-Consecutive windows share nearly all their data, so a bare daily verdict flaps. A rule fires on the
-first bad day and resolves only after a run of calm ones.
-"""
-
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from monitor.config.method import Method, NormalityRule
-from monitor.records import Rule, RuleState
-
-
-class Day(NamedTuple):
-    """What the rules see of one result."""
-
-    as_of: date
-    tested: bool
-    rejected: bool
-    p_value: float
-    jb_p_value: float
-    loss: float
-    var: Sequence[float | None]
-    """The backtested VaR for the next day, under each of the method's VaR models."""
+from monitor.alerts.rules import Day, TrafficLight
+from monitor.config.method import Method
+from monitor.records import RuleState
 
 
 @dataclass(frozen=True)
@@ -66,59 +50,46 @@ def judge(
         if machine.firing != before:
             fired = tuple(rule for rule in machine.firing if rule not in before)
             resolved = {rule: since for rule, since in before.items() if rule not in machine.firing}
-            changes.append(Change(index, fired, resolved, old, machine.model, len(machine.exceptions)))
+            changes.append(Change(index, fired, resolved, old, machine.model, len(machine.light.exceptions)))
         var_models.append(machine.model)
     return Verdict(machine.state(), var_models, changes)
 
 
 class _Machine:
     def __init__(self, state: RuleState, method: Method, zones: tuple[int, int], switches: bool) -> None:
-        self.switches = switches
-        self.method, self.zones, self.models = method, zones, method.var_models
-        self.model, self.firing, self.calm = state.var_model, dict(state.firing), dict(state.calm)
-        self.last_var, self.backtested, self.exceptions = (
-            state.last_var,
-            state.backtested,
-            list(state.exceptions),
-        )
+        self.method, self.switches, self.models = method, switches, method.var_models
+        self.rules = [(name, rule) for name, rule in method.result_rules.items() if rule.is_active(method)]
+        self.model, self.firing, self.memory = state.var_model, dict(state.firing), dict(state.memory)
+        self.last_var, self.backtested = state.last_var, state.backtested
+        self.light, self.span = TrafficLight(list(state.exceptions), *zones), method.rules.backtest.days
 
     def state(self) -> RuleState:
-        return RuleState(
-            self.model, self.firing, self.calm, self.last_var, self.backtested, tuple(self.exceptions)
-        )
+        memory = {name: own for name, own in self.memory.items() if own is not None}
+        exceptions = tuple(self.light.exceptions)
+        return RuleState(self.model, self.firing, memory, self.last_var, self.backtested, exceptions)
 
     def step(self, day: Day) -> None:
-        rules, firing = self.method.rules, set(self.firing)
         self._count_exception(day.loss)
-        if day.tested:
-            self._step_test(Rule.NORMALITY, rules.normality, day.as_of, day.rejected, day.p_value)
-            if self.method.model.null == "normal":  # under another null, non-normal residuals are expected
-                bad = day.jb_p_value < rules.jarque_bera.fire_below
-                self._step_test(Rule.JARQUE_BERA, rules.jarque_bera, day.as_of, bad, day.jb_p_value)
-            amber, red = self.zones
-            if len(self.exceptions) >= red and rules.backtest.enabled:
-                self.firing.setdefault(Rule.BACKTEST, day.as_of)
-            elif len(self.exceptions) < amber:
-                self.firing.pop(Rule.BACKTEST, None)
-            if self.switches and self.firing.keys() != firing:
-                self.model = wanted_model(self.firing, self.method)
+        for name, rule in self.rules if day.tested else ():
+            was_firing = name in self.firing
+            fires, self.memory[name] = rule.step(day, self.light, was_firing, self.memory.get(name))
+            if fires != was_firing:
+                if fires:
+                    self.firing[name] = day.as_of
+                else:
+                    del self.firing[name]
+                if self.switches:
+                    self.model = wanted_model(self.firing, self.method)
         self.last_var = day.var[self.models.index(self.model)]
 
     def _count_exception(self, loss: float) -> None:
         if self.last_var is not None:
+            exceptions = self.light.exceptions
             self.backtested += 1
             if loss > self.last_var:
-                self.exceptions.append(self.backtested)
-            if self.exceptions and self.exceptions[0] <= self.backtested - self.method.rules.backtest.days:
-                del self.exceptions[0]
-
-    def _step_test(self, rule: str, settings: NormalityRule, day: date, bad: bool, p_value: float) -> None:
-        if rule in self.firing:
-            self.calm[rule] = self.calm[rule] + 1 if p_value > settings.resolve_above and not bad else 0
-            if self.calm[rule] >= settings.resolve_after:
-                del self.firing[rule], self.calm[rule]
-        elif bad and settings.enabled:
-            self.firing[rule], self.calm[rule] = day, 0
+                exceptions.append(self.backtested)
+            if exceptions and exceptions[0] <= self.backtested - self.span:
+                del exceptions[0]
 
 
 def wanted_model(firing: Iterable[str], method: Method) -> str:

@@ -4,7 +4,7 @@ from monitor.cli.shared.output import Layout, Row, fixed
 
 
 def test_columns() -> Layout:
-    from monitor.alerts.messages import p_text
+    from monitor.alerts.phrases import p_text
 
     return {
         "K_n": fixed("kn"),

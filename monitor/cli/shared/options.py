@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from monitor import registry
 from monitor.errors import InputError
 
 
@@ -54,9 +55,7 @@ Start = Annotated[date | None, date_option("From this date.")]
 End = Annotated[date | None, date_option("Up to and including this date.")]
 Once = Annotated[bool, typer.Option("--once", help="Run one cycle and exit.")]
 LogFormat = Annotated[Literal["text", "json"] | None, typer.Option(help="In place of the config's.")]
-RuleName = Annotated[
-    Literal["normality", "jarque_bera", "backtest", "data"] | None, typer.Option(help="Only this rule.")
-]
+RuleName = Annotated[registry.RuleName | None, typer.Option(help="Only this rule.")]
 
 
 def check_period(start: date | None, end: date | None) -> None:

@@ -2,7 +2,8 @@
 
 import math
 
-from monitor.alerts.messages import FLAG_NOTES, NULL_NAMES, explain, p_text
+from monitor.alerts.messages import FLAG_NOTES, explain
+from monitor.alerts.phrases import NULL_NAMES, p_text
 from monitor.cli.shared.output import Layout, Row, fixed, say, table
 from monitor.config.method import Method
 from monitor.records import level_label

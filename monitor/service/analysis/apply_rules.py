@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from monitor.alerts.rules.state_machine import Day, Verdict, judge
+from monitor.alerts.rules import Day
+from monitor.alerts.rules.state_machine import Verdict, judge
 from monitor.config.method import Method
 from monitor.records import Results, RuleState, plain
 from monitor.stats.risk.traffic_light import zone, zone_limits

@@ -5,7 +5,8 @@ from datetime import date
 
 from monitor.alerts import messages
 from monitor.config.settings import Watched
-from monitor.records import Actor, Row, Rule, Switch
+from monitor.records import Actor, Row, Switch
+from monitor.registry import DATA_RULE
 from monitor.service.cycle import data_rule
 from monitor.service.cycle.record import alert_id
 from monitor.service.notify.events import InstrumentUpdate
@@ -26,11 +27,15 @@ def announce(update: InstrumentUpdate, settings: Watched, latest: Row) -> None:
     firing = {rule: alert_id(instrument, rule, since) for rule, since in state.firing.items()}
 
     for rule, told in update.told_alerts.items():
-        if rule != Rule.DATA and firing.get(rule) != told:
+        if rule != DATA_RULE and firing.get(rule) != told:
             alert = alerts.get(session, told)
             ours = told == alert_id(instrument, rule, alert.fired_on)
             update.resolved(
-                alert, {**now, "reason": messages.resolving_reason(rule, method) if ours else _NEW_SETTINGS}
+                alert,
+                {
+                    **now,
+                    "reason": method.result_rules[rule].resolving_reason(method) if ours else _NEW_SETTINGS,
+                },
             )
     for rule in sorted(firing, key=lambda rule: (state.firing[rule], rule)):
         if update.told_alerts.get(rule) != firing[rule]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from monitor.config.settings import Watched
 from monitor.feeds.calendars import due_days
-from monitor.records import Alert, Instrument, Rule
+from monitor.records import Alert, Instrument
+from monitor.registry import DATA_RULE
 from monitor.service.notify.events import InstrumentUpdate
 from monitor.store import alerts
 
@@ -48,12 +49,12 @@ def step(
     session, instrument = update.session, update.instrument
     since = instrument.data_since
     if reason and not since:
-        earlier = len(alerts.read(session, alerts.AlertFilter([instrument.name], Rule.DATA)))
+        earlier = len(alerts.read(session, alerts.AlertFilter([instrument.name], DATA_RULE)))
         identity = hashlib.sha256(f"{instrument.name}\ndata\n{earlier}".encode()).hexdigest()[:12]
         last = instrument.last_date and instrument.last_date.isoformat()
         alert = Alert(
             identity,
-            Rule.DATA,
+            DATA_RULE,
             since := today,
             False,
             {"as_of": str(today), "last_date": last, "reason": reason},
@@ -61,7 +62,7 @@ def step(
         alerts.fire(session, instrument, alert)
         update.firing(alert, {})
     elif since and not reason:
-        alert, since = alerts.get(session, update.told_alerts[Rule.DATA]), None
+        alert, since = alerts.get(session, update.told_alerts[DATA_RULE]), None
         alerts.resolve(session, alert.id, max(today, alert.fired_on))
         update.resolved(alert, {"as_of": str(today), "reason": calm})
     if reason != instrument.data_reason:

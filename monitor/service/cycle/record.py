@@ -10,7 +10,7 @@ import numpy as np
 from monitor.alerts import messages
 from monitor.alerts.rules.state_machine import Change
 from monitor.config.settings import Watched
-from monitor.records import Actor, Alert, Instrument, Results, Row, Rule, Switch
+from monitor.records import Actor, Alert, Instrument, Results, Row, Switch
 from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.diagnosis import diagnosis
 from monitor.service.notify.events import InstrumentUpdate
@@ -69,9 +69,9 @@ def _record_change(update: InstrumentUpdate, settings: Watched, change: Change, 
     data["exceptions"] = change.exceptions
     causes = {}
     for rule in change.fired:
-        reason = messages.firing_reason(rule, data, method)
+        reason = method.result_rules[rule].firing_reason(data, method)
         details = {**data, "reason": reason}
-        if rule == Rule.NORMALITY:
+        if method.result_rules[rule].is_diagnosed:
             window = observations.between(session, instrument.id, result["window_start"], day).with_returns()
             details["diagnosis"] = diagnosis(window.dates, window.returns, method)
         alert = Alert(alert_id(instrument, rule, day), rule, day, not live, details)
@@ -80,7 +80,7 @@ def _record_change(update: InstrumentUpdate, settings: Watched, change: Change, 
         if live:
             update.firing(alert, {})
     for rule, fired_on in change.resolved.items():
-        reason = messages.resolving_reason(rule, method)
+        reason = method.result_rules[rule].resolving_reason(method)
         alert = alerts.get(session, alert_id(instrument, rule, fired_on))
         alerts.resolve(session, alert.id, day)
         causes[rule] = f"{rule} resolved: {reason}"

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from monitor.config.method import Method
-from monitor.records import Dates, Results, Rule
+from monitor.records import Dates, Results
+from monitor.registry import RULES
 from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.series import Series, roll
 from monitor.service.analysis.windows import window_starts
@@ -40,9 +41,7 @@ def _onsets(on: Bools) -> int:
 def _firing(found: Results, method: Method) -> dict[str, Bools]:
     """On which days each rule fires, the fallback is active, and the bare verdict rejects."""
     verdict = apply_rules(None, found, method)
-    on = {
-        rule.value: np.zeros(len(found), bool) for rule in (Rule.NORMALITY, Rule.JARQUE_BERA, Rule.BACKTEST)
-    }
+    on = {rule: np.zeros(len(found), bool) for rule in RULES}
     for change in verdict.changes:
         for rule in (*change.fired, *change.resolved):
             on[rule][change.index :] = rule in change.fired
@@ -59,7 +58,7 @@ def on_simulated_data(context: StudyContext) -> Iterator[Finding]:
     for name, count in counts.items():
         case = "false switches per 10 years" if name == "fallback" else f"false alerts per 10 years: {name}"
         # The rules exist to flap less than the bare verdict.
-        accepted = (0, counts["bare daily K_n"].mean() / 2) if name == Rule.NORMALITY else None
+        accepted = (0, counts["bare daily K_n"].mean() / 2) if name == "normality" else None
         yield Finding(case, count.mean(), count.std(ddof=1) / math.sqrt(len(count)), None, accepted)
     shares = 100 * np.array([run["fallback"].mean() for run in runs])
     yield Finding(
@@ -72,7 +71,7 @@ def on_simulated_data(context: StudyContext) -> Iterator[Finding]:
     runs = context.each(
         lambda path: _firing(_simulated(context, "fat", path, 1 + HORIZON, HORIZON), context.method), paths
     )
-    for name, label in ((Rule.NORMALITY.value, "normality fires"), ("fallback", "the model switches")):
+    for name, label in (("normality", "normality fires"), ("fallback", "the model switches")):
         delays = [
             float(run[name].argmax()) if run[name].any() else math.inf for run in runs if not run[name][0]
         ]

@@ -1,0 +1,29 @@
+"""Fires when the active VaR is in the red zone of the Basel traffic light, and resolves when it is green."""
+
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from monitor.alerts.rules import Day, Rule, TrafficLight
+from monitor.records import Row
+
+if TYPE_CHECKING:
+    from monitor.config.method import Method
+
+
+class BacktestRule(Rule):
+    days: int = Field(default=250, ge=50, le=2500)
+
+    def step(self, day: Day, light: TrafficLight, firing: bool, memory: Any) -> tuple[bool, Any]:
+        count = len(light.exceptions)
+        return count >= light.red or (firing and count >= light.amber), None
+
+    def firing_reason(self, figures: Row, method: "Method") -> str:
+        count = f"{figures['exceptions']} exceptions within {self.days} days"
+        return f"the active {100 * method.backtest_level:g}% VaR has {count}, which is the red zone"
+
+    def resolving_reason(self, method: "Method") -> str:
+        return f"the active {100 * method.backtest_level:g}% VaR is back in the green zone"
+
+    def summary(self) -> str:
+        return f"fires on red and resolves on green, over {self.days} days"

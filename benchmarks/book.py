@@ -13,7 +13,7 @@ from benchmarks.measure import Figure, arch_seconds, best_of, process, seconds, 
 from monitor.config.load import load_config
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_once
-from monitor.service.queries import listings
+from monitor.service.queries import listings, status
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
 
@@ -68,7 +68,7 @@ def _with_more_history(prices: pd.DataFrame, long: Path, short: Path) -> Iterato
     year = ResultFilter(["S0"], start=prices.index[-YEAR].date())
     times = {
         "a daily cycle": [min(taken) for taken in cycles],
-        "`status`": best_of(10, *(partial(listings.status, database) for database in databases)),
+        "`status`": best_of(10, *(partial(status.status, database) for database in databases)),
         "a year of `history`": best_of(
             10, *(partial(listings.history, database, year) for database in databases)
         ),

@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -18,7 +18,7 @@ def to_json(data: Any, indent: int | None = None) -> str:
     return json.dumps(data, default=_iso, allow_nan=False, indent=indent)
 
 
-def to_csv(rows: Sequence[dict[str, Any]], blank_header: Sequence[str] = ()) -> str:
+def to_csv(rows: Sequence[Mapping[str, Any]], blank_header: Sequence[str] = ()) -> str:
     """With no rows there is still a header, since many readers refuse an empty file."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

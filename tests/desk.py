@@ -9,7 +9,7 @@ from sqlalchemy import text
 from monitor.config.load import load_config
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_once
-from monitor.service.queries import listings
+from monitor.service.queries import listings, status
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
@@ -55,7 +55,7 @@ class Desk:
         return self._ask(listings.list_switches, names)
 
     def status(self):
-        return {row["instrument"]: row for row in self._ask(listings.status)}
+        return {row["instrument"]: row for row in self._ask(status.status)}
 
     def sql(self, statement):
         with self.database() as database, database.writing() as session:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from monitor.alerts.phrases import NULL_NAMES, kn_clause, p_clause
 from monitor.config.method import Method
-from monitor.records import Row, in_money, level_label
+from monitor.records import AnyRow, ResultRow, Row, figure, in_money, level_label
 
 _FIGURES = (
     *("n", "kn", "critical_value", "p_value", "p_value_bound", "rejected"),
@@ -39,16 +39,18 @@ STATUS_NOTES = {
 }
 
 
-def figures(result: Row, method: Method, position: float | None, units: str | None) -> Row:
+def figures(result: ResultRow, method: Method, position: float | None, units: str | None) -> Row:
     """A flat result, cut down to what a risk manager acts on. ``var`` holds VaR and ES by model."""
     names = [f"{kind}_{level_label(level)}" for level in method.var.levels for kind in ("var", "es")]
-    by_model = {model: {name: result.get(f"{name}_{model}") for name in names} for model in method.var_models}
+    by_model = {
+        model: {name: figure(result, f"{name}_{model}") for name in names} for model in method.var_models
+    }
     return {
         "as_of": result["as_of"].isoformat(),
         "window_start": result["window_start"].isoformat(),
         "null": method.model.null,
         "significance": method.model.significance,
-        **{name: result[name] for name in _FIGURES},
+        **{name: value for name, value in result.items() if name in _FIGURES},
         "units": units,
         "position": position,
         "level": method.var.levels[0],
@@ -63,7 +65,7 @@ def with_models(data: Row, old: str, new: str) -> Row:
     return {**data, "old_model": old, "new_model": new, "old_var": old_var, "new_var": new_var}
 
 
-def verdict_sentence(result: Row, method: Method) -> str:
+def verdict_sentence(result: ResultRow, method: Method) -> str:
     """One window's verdict in plain words."""
     if result["status"] != "ok":
         return f"There is no verdict, because {STATUS_NOTES[result['status']]}."
@@ -77,12 +79,12 @@ def verdict_sentence(result: Row, method: Method) -> str:
     )
     if method.model.null != "normal":
         return text
-    bad = result["jb_p_value"] < method.rules.jarque_bera.fire_below
+    bad = (result["jb_p_value"] or 1) < method.rules.jarque_bera.fire_below
     outcome = ("rejects too" if result["rejected"] else "does reject") if bad else "raises no alarm"
     return f"{text} Jarque-Bera, which is keener on the tails, {outcome} ({p_clause(result, 'jb_p_value')})."
 
 
-def explain(diagnosis: Row) -> Iterable[str]:
+def explain(diagnosis: AnyRow) -> Iterable[str]:
     """Which null would do, where the residuals depart, and whether one day is behind it."""
     verdicts = []
     for null, own in diagnosis["alternatives"].items():

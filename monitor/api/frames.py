@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.errors import InputError
-from monitor.records import RESULT_FIELDS, Dates, Row
+from monitor.records import RESULT_FIELDS, AnyRow, Dates
 from monitor.service.analysis.series import Series
 
 _DTYPES = {float: "float64", int: "Int64", bool: "boolean"}
@@ -79,7 +79,7 @@ def as_date(value: date | str | None, name: str) -> date | None:
         raise InputError(f'{name}: "{value}" is not a date; write it as 2024-01-31') from None
 
 
-def result_frame(columns: Mapping[str, Any] | Sequence[Row]) -> pd.DataFrame:
+def result_frame(columns: Mapping[str, Any] | Sequence[AnyRow]) -> pd.DataFrame:
     """Indexed by ``as_of``. ``rejected`` is missing, not False, on a day that could not be tested."""
     frame = pd.DataFrame(columns) if columns else pd.DataFrame(columns=list(RESULT_FIELDS))
     frame = with_timestamps(frame, "as_of", "window_start")

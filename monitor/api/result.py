@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from monitor.records import Row
+from monitor.records import AnyRow
 
 
 class Result(Mapping[str, Any]):
@@ -11,7 +11,7 @@ class Result(Mapping[str, Any]):
 
     __slots__ = ("_fields",)
 
-    def __init__(self, fields: Row) -> None:
+    def __init__(self, fields: AnyRow) -> None:
         self._fields = fields
 
     def __getitem__(self, name: str) -> Any:

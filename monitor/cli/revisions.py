@@ -6,14 +6,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.shared.database import opened
-from monitor.cli.shared.options import (
-    ConfigFile,
-    Format,
-    Name,
-    Output,
-    date_argument,
-    text_option,
-)
+from monitor.cli.shared.options import ConfigFile, Format, Name, Output, date_argument, text_option
 from monitor.cli.shared.output import emit, titled
 
 

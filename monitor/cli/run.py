@@ -5,13 +5,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.shared.options import (
-    ConfigFile,
-    LogFormat,
-    Once,
-    date_option,
-    text_option,
-)
+from monitor.cli.shared.options import ConfigFile, LogFormat, Once, date_option, text_option
 
 AsOf = Annotated[date | None, date_option("Ignore later data.")]
 Workers = Annotated[

@@ -14,7 +14,7 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
       garch-monitor status --format json
     """
     from monitor.config.load import load_config
-    from monitor.service.queries.listings import status_of
+    from monitor.service.queries.status import status_of
 
     rows = status_of(load_config(config, pulling=False, sending=False))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -57,7 +58,7 @@ def validate(
 
 def _run(
     studies: list[str], quick: bool, seed: int, hsi: str | None, series: list[str], config: Path | None
-) -> list[Row]:
+) -> Sequence[Row]:
     from monitor.cli.shared.logs import configure_logging, progress_bar
     from monitor.service.validation.run import run_studies
 
@@ -66,7 +67,7 @@ def _run(
         return run_studies(studies, quick, seed, hsi, series, config, bar)
 
 
-def _show(rows: list[Row], skipped_table4: bool) -> None:
+def _show(rows: Sequence[Row], skipped_table4: bool) -> None:
     def figure(value: float | None, missing: str = "-") -> str:
         return (
             missing

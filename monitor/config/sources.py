@@ -4,9 +4,7 @@ import codecs
 from typing import Literal
 from urllib.parse import urlsplit
 
-from pydantic import (
-    field_validator,
-)
+from pydantic import field_validator
 
 from monitor.config.base import Section, Text
 

@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 from sqlalchemy import insert, or_, select, tuple_, update
 
 from monitor.errors import NotFoundError
-from monitor.records import Actor, Alert, Instrument, Row, Switch
+from monitor.records import Actor, Alert, AlertRow, Instrument, Switch, SwitchRow
 from monitor.registry import DATA_RULE
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, alerts, instruments, specifications, switches
@@ -50,7 +50,7 @@ def get(session: Session, alert_id: str) -> Alert:
     return Alert(row.id, row.rule, row.fired_on, row.replayed, row.details)
 
 
-def find(session: Session, start_of_id: str) -> Row:
+def find(session: Session, start_of_id: str) -> AlertRow:
     query = select(alerts, instruments.c.name.label("instrument")).join_from(alerts, instruments)
     found = []
     if re.fullmatch("[0-9a-f]{4,}", start_of_id):
@@ -58,7 +58,7 @@ def find(session: Session, start_of_id: str) -> Row:
     if len(found) != 1:
         which = "several alerts have" if found else "no alert has"
         raise NotFoundError(f'{which} the id "{start_of_id}"; see `garch-monitor alerts list`')
-    return dict(found[0])
+    return cast(AlertRow, dict(found[0]))
 
 
 def acknowledge(session: Session, alert_id: str, actor: Actor) -> None:
@@ -69,7 +69,7 @@ def acknowledge(session: Session, alert_id: str, actor: Actor) -> None:
     )
 
 
-def read(session: Session, wanted: AlertFilter) -> list[Row]:
+def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:
     shown = [
         alerts.c[name]
         for name in (
@@ -104,7 +104,7 @@ def read(session: Session, wanted: AlertFilter) -> list[Row]:
         .limit(wanted.limit)
         .offset(wanted.offset)
     )
-    return [dict(row) for row in session.execute(query).mappings()]
+    return [cast(AlertRow, dict(row)) for row in session.execute(query).mappings()]
 
 
 def unacknowledged(session: Session, instrument_ids: Sequence[int]) -> set[int]:
@@ -122,11 +122,11 @@ def switch(session: Session, instrument: Instrument, change: Switch) -> None:
     session.execute(insert(switches), {"specification_id": instrument.specification.id, **asdict(change)})
 
 
-def read_switches(session: Session, names: Sequence[str] = ()) -> list[Row]:
+def read_switches(session: Session, names: Sequence[str] = ()) -> list[SwitchRow]:
     """Those of the specifications in force, oldest first."""
     query = select(instruments.c.name.label("instrument"), *list(switches.c)[2:])
     query = query.join_from(instruments, specifications, IN_FORCE).join(switches)
     if names:
         query = query.where(instruments.c.name.in_(names))
     rows = session.execute(query.order_by(switches.c.switched_on, instruments.c.name, switches.c.id))
-    return [dict(row) for row in rows.mappings()]
+    return [cast(SwitchRow, dict(row)) for row in rows.mappings()]

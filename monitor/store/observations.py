@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date, datetime
+from typing import cast
 
 import numpy as np
 from sqlalchemy import Text, bindparam, delete, insert, select, type_coerce
 
-from monitor.records import Dates, Observations, Revision, Row
+from monitor.records import Dates, Observations, Revision, RevisionRow
 from monitor.store.bulk import insert_columns
 from monitor.store.database import Session
 from monitor.store.schema import observations, revisions
@@ -81,20 +82,14 @@ def record_revisions(
 
 def read_revisions(
     session: Session, instrument_id: int, start: date = date.min, end: date = date.max
-) -> list[Row]:
+) -> list[RevisionRow]:
     """In the order in which they were noticed."""
     query = select(*list(revisions.c)[1:]).where(
         revisions.c.instrument_id == instrument_id, revisions.c.date.between(start, end)
     )
     rows = session.execute(query.order_by(revisions.c.data_version, revisions.c.date)).mappings()
-    return [
-        {
-            **row,
-            "change": "late"
-            if row["old_value"] is None
-            else "withdrawn"
-            if row["new_value"] is None
-            else "revised",
-        }
-        for row in rows
-    ]
+    return [cast(RevisionRow, {**row, "change": _change(row["old_value"], row["new_value"])}) for row in rows]
+
+
+def _change(old: float | None, new: float | None) -> str:
+    return "late" if old is None else "withdrawn" if new is None else "revised"

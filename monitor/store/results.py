@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 from sqlalchemy import (
     ColumnElement,
@@ -21,7 +21,16 @@ from sqlalchemy import (
     type_coerce,
 )
 
-from monitor.records import RESULT_FIELDS, Instrument, Results, Row, in_money, level_label, plain
+from monitor.records import (
+    RESULT_FIELDS,
+    Instrument,
+    Results,
+    Row,
+    StoredResult,
+    in_money,
+    level_label,
+    plain,
+)
 from monitor.store.bulk import insert_columns, insert_rows
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, alerts, forecasts, instruments, results, specifications
@@ -124,7 +133,7 @@ def _belongs_to(result: FromClause) -> ColumnElement[bool]:
     return and_(*(forecasts.c[name] == result.c[name] for name in _KEY))
 
 
-def read(session: Session, wanted: ResultFilter) -> list[Row]:
+def read(session: Session, wanted: ResultFilter) -> list[StoredResult]:
     """Flat results, by instrument and specification, oldest first."""
     query = select(
         instruments.c.name,
@@ -135,7 +144,7 @@ def read(session: Session, wanted: ResultFilter) -> list[Row]:
     query = query.join_from(instruments, specifications, None if wanted.editions == "all" else IN_FORCE)
     if wanted.instruments:
         query = query.where(instruments.c.name.in_(wanted.instruments))
-    found: list[Row] = []
+    found: list[StoredResult] = []
     for name, fingerprint, units, specification, owner in sorted(session.execute(query).all()):
         if len(found) == wanted.limit or (wanted.after and (name, fingerprint) < wanted.after[:2]):
             continue
@@ -151,7 +160,9 @@ def read(session: Session, wanted: ResultFilter) -> list[Row]:
     return found
 
 
-def last_until(session: Session, instrument: Instrument, day: date, *, tested: bool = False) -> Row | None:
+def last_until(
+    session: Session, instrument: Instrument, day: date, *, tested: bool = False
+) -> StoredResult | None:
     """The last result that was published by ``day``, or the last that has a verdict."""
     specification = instrument.specification
     query = select(results).where(
@@ -187,7 +198,7 @@ def recent_kn(session: Session, names: Sequence[str], count: int) -> dict[str, l
     }
 
 
-def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, Row]:
+def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, StoredResult]:
     """The last judged result of each of these instruments that has one."""
     found, by_id = {}, {instrument.specification.id: instrument for instrument in chosen}
     newest = (results.c.specification_id == specifications.c.id) & (
@@ -236,7 +247,7 @@ def _with_forecasts(session: Session, query: Select[Any]) -> Iterator[Row]:
         yield {**dict(zip(names, values, strict=True)), "forecasts": by_result[values[:3]]}
 
 
-def _flatten(row: Row, instrument: str, units: str | None, fingerprint: str) -> Row:
+def _flatten(row: Row, instrument: str, units: str | None, fingerprint: str) -> StoredResult:
     flat = {"instrument": instrument, **{name: row[name] for name in RESULT_FIELDS}, **(row["extra"] or {})}
     flat |= {"flags": row["flags"].split(), "var_model": row["var_model"], "position": row["position"]}
     active, by_model = {}, {}
@@ -247,4 +258,4 @@ def _flatten(row: Row, instrument: str, units: str | None, fingerprint: str) -> 
                 active[name] = value
     kept = {name: row[name] for name in ("edition", "data_version", "computed_at")}
     money = in_money(active, row["position"], units)
-    return {**flat, **active, **money, **by_model, "specification": fingerprint, **kept}
+    return cast(StoredResult, {**flat, **active, **money, **by_model, "specification": fingerprint, **kept})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.alerts.phrases import NULL_NAMES
-from monitor.records import Row
+from monitor.records import Row, figure
 from monitor.registry import RULES
 from monitor.service.queries.instrument_history import InstrumentHistory
 from monitor.service.queries.window_explanation import WindowExplanation
@@ -76,7 +76,7 @@ def history_charts(history: InstrumentHistory) -> dict[str, Row]:
     days, unit = [row["as_of"] for row in rows], " (%)" if history.instrument.units == "percent" else ""
 
     def over_time(name: str, key: str, colour: str, dash: str = "solid") -> Row:
-        return _trace(name, days, (row[key] for row in rows), colour, dash)
+        return _trace(name, days, (figure(row, key) for row in rows), colour, dash)
 
     hits = [own for own in outcomes if own["exception"]]
     limit = (own["var"] and -method.sign * own["var"] for own in outcomes)
@@ -120,13 +120,13 @@ def history_charts(history: InstrumentHistory) -> dict[str, Row]:
             [over_time(name, name, colour, dash) for name, colour, dash in parameters], "Estimate"
         ),
     }
-    for figure in figures.values():
-        figure["layout"]["xaxis"]["range"] = [
+    for chart in figures.values():
+        chart["layout"]["xaxis"]["range"] = [
             str(days[0]),
             str(max(days[-1], outcomes[-1]["date"] if outcomes else days[-1])),
         ]
     # After a crash K_n can be twenty times its critical value, and all other years would lie flat on the axis.
-    if any(row["rejected"] and row["kn"] > 5 * row["critical_value"] for row in rows):
+    if any((row["kn"] or 0) > 5 * (row["critical_value"] or 0) for row in rows):
         figures["kn"]["layout"]["yaxis"] |= {
             "type": "log",
             "title": {"text": "K<sub>n</sub> (log scale)"},

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from monitor.errors import InputError
 from monitor.service.analysis.progress import Progress
-from monitor.service.queries import listings
+from monitor.service.queries import listings, status
 from monitor.service.queries.instrument_history import instrument_history
 from monitor.service.queries.window_explanation import WindowExplanation
 from monitor.store.database import Database
@@ -50,7 +50,7 @@ def report(
     progress: Progress,
 ) -> str:
     """Sections are rendered one at a time, so that a large book's results are never all in memory."""
-    names = list(dict.fromkeys(names)) or [row["instrument"] for row in listings.status(database)]
+    names = list(dict.fromkeys(names)) or [row["instrument"] for row in status.status(database)]
     summaries, sections = [], []
     progress.expect(len(names))
     for number, name in enumerate(names):

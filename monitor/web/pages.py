@@ -1,5 +1,6 @@
 """The dashboard's pages. Each table on them is also a CSV file."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal
 
@@ -7,7 +8,7 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 from pydantic import Field
 
-from monitor.records import Row
+from monitor.records import AnyRow
 from monitor.registry import RuleName
 from monitor.service.queries import listings
 from monitor.service.queries.health import health
@@ -54,7 +55,7 @@ class DeliveriesQuery(Numbered):
     state: Literal["pending", "sent", "dead", "silenced", "dropped"] | None = None
 
 
-def _listing(request: Request, name: str, query: Numbered, rows: list[Row], **values: Any) -> Response:
+def _listing(request: Request, name: str, query: Numbered, rows: Sequence[AnyRow], **values: Any) -> Response:
     if query.format == "csv":
         return as_csv(rows, name)
     asked = query.model_dump(exclude_defaults=True, exclude={"page"}, mode="json")

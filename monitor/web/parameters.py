@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from monitor.records import State
 from monitor.registry import RuleName
 from monitor.store.results import Editions, Verdict
 
@@ -20,7 +21,6 @@ def _iso_only(value: Any) -> Any:
 
 Day = Annotated[date, BeforeValidator(_iso_only)]
 Words = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
-State = Literal["problem", "proposed", "firing", "acknowledged", "ok"]
 
 
 class Parameters(BaseModel):

@@ -1,6 +1,6 @@
 """For whatever watches the monitor."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, time
 
 from fastapi import APIRouter
@@ -10,19 +10,25 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from monitor.errors import StoreError
-from monitor.records import Row
+from monitor.records import Row, StatusRow, figure
 from monitor.registry import RULE_NAMES
-from monitor.service.queries import listings
+from monitor.service.queries import status
 from monitor.service.queries.health import health
 from monitor.web.site import Site, TheSite
 
 router = APIRouter(tags=["monitoring"])
 
-_BY_INSTRUMENT = {
-    "kn": "The latest K_n.",
-    "critical_value": "The critical value that judged the latest K_n.",
-    "p_value": "The p-value of the latest K_n, or its bound.",
-    "var_99": "The active model's one-day 99% VaR.",
+_BY_INSTRUMENT: dict[str, tuple[str, Callable[[StatusRow], float | None]]] = {
+    "kn": ("The latest K_n.", lambda row: row["kn"]),
+    "critical_value": ("The critical value that judged the latest K_n.", lambda row: row["critical_value"]),
+    "p_value": ("The p-value of the latest K_n, or its bound.", lambda row: row["p_value"]),
+    "var_99": ("The active model's one-day 99% VaR.", lambda row: figure(row, "var_99")),
+    "last_data_timestamp_seconds": (
+        "The date of the last observation.",
+        lambda row: datetime.combine(row["last_date"], time(), UTC).timestamp() if row["last_date"] else None,
+    ),
+    "problem": ("Whether the last cycle gave no current verdict.", lambda row: bool(row["problem"])),
+    "switch_proposed": ("Whether a switch waits for approval.", lambda row: bool(row["proposed"])),
 }
 
 
@@ -71,7 +77,7 @@ class _Stored(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         site = self.site
         try:
-            found = health(site.database, site.config.schedule, site.clock()), listings.status(site.database)
+            found = health(site.database, site.config.schedule, site.clock()), status.status(site.database)
         except StoreError:
             found = None
         yield _gauge("database_up", "Whether the database answers.", {(): found is not None})
@@ -108,20 +114,9 @@ class _Stored(Collector):
             "channel",
         )
 
-    def _of_instruments(self, rows: list[Row]) -> Iterator[GaugeMetricFamily]:
-        for row in rows:
-            row["last_data_timestamp_seconds"] = (
-                row["last_date"] and datetime.combine(row["last_date"], time(), UTC).timestamp()
-            )
-            row["problem"], row["switch_proposed"] = bool(row["problem"]), bool(row["proposed"])
-        meanings = {
-            **_BY_INSTRUMENT,
-            "last_data_timestamp_seconds": "The date of the last observation.",
-            "problem": "Whether the last cycle gave no current verdict.",
-            "switch_proposed": "Whether a switch waits for approval.",
-        }
-        for name, meaning in meanings.items():
-            yield _gauge(name, meaning, {(row["instrument"],): row.get(name) for row in rows}, "instrument")
+    def _of_instruments(self, rows: list[StatusRow]) -> Iterator[GaugeMetricFamily]:
+        for name, (meaning, read) in _BY_INSTRUMENT.items():
+            yield _gauge(name, meaning, {(row["instrument"],): read(row) for row in rows}, "instrument")
         firing: dict[tuple[str, ...], float | None] = {
             (row["instrument"], rule): rule in row["firing"] for row in rows for rule in RULE_NAMES
         }

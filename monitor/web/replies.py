@@ -8,7 +8,7 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse, Response
 
 from monitor.export import to_csv, to_json
-from monitor.records import Row
+from monitor.records import AnyRow
 from monitor.web import schemas
 from monitor.web.access import Visitor, form_key
 from monitor.web.render import render
@@ -19,7 +19,7 @@ def as_json(data: Any, status: int = 200, headers: Mapping[str, str] | None = No
     return Response(to_json(data), status, headers, "application/json")
 
 
-def as_csv(rows: Sequence[Row], name: str, headers: Mapping[str, str] | None = None) -> Response:
+def as_csv(rows: Sequence[AnyRow], name: str, headers: Mapping[str, str] | None = None) -> Response:
     blank_header = list(schemas.BY_NAME.get(name.rpartition("-")[2], ()))
     safe = re.sub(r"[^A-Za-z0-9._-]+", "_", name)
     disposition = f'attachment; filename="{safe}.csv"'

@@ -4,15 +4,15 @@ import base64
 import json
 from collections.abc import Callable
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 
 from monitor.errors import InputError
 from monitor.export import to_json
-from monitor.records import RESULT_FIELDS, Row
-from monitor.service.queries import listings
+from monitor.records import RESULT_FIELDS, AnyRow
+from monitor.service.queries import listings, status
 from monitor.service.queries.backtests import backtests
 from monitor.service.queries.overview import Selection
 from monitor.service.queries.var import var_as_of
@@ -30,6 +30,8 @@ from monitor.web.parameters import (
 )
 from monitor.web.replies import as_csv, as_json
 from monitor.web.site import TheSite
+
+R = TypeVar("R", bound=AnyRow)
 
 router = APIRouter(prefix="/api/v1", tags=["api"], responses=schemas.ERRORS)
 
@@ -58,7 +60,7 @@ def _after(query: Paged, *kinds: type) -> tuple[Any, ...] | None:
 
 
 def _page(
-    request: Request, query: Paged, rows: list[Row], name: str, key: Callable[[Row], list[Any]]
+    request: Request, query: Paged, rows: list[R], name: str, key: Callable[[R], list[Any]]
 ) -> Response:
     """``rows`` has one more than the limit if there is a next page."""
     headers = {}
@@ -79,7 +81,7 @@ def instruments(request: Request, site: TheSite, query: Annotated[InstrumentsQue
     selection, after = Selection(query.q, query.state, query.tag, query.rule), _after(query, str)
     rows = [
         row
-        for row in listings.status(site.database)
+        for row in status.status(site.database)
         if selection.keeps(row) and (not after or (row["instrument"],) > after)
     ]
     return _page(request, query, rows, "instruments", lambda row: [row["instrument"]])
@@ -90,13 +92,12 @@ def _results(request: Request, site: TheSite, query: ResultsQuery, names: list[s
     wanted = ResultFilter(
         names, query.start, query.end, query.editions, query.verdict, query.rule, after, query.limit + 1
     )
-    key = ("instrument", "specification", "as_of", "edition")
     return _page(
         request,
         query,
         listings.history(site.database, wanted),
         "results",
-        lambda row: [row[part] for part in key],
+        lambda row: [row["instrument"], row["specification"], row["as_of"], row["edition"]],
     )
 
 
@@ -139,5 +140,5 @@ def alerts(request: Request, site: TheSite, query: Annotated[AlertsQuery, Query(
         query,
         rows,
         "alerts",
-        lambda row: [row[part] for part in ("fired_on", "instrument", "rule", "id")],
+        lambda row: [row["fired_on"], row["instrument"], row["rule"], row["id"]],
     )

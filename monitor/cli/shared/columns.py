@@ -1,5 +1,7 @@
 """The columns that `status` and `history` have in common."""
 
+from collections.abc import Sequence
+
 from monitor.cli.shared.output import Layout, Row, fixed
 
 
@@ -14,7 +16,7 @@ def test_columns() -> Layout:
     }
 
 
-def var_columns(rows: list[Row]) -> Layout:
+def var_columns(rows: Sequence[Row]) -> Layout:
     """The model, and its VaR at the highest level that these rows have."""
     keys = list(rows[0] if rows else ())
     label = max((key[4:] for key in keys if key.startswith("var_") and key[4:].isdigit()), default="99")

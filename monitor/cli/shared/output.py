@@ -18,7 +18,7 @@ from monitor.cli.shared.options import Format
 from monitor.errors import InputError
 from monitor.export import to_csv, to_json
 
-Row = dict[str, Any]
+Row = Mapping[str, Any]
 Layout = Mapping[str, str | Callable[[Row], Any]]
 """For each heading of a table, a row's key or a function of the row."""
 
@@ -81,9 +81,11 @@ def table(rows: Sequence[Row], layout: Layout) -> None:
     typer.echo("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
 
 
-def emit(data: Row | list[Row], form: Format, layout: Layout | Callable[[], None], empty: str = "") -> None:
+def emit(
+    data: Row | Sequence[Row], form: Format, layout: Layout | Callable[[], None], empty: str = ""
+) -> None:
     """``layout`` is that of the table, or a function that prints the view for people."""
-    rows = data if isinstance(data, list) else [data]
+    rows = [data] if isinstance(data, Mapping) else data
     if form == Format.JSON:
         print(to_json(data, indent=2 if len(rows) < 200 else None))
     elif form == Format.CSV:

@@ -1,6 +1,7 @@
 """Results as a Parquet file."""
 
 import sys
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -19,7 +20,7 @@ _TYPES = {
 }
 
 
-def write_parquet(rows: list[dict[str, Any]]) -> None:
+def write_parquet(rows: Sequence[Mapping[str, Any]]) -> None:
     """To stdout. A column keeps its type even where all its values are missing."""
     if sys.stdout.isatty():
         raise InputError("Parquet is not text; give --output FILE, or redirect it")

@@ -10,7 +10,7 @@ from monitor.config.method import Method
 from monitor.config.schedule import parse_duration
 from monitor.config.settings import Config
 from monitor.errors import InputError, NotFoundError, SendError, suggest
-from monitor.records import Actor, EventType, Row, Silence
+from monitor.records import Actor, EventType, Row, Silence, StoredResult
 from monitor.service.notify import switching
 from monitor.service.notify.events import InstrumentUpdate, new_event
 from monitor.service.specification import method_of
@@ -143,7 +143,7 @@ class Actions:
         return rows
 
     @contextmanager
-    def _switching(self, name: str) -> Iterator[tuple[InstrumentUpdate, Method, Row]]:
+    def _switching(self, name: str) -> Iterator[tuple[InstrumentUpdate, Method, StoredResult]]:
         self._needs_reason()
         with self.database.writing() as session:
             update = InstrumentUpdate(session, instruments.find(session, name), self.config, self.actor.at)

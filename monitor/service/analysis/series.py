@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from monitor.config.sources import FileOptions, public_name
 from monitor.errors import InputError
 from monitor.feeds.files.read import read_file
 from monitor.feeds.returns import to_pull
-from monitor.records import Dates, Results, Row, Values, in_money
+from monitor.records import Dates, ResultRow, Results, Row, Values, in_money
 from monitor.service.analysis.suspect_data import dated_suspects, marks
 from monitor.service.analysis.window_sets import WindowSet, compute_results, concatenate
 from monitor.service.analysis.windows import window_starts
@@ -73,10 +74,10 @@ def one_window(
 
 def check_window(
     series: Series, window_set: WindowSet, whole: bool, method: Method, position: float | None = None
-) -> Row:
+) -> ResultRow:
     result = _with_money(compute_results([window_set], method), position, series.units).row(0)
     result["flags"] += ["short_window"] * (not whole)
-    return result if series.dated else result | {"as_of": None, "window_start": None}
+    return result if series.dated else cast(ResultRow, {**result, "as_of": None, "window_start": None})
 
 
 def roll(series: Series, method: Method, mapper: Callable[..., Iterable[Results]] = map) -> Results:

@@ -10,7 +10,7 @@ import structlog
 from monitor.alerts.messages import STATUS_NOTES
 from monitor.config.settings import Watched
 from monitor.errors import MonitorError, StoreError
-from monitor.records import Instrument, Results, Row
+from monitor.records import Instrument, Results, StoredResult
 from monitor.redact import redact
 from monitor.service.analysis.window_sets import Chunk, chunks, compute_results
 from monitor.service.analysis.workers import Pool, Stopped, in_order
@@ -115,7 +115,7 @@ class Batch:
                     self._catch_up(update, latest[name])
                 self._watch_data(update, latest.get(name))
 
-    def _catch_up(self, update: InstrumentUpdate, latest: Row) -> None:
+    def _catch_up(self, update: InstrumentUpdate, latest: StoredResult) -> None:
         settings = self.settings[update.instrument.name]
         settle(update, settings.method, latest)
         if self.job.notify and not update.instrument.specification.live:
@@ -127,7 +127,7 @@ class Batch:
                 replace(update.instrument.specification, data_version=update.instrument.data_version)
             )
 
-    def _watch_data(self, update: InstrumentUpdate, latest: Row | None) -> None:
+    def _watch_data(self, update: InstrumentUpdate, latest: StoredResult | None) -> None:
         job, instrument, name = self.job, update.instrument, update.instrument.name
         failure, untested = (
             self.outcome.problems.get(name),
@@ -170,7 +170,7 @@ class Batch:
         self.outcome.problems[name] = problem
 
 
-def _untested(instrument: Instrument, settings: Watched, latest: Row | None) -> str | None:
+def _untested(instrument: Instrument, settings: Watched, latest: StoredResult | None) -> str | None:
     if instrument.last_date is None:
         return "the series is empty: its source has no finished day; check the source"
     if latest is None:

@@ -5,7 +5,7 @@ from datetime import date
 
 from monitor.alerts import messages
 from monitor.config.settings import Watched
-from monitor.records import Actor, Row, Switch
+from monitor.records import Actor, StoredResult, Switch
 from monitor.registry import DATA_RULE
 from monitor.service.cycle import data_rule
 from monitor.service.cycle.record import alert_id
@@ -16,7 +16,7 @@ from monitor.store import alerts, trail
 _NEW_SETTINGS = "the settings changed, and history was replayed under the new ones"
 
 
-def announce(update: InstrumentUpdate, settings: Watched, latest: Row) -> None:
+def announce(update: InstrumentUpdate, settings: Watched, latest: StoredResult) -> None:
     """This serves a first run, the run after a backfill, and the run after a change of settings."""
     session, instrument, method = update.session, update.instrument, settings.method
     state = instrument.specification.state

@@ -10,7 +10,7 @@ import numpy as np
 from monitor.alerts import messages
 from monitor.alerts.rules.state_machine import Change
 from monitor.config.settings import Watched
-from monitor.records import Actor, Alert, Instrument, Results, Row, Switch
+from monitor.records import Actor, Alert, Instrument, ResultRow, Results, Switch
 from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.diagnosis import diagnosis
 from monitor.service.notify.events import InstrumentUpdate
@@ -61,7 +61,7 @@ def _record_past(update: InstrumentUpdate, settings: Watched, found: Results) ->
     return len(found)
 
 
-def _record_change(update: InstrumentUpdate, settings: Watched, change: Change, result: Row) -> None:
+def _record_change(update: InstrumentUpdate, settings: Watched, change: Change, result: ResultRow) -> None:
     session, instrument, method, day = update.session, update.instrument, settings.method, result["as_of"]
     live = instrument.specification.live
     data = messages.figures(result, method, settings.position, instrument.units)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from monitor.alerts import messages
 from monitor.alerts.rules.state_machine import wanted_model
 from monitor.config.method import Method
-from monitor.records import Actor, Instrument, Row, Switch, level_label
+from monitor.records import Actor, Instrument, Row, StoredResult, Switch, figure, level_label
 from monitor.service.notify.events import InstrumentUpdate
 from monitor.store import alerts, trail
 
@@ -31,7 +31,9 @@ def proposal(instrument: Instrument, method: Method) -> str | None:
     return wanted if wanted != state.var_model else None
 
 
-def switch_now(update: InstrumentUpdate, method: Method, latest: Row, model: str, reason: str) -> None:
+def switch_now(
+    update: InstrumentUpdate, method: Method, latest: StoredResult, model: str, reason: str
+) -> None:
     """It takes effect for the forecast of the latest result, which itself stays as published."""
     specification = update.instrument.specification
     state = specification.state
@@ -39,14 +41,14 @@ def switch_now(update: InstrumentUpdate, method: Method, latest: Row, model: str
         return
     switch = Switch(latest["as_of"], state.var_model, model, None, reason, replayed=not specification.live)
     alerts.switch(update.session, update.instrument, switch)
-    last_var = latest.get(f"var_{level_label(method.backtest_level)}_{model}")
+    last_var = figure(latest, f"var_{level_label(method.backtest_level)}_{model}")
     update.advance(replace(specification, state=replace(state, var_model=model, last_var=last_var)))
     if specification.live:
         update.switched(switch, _figures(update, method, latest, state.var_model, model))
 
 
 def settle(
-    update: InstrumentUpdate, method: Method, latest: Row, reason: str = "the settings changed"
+    update: InstrumentUpdate, method: Method, latest: StoredResult, reason: str = "the settings changed"
 ) -> None:
     """Make the active model the one that is due, and tell the channels of a new proposal."""
     instrument = update.instrument
@@ -66,7 +68,7 @@ def settle(
             trail.add(update.session, actor, "propose", instrument.name, f"{state.var_model} -> {proposed}")
 
 
-def _figures(update: InstrumentUpdate, method: Method, latest: Row, old: str, new: str) -> Row:
+def _figures(update: InstrumentUpdate, method: Method, latest: StoredResult, old: str, new: str) -> Row:
     return messages.with_models(
         messages.figures(latest, method, latest["position"], update.instrument.units), old, new
     )

@@ -3,13 +3,13 @@
 from datetime import date
 
 from monitor.errors import NotFoundError
-from monitor.records import Row
+from monitor.records import RevisionRow, Row
 from monitor.store import instruments, observations, results
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
 
 
-def revisions(database: Database, name: str) -> list[Row]:
+def revisions(database: Database, name: str) -> list[RevisionRow]:
     with database.reading() as session:
         return observations.read_revisions(session, instruments.find(session, name).id)
 

@@ -9,8 +9,18 @@ import numpy as np
 
 from monitor.config.method import Method
 from monitor.errors import NotFoundError
-from monitor.records import Instrument, Row, level_label
-from monitor.service.queries import listings
+from monitor.records import (
+    AlertRow,
+    Instrument,
+    RevisionRow,
+    Row,
+    StatusRow,
+    StoredResult,
+    SwitchRow,
+    figure,
+    level_label,
+)
+from monitor.service.queries import status
 from monitor.service.queries.backtests import backtests
 from monitor.service.specification import method_of
 from monitor.store import alerts, instruments, observations, results
@@ -23,15 +33,15 @@ from monitor.store.results import ResultFilter
 class InstrumentHistory:
     instrument: Instrument
     method: Method
-    status: Row
-    results: list[Row]
+    status: StatusRow
+    results: list[StoredResult]
     """As published, since those are what the alerts and the backtests rest on."""
     outcomes: list[Row]
     """For each forecast: the next return, its date, the active VaR and whether it was an exception."""
-    alerts: list[Row]
-    switches: list[Row]
+    alerts: list[AlertRow]
+    switches: list[SwitchRow]
     backtests: list[Row]
-    revisions: list[Row]
+    revisions: list[RevisionRow]
 
     @property
     def statuses(self) -> Counter[str]:
@@ -57,7 +67,7 @@ def instrument_history(
         seen = observations.between(session, instrument.id, first).with_returns()
         found = alerts.read(session, AlertFilter([name], start=start, end=end))
         revisions = observations.read_revisions(session, instrument.id, first, last)
-        (status,) = listings.status_rows(session, [instrument])
+        (now,) = status.status_rows(session, [instrument])
 
     switched = {own["switched_on"]: own["new_model"] for own in switches}
     following = np.searchsorted(
@@ -66,8 +76,9 @@ def instrument_history(
     days, returns, outcomes = seen.dates.tolist(), seen.returns.tolist(), []
     for row, place in zip(rows, following.tolist(), strict=True):
         if place < len(days):
-            var = row.get(
-                f"var_{level_label(method.backtest_level)}_{switched.get(row['as_of'], row['var_model'])}"
+            var = figure(
+                row,
+                f"var_{level_label(method.backtest_level)}_{switched.get(row['as_of'], row['var_model'])}",
             )
             exception = var is not None and -method.sign * returns[place] > var
             outcomes.append(
@@ -77,7 +88,7 @@ def instrument_history(
     return InstrumentHistory(
         instrument,
         method,
-        status,
+        now,
         rows,
         outcomes,
         found,
@@ -88,7 +99,7 @@ def instrument_history(
 
 
 class Day(NamedTuple):
-    result: Row
+    result: StoredResult
     method: Method
     units: str | None
     before: date | None

@@ -6,24 +6,24 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from monitor.records import Row
-from monitor.service.queries import listings
+from monitor.records import StatusRow, figure
+from monitor.service.queries import status
 from monitor.store import results
 from monitor.store.database import Database
 
 _ZONES = ("red", "amber", "green")
 SPARK_DAYS = 120
 
-SORTS: dict[str, Callable[[Row], Any]] = {
+SORTS: dict[str, Callable[[StatusRow], Any]] = {
     "attention": lambda row: (
-        listings.STATES.index(row["state"]),
+        status.STATES.index(row["state"]),
         -(row["latest_alert"] or date.min).toordinal(),
     ),
     "name": lambda row: row["instrument"].casefold(),
     "since": lambda row: row["since"] and -row["since"].toordinal(),
-    "kn": lambda row: row["kn"] and -row["kn"] / row["critical_value"],
-    "var": lambda row: row.get("var_99") and -row["var_99"],
-    "zone": lambda row: row["zone"] and (_ZONES.index(row["zone"]), -row["exceptions"]),
+    "kn": lambda row: row["kn"] and row["critical_value"] and -row["kn"] / row["critical_value"],
+    "var": lambda row: (var := figure(row, "var_99")) and -var,
+    "zone": lambda row: row["zone"] and (_ZONES.index(row["zone"]), -(row["exceptions"] or 0)),
     "age": lambda row: row["last_date"],
 }
 
@@ -35,7 +35,7 @@ class Selection:
     tag: str | None = None
     rule: str | None = None
 
-    def keeps(self, row: Row) -> bool:
+    def keeps(self, row: StatusRow) -> bool:
         return (
             self.q.strip().casefold() in row["instrument"].casefold()
             and self.state in (None, row["state"])
@@ -46,7 +46,7 @@ class Selection:
 
 @dataclass(frozen=True)
 class Overview:
-    rows: list[Row]
+    rows: list[StatusRow]
     counts: Counter[str]
     """Of every state, before the selection."""
     tags: list[str]
@@ -55,7 +55,7 @@ class Overview:
 def overview(
     database: Database, selection: Selection, sort: str = "attention", reverse: bool = False
 ) -> Overview:
-    every, key = listings.status(database), SORTS[sort]
+    every, key = status.status(database), SORTS[sort]
     rows = list(filter(selection.keeps, every))
     ranked = sorted((row for row in rows if key(row) is not None), key=key, reverse=reverse)
     tags = sorted({tag for row in every for tag in row["tags"]})

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 from monitor.config.settings import Config, Watched
 from monitor.errors import NotFoundError
-from monitor.records import Instrument, Row, in_money, level_label
+from monitor.records import Instrument, Row, figure, in_money, level_label
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.cycle.data_rule import sessions_since
 from monitor.service.specification import method_of
@@ -54,7 +54,7 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
         else result["var_model"]
     )
     names = [f"{kind}_{level_label(level)}" for level in method.var.levels for kind in ("var", "es")]
-    figures = {key: result.get(f"{key}_{model}") for key in names}
+    figures = {key: figure(result, f"{key}_{model}") for key in names}
     parameters = var_model(model).parameters(model_of(method.model))
 
     settings = watched(config, instrument)
@@ -79,7 +79,7 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
         "units": instrument.units,
         "side": method.side,
         "position": result["position"],
-        "parameters": {key: result.get(field) for key, field in parameters.items()},
+        "parameters": {key: figure(result, field) for key, field in parameters.items()},
         "firing": sorted(
             own["rule"]
             for own in firing

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.alerts import messages
 from monitor.config.method import Method
-from monitor.records import Dates, Row, Values
+from monitor.records import Dates, ResultRow, Row, StoredResult, Values
 from monitor.service.analysis.diagnosis import diagnosis
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.queries import inputs
@@ -16,7 +16,7 @@ from monitor.store.database import Database
 
 @dataclass(frozen=True)
 class WindowExplanation:
-    result: Row
+    result: ResultRow
     method: Method
     sentences: list[str]
     curves: Row | None
@@ -24,7 +24,7 @@ class WindowExplanation:
 
 
 def explain_window(
-    result: Row, dates: Dates, returns: Values, method: Method, dated: bool = True
+    result: ResultRow, dates: Dates, returns: Values, method: Method, dated: bool = True
 ) -> WindowExplanation:
     from monitor.stats.residual_curves import residual_curves
 
@@ -45,7 +45,7 @@ def explain_window(
     return WindowExplanation(result, method, sentences, curves)
 
 
-def explain_stored_window(database: Database, result: Row, method: Method) -> WindowExplanation:
+def explain_stored_window(database: Database, result: StoredResult, method: Method) -> WindowExplanation:
     """From the returns that the result saw, whatever was revised since."""
     as_of: date = result["as_of"]
     rows = inputs.inputs(database, result["instrument"], as_of, result["edition"])

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from monitor.config.method import method_from
+from monitor.records import figure
 from monitor.service.analysis.series import check_window, one_window
 from monitor.service.validation.study import NOISE, Finding, StudyContext, drawn_from, share
 from monitor.stats.arrays import Floats
@@ -91,7 +92,7 @@ def hang_seng(context: StudyContext) -> Iterator[Finding]:
     for year, (estimates, errors, kn) in TABLE_4.items():
         period = date(year, 6, 1), date(year + 2, 5, 31)
         result = check_window(context.hang_seng, *one_window(context.hang_seng, None, *period), method)
-        found = {name: math.nan if value is None else value for name, value in result.items()}
+        found = {name: math.nan if (value := figure(result, name)) is None else value for name in result}
         years = f"{year}-{year - 1898}"
         for name, estimate, error in zip(("ar", "omega", "alpha", "beta"), estimates, errors, strict=True):
             yield Finding(f"{years} {name}", found[name], None, *_around(estimate, error / 4))

@@ -15,7 +15,7 @@ from monitor.feeds.files import fetch
 from monitor.service.analysis import dask_cluster as cluster
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle
-from monitor.service.queries import listings
+from monitor.service.queries import listings, status
 from monitor.store.results import ResultFilter
 from tests.desk import Desk
 from tests.helpers import ECB, ROOT, ecb_rates, free_port, wait_for, webhook
@@ -123,7 +123,7 @@ def test_the_databases_work_does_not_grow_with_stored_history(tmp_path):
             counts = []
             for work in (
                 lambda: run_cycle(Job(load_config(desk.config), database, as_of=date(2019, 6, 28))),
-                lambda: listings.status(database),
+                lambda: status.status(database),
                 lambda: listings.history(database, ResultFilter(["USD"], date(2018, 7, 1))),
             ):
                 steps.clear()

@@ -1,0 +1,121 @@
+"""Results: one at a time as a row, and many at a time by column."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any, TypedDict, cast, get_args, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.records.values import AnyRow, Row, Values, number
+
+
+class ResultRow(TypedDict):
+    """One window's result. Where ``status`` is not "ok" the figures are None.
+
+    Fields whose names depend on the settings, such as ``var_99_fhs``, come with these. `figure` reads them.
+    """
+
+    as_of: date
+    window_start: date
+    n: int
+    status: str
+    const: float | None
+    ar: float | None
+    ma: float | None
+    omega: float | None
+    alpha: float | None
+    beta: float | None
+    dof: float | None
+    loglik: float | None
+    kn: float | None
+    critical_value: float | None
+    p_value: float | None
+    p_value_bound: str | None
+    rejected: bool | None
+    jb: float | None
+    jb_p_value: float | None
+    jb_p_value_bound: str | None
+    flags: list[str]
+    r: int | None
+    critical_table: str | None
+    last_return: float
+    mean: float | None
+    volatility: float | None
+    persistence: float | None
+    fourth_moment: float | None
+    qm6: float | None
+    qm6_p_value: float | None
+    qm12: float | None
+    qm12_p_value: float | None
+
+
+class StoredResult(ResultRow):
+    instrument: str
+    var_model: str
+    position: float | None
+    specification: str
+    edition: int
+    data_version: int
+    computed_at: datetime
+
+
+_PARAMETERS = ("const", "ar", "ma", "omega", "alpha", "beta", "dof")
+
+RESULT_FIELDS: dict[str, type] = {
+    **{name: (*get_args(kind), kind)[0] for name, kind in get_type_hints(ResultRow).items()},
+    **{se + name: float for se in ("se_", "se_hessian_", "se_sandwich_") for name in _PARAMETERS},
+}
+"""The columns that every result has, and the type of each. ``flags`` is a column of text."""
+
+
+def figure(row: AnyRow, name: str) -> float | None:
+    """A number whose field's name is put together from the settings. None if the row lacks it."""
+    value: float | None = row.get(name)
+    return value
+
+
+def level_label(level: float) -> str:
+    """0.99 gives "99" and 0.975 gives "975", as in ``var_99`` and ``es_975``."""
+    return f"{100 * level:.6g}".replace(".", "")
+
+
+def in_money(figures: Row, position: float | None, units: str | None) -> Row:
+    """``var_99_money`` and so on, to first order in the return. Nothing without a position."""
+    if position is None:
+        return {}
+    size = abs(position) / (1 if units == "own" else 100)
+    return {f"{name}_money": None if value is None else size * value for name, value in figures.items()}
+
+
+@dataclass(frozen=True)
+class Results:
+    """Results by column. ``flags`` holds names joined by spaces."""
+
+    columns: dict[str, NDArray[Any]]
+    forecasts: dict[tuple[str, float], tuple[Values, Values]]
+    """VaR and ES, by VaR model and level."""
+
+    def __len__(self) -> int:
+        return len(self.columns["as_of"])
+
+    def __getitem__(self, which: slice | NDArray[Any]) -> "Results":
+        return Results(
+            {name: values[which] for name, values in self.columns.items()},
+            {key: (var[which], es[which]) for key, (var, es) in self.forecasts.items()},
+        )
+
+    def flat(self) -> dict[str, NDArray[Any]]:
+        """The columns, then ``var_99_normal``, ``es_99_normal`` and so on."""
+        columns = dict(self.columns)
+        for (model, level), (var, es) in self.forecasts.items():
+            columns |= {f"var_{level_label(level)}_{model}": var, f"es_{level_label(level)}_{model}": es}
+        return columns
+
+    def row(self, index: int) -> ResultRow:
+        values = {name: column[index] for name, column in self.flat().items()}
+        row = {
+            name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()
+        }
+        row = {name: number(value) if isinstance(value, float) else value for name, value in row.items()}
+        return cast(ResultRow, {**row, "flags": row["flags"].split()})

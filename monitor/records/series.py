@@ -1,0 +1,82 @@
+"""Dated values, from a source to the store."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.records.values import Dates, Values
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Dated values as a source has them, oldest first, one for each date."""
+
+    dates: Dates
+    values: Values
+    column: str
+    kind: str
+    units: str | None = None
+    skipped: int = 0
+    decisions: Mapping[str, str] = field(default_factory=dict)
+    """How the source was understood, for people to check."""
+    dated: bool = True
+    """False for a bare column of numbers, whose dates only count the rows."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Values and their returns, oldest first. A date that has no return holds NaN there."""
+
+    dates: Dates
+    values: Values
+    returns: Values
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __getitem__(self, which: slice | NDArray[Any]) -> "Observations":
+        return Observations(self.dates[which], self.values[which], self.returns[which])
+
+    def with_returns(self) -> "Observations":
+        return self[~np.isnan(self.returns)]
+
+
+@dataclass(frozen=True)
+class Pull:
+    """What one look at a source gave."""
+
+    observations: Observations
+    kind: str
+    """That of the reading, or "level" where returns are absolute changes."""
+
+    @property
+    def units(self) -> str:
+        return "own" if self.kind in ("pnl", "level") else "percent"
+
+
+@dataclass(frozen=True)
+class Revision:
+    """A change to a stored day. A late day has no old value, and a withdrawn day no new one."""
+
+    date: date
+    old_value: float | None
+    new_value: float | None
+    old_return: float | None
+    new_return: float | None
+    reason: str | None = None
+
+
+class RevisionRow(TypedDict):
+    data_version: int
+    date: date
+    old_value: float | None
+    new_value: float | None
+    old_return: float | None
+    new_return: float | None
+    noticed_at: datetime
+    reason: str | None
+    change: Literal["late", "withdrawn", "revised"]

@@ -1,0 +1,27 @@
+"""Names for plain values, and the way from NumPy's to Python's."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Dates = NDArray[np.datetime64]
+Values = NDArray[np.float64]
+Places = NDArray[np.int64]
+Row = dict[str, Any]
+"""Free-form JSON, such as an event's data."""
+AnyRow = Mapping[str, Any]
+"""A row of any kind, for code that only lays rows out."""
+
+
+def plain(values: NDArray[Any]) -> list[Any]:
+    """Python values, with None for NaN and infinity."""
+    if values.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
+        values = np.where(finite, values, np.array(None))
+    return list(values.tolist())
+
+
+def number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,95 @@
+"""Each instrument now."""
+
+from contextlib import suppress
+from typing import cast, get_args
+
+from monitor.config.settings import Config
+from monitor.records import Instrument, Row, State, StatusRow, StoredResult, figure, in_money
+from monitor.registry import DATA_RULE
+from monitor.service.connect import NothingStoredError, existing
+from monitor.service.queries.listings import same_keys
+from monitor.store import alerts, instruments, results
+from monitor.store.database import Database, Session
+
+STATES: tuple[State, ...] = get_args(State)
+_PAGE = 500
+_NOT_RUN = "no cycle has seen it yet; run `garch-monitor run --once`"
+
+
+def status(database: Database) -> list[StatusRow]:
+    """Each monitored instrument, in order of name."""
+    with database.reading() as session:
+        stored = list(instruments.load(session).values())
+        pages = (stored[first : first + _PAGE] for first in range(0, len(stored), _PAGE))
+        return same_keys([row for page in pages for row in status_rows(session, page)])
+
+
+def status_rows(session: Session, chosen: list[Instrument]) -> list[StatusRow]:
+    latest, unseen = (
+        results.latest(session, chosen),
+        alerts.unacknowledged(session, [own.id for own in chosen]),
+    )
+    return [_status(own, latest.get(own.name), own.id in unseen) for own in chosen]
+
+
+def status_of(config: Config) -> list[StatusRow]:
+    """As `status`, with the instruments that no cycle has seen yet."""
+    rows = []
+    with suppress(NothingStoredError), existing(config.database.get_secret_value()) as database:
+        rows = status(database)
+    seen = {row["instrument"] for row in rows}
+    blank: Row = dict.fromkeys(StatusRow.__annotations__)
+    blank |= {"state": "problem", "firing": [], "flags": [], "problem": _NOT_RUN}
+    names = [
+        own.name for own in (*config.instruments, *config.portfolios) if "{}" not in own.name or not rows
+    ]
+    return same_keys(
+        rows + [cast(StatusRow, blank | {"instrument": name}) for name in names if name not in seen]
+    )
+
+
+def _status(instrument: Instrument, result: StoredResult | None, unseen: bool) -> StatusRow:
+    state = instrument.specification.state
+    firing = dict(state.firing) if state else {}
+    firing |= {DATA_RULE: instrument.data_since} if instrument.data_since else {}
+    model = state.var_model if state else None
+    suffix = f"_{model}"
+    figures = {
+        name.removesuffix(suffix): figure(result or {}, name)
+        for name in result or ()
+        if name.startswith(("var_", "es_")) and name.endswith(suffix)
+    }
+    troubled = instrument.problem or (instrument.data_since and unseen)
+    levels = [float(f"0.{name[4:]}") for name in figures if name.startswith("var_")]
+    conditions = troubled, instrument.announced.get("proposed"), unseen, firing, True
+    row: StatusRow = {
+        "instrument": instrument.name,
+        "state": next(name for name, holds in zip(STATES, conditions, strict=True) if holds),
+        "as_of": result["as_of"] if result else None,
+        "var_model": model,
+        "firing": sorted(firing),
+        "since": min(firing.values(), default=None),
+        "latest_alert": max(firing.values(), default=None),
+        "zone": state.zone if state else None,
+        "exceptions": len(state.exceptions) if state else None,
+        "level": 0.99 if 0.99 in levels else max(levels, default=None),
+        "status": result["status"] if result else None,
+        "kn": result["kn"] if result else None,
+        "critical_value": result["critical_value"] if result else None,
+        "p_value": result["p_value"] if result else None,
+        "p_value_bound": result["p_value_bound"] if result else None,
+        "rejected": result["rejected"] if result else None,
+        "jb": result["jb"] if result else None,
+        "jb_p_value": result["jb_p_value"] if result else None,
+        "jb_p_value_bound": result["jb_p_value_bound"] if result else None,
+        "flags": result["flags"] if result else [],
+        "units": instrument.units,
+        "tags": list(instrument.tags),
+        "pinned": instrument.pinned,
+        "proposed": instrument.announced.get("proposed"),
+        "last_date": instrument.last_date,
+        "problem": instrument.problem,
+        "data_reason": instrument.data_reason,
+    }
+    money = in_money(figures, result["position"] if result else None, instrument.units)
+    return cast(StatusRow, {**row, **figures, **money})

@@ -7,7 +7,7 @@ The vector is always (const, ar, ma, omega, alphas, betas, 1 / degrees of freedo
 the model lacks is pinned by equal bounds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -94,3 +94,15 @@ class Model:
         if self.null == "student_t":
             lower[-1], upper[-1] = 1 / (self.dof or MAX_DOF), 1 / (self.dof or MIN_DOF)
         return Layout(self.lag, self.p, self.q, _NULL_CODES[self.null], lower, upper)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to be computed for each window."""
+
+    model: Model = field(default_factory=Model)
+    critical_values: str = "simulated"
+    significance: float = 0.05
+    var_models: tuple[str, ...] = ()
+    levels: tuple[float, ...] = ()
+    side: int = 1

@@ -9,7 +9,7 @@ from monitor.stats.arrays import Floats, Windows
 from monitor.stats.distributions import NULLS
 from monitor.stats.fitting.fitted_model import FittedModel
 from monitor.stats.fitting.scaling import ScaledWindows
-from monitor.stats.plan import Plan
+from monitor.stats.model import Plan
 from monitor.stats.window_statistics import window_statistics
 
 TAIL_SHARE = 0.16  # beyond one standard deviation, for the normal

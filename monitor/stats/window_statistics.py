@@ -10,8 +10,7 @@ from monitor.stats.fitting.fitted_model import FittedModel
 from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.goodness_of_fit.critical_values import judge_jarque_bera, judge_kn
 from monitor.stats.goodness_of_fit.li_mak import LAGS
-from monitor.stats.model import MIN_RESIDUALS
-from monitor.stats.plan import Plan
+from monitor.stats.model import MIN_RESIDUALS, Plan
 from monitor.stats.risk.models import var_model
 
 MAX_ZERO_SHARE = 0.05

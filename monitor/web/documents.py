@@ -8,7 +8,7 @@ from typing import Any
 from markupsafe import Markup
 
 from monitor.errors import InputError
-from monitor.service.analysis.progress import Progress
+from monitor.service.analysis.workers import Progress
 from monitor.service.queries import listings, status
 from monitor.service.queries.instrument_history import instrument_history
 from monitor.service.queries.window_explanation import WindowExplanation

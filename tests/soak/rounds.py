@@ -11,7 +11,6 @@ from monitor.cli.main import main
 from monitor.cli.shared.logs import configure_logging
 from monitor.config.load import load_config
 from monitor.service.cycle import run as cycle
-from monitor.service.cycle.batch import Batch
 from monitor.service.cycle.job import Job
 from monitor.service.notify.delivery import Sender
 from monitor.store import cycles
@@ -37,9 +36,9 @@ def narrated():
         setattr(owner, name, begin)
 
     narrate(cycles, "begin", "observing")
-    narrate(Batch, "test", "testing")
-    narrate(Batch, "judge_and_record", "recording")
-    narrate(Batch, "conclude", "concluding")
+    narrate(cycle, "test", "testing")
+    narrate(cycle, "judge", "recording")
+    narrate(cycle, "conclude", "concluding")
     narrate(Sender, "deliver_all", "delivering")
     narrate(cycle, "heartbeat", "done")
     monitor.check(garch(300), fallback="student_t")  # loading the compiled code is no part of a cycle

@@ -7,8 +7,7 @@ from monitor.stats.arrays import Windows
 from monitor.stats.distributions.garch_process import BURN_IN, Process
 from monitor.stats.fitting.fitted_model import FittedModel
 from monitor.stats.fitting.scaling import ScaledWindows
-from monitor.stats.model import Model
-from monitor.stats.plan import Plan
+from monitor.stats.model import Model, Plan
 from monitor.stats.rejection_causes import rejection_causes
 from monitor.stats.window_statistics import window_statistics
 from tests.helpers import garch

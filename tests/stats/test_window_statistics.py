@@ -8,8 +8,7 @@ from monitor.stats.distributions.garch_process import BURN_IN, Process
 from monitor.stats.fitting.block_likelihood import trace
 from monitor.stats.fitting.fitted_model import FittedModel
 from monitor.stats.fitting.scaling import ScaledWindows
-from monitor.stats.model import Model
-from monitor.stats.plan import Plan
+from monitor.stats.model import Model, Plan
 from monitor.stats.window_statistics import window_statistics
 from tests.helpers import ecb_rates, garch
 

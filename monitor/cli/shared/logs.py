@@ -11,8 +11,8 @@ from rich import progress as bars
 from rich.console import Console
 
 from monitor.redact import redact
-from monitor.service.analysis.progress import Progress
 from monitor.service.analysis.window_sets import needs_compiling
+from monitor.service.analysis.workers import Progress
 
 
 class _Stderr:

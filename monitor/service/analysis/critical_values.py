@@ -9,8 +9,8 @@ from monitor.config.explain import validated
 from monitor.config.method import PRINTED_LEVELS, ModelSettings
 from monitor.errors import InputError
 from monitor.records import Row
-from monitor.service.analysis.progress import Progress
 from monitor.service.analysis.window_sets import model_of
+from monitor.service.analysis.workers import Progress
 from monitor.stats.goodness_of_fit.critical_values import kn_tables, table_name
 from monitor.stats.goodness_of_fit.limit_distribution import Grid, simulate_limit, upper_point
 from monitor.stats.model import Model

@@ -11,8 +11,7 @@ from monitor.config.method import Method, ModelSettings
 from monitor.records import RESULT_FIELDS, Dates, Results, Values
 from monitor.service.analysis.suspect_data import window_flags
 from monitor.stats.arrays import Bools, Ints, Windows
-from monitor.stats.model import Model
-from monitor.stats.plan import Plan
+from monitor.stats.model import Model, Plan
 
 CHUNK_WINDOWS = 1024
 _BLOCK_RETURNS = 140_000  # in all the windows that are fitted together, which bounds memory

@@ -1,4 +1,4 @@
-"""Hand work to other threads and take the answers back in order."""
+"""Hand work to other threads, take the answers back in order, and report progress."""
 
 import os
 from collections import deque
@@ -57,3 +57,16 @@ def threads(count: int) -> Iterator[Executor]:
         yield executor
     finally:
         executor.shutdown(wait=False, cancel_futures=True)
+
+
+class Progress:
+    """How long work reports on itself. This one tells nobody; the CLI draws a bar."""
+
+    def expect(self, count: int) -> None:
+        """More work has come to light."""
+
+    def fitting(self) -> None:
+        """Models are about to be fitted, which the first time means compiling."""
+
+    def advance(self, count: int) -> None:
+        """Some of it is done."""

@@ -1,37 +1,57 @@
 """The `data` rule: it goes by the clock and the feed, so it is never replayed."""
 
 import hashlib
-from datetime import UTC, date, datetime, time
+from datetime import date
 
-import numpy as np
+import structlog
 
+from monitor.alerts.messages import STATUS_NOTES
 from monitor.config.settings import Watched
-from monitor.feeds.calendars import due_days
-from monitor.records import Alert, Instrument
+from monitor.records import Alert, Instrument, StoredResult
 from monitor.registry import DATA_RULE
+from monitor.service.analysis.lateness import lateness
+from monitor.service.cycle.batch import Batch
 from monitor.service.notify.events import InstrumentUpdate
 from monitor.store import alerts
 
 
-def sessions_since(day: date, calendar: str, now: datetime, as_of: date | None) -> int:
-    """Those that have closed after ``day``, by now or by the end of ``as_of``. It counts back three years at most."""
-    due = due_days(calendar, min(now, datetime.combine(as_of, time.max, UTC)) if as_of else now)
-    return len(due) - int(np.searchsorted(due, np.datetime64(day), side="right"))
+def watch_data(batch: Batch, update: InstrumentUpdate, latest: StoredResult | None) -> None:
+    """Note why the instrument has no current verdict, if it has none, and step the rule."""
+    job, instrument, name = batch.job, update.instrument, update.instrument.name
+    settings, failure = batch.settings[name], batch.outcome.problems.get(name)
+    untested = _untested(instrument, settings, latest)
+    problem, failures = failure or untested, instrument.failures + 1 if failure else 0
+    if problem:
+        batch.outcome.problems[name] = problem
+        structlog.get_logger().error("no current verdict", instrument=name, cause=problem)
+    if (problem, failures) != (instrument.problem, instrument.failures):
+        update.change(problem=problem, failures=failures)
+    if job.notify:
+        if job.as_of and latest is None:
+            untested = None  # it is --as-of that has cut the history short
+        late = lateness(instrument.last_date, settings, job.clock(), job.as_of)
+        step(update, _trouble(update.instrument, settings, failure, untested, late), job.today)
 
 
-def lateness(last: date | None, settings: Watched, now: datetime, as_of: date | None) -> str | None:
-    tolerance = settings.rules.data.late_after
-    if (
-        tolerance is False
-        or last is None
-        or (missing := sessions_since(last, settings.calendar, now, as_of)) <= tolerance
-    ):
-        return None
-    count = missing if missing < 500 else "over 500"
-    return f"the data is late: it ends on {last}, {count} sessions ago by the calendar {settings.calendar}"
+def _untested(instrument: Instrument, settings: Watched, latest: StoredResult | None) -> str | None:
+    if instrument.last_date is None:
+        return "the series is empty: its source has no finished day; check the source"
+    if latest is None:
+        held = (
+            f"returns from {instrument.first_return} to {instrument.last_date}"
+            if instrument.first_return
+            else "no returns"
+        )
+        return (
+            f"the series is too short: it has {held}, less than one window of {settings.model.window}; "
+            "supply more history, or set a shorter window"
+        )
+    if latest["status"] != "ok":
+        return f"{latest['as_of']} could not be tested: {STATUS_NOTES[latest['status']]}; check the data"
+    return None
 
 
-def trouble(
+def _trouble(
     instrument: Instrument, settings: Watched, failure: str | None, untested: str | None, late: str | None
 ) -> str | None:
     """Why the rule should be firing now. A failure that has not yet lasted leaves it as it was."""

@@ -6,8 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 from functools import partial
 
 from monitor.config.settings import Config
-from monitor.service.analysis.progress import Progress
-from monitor.service.analysis.workers import default_workers
+from monitor.service.analysis.workers import Progress, default_workers
 from monitor.store.database import Database
 
 
@@ -39,13 +38,18 @@ class Job:
 
 @dataclass
 class Outcome:
-    instruments: int = 0
+    names: set[str] = field(default_factory=set)
+    """The instruments that the cycle dealt with."""
     results: int = 0
     problems: dict[str, str] = field(default_factory=dict)
     """Why each of these instruments has no current verdict."""
     failed_entries: set[str] = field(default_factory=set)
     undelivered: dict[str, str] = field(default_factory=dict)
     """Why each of these channels has events waiting."""
+
+    @property
+    def instruments(self) -> int:
+        return len(self.names)
 
     @property
     def state(self) -> str:

@@ -1,4 +1,4 @@
-"""Judge new results, and store them with the alerts, switches and events that they cause."""
+"""Step 4: store results, with the alerts, switches and events that they cause."""
 
 import hashlib
 from bisect import bisect_right
@@ -11,10 +11,10 @@ from monitor.alerts import messages
 from monitor.alerts.rules.state_machine import Change
 from monitor.config.settings import Watched
 from monitor.records import Actor, Alert, Instrument, ResultRow, Results, Switch
-from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.diagnosis import diagnosis
+from monitor.service.cycle.judge import Judged
 from monitor.service.notify.events import InstrumentUpdate
-from monitor.service.notify.switching import MONITOR, held_model
+from monitor.service.notify.switching import MONITOR
 from monitor.store import alerts, observations, results, trail
 
 
@@ -24,29 +24,21 @@ def alert_id(instrument: Instrument, rule: str, fired_on: date) -> str:
     return hashlib.sha256(identity.encode()).hexdigest()[:12]
 
 
-def record(update: InstrumentUpdate, settings: Watched, found: Results) -> int:
-    """Gives the number of results that were new."""
-    session, instrument = update.session, update.instrument
-    specification = instrument.specification
-    dates = found.columns["as_of"]
-    past = int(np.searchsorted(dates, np.datetime64(specification.judged_through or date.min), side="right"))
-    added = _record_past(update, settings, found[:past]) if past else 0
-    if past == len(found):
-        return added
-
-    found = found[past:]
-    verdict = apply_rules(
-        specification.state, found, settings.method, held_model(instrument, settings.method)
-    )
-    results.add(session, instrument, found, verdict.var_models, settings.position, update.now)
-    for change in verdict.changes:
-        _record_change(update, settings, change, found.row(change.index))
-    update.advance(replace(specification, state=verdict.state, judged_through=dates[-1].item()))
-    return added + len(found)
+def record(update: InstrumentUpdate, settings: Watched, judged: Judged) -> int:
+    """Gives the number of results that were added."""
+    past, new, verdict = judged
+    added = _record_past(update, settings, past) if len(past) else 0
+    if len(new):
+        results.add(update.session, update.instrument, new, verdict.var_models, settings.position, update.now)
+        for change in verdict.changes:
+            _record_change(update, settings, change, new.row(change.index))
+        through = new.columns["as_of"][-1].item()
+        update.advance(replace(update.instrument.specification, state=verdict.state, judged_through=through))
+    return added + len(new)
 
 
 def _record_past(update: InstrumentUpdate, settings: Watched, found: Results) -> int:
-    """A late day, or a correction, gets the model that was active then. The rules only step forward."""
+    """A late day, or a correction, gets the model that was active then."""
     session, instrument, dates = update.session, update.instrument, found.columns["as_of"].tolist()
     stored = results.stored(session, instrument.specification.id, dates[0], dates[-1])
     found = found[

@@ -8,7 +8,6 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import islice
 
 import structlog
 
@@ -18,44 +17,44 @@ from monitor.errors import MonitorError, SendError, StoreError
 from monitor.service.analysis.dask_cluster import cluster
 from monitor.service.analysis.workers import Pool, Stopped, threads
 from monitor.service.connect import prepare
-from monitor.service.cycle.batch import Batch
-from monitor.service.cycle.conclude import close_alerts
+from monitor.service.cycle.conclude import conclude, retire
 from monitor.service.cycle.job import Job, Outcome
-from monitor.service.cycle.pull import pull_instruments, pull_portfolios
+from monitor.service.cycle.judge import judge
+from monitor.service.cycle.pull import pull
+from monitor.service.cycle.record import record
+from monitor.service.cycle.test import test
 from monitor.service.notify.delivery import Sender
-from monitor.service.notify.events import InstrumentUpdate
-from monitor.store import cycles, instruments, outbox
+from monitor.store import cycles, instruments
 from monitor.store.locks import try_lock
 
-BATCH = 250  # instruments in memory at a time
 LOCK_PATIENCE = 600
 
 log = structlog.get_logger()
 
 
+def run_cycle(job: Job) -> Outcome:
+    """Steps 1 to 4. A result, the alerts that it changes and their events commit in one transaction."""
+    prepare(job.database)
+    with _alone(job), _logged(job) as outcome, _pool(job) as pool:
+        for batch in pull(job, outcome):
+            for found in test(batch, pool):
+                with job.database.writing() as session:
+                    for name, instrument in instruments.load(session, found).items():
+                        with batch.isolated(name), session.begin_nested():
+                            settings = batch.settings[name]
+                            judged = judge(instrument, settings.method, found[name])
+                            outcome.results += record(batch.update(session, instrument), settings, judged)
+            conclude(batch)
+        retire(job, outcome)
+    return outcome
+
+
 def run_once(job: Job) -> Outcome:
-    """A cycle, and then its deliveries. The daemon leaves those to threads that run beside its cycles."""
+    """A cycle, and then step 5. The daemon leaves that step to threads that run beside its cycles."""
     outcome = run_cycle(job)
     if job.notify:
         outcome.undelivered = Sender(job.database, job.clock, job.stopping).deliver_all(job.config.channels)
         heartbeat(job.config, outcome)
-    return outcome
-
-
-def run_cycle(job: Job) -> Outcome:
-    prepare(job.database)
-    with _alone(job), _recorded(job) as outcome, _pool(job) as pool:
-        with job.database.reading() as session:
-            known = instruments.by_entry(session)
-        gone = {name for names in known.values() for name in names}
-        for pulls in (pull_instruments(job, known), pull_portfolios(job)):
-            while batch := Batch.observing(job, outcome, islice(pulls, BATCH)):
-                for chunk, tested in batch.test(pool):
-                    batch.judge_and_record(chunk, tested)
-                batch.conclude()
-                gone -= batch.settings.keys()
-        if job.notify and job.only is None:
-            _retire(job, gone)
     return outcome
 
 
@@ -85,7 +84,7 @@ def _alone(job: Job) -> Iterator[None]:
 
 
 @contextmanager
-def _recorded(job: Job) -> Iterator[Outcome]:
+def _logged(job: Job) -> Iterator[Outcome]:
     outcome, started = Outcome(), time.monotonic()
     kind = "backfill" if not job.notify else "run" if job.only is None else "retry"
     with job.database.writing() as session:
@@ -124,12 +123,3 @@ def _pool(job: Job) -> Iterator[Pool]:
     else:
         with threads(job.workers) as executor:
             yield Pool(executor, job.workers)
-
-
-def _retire(job: Job, names: set[str]) -> None:
-    """An instrument that has left the config leaves `status`, and its record stays. So does a channel's."""
-    with job.database.writing() as session:
-        outbox.abandon_others(session, [channel.name for channel in job.config.channels])
-        for instrument in instruments.load(session, names).values():
-            close_alerts(InstrumentUpdate(session, instrument, job.config, job.clock()), job.today)
-            instruments.change(session, instrument.id, monitored=False)

@@ -1,25 +1,65 @@
-"""Which of an instrument's dates lack a result."""
+"""Step 2: fit and test the window of each date that lacks a result."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from concurrent.futures import Future
 from datetime import date
 from typing import cast
 
 import numpy as np
+import structlog
 
 from monitor.config.settings import Watched
 from monitor.feeds.returns import excluded_dates
-from monitor.records import Dates, Instrument
+from monitor.records import Dates, Instrument, Results
 from monitor.service.analysis.suspect_data import marks
-from monitor.service.analysis.window_sets import WindowSet
+from monitor.service.analysis.window_sets import Chunk, WindowSet, chunks, compute_results
 from monitor.service.analysis.windows import cutoffs, window_starts
+from monitor.service.analysis.workers import Pool, in_order
+from monitor.service.cycle.batch import Batch
 from monitor.service.cycle.job import Job
 from monitor.stats.arrays import Bools
-from monitor.store import observations, results
+from monitor.store import instruments, observations, results
 from monitor.store.database import Session
 from monitor.store.results import Stored
 
 
-def due(session: Session, instrument: Instrument, settings: Watched, job: Job) -> WindowSet | None:
+def test(batch: Batch, pool: Pool) -> Iterator[dict[str, Results]]:
+    """Results by instrument, a chunk at a time. Each instrument's come in order of date."""
+    job = batch.job
+    with job.database.reading() as session:
+        stored = instruments.load(session, batch.settings)
+        wanted = [
+            found for name, own in batch.settings.items() if (found := _due(session, stored[name], own, job))
+        ]
+    if count := sum(map(len, wanted)):
+        job.progress.fitting()
+        job.progress.expect(count)
+    packed = chunks((own, batch.settings[own.name].method) for own in wanted)
+    for chunk, tested in in_order(
+        lambda chunk: pool.executor.submit(compute_results, *chunk), packed, 2 * pool.size, job.stopping
+    ):
+        yield _by_instrument(batch, chunk, tested)
+        job.progress.advance(sum(map(len, chunk[0])))
+
+
+def _by_instrument(batch: Batch, chunk: Chunk, tested: Future[Results]) -> dict[str, Results]:
+    (window_sets, method), found, first = chunk, {}, 0
+    if failed := tested.cancelled() or tested.exception():
+        structlog.get_logger().warning(
+            "a chunk failed; its instruments are tested here, one by one", cause=type(failed).__name__
+        )
+    for own in window_sets:
+        if own.name not in batch.unfinished:
+            with batch.isolated(own.name):
+                found[own.name] = (
+                    compute_results([own], method) if failed else tested.result()[first : first + len(own)]
+                )
+        first += len(own)
+    return found
+
+
+def _due(session: Session, instrument: Instrument, settings: Watched, job: Job) -> WindowSet | None:
     """The windows to test. Unless the past has changed, only the newest window is read."""
     specification, window, end = instrument.specification, settings.model.window, job.last_day
     judged = specification.judged_through

@@ -1,4 +1,7 @@
-"""Send what the outbox holds. An event is marked only after it is sent, so it arrives at least once."""
+"""Step 5 of a cycle: send what the outbox holds.
+
+An event is marked only after it is sent, so it arrives at least once.
+"""
 
 import time
 from collections import defaultdict

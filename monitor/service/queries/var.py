@@ -5,8 +5,8 @@ from datetime import date, datetime
 from monitor.config.settings import Config, Watched
 from monitor.errors import NotFoundError
 from monitor.records import Instrument, Row, figure, in_money, level_label
+from monitor.service.analysis.lateness import sessions_since
 from monitor.service.analysis.window_sets import model_of
-from monitor.service.cycle.data_rule import sessions_since
 from monitor.service.specification import method_of
 from monitor.stats.risk.models import var_model
 from monitor.store import alerts, instruments, results

@@ -8,11 +8,11 @@ import numpy as np
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
 from monitor.records import Row
+from monitor.service.analysis.lateness import lateness
 from monitor.service.analysis.suspect_data import dated_suspects
 from monitor.service.analysis.windows import window_starts
-from monitor.service.cycle.data_rule import lateness
 from monitor.service.cycle.job import Job
-from monitor.service.cycle.pull import Pulled, pull_instruments
+from monitor.service.cycle.sources import Pulled, pull_instruments
 from monitor.store.database import Database
 from monitor.store.migrate import health
 

@@ -14,8 +14,7 @@ from monitor.stats.arrays import Floats
 from monitor.stats.distributions.garch_process import Process
 from monitor.stats.goodness_of_fit.critical_values import MISPRINT, kn_tables, printed_tables
 from monitor.stats.goodness_of_fit.limit_distribution import Grid, simulate_limit, upper_point
-from monitor.stats.model import Model
-from monitor.stats.plan import Plan
+from monitor.stats.model import Model, Plan
 
 PROCESS = Process(ar=0.5, omega=0.025, alpha=(0.25,), beta=(0.5,))
 _PARTS = 8

@@ -11,9 +11,8 @@ from monitor.config.method import Method
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
 from monitor.records import Row, number
-from monitor.service.analysis.progress import Progress
 from monitor.service.analysis.series import Series, file_returns
-from monitor.service.analysis.workers import default_workers, threads
+from monitor.service.analysis.workers import Progress, default_workers, threads
 from monitor.service.validation import paper, policies, sizes
 from monitor.service.validation.study import Finding, StudyContext
 

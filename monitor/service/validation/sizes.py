@@ -6,8 +6,7 @@ from dataclasses import replace
 
 from monitor.service.validation.study import Finding, StudyContext, drawn_from, share
 from monitor.stats.distributions.garch_process import Process
-from monitor.stats.model import Model
-from monitor.stats.plan import Plan
+from monitor.stats.model import Model, Plan
 
 N = 504
 BAND = (3.5, 6.5)

@@ -14,7 +14,7 @@ from monitor.service.analysis.series import Series
 from monitor.stats.arrays import Bools, Columns, Floats, Windows
 from monitor.stats.distributions import NULLS
 from monitor.stats.distributions.garch_process import BURN_IN, Process
-from monitor.stats.plan import Plan
+from monitor.stats.model import Plan
 from monitor.stats.window_statistics import window_statistics
 
 T = TypeVar("T")

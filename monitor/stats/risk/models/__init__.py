@@ -8,8 +8,7 @@ import numpy as np
 
 from monitor import registry
 from monitor.stats.arrays import Bools, Columns, Floats
-from monitor.stats.model import Model
-from monitor.stats.plan import Plan
+from monitor.stats.model import Model, Plan
 
 if TYPE_CHECKING:
     from monitor.stats.fitting.fitted_model import FittedModel

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from monitor.stats.arrays import Floats, Ints
-from monitor.stats.plan import Plan
+from monitor.stats.model import Plan
 from monitor.stats.risk.models import Forecast, VarModel, losses
 
 if TYPE_CHECKING:

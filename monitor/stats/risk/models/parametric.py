@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from monitor.stats.arrays import Floats
-from monitor.stats.model import Model
-from monitor.stats.plan import Plan
+from monitor.stats.model import Model, Plan
 from monitor.stats.risk.models import Forecast, VarModel, losses
 
 if TYPE_CHECKING:

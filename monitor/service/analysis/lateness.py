@@ -1,0 +1,26 @@
+"""How far an instrument's data is behind its calendar."""
+
+from datetime import UTC, date, datetime, time
+
+import numpy as np
+
+from monitor.config.settings import Watched
+from monitor.feeds.calendars import due_days
+
+
+def sessions_since(day: date, calendar: str, now: datetime, as_of: date | None) -> int:
+    """Those that have closed after ``day``, by now or by the end of ``as_of``. It counts back three years at most."""
+    due = due_days(calendar, min(now, datetime.combine(as_of, time.max, UTC)) if as_of else now)
+    return len(due) - int(np.searchsorted(due, np.datetime64(day), side="right"))
+
+
+def lateness(last: date | None, settings: Watched, now: datetime, as_of: date | None) -> str | None:
+    tolerance = settings.rules.data.late_after
+    if (
+        tolerance is False
+        or last is None
+        or (missing := sessions_since(last, settings.calendar, now, as_of)) <= tolerance
+    ):
+        return None
+    count = missing if missing < 500 else "over 500"
+    return f"the data is late: it ends on {last}, {count} sessions ago by the calendar {settings.calendar}"

@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test soak lint bench tables
+.PHONY: demo test quick soak lint bench tables
 
 demo: $(VENV)/.installed
 	@$(BIN)/garch-monitor demo $(ARGS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+
+quick: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest --numprocesses 2 -k "not postgresql" tests/alerts/test_rules.py tests/config tests/service/cycle/test_run.py
 
 soak: $(VENV)/.installed-dev
 	GARCH_MONITOR_SOAK=1 $(BIN)/python -m pytest --numprocesses 2 tests/soak $(ARGS)

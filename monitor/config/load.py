@@ -85,7 +85,7 @@ def _remember_secrets(config: Config) -> None:
         for key, value in vars(section).items() if section else ():
             if isinstance(value, SecretStr):
                 remember(value.get_secret_value())
-            elif key == "path" and is_url(value):
+            elif key == "path" and is_url(str(value)):
                 remember(value)
 
 

@@ -22,7 +22,8 @@ from tests.desk import Desk
 from tests.helpers import ECB, ROOT, ecb_rates, write_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+# The guide's steps build on each other, so test_first_hour.py runs them in order.
+MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES if page.name != "first-hour.md")
 
 
 def blocks(language):

@@ -210,7 +210,7 @@ class Chooser:
         titles = [table.title(place) for place in left]
         choices = titles if len(set(titles)) == len(titles) else [str(place + 1) for place in left]
         raise InputError(
-            f"{table.name}: no one column is plainly the price; set column, and {suggest('', choices)}"
+            f"{table.name}: it is not clear which column has the prices; set column, and {suggest('', choices)}"
         )
 
     def _is_row_number(self, place: int) -> bool:

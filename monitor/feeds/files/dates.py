@@ -12,7 +12,7 @@ from monitor.feeds.files.spelling import Spelling, spell
 from monitor.records import Dates
 
 _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
-_MONTHLY = "the data is monthly, and the test needs daily data; export it by day"
+_MONTHLY = "the data is monthly, and the test needs daily data; export one row for each day"
 _EXCEL_ZERO, _UNIX_ZERO = date(1899, 12, 30), date(1970, 1, 1)
 _PER_DAY = {"seconds": 86400, "milliseconds": 86400e3, "microseconds": 86400e6, "nanoseconds": 86400e9}
 
@@ -32,7 +32,7 @@ def read_dates(cells: Sequence[str], date_format: str | None, place: Callable[[i
     for text, day in zip(distinct, days, strict=True):
         if day is None:
             raise InputError(
-                f"{where(text)} is not a date like the others ({decision}); mend it, or set date_format"
+                f"{where(text)} is not a date like the others ({decision}); correct it, or set date_format"
             )
     known = dict(
         zip(distinct, np.array([(day - _UNIX_ZERO).days for day in days if day]).tolist(), strict=True)

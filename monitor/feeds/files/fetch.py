@@ -82,7 +82,7 @@ def _unpacked(name: str, content: bytes, depth: int = 0) -> Iterator[tuple[str, 
         )
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError):
         raise InputError(
-            f"{name}: the archive is damaged, cut short or encrypted; fetch it again, or unpack it"
+            f"{name}: the archive is damaged, incomplete or encrypted; fetch it again, or unpack it"
         ) from None
     if inside is None:
         yield name, content

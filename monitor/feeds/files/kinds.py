@@ -42,7 +42,7 @@ def _doubt(title: str, values: Values, percent_signs: bool, units: str | None) -
     if units or percent_signs:
         return "units are set" if units else "it has percent signs"
     if words.names_changes(title):
-        return "its name says otherwise"
+        return "its name suggests returns or changes"
     if (values < 0).sum() > max(1, 0.05 * len(values)):
         return "many values are negative"
     if words.price_rank(title) in (None, 3) and len(values) >= 30:
@@ -57,4 +57,6 @@ def check_frequency(name: str, dates: Dates) -> None:
     if len(dates) >= 5 and (gap := float(np.median(np.diff(dates).astype(int)))) > 4:
         names = ((10, "weekly"), (20, "fortnightly"), (45, "monthly"), (135, "quarterly"), (np.inf, "yearly"))
         frequency = next(word for limit, word in names if gap < limit)
-        raise InputError(f"{name}: the data is {frequency}, and the test needs daily data; export it by day")
+        raise InputError(
+            f"{name}: the data is {frequency}, and the test needs daily data; export one row for each day"
+        )

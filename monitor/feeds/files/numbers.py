@@ -91,7 +91,7 @@ def read_numbers(
         if not is_missing(text):
             if (number := undress(text)) is None:
                 raise InputError(
-                    f'{place(row)}: "{text[:60]}" is not a number; mend it, or leave the cell empty'
+                    f'{place(row)}: "{text[:60]}" is not a number; correct it, or leave the cell empty'
                 )
             numbers[row] = number
     marks = {row: number.marks() for row, number in numbers.items()}
@@ -114,7 +114,7 @@ def read_numbers(
         if decimal not in marks[row] or not np.isfinite(value := number.value(decimal)):
             raise InputError(
                 f'{place(row)}: "{texts[row]}" is not a number with the decimal mark "{decimal}"; '
-                "mend it, or set decimal"
+                "correct it, or set decimal"
             )
         values[row] = value
     return NumberColumn(values, decimal, any(number.percent for number in numbers.values()))

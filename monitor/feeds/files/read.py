@@ -75,7 +75,7 @@ class Reader:
         except InputError:
             if _is_intraday(column.dates, self._moments(rows)):
                 raise InputError(
-                    f"{table.name}: the data is intraday, and the test needs one value a day; export it by day"
+                    f"{table.name}: the data is intraday, and the test needs daily data; export one row for each day"
                 ) from None
             raise
         check_frequency(table.name, dates)

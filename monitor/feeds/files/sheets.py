@@ -92,4 +92,4 @@ def parquet_grid(name: str, content: bytes) -> Grid:
 
         return Grid.of(name, enumerate(rows()), None, {"format": "Parquet"})
     except (pyarrow.ArrowException, OSError):
-        raise InputError(f"{name}: the Parquet file is damaged or cut short; write it again") from None
+        raise InputError(f"{name}: the Parquet file is damaged or incomplete; write it again") from None

@@ -50,7 +50,9 @@ class Table:
 def find_table(grid: Grid, options: FileOptions) -> Table:
     cells = _with_joined_date(grid.cells)
     if len(cells) < 50 and not any(character.isdigit() for text in cells.ravel() for character in text):
-        raise NoTableError(f"{grid.name}: the file is empty of data; it needs a row for each day")
+        raise NoTableError(
+            f"{grid.name}: the file is empty, or has no rows of data; it needs a row for each day"
+        )
     column = _date_column(grid.name, cells, options)
     texts = cells[:, column or 0].tolist()
     dated = np.array(
@@ -70,10 +72,12 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
             cells[row], column, header if row > first else header[:0], first < row < last
         ):
             raise InputError(
-                f'{place} {grid.lines[row]}: "{texts[row][:60]}" is not a date; mend that row, or set date_format'
+                f'{place} {grid.lines[row]}: "{texts[row][:60]}" is not a date; correct that row, or set date_format'
             )
         if column is None and first < row < last and not is_missing(texts[row]):
-            raise InputError(f'{place} {grid.lines[row]}: "{texts[row][:60]}" is not a number; mend that row')
+            raise InputError(
+                f'{place} {grid.lines[row]}: "{texts[row][:60]}" is not a number; correct that row'
+            )
 
     data = cells[first : last + 1] if len(rows) == last + 1 - first else cells[rows]
     names, labels = _header(header, data, column, grid.separator)

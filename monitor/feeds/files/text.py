@@ -129,5 +129,5 @@ def _split(name: str, text: str, separator: str) -> Iterator[tuple[int, list[str
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"{name} line {line}: a quotation mark opens here and is not closed; mend that line"
+            f"{name} line {line}: a quotation mark opens here and is not closed; correct that line"
         ) from None

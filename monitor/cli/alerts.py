@@ -23,12 +23,14 @@ from monitor.cli.shared.options import (
 from monitor.cli.shared.output import Layout, emit, say, titled
 
 ChannelName = Annotated[str | None, text_option("NAME", "Only this channel.")]
-OneOrAll = Annotated[str | None, typer.Argument(metavar="[NAME]", help="The instrument; all if none.")]
+OneOrAll = Annotated[
+    str | None, typer.Argument(metavar="[NAME]", help="The instrument. Leave it out for all instruments.")
+]
 
 
 def list_alerts(
     instrument: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Only this one; may be repeated.")
+        list[str] | None, typer.Option(metavar="NAME", help="Only this instrument; may be repeated.")
     ] = None,
     rule: RuleName = None,
     firing: Annotated[
@@ -36,11 +38,11 @@ def list_alerts(
     ] = None,
     start: Start = None,
     end: End = None,
-    every: Annotated[bool, typer.Option("--all", help="Take in alerts under earlier settings.")] = False,
+    every: Annotated[bool, typer.Option("--all", help="Include alerts from earlier settings.")] = False,
     config: ConfigFile = None,
     form: Output = Format.TABLE,
 ) -> None:
-    """List alerts, oldest first. A replayed one was rebuilt from history, not raised on its day.
+    """List alerts, oldest first. A replayed alert was found later, in past data, not on the day itself.
 
     \b
     Examples:
@@ -68,13 +70,13 @@ def list_alerts(
 
 def ack(
     alert_id: Annotated[
-        str, typer.Argument(metavar="ID", help="From `alerts list`; its first characters will do.")
+        str, typer.Argument(metavar="ID", help="The id from `alerts list`, or its first characters.")
     ],
     reason: Why = None,
     by: Who = None,
     config: ConfigFile = None,
 ) -> None:
-    """Record that someone has seen an alert. It goes on firing until it resolves.
+    """Record that someone has seen an alert. The alert keeps firing until it resolves.
 
     \b
     Examples:
@@ -85,16 +87,18 @@ def ack(
 
 
 def silence(
-    until: Annotated[str, text_option("WHEN", "A length of time such as 3d, a last day, or a time.")],
+    until: Annotated[
+        str, text_option("WHEN", "When it ends: a length such as 3d, its last day, or a date and time.")
+    ],
     reason: Because,
     name: OneOrAll = None,
     rule: RuleName = None,
     by: Who = None,
     config: ConfigFile = None,
 ) -> None:
-    """Hold back notifications of firing alerts. Those that still fire when it ends are sent then.
+    """Stop sending firing alerts for a time. Alerts that are still firing at the end are sent then.
 
-    Alerts are still recorded and logged, models still switch, and webhooks still hear of each switch.
+    Alerts are still recorded and logged, models still switch, and webhooks still get each switch.
 
     \b
     Examples:
@@ -105,7 +109,7 @@ def silence(
 
 
 def unsilence(name: OneOrAll = None, reason: Why = None, by: Who = None, config: ConfigFile = None) -> None:
-    """End the silences on one instrument, or those that were set on all.
+    """End the silences on one instrument, or the silences that were set on all instruments.
 
     \b
     Examples:
@@ -120,11 +124,11 @@ def deliveries(
         Literal["pending", "sent", "dead", "silenced", "dropped"] | None, typer.Option(help="Only these.")
     ] = None,
     channel: ChannelName = None,
-    limit: Annotated[int, typer.Option(min=1, help="The newest so many.")] = 200,
+    limit: Annotated[int, typer.Option(min=1, help="How many of the newest deliveries to show.")] = 200,
     config: ConfigFile = None,
     form: Output = Format.TABLE,
 ) -> None:
-    """List deliveries, oldest first. A dead one was given up, and waits for `alerts resend`.
+    """List deliveries, oldest first. A dead delivery is not tried again until you run `alerts resend`.
 
     \b
     Examples:
@@ -151,7 +155,12 @@ def deliveries(
 def resend(
     ids: Annotated[
         list[int] | None,
-        typer.Argument(metavar="[ID]...", min=1, max=2**31 - 1, help="Else all dead letters."),
+        typer.Argument(
+            metavar="[ID]...",
+            min=1,
+            max=2**31 - 1,
+            help="Delivery ids. Leave them out to send all dead deliveries.",
+        ),
     ] = None,
     channel: ChannelName = None,
     reason: Why = None,

@@ -16,8 +16,8 @@ def backtest(
 ) -> None:
     """Compare each stored VaR model, and the one that was active, with the next observed return.
 
-    The dates are those on which the forecasts were made. A small p speaks against the model, and the
-    lower quantile loss is the better.
+    The dates are the days on which the forecasts were made. A small p is evidence against the model.
+    A lower quantile loss is better.
 
     \b
     Examples:

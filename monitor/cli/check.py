@@ -27,7 +27,7 @@ def check(
     start: Annotated[date | None, date_option("Test all returns from this date, not one window.")] = None,
     end: End = None,
     paper: Annotated[
-        bool, typer.Option("--paper", help="No intercept, and the paper's printed tables.")
+        bool, typer.Option("--paper", help="Fit no intercept, and use the paper's tables.")
     ] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the charts, as one HTML file.")
@@ -36,7 +36,7 @@ def check(
 ) -> None:
     """Test one window of a file. It needs no config and no database.
 
-    A rejection is an answer, so it exits with 0. A window that cannot be tested exits with 1.
+    It exits with 0 even if the test rejects. It exits with 1 if the window cannot be tested.
 
     \b
     Examples:

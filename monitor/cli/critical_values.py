@@ -12,24 +12,27 @@ def critical_values(
     null: Annotated[str, text_option("normal|laplace|student_t", "The null.")] = "normal",
     dof: Annotated[float | None, text_option("X", "The Student-t's degrees of freedom.")] = None,
     estimated: Annotated[
-        bool, typer.Option("--estimated/--fixed", help="Whether those were estimated.")
+        bool, typer.Option("--estimated/--fixed", help="Whether the degrees of freedom were estimated.")
     ] = True,
     intercept: Annotated[bool | None, typer.Option(help="For a model with a constant. [default: on]")] = None,
     paper: Annotated[
         bool, typer.Option("--paper", help="The printed tables, which have no intercept.")
     ] = False,
     r: Annotated[
-        list[int] | None, typer.Option("--r", "-r", min=1, max=100, help="Variance parameters.")
+        list[int] | None, typer.Option("--r", "-r", min=1, max=100, help="The number of variance parameters.")
     ] = None,
     levels: Annotated[
-        list[float] | None, typer.Option("--significance", "--level", metavar="X", help="May be repeated.")
+        list[float] | None,
+        typer.Option(
+            "--significance", "--level", metavar="X", help="The level of the test; may be repeated."
+        ),
     ] = None,
-    simulate: Annotated[bool, typer.Option("--simulate", help="Simulate them afresh.")] = False,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Simulate new values.")] = False,
     draws: Annotated[int, typer.Option(min=100, max=10_000_000, help="For --simulate.")] = 100_000,
     seed: Annotated[int, typer.Option(min=0, help="For --simulate.")] = 0,
     form: Output = Format.TABLE,
 ) -> None:
-    """Show the stored critical values of K_n, or simulate any. GARCH(1,1) has r = 3.
+    """Show the stored critical values of K_n, or simulate new ones. GARCH(1,1) has r = 3.
 
     \b
     Examples:

@@ -10,7 +10,7 @@ from monitor.cli.shared.output import emit, titled
 
 
 def cycles(
-    limit: Annotated[int, typer.Option(min=1, help="The newest so many.")] = 20,
+    limit: Annotated[int, typer.Option(min=1, help="How many of the newest cycles to show.")] = 20,
     config: ConfigFile = None,
     form: Output = Format.TABLE,
 ) -> None:

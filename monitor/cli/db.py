@@ -39,7 +39,7 @@ def backup(
     target: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A new file, or a folder.")] = None,
     config: ConfigFile = None,
 ) -> None:
-    """Copy a SQLite database, safely while the daemon runs, and print the copy's path.
+    """Copy a SQLite database and print the copy's path. This is safe while the daemon runs.
 
     \b
     Examples:

@@ -7,7 +7,7 @@ from monitor.cli.shared.output import Layout, emit
 
 
 def doctor(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
-    """Check the config, the database, every source and every channel's settings, and say what to mend.
+    """Check the config, the database, every source and every channel's settings, and say what to fix.
 
     It pulls each source, but stores and sends nothing. It exits with 1 on a problem, but not on a warning.
 

@@ -17,23 +17,23 @@ def history(
     end: End = None,
     editions: Annotated[
         Literal["latest", "published", "all"],
-        typer.Option(help="`all` takes in results under earlier settings."),
+        typer.Option(help="Which editions to show. `all` includes results from earlier settings."),
     ] = "latest",
     wanted_verdict: Annotated[
         Literal["rejected", "not_rejected", "untested"] | None,
-        typer.Option("--verdict", help="Only these days."),
+        typer.Option("--verdict", help="Only days with this verdict."),
     ] = None,
     rule: RuleName = None,
     config: ConfigFile = None,
     form: Annotated[
         Literal["table", "json", "csv", "parquet"] | None,
-        typer.Option("--format", help="Else by --output's ending, else a table."),
+        typer.Option("--format", help="By default, the extension of --output decides, or it is a table."),
     ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="In place of stdout.")
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file, not to stdout.")
     ] = None,
 ) -> None:
-    """Show stored results, oldest first. With --rule, the days on which that rule was firing.
+    """Show stored results, oldest first. With --rule, show only the days on which that rule was firing.
 
     \b
     Examples:

@@ -76,7 +76,7 @@ _GROUPS: dict[str, tuple[str, list[Callable[..., None]]]] = {
         [alerts.ack, alerts.silence, alerts.unsilence, alerts.deliveries, alerts.resend],
     ),
     "model": (
-        "Approve or pin a VaR model; read the trail.",
+        "Approve or pin a VaR model; read the trail of past actions.",
         [model.approve, model.pin, model.unpin, model.log],
     ),
     "db": ("Upgrade or back up the database.", [db.upgrade, db.backup]),

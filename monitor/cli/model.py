@@ -27,7 +27,7 @@ def pin(
     by: Who = None,
     config: ConfigFile = None,
 ) -> None:
-    """Hold an instrument to one VaR model, whatever the rules say.
+    """Keep an instrument on one VaR model, whatever the rules say.
 
     \b
     Examples:
@@ -38,7 +38,7 @@ def pin(
 
 
 def unpin(name: Name, reason: Because, by: Who = None, config: ConfigFile = None) -> None:
-    """Hand an instrument back to the rules.
+    """Let the rules choose an instrument's VaR model again.
 
     \b
     Examples:

@@ -38,14 +38,14 @@ def revisions(name: Name, config: ConfigFile = None, form: Output = Format.TABLE
 def inputs(
     name: Name,
     as_of: Annotated[date, date_argument("The date of the result.")],
-    edition: Annotated[int, typer.Option(min=0, help="0 is as published.")] = 0,
+    edition: Annotated[int, typer.Option(min=0, help="Edition 0 is the result as first published.")] = 0,
     specification: Annotated[
-        str | None, text_option("ID", "An earlier one, from `history --editions all`.")
+        str | None, text_option("ID", "An earlier specification, from `history --editions all`.")
     ] = None,
     config: ConfigFile = None,
     form: Output = Format.TABLE,
 ) -> None:
-    """Show the returns that a stored result was computed from, whatever was revised since.
+    """Show the returns that a stored result was computed from, even if they were revised later.
 
     \b
     Examples:

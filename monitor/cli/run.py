@@ -9,7 +9,7 @@ from monitor.cli.shared.options import ConfigFile, LogFormat, Once, date_option,
 
 AsOf = Annotated[date | None, date_option("Ignore later data.")]
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Threads that fit. [default: one a core]")
+    int | None, typer.Option(min=1, metavar="N", help="How many threads to use. [default: one for each core]")
 ]
 
 
@@ -22,8 +22,8 @@ def run(
 ) -> None:
     """Run the daemon: a cycle now, then one at each scheduled time.
 
-    A cycle pulls new observations, tests every date that lacks a result, and sends alerts. The first
-    replays history in silence and notifies only what is firing at the end. SIGHUP reloads the config.
+    A cycle pulls new observations, tests every date that has no result, and sends alerts. The first
+    cycle tests all past days, and sends only what is still firing at the end. SIGHUP reloads the config.
 
     \b
     Examples:
@@ -44,9 +44,9 @@ def backfill(
         bool, typer.Option("--recompute", help="Add corrected results where data was revised.")
     ] = False,
 ) -> None:
-    """Compute history without notifying anyone. If it is interrupted, run it again and it goes on.
+    """Compute history without notifying anyone. If it is interrupted, run it again to continue.
 
-    The next `run` notifies what is then firing.
+    The next `run` sends the alerts that are still firing.
 
     \b
     Examples:

@@ -6,7 +6,7 @@ from monitor.cli.shared.output import Layout, emit, say, table
 
 
 def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
-    """Show each instrument now: its verdict, its alerts and its VaR model.
+    """Show the current state of each instrument: its verdict, its alerts and its VaR model.
 
     \b
     Examples:

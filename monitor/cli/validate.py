@@ -25,7 +25,7 @@ TITLES = {
 
 
 def validate(
-    quick: Annotated[bool, typer.Option("--quick", help="Fewer runs: about a minute.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Use fewer runs; it takes about a minute.")] = False,
     hsi: Annotated[str | None, text_option("FILE", "Hang Seng prices for 1988 to 1996, for Table 4.")] = None,
     series: Annotated[
         list[str] | None, text_option("FILE", "More real prices to backtest; may be repeated.")
@@ -33,13 +33,14 @@ def validate(
     only: Annotated[
         list[str] | None, text_option("STUDY", f"One of {', '.join(TITLES)}; may be repeated.")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Of the simulations.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the simulations.")] = 0,
     config: ConfigFile = None,
     form: Output = Format.TABLE,
 ) -> None:
-    """Rerun the evidence for the method and print it beside the published figures. Exits with 1 on a miss.
+    """Run the studies that check the method, and print the results beside the published figures.
 
-    The rules are those of the config if there is one, and the defaults otherwise.
+    It exits with 1 if a figure misses its range. It uses the config's rules, or the default rules if
+    there is no config.
 
     \b
     Examples:

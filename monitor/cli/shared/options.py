@@ -41,20 +41,34 @@ def text_option(metavar: str, help_text: str) -> Any:
 
 ConfigFile = Annotated[
     Path | None,
-    typer.Option("--config", "-c", metavar="FILE", help="Else $GARCH_MONITOR_CONFIG, else ./monitor.toml."),
+    typer.Option(
+        "--config",
+        "-c",
+        metavar="FILE",
+        help="The config file. By default it is $GARCH_MONITOR_CONFIG, or ./monitor.toml if that is not set.",
+    ),
 ]
 Output = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the data.")]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The instrument.")]
-Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Instruments; all if none.")]
-Who = Annotated[
-    str | None, typer.Option("--by", metavar="NAME", help="For the trail. [default: your login name]")
+Names = Annotated[
+    list[str] | None, typer.Argument(metavar="[NAME]...", help="The instruments. Leave them out for all.")
 ]
-Why = Annotated[str | None, typer.Option("--reason", metavar="TEXT", help="For the trail.")]
-Because = Annotated[str, typer.Option("--reason", metavar="TEXT", help="For the trail.")]
+Who = Annotated[
+    str | None,
+    typer.Option("--by", metavar="NAME", help="Your name, for the trail. [default: your login name]"),
+]
+Why = Annotated[
+    str | None, typer.Option("--reason", metavar="TEXT", help="Why you do this. It is recorded in the trail.")
+]
+Because = Annotated[
+    str, typer.Option("--reason", metavar="TEXT", help="Why you do this. It is recorded in the trail.")
+]
 Start = Annotated[date | None, date_option("From this date.")]
 End = Annotated[date | None, date_option("Up to and including this date.")]
 Once = Annotated[bool, typer.Option("--once", help="Run one cycle and exit.")]
-LogFormat = Annotated[Literal["text", "json"] | None, typer.Option(help="In place of the config's.")]
+LogFormat = Annotated[
+    Literal["text", "json"] | None, typer.Option(help="Overrides log.format in the config.")
+]
 RuleName = Annotated[registry.RuleName | None, typer.Option(help="Only this rule.")]
 
 
@@ -67,19 +81,23 @@ def file_options(
     column: Annotated[
         str | None, text_option("NAME|N", "The column of values: its name, or position from 1.")
     ] = None,
-    symbol: Annotated[str | None, text_option("NAME", "Which series, in a file of several.")] = None,
+    symbol: Annotated[
+        str | None, text_option("NAME", "Which series to read, if the file has several.")
+    ] = None,
     sheet: Annotated[str | None, text_option("NAME|N", "Which sheet of a workbook.")] = None,
     changes: Annotated[
-        str | None, text_option("log|absolute", "`absolute` serves rates and spreads.")
+        str | None, text_option("log|absolute", "Use `absolute` for rates and spreads.")
     ] = None,
     date_column: Annotated[str | None, text_option("NAME|N", "The column of dates.")] = None,
     kind: Annotated[
         str | None, text_option("price|simple_return|log_return|pnl", "What the values are.")
     ] = None,
     units: Annotated[str | None, text_option("fraction|percent", "The units of returns.")] = None,
-    date_format: Annotated[str | None, text_option("FORMAT", "As for strptime, such as %d/%m/%Y.")] = None,
+    date_format: Annotated[str | None, text_option("FORMAT", "A strptime format, such as %d/%m/%Y.")] = None,
     decimal: Annotated[str | None, text_option(".|,", "The decimal mark.")] = None,
-    encoding: Annotated[str | None, text_option("NAME", "Such as utf-8 or cp1252.")] = None,
+    encoding: Annotated[
+        str | None, text_option("NAME", "The text encoding, such as utf-8 or cp1252.")
+    ] = None,
 ) -> None:
     """How to read a file."""
 
@@ -93,15 +111,19 @@ def model_options(
     p: Annotated[int | None, text_option("N", "Lags of squared residuals. [default: 1]")] = None,
     q: Annotated[int | None, text_option("N", "Lags of the variance; 0 is pure ARCH. [default: 1]")] = None,
     null: Annotated[
-        str | None, text_option("normal|laplace|student_t", "The null. [default: normal]")
+        str | None, text_option("normal|laplace|student_t", "The distribution to test. [default: normal]")
     ] = None,
     dof: Annotated[float | None, text_option("X", "Fix the Student-t's degrees of freedom.")] = None,
     significance: Annotated[float | None, text_option("X", "The level of the test. [default: 0.05]")] = None,
-    critical_values: Annotated[str | None, text_option("simulated|paper", "Which table decides.")] = None,
+    critical_values: Annotated[
+        str | None, text_option("simulated|paper", "Which table of critical values to use.")
+    ] = None,
     fallback: Annotated[
         str | None, text_option("fhs|student_t|laplace", "Give this model's VaR too.")
     ] = None,
-    position: Annotated[float | None, text_option("X", "Gives VaR in money; negative for a short.")] = None,
+    position: Annotated[
+        float | None, text_option("X", "The amount held, for VaR in money. A short position is negative.")
+    ] = None,
 ) -> None:
     """Which model to test."""
 

@@ -86,7 +86,9 @@ def _forever(job: Job, load: Callable[[], Config], report: Report | None) -> int
             if job.config.web.enabled:
                 server.start()
         except MonitorError as error:
-            structlog.get_logger().error("not serving; it will be tried after each cycle", cause=str(error))
+            structlog.get_logger().error(
+                "not serving; the web server will be tried again after each cycle", cause=str(error)
+            )
 
     def after_cycle(_: Outcome) -> None:
         serve()

@@ -64,7 +64,7 @@ def _print_fit(result: Row, names: list[str]) -> None:
         else f"{'holds' if fourth < 1 else 'fails'} ({fourth:.4f} against 1)"
     )
     say(
-        "t is by the sandwich error.",
+        "t uses the sandwich standard error.",
         "",
         f"Log-likelihood {result['loglik']:.3f}, AIC {deviance + 2 * count:.2f}, "
         f"BIC {deviance + count * math.log(result['n']):.2f}",

@@ -1,4 +1,4 @@
-# Alerts about the monitor itself. They presume a scrape job named garch-monitor.
+# Alerts about the monitor itself. They assume a scrape job named garch-monitor.
 groups:
   - name: garch-monitor
     rules:

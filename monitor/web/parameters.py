@@ -2,12 +2,13 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from monitor.records import State
-from monitor.registry import RuleName
+from monitor.registry import RULE_NAMES
 from monitor.store.results import Editions, Verdict
 
 DEFAULT_LIMIT, MAX_LIMIT = 1000, 10_000
@@ -19,6 +20,10 @@ def _iso_only(value: Any) -> Any:
     return value
 
 
+if TYPE_CHECKING:
+    Rule = str
+else:
+    Rule = StrEnum("Rule", RULE_NAMES)  # clients that are generated from the OpenAPI document have this type
 Day = Annotated[date, BeforeValidator(_iso_only)]
 Words = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
 
@@ -61,7 +66,7 @@ class InstrumentSearch(Parameters):
     q: Words = Field(default="", description="Part of the name.")
     state: State | None = None
     tag: Words | None = None
-    rule: RuleName | None = Field(default=None, description="Only those for which it is firing.")
+    rule: Rule | None = Field(default=None, description="Only those for which it is firing.")
 
 
 class InstrumentsQuery(InstrumentSearch, Paged):
@@ -70,7 +75,7 @@ class InstrumentsQuery(InstrumentSearch, Paged):
 
 class ResultsQuery(Period, Paged):
     verdict: Verdict | None = None
-    rule: RuleName | None = Field(default=None, description="Only the days on which it was firing.")
+    rule: Rule | None = Field(default=None, description="Only the days on which it was firing.")
     editions: Editions = "latest"
 
 
@@ -80,7 +85,7 @@ class AllResultsQuery(ResultsQuery):
 
 class AlertsQuery(Period, Paged):
     instrument: list[Words] = Field(default=[], max_length=500)
-    rule: RuleName | None = None
+    rule: Rule | None = None
     firing: bool | None = None
 
 

@@ -71,7 +71,9 @@ def verdict_sentence(result: ResultRow, method: Method) -> str:
         return f"There is no verdict, because {STATUS_NOTES[result['status']]}."
     null, level = NULL_NAMES[method.model.null], f"{100 * method.model.significance:g}%"
     finding, side = (
-        (f"do not look {null}", "above") if result["rejected"] else (f"could well be {null}", "within")
+        (f"do not look {null}", "above")
+        if result["rejected"]
+        else (f"are consistent with the {null} distribution", "within")
     )
     text = (
         f"By K_n, the innovations {finding}: it is {result['kn']:.2f}, {side} its {level} critical value of "
@@ -81,7 +83,7 @@ def verdict_sentence(result: ResultRow, method: Method) -> str:
         return text
     bad = (result["jb_p_value"] or 1) < method.rules.jarque_bera.fire_below
     outcome = ("rejects too" if result["rejected"] else "does reject") if bad else "raises no alarm"
-    return f"{text} Jarque-Bera, which is keener on the tails, {outcome} ({p_clause(result, 'jb_p_value')})."
+    return f"{text} Jarque-Bera, which is more sensitive to the tails, {outcome} ({p_clause(result, 'jb_p_value')})."
 
 
 def explain(diagnosis: AnyRow) -> Iterable[str]:

@@ -93,7 +93,7 @@ class InstrumentSettings(Watched):
     @model_validator(mode="after")
     def _check_name(self) -> Self:
         if self.source.is_many and "{}" not in self.name:
-            raise ValueError(f'put {{}} in the name where each series\' own goes, as in "{self.name} {{}}"')
+            raise ValueError(f'put {{}} in the name, where the symbol will go, as in "{self.name} {{}}"')
         return self
 
 

@@ -58,6 +58,6 @@ class WebSettings(Section):
             self.token or self.read_token or is_loopback(self.host)
         ):
             raise ValueError(
-                f'host "{self.host}" is beyond loopback, which needs a token; set token, or host = "127.0.0.1"'
+                f'host "{self.host}" is open to other machines, which needs a token; set token, or host = "127.0.0.1"'
             )
         return self

@@ -98,7 +98,7 @@ def get(
                     content += block
                     check_size(name, len(content))
                     if time.monotonic() > deadline:
-                        raise Passing("the reply is too slow in coming")
+                        raise Passing("the reply takes too long")
                 return Reply(reply.status_code, bytes(content))
         except httpx.HTTPError as error:
             raise Passing(f"no answer ({type(error).__name__})") from None

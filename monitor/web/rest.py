@@ -55,7 +55,7 @@ def _after(query: Paged, *kinds: type) -> tuple[Any, ...] | None:
         return parts
     except (TypeError, ValueError, RecursionError):
         raise InputError(
-            "cursor: this is not one that was given out for this list; leave it out to start again"
+            "cursor: this cursor does not belong to this list; leave it out to start again"
         ) from None
 
 

@@ -84,5 +84,9 @@ def _notify(service: Any, title: str, body: str, kind: str, timeout: float) -> N
             codes = [
                 code for entry in result.logs() for code in re.findall(r"error=(\d{3})\b", entry.message)
             ]
-            outcome = f"answered {codes[-1]}" if codes else f"did not take it ({result.status.name.lower()})"
+            outcome = (
+                f"answered {codes[-1]}"
+                if codes
+                else f"did not accept the message ({result.status.name.lower()})"
+            )
             raise SendError(f"{service.service_name} {outcome}; check the url and the service")

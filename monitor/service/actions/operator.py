@@ -80,7 +80,7 @@ class Actions:
             update.change(pinned=model)
             switching.settle(update, method, latest, self._because("pinned"))
             trail.add(update.session, self.actor, "pin", name, model)
-        return f"{name} is pinned to {model}. Its alerts go on, but do not switch it."
+        return f"{name} is pinned to {model}. Its alerts continue, but they do not switch the model."
 
     def unpin(self, name: str) -> str:
         with self._switching(name) as (update, method, latest):

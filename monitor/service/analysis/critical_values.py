@@ -35,7 +35,7 @@ class TableChoice:
     def model(self) -> Model:
         model = model_of(self._settings(0.05))
         if self.null == "student_t" and self.dof is None:
-            raise InputError("the Student-t's tables go by degrees of freedom; give --dof")
+            raise InputError("the Student-t tables depend on the degrees of freedom; give --dof")
         return replace(model, dof=None) if self.estimated else model
 
     def check_levels(self) -> None:

@@ -100,10 +100,10 @@ def _build(job: Job, portfolio: PortfolioSettings) -> Pull:
             (portfolio.weights[name], observations.between(session, own.id)) for name, own in held.items()
         ]
     if empty := [name for name, own in held.items() if own.last_date is None]:
-        raise InputError(f'its instrument "{empty[0]}" has no data; mend that first')
+        raise InputError(f'its instrument "{empty[0]}" has no data; fix that first')
     units = {own.units for own in held.values()}
     if len(units) > 1:
-        raise InputError("it mixes percent returns with P&L or absolute changes; hold one kind")
+        raise InputError("it mixes percent returns with P&L or absolute changes; use only one kind")
     return to_pull(
         portfolio_reading(holdings, units == {"percent"}), Meaning(), "the portfolio", portfolio.exclude
     )

@@ -123,7 +123,7 @@ class Daemon:
                 if not lease():
                     break
             if not self._stopping and not lease():
-                log.error("the connection to the database was lost; asking for the lead again")
+                log.error("the connection to the database was lost; trying to become the leader again")
                 return
 
     def _cycle(self, only: frozenset[str] | None) -> tuple[frozenset[str] | None, bool]:

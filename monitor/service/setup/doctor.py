@@ -52,7 +52,7 @@ def examine(config: Config) -> Iterator[Row]:
         verdict = (
             ("warning", unwise)
             if (unwise := channel.caution)
-            else ("ok", "well formed; `alerts test` sends a message")
+            else ("ok", "the settings are valid; `alerts test` sends a message")
         )
         yield _finding(f"channel {channel.name}", *verdict)
 

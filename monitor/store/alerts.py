@@ -124,7 +124,7 @@ def switch(session: Session, instrument: Instrument, change: Switch) -> None:
 
 def read_switches(session: Session, names: Sequence[str] = ()) -> list[SwitchRow]:
     """Those of the specifications in force, oldest first."""
-    query = select(instruments.c.name.label("instrument"), *list(switches.c)[2:])
+    query = select(instruments.c.name.label("instrument"), *list(switches.c)[2:-1])
     query = query.join_from(instruments, specifications, IN_FORCE).join(switches)
     if names:
         query = query.where(instruments.c.name.in_(names))

@@ -9,6 +9,8 @@ from monitor.records import Row
 from monitor.store.database import Session
 from monitor.store.schema import cycles
 
+_SHOWN = [column for column in cycles.c if column.name not in ("owner", "config_digest")]
+
 
 def begin(session: Session, kind: str, host: str, now: datetime) -> int:
     """The caller holds the cycle lock, so any other that counts as running has died."""
@@ -27,7 +29,7 @@ def read(session: Session, limit: int) -> list[Row]:
     """Newest first."""
     return [
         dict(row)
-        for row in session.execute(select(cycles).order_by(cycles.c.id.desc()).limit(limit)).mappings()
+        for row in session.execute(select(*_SHOWN).order_by(cycles.c.id.desc()).limit(limit)).mappings()
     ]
 
 

@@ -24,7 +24,7 @@ from sqlalchemy import (
 
 from monitor.records import RESULT_FIELDS
 
-REVISION = "0003"
+REVISION = "0004"
 VERSION_TABLE = "garch_monitor_version"
 
 
@@ -88,6 +88,10 @@ instruments = Table(
     Column("tags", _Json),
     Column("manual", Boolean, nullable=False, server_default=false()),
     Column("pinned", Text),
+    Column("owner", Text),  # the path of the config that monitors it
+    *(Column(name, Text) for name in ("held", "request", "resync")),
+    *(Column(name, _Json) for name in ("origin", "excluded", "decisions")),
+    Column("position", Double),
 )
 
 specifications = Table(
@@ -102,6 +106,10 @@ specifications = Table(
     Column("judged_through", Date),
     Column("data_version", Integer, nullable=False),
     Column("live", Boolean, nullable=False),
+    Column("pending", Text),
+    Column("units", Text),  # those of its series, once another has replaced that
+    Column("series", Text, nullable=False, server_default=""),
+    Column("published_through", Date),
     UniqueConstraint("instrument_id", "fingerprint"),
 )
 
@@ -169,6 +177,10 @@ alerts = Table(
     Column("details", _Json, nullable=False),
     Column("acknowledged_by", Text),
     Column("acknowledged_at", Moment),
+    Column("superseded", Boolean, nullable=False, server_default=false()),
+    Column("withdrawn", Boolean, nullable=False, server_default=false()),
+    Column("end_reason", Text),
+    Column("published", _Json),
     Index("ix_alerts_instrument", "instrument_id", "resolved_on"),
 )
 
@@ -183,6 +195,7 @@ switches = Table(
     Column("rule", Text),
     Column("reason", Text, nullable=False),
     Column("replayed", Boolean, nullable=False),
+    Column("correction", Boolean, nullable=False, server_default=false()),
     Index("ix_switches_specification", "specification_id", "switched_on"),
 )
 
@@ -212,6 +225,24 @@ deliveries = Table(
     Column("asked_to_wait", Boolean, nullable=False, server_default=false()),
     UniqueConstraint("event_id", "channel"),
     Index("ix_deliveries_state", "state", "channel", "id"),
+)
+
+heard = Table(
+    "heard",
+    metadata,
+    Column("instrument", Text, primary_key=True),
+    Column("channel", Text, primary_key=True),
+    Column("alerts", _Json),
+    *(Column(name, Text) for name in ("var_model", "proposed", "address")),
+    Column("serial", Integer, nullable=False),  # rises with each change to any row
+    Index("ix_heard_serial", "serial"),
+)
+
+lineage = Table(  # one row
+    "lineage",
+    metadata,
+    Column("id", Text, primary_key=True),  # the same in every copy of the database
+    Column("place", Text),  # what this copy was known by when it last ran
 )
 
 actions = Table(  # triggers keep it append-only
@@ -248,6 +279,8 @@ cycles = Table(
     Column("results", Integer),
     Column("problems", Integer),
     Column("error", Text),
+    Column("owner", Text),
+    Column("config_digest", Text),
     Index("ix_cycles_state", "state"),
 )
 

@@ -10,6 +10,7 @@ _COUNTED = {
     EventType.RESOLVED: "resolved",
     EventType.SWITCHED: "switched",
     EventType.PROPOSED: "proposed",
+    EventType.LAPSED: "lapsed",
 }
 _TOLD_IN_FULL = 4
 

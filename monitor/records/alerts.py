@@ -1,7 +1,8 @@
 """Alerts and switches, the events that tell of them, and what people do about them."""
 
-from dataclasses import dataclass
-from datetime import date, datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
 from enum import StrEnum
 from typing import TypedDict
 
@@ -15,6 +16,30 @@ class Alert:
     fired_on: date
     replayed: bool
     details: Row
+    resolved_on: date | None = None
+    withdrawn: bool = False
+    """Corrected data would not have raised it."""
+    superseded: bool = False
+    """The settings now in force would not have raised it."""
+    end_reason: str | None = None
+    """Why it ended, unless its rule resolved it."""
+    published: Row | None = None
+    """Once it is corrected: the ``spans`` in which it was published as firing, ``through`` the day of that."""
+
+    def was_published_firing(self, day: date) -> bool:
+        if self.published and str(day) <= self.published["through"]:
+            return any(start <= str(day) < end for start, end in self.published["spans"])
+        return not self.withdrawn and self.fired_on <= day < (self.resolved_on or date.max)
+
+    def with_record_kept(self, through: date) -> "Alert":
+        """Fix what was published of it up to ``through``, before it is changed."""
+        spans, start = [], self.fired_on
+        if self.published:
+            spans = self.published["spans"]
+            start = max(start, date.fromisoformat(self.published["through"]) + timedelta(days=1))
+        end = min(self.resolved_on or date.max, through + timedelta(days=1))
+        spans = spans + [[str(start), str(end)]] * (start < end)
+        return replace(self, published={"through": str(through), "spans": spans})
 
 
 class AlertRow(TypedDict):
@@ -27,6 +52,8 @@ class AlertRow(TypedDict):
     acknowledged_by: str | None
     acknowledged_at: datetime | None
     details: Row
+    withdrawn: bool
+    end_reason: str | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +64,8 @@ class Switch:
     rule: str | None
     reason: str
     replayed: bool
+    correction: bool = False
+    """It came after its day was published, and so is no part of what was published."""
 
 
 class SwitchRow(TypedDict):
@@ -47,6 +76,7 @@ class SwitchRow(TypedDict):
     rule: str | None
     reason: str
     replayed: bool
+    correction: bool
 
 
 class EventType(StrEnum):
@@ -54,6 +84,7 @@ class EventType(StrEnum):
     RESOLVED = "alert.resolved"
     SWITCHED = "model.switched"
     PROPOSED = "model.proposed"
+    LAPSED = "model.lapsed"
     TEST = "alert.test"
 
 
@@ -65,6 +96,37 @@ class Event:
     type: str
     timestamp: datetime
     data: Row
+
+
+@dataclass(frozen=True)
+class Heard:
+    """What one channel holds to be true of one instrument."""
+
+    alerts: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The rule and the date of each firing alert, by its id."""
+    var_model: str | None = None
+    proposed: str | None = None
+    address: str | None = None
+    """Of the receiver that heard it."""
+
+    def after(self, event: Event) -> "Heard":
+        data = event.data
+        match event.type:
+            case EventType.FIRING:
+                return replace(
+                    self, alerts={**self.alerts, data["alert_id"]: [data["rule"], data.get("fired_on", "")]}
+                )
+            case EventType.RESOLVED:
+                return replace(
+                    self, alerts={key: own for key, own in self.alerts.items() if key != data["alert_id"]}
+                )
+            case EventType.SWITCHED:
+                return replace(self, var_model=data["new_model"], proposed=None)
+            case EventType.PROPOSED:
+                return replace(self, proposed=data["new_model"])
+            case EventType.LAPSED:
+                return replace(self, proposed=None)
+        return self
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,91 @@
+"""The channels, and what each will hold to be true once the outbox is delivered."""
+
+import uuid
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from urllib.parse import quote
+
+from monitor.alerts.messages import summary
+from monitor.config.channels import Channel
+from monitor.config.settings import Config
+from monitor.records import Actor, Event, EventType, Heard, Row, Silence
+from monitor.store import heard, instruments, journal, outbox, trail
+from monitor.store.database import Database, Session
+
+MONITOR = "garch-monitor"
+"""The name in the trail for what the daemon does by itself."""
+RESTORED = "the database was restored from a backup"
+
+
+def new_event(kind: EventType, now: datetime, data: Row) -> Event:
+    return Event(f"msg_{uuid.uuid4().hex}", kind, now, data)
+
+
+@dataclass
+class Audience:
+    """For some instruments, within one transaction."""
+
+    session: Session
+    config: Config
+    now: datetime
+    names: Collection[str]
+
+    @cached_property
+    def _views(self) -> defaultdict[heard.Key, Heard]:
+        views = defaultdict(Heard, heard.of(self.session, self.names))
+        for channel, event in outbox.on_their_way(self.session, self.names):
+            key = event.data["instrument"], channel
+            views[key] = views[key].after(event)
+        return views
+
+    @cached_property
+    def silences(self) -> list[Silence]:
+        return trail.active_silences(self.session, self.now)
+
+    def view(self, name: str, channel: Channel) -> Heard:
+        return self._views[name, channel.name]
+
+    def has_moved(self, name: str, channel: Channel) -> bool:
+        """Whether the channel now leads to another receiver than the one that heard. It says so once."""
+        key, address = (name, channel.name), channel.address
+        view = self._views[key]
+        if address in (None, view.address) or view == Heard():
+            return False
+        if stored := heard.of(self.session, [name]).get(key):
+            heard.save(self.session, {key: replace(stored, address=address)})
+        self._views[key] = replace(view, address=address)
+        return view.address is not None
+
+    def send(
+        self,
+        name: str,
+        tags: Sequence[str],
+        kind: EventType,
+        headline: str,
+        data: Row,
+        channels: Iterable[Channel],
+    ) -> None:
+        """One event for all these channels. It goes to the outbox in this transaction."""
+        if not (chosen := [channel.name for channel in channels]):
+            return
+        data = {"instrument": name, "tags": list(tags), **data}
+        if base := self.config.web.address:
+            data |= {"dashboard": f"{base}/", "url": f"{base}/instruments/{quote(name, safe='')}"}
+        event = new_event(kind, self.now, {**data, "summary": summary(headline, data)})
+        for channel in chosen:
+            self._views[name, channel] = self._views[name, channel].after(event)
+        outbox.enqueue(self.session, event, chosen)
+
+
+def notice_restore(database: Database, now: datetime) -> None:
+    """Call this before anything is sent. What a restored outbox holds may be long out of date."""
+    with database.writing() as session:
+        if restore := journal.notice_restore(database, session):
+            instruments.ask_for_resync(session, "difference" if restore.is_known else "all")
+            outbox.drop_waiting(session, RESTORED)
+            lost = "pins, approvals and acknowledgements made since the backup are lost"
+            trail.add(session, Actor(MONITOR, now, lost), "restore", None, RESTORED)
+    journal.catch_up(database)

@@ -1,0 +1,50 @@
+"""What each channel has heard of each instrument."""
+
+from collections.abc import Collection, Mapping
+
+from sqlalchemy import delete, func, insert, select, tuple_
+
+from monitor.records import Heard
+from monitor.store.database import Session
+from monitor.store.instruments import is_anothers
+from monitor.store.schema import heard, instruments
+
+Key = tuple[str, str]
+"""An instrument's name and a channel's."""
+
+_KEY = heard.c["instrument", "channel"]
+_FIELDS = heard.c["alerts", "var_model", "proposed", "address"]
+
+
+def of(session: Session, names: Collection[str]) -> dict[Key, Heard]:
+    rows = session.execute(select(*_KEY, *_FIELDS).where(heard.c.instrument.in_(names)))
+    return {(name, channel): Heard(alerts or {}, *rest) for name, channel, alerts, *rest in rows}
+
+
+def since(session: Session, serial: int) -> list[tuple[Key, Heard, int]]:
+    rows = session.execute(select(*_KEY, heard.c.serial, *_FIELDS).where(heard.c.serial > serial))
+    return [((name, channel), Heard(alerts or {}, *rest), own) for name, channel, own, alerts, *rest in rows]
+
+
+def last_serial(session: Session) -> int:
+    return session.scalar(select(func.max(heard.c.serial))) or 0
+
+
+def save(session: Session, views: Mapping[Key, Heard], serial: int | None = None) -> None:
+    """Under the next serial number, unless one is given."""
+    serial = serial or last_serial(session) + 1
+    for key, view in views.items():
+        session.execute(delete(heard).where(tuple_(*_KEY) == key))
+        values = {**vars(view), "alerts": view.alerts or None, "serial": serial}
+        session.execute(insert(heard), {"instrument": key[0], "channel": key[1], **values})
+
+
+def of_the_unmonitored(session: Session, owner: str) -> set[str]:
+    """The instruments that nobody monitors, of which a channel still holds an alert or a proposal."""
+    monitored = select(instruments.c.name).where(instruments.c.monitored)
+    query = select(heard.c.instrument).where(heard.c.alerts.is_not(None) | heard.c.proposed.is_not(None))
+    return set(
+        session.scalars(
+            query.where(heard.c.instrument.not_in(monitored), ~is_anothers(heard.c.instrument, owner))
+        )
+    )

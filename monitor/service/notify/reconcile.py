@@ -1,0 +1,179 @@
+"""Tell each channel the difference between what it has heard and what is now so.
+
+This serves a first run, a correction, new settings, a new channel, a restore and a dead letter alike.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+from monitor.alerts import messages
+from monitor.config.channels import Channel
+from monitor.config.method import Method
+from monitor.records import Alert, EventType, Row, StoredResult
+from monitor.registry import DATA_RULE
+from monitor.service.notify import switching
+from monitor.service.notify.audience import RESTORED, Audience
+from monitor.service.notify.update import InstrumentUpdate, resolution
+from monitor.store import alerts
+
+RETIRED = "the instrument is no longer monitored"
+DATA_IN_ORDER = "the data is in order again"
+
+
+def reconcile(
+    update: InstrumentUpdate,
+    method: Method,
+    latest: StoredResult | None,
+    again: Collection[str] = (),
+    firing: Sequence[alerts.Firing] | None = None,
+) -> None:
+    """The channels named in ``again`` are told the present even if they have heard it."""
+    instrument, channels = update.instrument, update.audience.config.channels
+    if switching.is_being_replayed(instrument):
+        return
+    if firing is None:
+        firing = alerts.firing(update.session, [instrument.id])[instrument.id]
+    moved = {own.name for own in channels if update.audience.has_moved(instrument.name, own)}
+    again = {own.name for own in channels} if instrument.resync == "all" else {*again, *moved}
+    present = _Present(update, method, latest, firing, again)
+    present.tell_ended()
+    present.tell_firing()
+    if latest and instrument.specification.state:
+        present.tell_model(latest, instrument.specification.state.var_model)
+        present.tell_proposal(instrument.specification.state.var_model)
+    update.change(resync=None)
+
+
+@dataclass
+class _Present:
+    update: InstrumentUpdate
+    method: Method
+    latest: StoredResult | None
+    firing: Sequence[alerts.Firing]
+    again: Collection[str]
+
+    @cached_property
+    def models(self) -> tuple[str, str]:
+        """The active model as most channels last heard it, and as it is."""
+        state, null = self.update.instrument.specification.state, self.method.model.null
+        heard = [self.update.view(own).var_model or null for own in self.update.following(None)]
+        return max(heard, key=heard.count, default=null), state.var_model if state else null
+
+    def figures(self, old: str, new: str) -> Row:
+        instrument = self.update.instrument
+        if self.latest is None:
+            return {"as_of": str(self.update.now.date())}
+        return messages.with_models(
+            messages.figures(self.latest, self.method, instrument.position, instrument.units), old, new
+        )
+
+    def tell_ended(self) -> None:
+        update, wanted = self.update, {own.id: self.update.following(own.rule) for own in self.firing}
+        for key, (told, channels) in _heard_alerts(update.audience, update.instrument.name).items():
+            if ended := [own for own in channels if own not in wanted.get(key, ())]:
+                alert = alerts.get(update.session, key) or replace(told, end_reason=RESTORED)
+                data = {"as_of": str(alert.resolved_on or update.now.date())}
+                data = data if alert.rule == DATA_RULE else self.figures(*self.models)
+                reason = "this channel no longer follows it" if key in wanted else self._why_ended(alert)
+                update.resolved(alert, {**data, "reason": reason}, ended)
+
+    def _why_ended(self, alert: Alert) -> str:
+        if alert.end_reason or alert.superseded:
+            return alert.end_reason or switching.NEW_SETTINGS
+        rule = self.method.result_rules.get(alert.rule)
+        return rule.resolving_reason(self.method) if rule else DATA_IN_ORDER
+
+    def tell_firing(self) -> None:
+        update, latest = self.update, self.latest
+        for key, rule, *_ in self.firing:
+            channels = [
+                own
+                for own in update.following(rule)
+                if own.name in self.again or key not in update.view(own).alerts
+            ]
+            if channels and (alert := alerts.get(update.session, key)):
+                more: Row = {}
+                if latest and rule != DATA_RULE:
+                    now = self.figures(*self.models)
+                    more = messages.with_models(alert.details, *self.models)
+                    is_current = all(now[name] == alert.details[name] for name in ("as_of", "var"))
+                    more |= {} if is_current else {"latest": now}
+                update.firing(alert, more, channels)
+
+    def tell_model(self, latest: StoredResult, model: str) -> None:
+        """A channel that has heard of no model takes it to be the null's, so a calm instrument is not announced."""
+        update, instrument = self.update, self.update.instrument
+        first = instrument.announced.get("first_model", self.method.model.null)
+        assumed = first if first != model else self.method.model.null
+        by_old: dict[str, list[Channel]] = defaultdict(list)
+        for channel in update.following(None):
+            if (old := update.view(channel).var_model or assumed) != model or channel.name in self.again:
+                by_old[old].append(channel)
+        for old, channels in by_old.items():
+            switch = switching.last_switch(update, latest, old, model)
+            switch = replace(switch, rule=None, reason=RESTORED) if instrument.resync else switch
+            if any(own.covers(instrument.name, switch.rule) for own in update.audience.silences):
+                channels = [
+                    own for own in channels if not own.is_for_people
+                ]  # they hear it when the silence ends
+            update.switched(switch, self.figures(old, model), channels)
+
+    def tell_proposal(self, model: str) -> None:
+        update, instrument = self.update, self.update.instrument
+        proposed, following = switching.proposal(instrument, self.method), update.following(None)
+        for channel in update.audience.config.channels:
+            heard = update.view(channel).proposed
+            if heard and heard != (proposed if channel in following else None):
+                reason = (
+                    switching.why_lapsed(instrument)
+                    if channel in following
+                    else "this channel no longer follows it"
+                )
+                data = {**self.figures(model, model), "rule": None, "model": heard, "reason": reason}
+                update.send(EventType.LAPSED, f"the proposal of {heard} has lapsed", data, [channel])
+        if proposed and (
+            channels := [own for own in following if own.name in self.again or not update.view(own).proposed]
+        ):
+            headline = f"a switch from {model} to {proposed} waits for `garch-monitor model approve`"
+            data = {
+                **self.figures(model, proposed),
+                "rule": None,
+                "reason": switching.why_proposed(instrument, self.method),
+            }
+            update.send(EventType.PROPOSED, headline, data, channels)
+
+
+def close_all(audience: Audience, name: str, tags: Sequence[str], today: date) -> None:
+    """End all that the channels hold open of an instrument that is retired, or not stored at all."""
+    ending = {"as_of": str(today), "reason": RETIRED}
+    for key, (told, channels) in _heard_alerts(audience, name).items():
+        audience.send(
+            name,
+            tags,
+            EventType.RESOLVED,
+            *resolution(alerts.get(audience.session, key) or told, ending),
+            channels,
+        )
+    for channel in audience.config.channels:
+        if model := audience.view(name, channel).proposed:
+            data = {**ending, "rule": None, "model": model}
+            audience.send(
+                name, tags, EventType.LAPSED, f"the proposal of {model} has lapsed", data, [channel]
+            )
+
+
+def _heard_alerts(audience: Audience, name: str) -> dict[str, tuple[Alert, list[Channel]]]:
+    """Each alert that some channels hold to be firing, as far as they know it."""
+    found: dict[str, tuple[Alert, list[Channel]]] = {}
+    for channel in audience.config.channels:
+        for key, (rule, day) in audience.view(name, channel).alerts.items():
+            if key not in found:
+                found[key] = (
+                    Alert(key, rule, date.fromisoformat(day) if day else audience.now.date(), False, {}),
+                    [],
+                )
+            found[key][1].append(channel)
+    return found

@@ -36,6 +36,10 @@ class FeedError(MonitorError):
     """A source could not be reached, or its service refused."""
 
 
+class HeldError(MonitorError):
+    """A source contradicts what is stored, so nothing is taken from it."""
+
+
 class SendError(MonitorError):
     """A channel did not take an event."""
 

@@ -1,5 +1,6 @@
 """What every group of settings has in common."""
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,6 +20,8 @@ from monitor import registry
 from monitor.errors import suggest
 
 SQLITE = "sqlite:///"
+UNSET_URL = "http://unset.invalid"
+"""Stands in for an address that a command does not need, and whose variable is not set."""
 
 
 class Section(BaseModel):
@@ -55,6 +58,11 @@ def by_type(classes: Mapping[str, str]) -> BeforeValidator:
         return registry.load(classes[kind]).model_validate(given, context=info.context)
 
     return BeforeValidator(build)
+
+
+def short_hash(*parts: object) -> str:
+    """It tells values apart, and is too short to give away a secret in them."""
+    return hashlib.sha256(repr(parts).encode(errors="replace")).hexdigest()[:7]
 
 
 def anchor(path: str, info: ValidationInfo) -> str:

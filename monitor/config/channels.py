@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from pydantic import Field
 
-from monitor.config.base import Name, Section
+from monitor.config.base import UNSET_URL, Name, Section, short_hash
 from monitor.config.schedule import Duration
 from monitor.records import Event
 from monitor.registry import DATA_RULE, RuleName
@@ -37,6 +37,12 @@ class Channel(Section, ABC):
     @abstractmethod
     def send(self, events: Sequence[Event]) -> None:
         """Send the events as one message, or raise `SendError`. Only a channel for people gets several at once."""
+
+    @property
+    def address(self) -> str | None:
+        """What tells its receiver from another, or None if that is not known."""
+        url = getattr(self, "url", None)
+        return short_hash(url.get_secret_value()) if url and url.get_secret_value() != UNSET_URL else None
 
     @property
     def is_for_people(self) -> bool:

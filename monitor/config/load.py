@@ -9,9 +9,10 @@ from typing import Any
 
 from pydantic import SecretStr
 
+from monitor.config.base import UNSET_URL, short_hash
 from monitor.config.explain import validated
 from monitor.config.method import ModelSettings, VarSettings
-from monitor.config.settings import Config, MethodSections
+from monitor.config.settings import Config, ConfigFile, MethodSections
 from monitor.config.sources import is_url
 from monitor.errors import ConfigError
 from monitor.redact import remember
@@ -32,6 +33,7 @@ def load_config(
     """
     path = config_path(path)
     given = _parse(path)
+    digest = short_hash(given)
     context = {"pulling": pulling, "sending": sending, "serving": sending if serving is None else serving}
     _leave_out_secrets(given, context)
     for key, value in list(given.items()):
@@ -49,8 +51,17 @@ def load_config(
         if isinstance(given.get(section), list):
             given[section] = [_inherit(entry, shared, defaults) for entry in given[section]]
     config = validated(Config, given, str(path), {"folder": path.absolute().parent, **context})
+    config._file = ConfigFile(path.absolute().parent.resolve() / path.name, digest)
     _remember_secrets(config)
     return config
+
+
+def has_changed(file: ConfigFile) -> bool:
+    """Whether the file now holds other settings than when it was read. One that cannot be read does not."""
+    try:
+        return short_hash(_parse(file.path)) != file.digest
+    except ConfigError:
+        return False
 
 
 def _leave_out_secrets(given: dict[str, Any], needs: dict[str, bool]) -> None:
@@ -66,7 +77,7 @@ def _leave_out_secrets(given: dict[str, Any], needs: dict[str, bool]) -> None:
             *(given["channels"] if isinstance(given.get("channels"), list) else ()),
         ]:
             if is_unset(table, "url"):
-                table["url"] = "http://unset.invalid"
+                table["url"] = UNSET_URL
             if is_unset(table, "secret"):
                 del table["secret"]
     for key in () if needs["serving"] else ("token", "read_token"):

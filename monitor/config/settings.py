@@ -3,7 +3,8 @@
 import datetime
 import hashlib
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
 
@@ -109,6 +110,11 @@ class LogSettings(Section):
     format: Literal["text", "json"] = "text"
 
 
+class ConfigFile(NamedTuple):
+    path: Path
+    digest: str
+
+
 class Config(MethodSections):
     database: SecretStr = Field(default=SecretStr(f"{SQLITE}monitor.db"), validate_default=True)
     schedule: Schedule = Schedule()
@@ -120,6 +126,12 @@ class Config(MethodSections):
     web: WebSettings = WebSettings()
     heartbeat: Heartbeat | None = None
     log: LogSettings = LogSettings()
+    _file: ConfigFile = ConfigFile(Path("monitor.toml"), "")
+
+    @property
+    def file(self) -> ConfigFile:
+        """Where it was read from."""
+        return self._file
 
     @field_validator("database")
     @classmethod

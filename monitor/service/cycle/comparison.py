@@ -1,0 +1,141 @@
+"""Decide what a pull is when it does not just add days: a correction, another series or an accident."""
+
+from dataclasses import replace
+from datetime import date
+from enum import Enum, auto
+
+import numpy as np
+
+from monitor.config.settings import PortfolioSettings, Watched
+from monitor.errors import HeldError
+from monitor.feeds.returns import changes
+from monitor.records import Instrument, Observations, Origin, Pull, Revision
+from monitor.service.analysis.windows import window_starts
+from monitor.service.cycle.merge import Merge, merge
+from monitor.store import observations
+from monitor.store.database import Session
+
+FEWEST_DIFFERING = 10  # in a source of a few days, one corrected price changes most returns
+MOST_VANISHED = 63  # days: a source that loses over a quarter of a year is broken, not corrected
+_LONGEST_GAP = np.timedelta64(10, "D")
+_LARGEST_JOIN = 10  # times the mean size of the returns before it
+_ADVICE = "nothing is taken from it until it is fixed, or someone runs `garch-monitor instrument accept`"
+
+
+class Treatment(Enum):
+    SAME_SERIES = auto()
+    ANOTHER_SERIES = auto()
+
+
+def compare(
+    session: Session, instrument: Instrument, settings: Watched, pull: Pull, origin: Origin
+) -> tuple[Treatment, Merge]:
+    """Raises `HeldError` if a source that the config has not changed contradicts what is stored."""
+    seen, old, first = pull.observations, instrument.origin or origin, pull.observations.dates[0].item()
+
+    def replaced() -> Merge:
+        return merge(
+            pull, observations.between(session, instrument.id), seen[:0], instrument.last_date, whole=True
+        )
+
+    if isinstance(settings, PortfolioSettings):  # it is built afresh from its instruments each time
+        return Treatment.SAME_SERIES if old.key == origin.key else Treatment.ANOTHER_SERIES, replaced()
+    stored = observations.between(session, instrument.id, first)
+    previous = observations.before(session, instrument.id, first, positive=pull.kind == "price")
+    later = stored[stored.dates > seen.dates[-1]]
+    # A few days from the middle of the history correct those days, and say nothing of the later ones.
+    is_patch = len(previous) and len(later) >= len(seen)
+    merged = merge(
+        pull, stored[: len(stored) - len(later)] if is_patch else stored, previous, instrument.last_date
+    )
+    merged = _joined(merged, pull, later) if is_patch else merged
+    if old.key != origin.key:
+        same_kind = (old.kind, instrument.units) == (pull.kind, pull.units)
+        if same_kind and _has_only_moved(
+            session, instrument, pull, stored, merged, old.meaning == origin.meaning
+        ):
+            return Treatment.SAME_SERIES, merged
+        return Treatment.ANOTHER_SERIES, replaced()
+
+    contradicts = (
+        merged.differing > max(merged.agreeing, FEWEST_DIFFERING - 1) or instrument.units != pull.units
+    )
+    if (instrument.request and contradicts) or _is_to_be_rebuilt(session, instrument, settings, seen):
+        return Treatment.SAME_SERIES, replaced()
+    if contradicts:
+        count = merged.differing + merged.agreeing
+        raise HeldError(
+            f"the source disagrees with {merged.differing} of the {count} stored returns that it covers; {_ADVICE}"
+        )
+    if not instrument.request and not is_patch and len(later) > min(MOST_VANISHED, len(seen)):
+        raise HeldError(
+            f"the source ends on {seen.dates[-1]}, and has lost the {len(later)} stored days after that; {_ADVICE}"
+        )
+    return Treatment.SAME_SERIES, merged
+
+
+def _has_only_moved(
+    session: Session,
+    instrument: Instrument,
+    pull: Pull,
+    stored: Observations,
+    merged: Merge,
+    same_meaning: bool,
+) -> bool:
+    """A new place must mostly agree with what is stored. A new column or the like must agree in full."""
+    seen = pull.observations
+    if merged.agreeing or merged.differing:
+        return merged.differing < merged.agreeing if same_meaning else not merged.differing
+    if len(stored):
+        return bool(stored.dates[0] == seen.dates[0] and stored.values[0] == seen.values[0])
+    # With no day in common, as with a file for each year, it must take up where the stored days end.
+    recent = observations.last_returns(session, instrument.id, 250, date.max)
+    if not same_meaning or not len(recent) or seen.dates[0] - recent.dates[-1] > _LONGEST_GAP:
+        return False
+    return bool(abs(merged.add.returns[0]) <= _LARGEST_JOIN * np.abs(recent.returns).mean())
+
+
+def _is_to_be_rebuilt(
+    session: Session, instrument: Instrument, settings: Watched, seen: Observations
+) -> bool:
+    """Whether to drop the stored days that the source lacks. One that cannot fill a window never has that effect."""
+    # Schema 0003 mixed two series without a word. What shows it is one pull that revised most days.
+    was_mixed = (
+        instrument.origin is None
+        and observations.most_revised_at_once(session, instrument.id) > len(seen) / 2
+    )
+    if instrument.request != "rebuild" and not was_mixed:
+        return False
+    dates = seen.with_returns().dates
+    return bool(
+        len(dates) and window_starts(dates, np.array([len(dates)]), settings.model.window, dates[0])[1][0]
+    )
+
+
+def _joined(merged: Merge, pull: Pull, later: Observations) -> Merge:
+    """If a patch corrects its last price, the return of the stored day after it changes too."""
+    after, day = later[:1], pull.observations.dates[-1].item()
+    if (
+        pull.kind not in ("price", "level")
+        or np.isnan(after.returns[0])
+        or all(own.date != day for own in merged.revisions)
+    ):
+        return merged
+    value, new = (
+        float(after.values[0]),
+        changes(np.append(pull.observations.values[-1], after.values), pull.kind)[1:],
+    )
+    if np.isnan(new[0]):
+        return merged
+    add = merged.add
+    return replace(
+        merged,
+        remove=np.append(merged.remove, after.dates),
+        add=Observations(
+            np.append(add.dates, after.dates), np.append(add.values, value), np.append(add.returns, new)
+        ),
+        revisions=[
+            *merged.revisions,
+            Revision(after.dates[0].item(), value, value, float(after.returns[0]), float(new[0])),
+        ],
+    )

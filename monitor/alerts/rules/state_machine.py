@@ -21,6 +21,8 @@ class Change:
     old_model: str
     new_model: str
     exceptions: int
+    decided: str | None = None
+    """The reason, if it was a person's decision that changed the model."""
 
 
 class Verdict(NamedTuple):

@@ -5,12 +5,18 @@ from collections.abc import Hashable
 from datetime import date, datetime
 from typing import TYPE_CHECKING
 
-from monitor.config.base import Text
+from pydantic import SecretStr
+
+from monitor.config.base import Text, short_hash
 from monitor.config.sources import FileOptions, Source
-from monitor.records import Reading
+from monitor.records import Origin, Reading
 
 if TYPE_CHECKING:
     from monitor.feeds.files.read import Reader
+
+
+_MEANING = ("column", "symbol", "series", "params", "kind", "units", "changes")
+_INCIDENTAL = ("timeout", "token", "api_key", "skip")
 
 
 class Feed(Source, ABC):
@@ -19,6 +25,17 @@ class Feed(Source, ABC):
     @abstractmethod
     def open(self, start: date | None, now: datetime) -> "Reader | Reading | None":
         """A table or one series, from ``start`` on or whole. None where the source answers that it has nothing."""
+
+    @property
+    def origin(self) -> Origin:
+        keys = {key: value for key, value in vars(self).items() if key not in _INCIDENTAL}
+        given = sorted(
+            (key, value.get_secret_value() if isinstance(value, SecretStr) else value)
+            for key, value in keys.items()
+            if value != type(self).model_fields[key].default
+        )
+        place = [pair for pair in given if pair[0] not in _MEANING]
+        return Origin(short_hash(place), short_hash([pair for pair in given if pair[0] in _MEANING]))
 
     @property
     def shared_key(self) -> Hashable | None:

@@ -7,13 +7,24 @@ from monitor.records.alerts import (
     Delivery,
     Event,
     EventType,
+    Heard,
     Silence,
     Switch,
     SwitchRow,
 )
-from monitor.records.instruments import Instrument, RuleState, Specification, State, StatusRow
+from monitor.records.instruments import (
+    Cause,
+    Decision,
+    Instrument,
+    Origin,
+    RuleState,
+    Specification,
+    State,
+    StatusRow,
+)
 from monitor.records.results import (
     RESULT_FIELDS,
+    WITHDRAWN,
     ResultRow,
     Results,
     StoredResult,
@@ -26,16 +37,21 @@ from monitor.records.values import AnyRow, Dates, Places, Row, Values, number, p
 
 __all__ = [
     "RESULT_FIELDS",
+    "WITHDRAWN",
     "Actor",
     "Alert",
     "AlertRow",
     "AnyRow",
+    "Cause",
     "Dates",
+    "Decision",
     "Delivery",
     "Event",
     "EventType",
+    "Heard",
     "Instrument",
     "Observations",
+    "Origin",
     "Places",
     "Pull",
     "Reading",

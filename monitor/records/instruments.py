@@ -1,9 +1,10 @@
 """An instrument, and the state of its rules."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, Literal, TypedDict
+from enum import StrEnum
+from typing import Any, Literal, NamedTuple, TypedDict
 
 from monitor.records.values import Row
 
@@ -25,18 +26,63 @@ class RuleState:
     zone: str | None = None
 
 
+class Cause(StrEnum):
+    """Why the rules must be replayed. A later one in this list includes the work of those before it."""
+
+    UPGRADE = "upgrade"
+    DATA = "data"
+    REBUILD = "rebuild"
+    SETTINGS = "settings"
+
+
 @dataclass(frozen=True)
 class Specification:
-    """One instrument under one set of settings, and how far it has been judged."""
+    """One series of an instrument under one set of settings, and how far it has been judged."""
 
     id: int
     fingerprint: str
     state: RuleState | None
     judged_through: date | None
+    published_through: date | None
+    """The last date that ever had a result. It is later than ``judged_through`` once that day is withdrawn."""
     data_version: int
-    """The instrument's data version when every date up to ``judged_through`` last had a result."""
+    """The instrument's data version when every result was last known to fit the observations."""
     live: bool
     """False while history is replayed in silence."""
+    pending: Cause | None
+    """Set until results, state and alerts follow from the observations and settings again."""
+
+    def to_replay(self, cause: Cause) -> "Specification":
+        return replace(self, pending=max(cause, self.pending or cause, key=list(Cause).index))
+
+
+class Decision(NamedTuple):
+    """What a person decided on the VaR model. It first applies to the forecast made on ``as_of``."""
+
+    as_of: date
+    action: Literal["pin", "unpin", "approve", "keep"]
+    """The last stands for the change to manual switching, which keeps the model that was active."""
+    model: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Which source the stored observations came from."""
+
+    place: str
+    """A hash of where it is, and how it is read."""
+    meaning: str
+    """A hash of which series is taken from it, and how that becomes returns."""
+    kind: str = ""
+    series: str = ""
+    """Tells the instrument's series apart, once one has replaced another."""
+    earlier: Mapping[str, str] = field(default_factory=dict)
+    """The series of each source that was replaced, by its key, so that going back takes up its record."""
+
+    @property
+    def key(self) -> str:
+        return self.place + self.meaning
 
 
 @dataclass(frozen=True)
@@ -61,7 +107,19 @@ class Instrument:
     manual: bool
     pinned: str | None
     announced: Row
-    """What the channels were last told: the VaR model, and the alert of each firing rule."""
+    """The VaR model and the proposal that the trail last told of, and the model that it started with."""
+    monitored: bool
+    owner: str | None
+    position: float | None
+    excluded: list[str]
+    decisions: tuple[Decision, ...]
+    origin: Origin | None
+    held: str | None
+    """Why the observations are kept as they are, though they may not be the source's."""
+    request: Literal["accept", "rebuild"] | None
+    """What a person has asked of the next pull."""
+    resync: Literal["difference", "all"] | None
+    """After a restore, what the channels are to be told."""
     specification: Specification
 
 
@@ -99,3 +157,5 @@ class StatusRow(TypedDict):
     last_date: date | None
     problem: str | None
     data_reason: str | None
+    unusable: str | None
+    """Why the VaR must not be used, whatever its age."""

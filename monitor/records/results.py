@@ -60,6 +60,9 @@ class StoredResult(ResultRow):
     computed_at: datetime
 
 
+WITHDRAWN = "withdrawn"
+"""The status of an edition which says that its date no longer has a result."""
+
 _PARAMETERS = ("const", "ar", "ma", "omega", "alpha", "beta", "dof")
 
 RESULT_FIELDS: dict[str, type] = {

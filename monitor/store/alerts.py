@@ -1,12 +1,14 @@
 """Alerts and switches."""
 
+import hashlib
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
-from sqlalchemy import insert, or_, select, tuple_, update
+from sqlalchemy import exists, insert, or_, select, tuple_, update
 
 from monitor.errors import NotFoundError
 from monitor.records import Actor, Alert, AlertRow, Instrument, Switch, SwitchRow
@@ -14,7 +16,9 @@ from monitor.registry import DATA_RULE
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, alerts, instruments, specifications, switches
 
-_CURRENT = or_(alerts.c.specification_id == specifications.c.id, alerts.c.specification_id.is_(None))
+_CURRENT = ~alerts.c.superseded
+_OPEN = _CURRENT & alerts.c.resolved_on.is_(None)
+_ALERT = alerts.c[*(field.name for field in fields(Alert))]
 
 
 @dataclass(frozen=True)
@@ -34,20 +38,76 @@ class AlertFilter:
     newest_first: bool = False
 
 
-def fire(session: Session, instrument: Instrument, alert: Alert) -> None:
+def fire(session: Session, instrument: Instrument, alert: Alert) -> Alert:
+    """Gives the alert as stored. If a withdrawn one has its id, it gets the next."""
+    while get(session, alert.id):
+        alert = replace(alert, id=hashlib.sha256(alert.id.encode()).hexdigest()[:12])
     specification = None if alert.rule == DATA_RULE else instrument.specification.id
     session.execute(
-        insert(alerts), {"instrument_id": instrument.id, "specification_id": specification, **asdict(alert)}
+        insert(alerts), {"instrument_id": instrument.id, "specification_id": specification, **vars(alert)}
     )
+    return alert
 
 
-def resolve(session: Session, alert_id: str, day: date) -> None:
-    session.execute(update(alerts).where(alerts.c.id == alert_id).values(resolved_on=day))
+def save(session: Session, alert: Alert) -> None:
+    """Store how it ended. What it said when it fired never changes."""
+    ending = {
+        key: getattr(alert, key)
+        for key in ("resolved_on", "withdrawn", "superseded", "end_reason", "published")
+    }
+    session.execute(update(alerts).where(alerts.c.id == alert.id).values(ending))
 
 
-def get(session: Session, alert_id: str) -> Alert:
-    row = session.execute(select(alerts).where(alerts.c.id == alert_id)).one()
-    return Alert(row.id, row.rule, row.fired_on, row.replayed, row.details)
+def get(session: Session, alert_id: str) -> Alert | None:
+    row = session.execute(select(*_ALERT).where(alerts.c.id == alert_id)).first()
+    return Alert(*row) if row else None
+
+
+def current(session: Session, instrument: Instrument, *, firing: bool = False) -> list[Alert]:
+    """Those that `read` lists, or the firing ones, oldest first."""
+    query = select(*_ALERT).where(alerts.c.instrument_id == instrument.id, _OPEN if firing else _CURRENT)
+    return [Alert(*row) for row in session.execute(query.order_by(alerts.c.fired_on, alerts.c.rule))]
+
+
+def with_subjects(session: Session, instrument: Instrument) -> list[tuple[Alert, bool]]:
+    """Every alert on results, and whether it is about the series and the null that are now being tested."""
+    query = select(*specifications.c["id", "series", "settings"]).where(
+        specifications.c.instrument_id == instrument.id
+    )
+    subjects = {
+        key: (series, settings["model"]["null"], settings["weights"])
+        for key, series, settings in session.execute(query)
+    }
+    rows = session.execute(
+        select(alerts.c.specification_id, *_ALERT)
+        .where(alerts.c.instrument_id == instrument.id, alerts.c.rule != DATA_RULE)
+        .order_by(alerts.c.superseded, alerts.c.fired_on, alerts.c.id)
+    )
+    return [(Alert(*row), subjects[key] == subjects[instrument.specification.id]) for key, *row in rows]
+
+
+class Firing(NamedTuple):
+    id: str
+    rule: str
+    fired_on: date
+    acknowledged_by: str | None
+
+
+def firing(session: Session, instrument_ids: Sequence[int]) -> defaultdict[int, list[Firing]]:
+    """By instrument, oldest first."""
+    query = select(alerts.c.instrument_id, *alerts.c[Firing._fields]).where(
+        alerts.c.instrument_id.in_(instrument_ids), _OPEN
+    )
+    found = defaultdict(list)
+    for key, *row in session.execute(query.order_by(alerts.c.fired_on, alerts.c.rule)):
+        found[key].append(Firing(*row))
+    return found
+
+
+def left_firing(session: Session) -> set[str]:
+    """The instruments that are no longer monitored, and yet have a firing alert."""
+    open_ones = exists().where(alerts.c.instrument_id == instruments.c.id, _OPEN)
+    return set(session.scalars(select(instruments.c.name).where(~instruments.c.monitored, open_ones)))
 
 
 def find(session: Session, start_of_id: str) -> AlertRow:
@@ -80,10 +140,12 @@ def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:
             "acknowledged_by",
             "acknowledged_at",
             "details",
+            "withdrawn",
+            "end_reason",
         )
     ]
     query = select(alerts.c.id, instruments.c.name.label("instrument"), *shown)
-    query = query.join_from(alerts, instruments).join(specifications, IN_FORCE)
+    query = query.join_from(alerts, instruments)
     if not wanted.all_specifications:
         query = query.where(_CURRENT)
     if wanted.instruments:
@@ -107,26 +169,27 @@ def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:
     return [cast(AlertRow, dict(row)) for row in session.execute(query).mappings()]
 
 
-def unacknowledged(session: Session, instrument_ids: Sequence[int]) -> set[int]:
-    """Those of the instruments that have a firing alert which nobody has acknowledged."""
-    query = (
-        select(instruments.c.id)
-        .join_from(instruments, specifications, IN_FORCE)
-        .join(alerts, alerts.c.instrument_id == instruments.c.id)
-    )
-    query = query.where(instruments.c.id.in_(instrument_ids), _CURRENT, alerts.c.resolved_on.is_(None))
-    return set(session.scalars(query.where(alerts.c.acknowledged_by.is_(None))))
-
-
 def switch(session: Session, instrument: Instrument, change: Switch) -> None:
     session.execute(insert(switches), {"specification_id": instrument.specification.id, **asdict(change)})
 
 
 def read_switches(session: Session, names: Sequence[str] = ()) -> list[SwitchRow]:
     """Those of the specifications in force, oldest first."""
-    query = select(instruments.c.name.label("instrument"), *list(switches.c)[2:-1])
+    query = select(instruments.c.name.label("instrument"), *list(switches.c)[2:])
     query = query.join_from(instruments, specifications, IN_FORCE).join(switches)
     if names:
         query = query.where(instruments.c.name.in_(names))
     rows = session.execute(query.order_by(switches.c.switched_on, instruments.c.name, switches.c.id))
     return [cast(SwitchRow, dict(row)) for row in rows.mappings()]
+
+
+def published_switches(session: Session, name: str) -> dict[date, str]:
+    """The model that each day's forecast was published under, for the days with a switch, oldest first.
+
+    A switch by hand comes after its day's result, which keeps the model that it was stored with.
+    """
+    return {
+        own["switched_on"]: own["new_model"]
+        for own in read_switches(session, [name])
+        if not own["correction"]
+    }

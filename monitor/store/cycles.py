@@ -1,5 +1,6 @@
 """A record of every cycle."""
 
+from collections.abc import Collection
 from datetime import datetime
 from typing import Any
 
@@ -7,15 +8,16 @@ from sqlalchemy import insert, select, update
 
 from monitor.records import Row
 from monitor.store.database import Session
-from monitor.store.schema import cycles
+from monitor.store.schema import cycles, instruments
 
 _SHOWN = [column for column in cycles.c if column.name not in ("owner", "config_digest")]
 
 
-def begin(session: Session, kind: str, host: str, now: datetime) -> int:
+def begin(session: Session, kind: str, host: str, owner: str, digest: str, now: datetime) -> int:
     """The caller holds the cycle lock, so any other that counts as running has died."""
     session.execute(update(cycles).where(cycles.c.state == "running").values(state="interrupted"))
     values = {"kind": kind, "host": host, "started_at": now, "state": "running"}
+    values |= {"owner": owner, "config_digest": digest}
     return int(session.execute(insert(cycles).returning(cycles.c.id), values).scalar_one())
 
 
@@ -33,8 +35,25 @@ def read(session: Session, limit: int) -> list[Row]:
     ]
 
 
-def last_good(session: Session) -> Row | None:
-    """A whole cycle that ran to its end, with a verdict for at least one instrument."""
+def last_digest(session: Session, owner: str) -> str | None:
+    """That of the settings with which a cycle last ran from this config file."""
+    query = select(cycles.c.config_digest).where(cycles.c.owner == owner).order_by(cycles.c.id.desc())
+    digest: str | None = session.scalar(query.limit(1))
+    return digest
+
+
+def last_good(session: Session, entries: Collection[str]) -> Row | None:
+    """A whole cycle that ran to its end, with a verdict for at least one instrument.
+
+    Those of a config that has none of these entries do not count.
+    """
     good = (cycles.c.kind == "run") & cycles.c.state.in_(["ok", "partial"])
-    row = session.execute(select(cycles).where(good).order_by(cycles.c.id.desc()).limit(1)).mappings().first()
+    owners = select(instruments.c.owner).where(
+        instruments.c.entry.in_(entries), instruments.c.owner.is_not(None)
+    )
+    if ours := set(session.scalars(owners.distinct())):
+        good &= cycles.c.owner.in_(ours)
+    row = (
+        session.execute(select(*_SHOWN).where(good).order_by(cycles.c.id.desc()).limit(1)).mappings().first()
+    )
     return dict(row) if row else None

@@ -1,96 +1,100 @@
 """Instruments, and the specifications under which they are judged."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import asdict
+from collections.abc import Collection
+from dataclasses import asdict, fields
 from datetime import date, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import bindparam, insert, select, update
+from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
 
 from monitor.errors import NotFoundError, suggest
-from monitor.records import Instrument, Row, RuleState, Specification
+from monitor.records import Cause, Decision, Instrument, Origin, Row, RuleState, Specification
+from monitor.store import schema
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, instruments, specifications
 
 _UPDATE_INSTRUMENT = update(instruments).where(instruments.c.id == bindparam("key"))
 _UPDATE_SPECIFICATION = update(specifications).where(specifications.c.id == bindparam("key"))
+_OWN = [field.name for field in fields(Instrument) if field.name != "specification"]
+_ITS = [field.name for field in fields(Specification)]
 
 
-def register(
-    session: Session, wanted: Mapping[str, tuple[str, Row]], traits: Mapping[str, Row], now: datetime
+class Known(NamedTuple):
+    """What is needed of a stored instrument before its source is pulled."""
+
+    entry: str | None
+    owner: str | None
+    last_date: date | None
+    origin: Origin | None
+    request: str | None
+
+
+def create(session: Session, name: str, traits: Row, fingerprint: str, settings: Row, now: datetime) -> None:
+    values = {"name": name, "fingerprint": fingerprint, "data_version": 0, "announced": {}, **traits}
+    session.execute(delete(instruments).where(instruments.c.name == name))  # a row that has no specification
+    identity = session.execute(insert(instruments).returning(instruments.c.id), values).scalar_one()
+    _add_specification(session, identity, fingerprint, settings, now)
+
+
+def put_in_force(
+    session: Session, instrument: Instrument, fingerprint: str, settings: Row, now: datetime
 ) -> None:
-    """Put each named instrument under the specification with this fingerprint and these settings."""
-    query = select(*instruments.c["name", "id", "fingerprint", "monitored", "entry", "tags", "manual"])
-    known = {row.name: row for row in session.execute(query.where(instruments.c.name.in_(wanted)))}
-    for name, (fingerprint, settings) in wanted.items():
-        row = known.get(name)
-        values = {"fingerprint": fingerprint, "monitored": True, **traits[name]}
-        if row and row.fingerprint == fingerprint and row.monitored:
-            if (row.entry, row.tags, row.manual) != tuple(
-                traits[name][key] for key in ("entry", "tags", "manual")
-            ):
-                change(session, row.id, **values)
-            continue
-        if row:
-            change(session, identity := row.id, **values)
-        else:
-            values |= {"name": name, "data_version": 0, "announced": {}}
-            identity = session.execute(insert(instruments).returning(instruments.c.id), values).scalar_one()
-        # One that was in force before takes up where it stopped, and catches up in silence.
-        same = (specifications.c.instrument_id == identity) & (specifications.c.fingerprint == fingerprint)
-        if not session.execute(update(specifications).where(same).values(live=False)).rowcount:
-            fresh = {"settings": settings, "created_at": now, "data_version": 0, "live": False}
-            session.execute(
-                insert(specifications), {"instrument_id": identity, "fingerprint": fingerprint, **fresh}
-            )
+    """One that was in force before takes up where it stopped. Either way it is replayed in silence."""
+    change(session, instrument.id, fingerprint=fingerprint)
+    same = (specifications.c.instrument_id == instrument.id) & (specifications.c.fingerprint == fingerprint)
+    if not session.execute(
+        update(specifications).where(same).values(live=False, pending=Cause.SETTINGS)
+    ).rowcount:
+        series = instrument.origin.series if instrument.origin else ""
+        _add_specification(
+            session, instrument.id, fingerprint, settings, now, pending=Cause.SETTINGS, series=series
+        )
 
 
-def by_entry(session: Session) -> dict[str, dict[str, date | None]]:
-    """For each config entry, its monitored instruments and their last dates."""
-    found: dict[str, dict[str, date | None]] = {}
-    for entry, name, last in session.execute(
-        select(*instruments.c["entry", "name", "last_date"]).where(instruments.c.monitored)
-    ):
-        found.setdefault(entry, {})[name] = last
-    return found
+def _add_specification(
+    session: Session, instrument_id: int, fingerprint: str, settings: Row, now: datetime, **more: Any
+) -> None:
+    values = {"settings": settings, "created_at": now, "data_version": 0, "live": False, **more}
+    session.execute(
+        insert(specifications), {"instrument_id": instrument_id, "fingerprint": fingerprint, **values}
+    )
+
+
+def keep_units(session: Session, instrument: Instrument) -> None:
+    """Before another series replaces this one, so that its results stay in their own units."""
+    own = (specifications.c.instrument_id == instrument.id) & specifications.c.units.is_(None)
+    session.execute(update(specifications).where(own).values(units=instrument.units))
+
+
+def known(session: Session) -> dict[str, Known]:
+    """The monitored instruments, by name."""
+    query = select(instruments.c.name, *instruments.c[Known._fields]).where(instruments.c.monitored)
+    return {
+        name: Known(entry, owner, last, origin and Origin(**origin), request)
+        for name, entry, owner, last, origin, request in session.execute(query)
+    }
 
 
 def load(session: Session, names: Collection[str] | None = None) -> dict[str, Instrument]:
     """The named instruments that exist, or all that are monitored, in order of name."""
-    own = [column.label(f"its_{column.name}") for column in specifications.c if column.name != "settings"]
-    query = select(instruments, *own).join(specifications, IN_FORCE)
+    query = select(*instruments.c[*_OWN], *specifications.c[*_ITS]).join_from(
+        instruments, specifications, IN_FORCE
+    )
     rows = session.execute(
         query.where(instruments.c.monitored if names is None else instruments.c.name.in_(names))
     )
-    return {
-        row.name: Instrument(
-            id=row.id,
-            name=row.name,
-            units=row.units,
-            first_return=row.first_return,
-            last_date=row.last_date,
-            data_version=row.data_version,
-            digest=row.digest,
-            entry=row.entry,
-            problem=row.problem,
-            failures=row.failures,
-            data_since=row.data_since,
-            data_reason=row.data_reason,
-            tags=tuple(row.tags or ()),
-            manual=row.manual,
-            pinned=row.pinned,
-            announced=row.announced,
-            specification=Specification(
-                id=row.its_id,
-                fingerprint=row.its_fingerprint,
-                state=row.its_state and _read_state(row.its_state),
-                judged_through=row.its_judged_through,
-                data_version=row.its_data_version,
-                live=row.its_live,
-            ),
+    found = {}
+    for row in rows:
+        own, its = dict(zip(_OWN, row, strict=False)), dict(zip(_ITS, row[len(_OWN) :], strict=True))
+        its["state"] = its["state"] and _read_state(its["state"])
+        its["pending"] = its["pending"] and Cause(its["pending"])
+        own["tags"], own["excluded"] = tuple(own["tags"] or ()), own["excluded"] or []
+        own["origin"] = own["origin"] and Origin(**own["origin"])
+        own["decisions"] = tuple(
+            Decision(date.fromisoformat(day), *rest) for day, *rest in own["decisions"] or ()
         )
-        for row in sorted(rows, key=lambda row: row.name)
-    }
+        found[own["name"]] = Instrument(**own, specification=Specification(**its))
+    return dict(sorted(found.items()))
 
 
 def find(session: Session, name: str) -> Instrument:
@@ -106,19 +110,46 @@ def settings_of(session: Session, specification_id: int) -> Row:
 
 
 def change(session: Session, instrument_id: int, **values: Any) -> None:
+    if values.get("origin"):
+        values["origin"] = asdict(values["origin"])
+    if "decisions" in values:
+        values["decisions"] = [[str(day), *rest] for day, *rest in values["decisions"]]
     session.execute(_UPDATE_INSTRUMENT, {"key": instrument_id, **values})
 
 
 def advance(session: Session, specification: Specification) -> None:
-    state = specification.state
-    firing = state and {rule: day.isoformat() for rule, day in state.firing.items()}
-    values = {
-        "state": state and {**asdict(state), "firing": firing},
-        "judged_through": specification.judged_through,
-        "data_version": specification.data_version,
-        "live": specification.live,
-    }
+    values = {name: getattr(specification, name) for name in _ITS if name not in ("id", "fingerprint")}
+    if state := specification.state:
+        values["state"] = {**vars(state), "firing": {rule: str(day) for rule, day in state.firing.items()}}
     session.execute(_UPDATE_SPECIFICATION, {"key": specification.id, **values})
+
+
+def hand_over(session: Session, old: str | None, new: str) -> None:
+    session.execute(
+        update(instruments).where(instruments.c.owner.is_not_distinct_from(old)).values(owner=new)
+    )
+
+
+def is_anothers(name: ColumnElement[Any], owner: str) -> ColumnElement[bool]:
+    """Whether the instrument of this name belongs to another config."""
+    return name.in_(select(instruments.c.name).where(instruments.c.owner != owner))
+
+
+def ask_for_resync(session: Session, what: str) -> None:
+    """The catch-up that comes first is silent, since channels may have heard it already."""
+    session.execute(
+        update(instruments).where(instruments.c.resync.is_distinct_from("all")).values(resync=what)
+    )
+    session.execute(update(specifications).values(live=False))
+
+
+def forget(session: Session, instrument_id: int) -> None:
+    own = select(specifications.c.id).where(specifications.c.instrument_id == instrument_id)
+    for table in (schema.forecasts, schema.results, schema.switches):
+        session.execute(delete(table).where(table.c.specification_id.in_(own)))
+    for table in (schema.alerts, schema.observations, schema.revisions, specifications):
+        session.execute(delete(table).where(table.c.instrument_id == instrument_id))
+    session.execute(delete(instruments).where(instruments.c.id == instrument_id))
 
 
 def _read_state(stored: Row) -> RuleState:

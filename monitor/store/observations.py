@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import cast
 
 import numpy as np
-from sqlalchemy import Text, bindparam, delete, insert, select, type_coerce
+from sqlalchemy import Text, bindparam, delete, func, insert, select, type_coerce
 
 from monitor.records import Dates, Observations, Revision, RevisionRow
 from monitor.store.bulk import insert_columns
@@ -60,6 +60,19 @@ def first_return(session: Session, instrument_id: int) -> date | None:
     return first
 
 
+def last_date(session: Session, instrument_id: int) -> date | None:
+    last: date | None = session.scalar(
+        select(func.max(observations.c.date)).where(_OWN), {"instrument": instrument_id}
+    )
+    return last
+
+
+def most_revised_at_once(session: Session, instrument_id: int) -> int:
+    revised = revisions.c.old_value.is_not(None) & revisions.c.new_value.is_not(None)
+    query = select(func.count()).where(revisions.c.instrument_id == instrument_id, revised)
+    return max(session.scalars(query.group_by(revisions.c.data_version)), default=0)
+
+
 def replace(session: Session, instrument_id: int, remove: Dates, add: Observations) -> None:
     if len(remove):
         statement = delete(observations).where(_OWN, observations.c.date == bindparam("day"))
@@ -81,11 +94,13 @@ def record_revisions(
 
 
 def read_revisions(
-    session: Session, instrument_id: int, start: date = date.min, end: date = date.max
+    session: Session, instrument_id: int, start: date = date.min, end: date = date.max, after_version: int = 0
 ) -> list[RevisionRow]:
     """In the order in which they were noticed."""
     query = select(*list(revisions.c)[1:]).where(
-        revisions.c.instrument_id == instrument_id, revisions.c.date.between(start, end)
+        revisions.c.instrument_id == instrument_id,
+        revisions.c.data_version > after_version,
+        revisions.c.date.between(start, end),
     )
     rows = session.execute(query.order_by(revisions.c.data_version, revisions.c.date)).mappings()
     return [cast(RevisionRow, {**row, "change": _change(row["old_value"], row["new_value"])}) for row in rows]

@@ -9,6 +9,7 @@ from sqlalchemy import func, insert, select, update
 
 from monitor.records import Delivery, Event, Row
 from monitor.store.database import Session
+from monitor.store.instruments import is_anothers
 from monitor.store.schema import deliveries, events
 
 
@@ -19,7 +20,10 @@ class State(StrEnum):
     SILENCED = "silenced"
     """Held back until the silence ends."""
     DROPPED = "dropped"
-    """Silenced for good: its alert resolved before the silence ended."""
+    """No longer worth sending: its alert resolved before the silence ended, or the database was restored."""
+
+
+_WAITING = deliveries.c.state.in_([State.PENDING, State.SILENCED])
 
 
 def enqueue(session: Session, event: Event, channels: Iterable[str]) -> None:
@@ -33,12 +37,15 @@ def enqueue(session: Session, event: Event, channels: Iterable[str]) -> None:
         session.execute(insert(deliveries), rows)
 
 
-def waiting(session: Session, channel: str, state: State = State.PENDING) -> list[Delivery]:
-    """In the order in which the events happened."""
+def waiting(
+    session: Session, channel: str, owner: str | None, state: State = State.PENDING
+) -> list[Delivery]:
+    """In the order in which the events happened. Another config may have a channel of the same name."""
     own = deliveries.c[
         "id", "attempts", "queued_at", "attempted_at", "next_attempt_at", "asked_to_wait", "error"
     ]
     query = select(*events.c["id", "type", "created_at", "data"], *own).join_from(deliveries, events)
+    query = query.where(~is_anothers(events.c.instrument, owner)) if owner else query
     rows = session.execute(
         query.where(deliveries.c.state == state, deliveries.c.channel == channel).order_by(deliveries.c.id)
     )
@@ -48,9 +55,7 @@ def waiting(session: Session, channel: str, state: State = State.PENDING) -> lis
 def outlook(session: Session) -> dict[str, tuple[int, int]]:
     """For each channel that has work, a pair of numbers that changes when more comes."""
     query = select(deliveries.c.channel, func.max(deliveries.c.id), func.count())
-    query = query.where(deliveries.c.state.in_([State.PENDING, State.SILENCED])).group_by(
-        deliveries.c.channel
-    )
+    query = query.where(_WAITING).group_by(deliveries.c.channel)
     return {channel: (newest, count) for channel, newest, count in session.execute(query)}
 
 
@@ -78,11 +83,27 @@ def record_attempt(
     mark(session, ids, state, attempts=deliveries.c.attempts + 1, attempted_at=now, **values)
 
 
-def abandon_others(session: Session, channels: Collection[str]) -> None:
-    gone = deliveries.c.state.in_([State.PENDING, State.SILENCED]) & deliveries.c.channel.not_in(channels)
-    session.execute(
-        update(deliveries).where(gone).values(state=State.DEAD, error="the channel has left the config")
+def abandon_others(session: Session, channels: Collection[str], owner: str) -> None:
+    """Give up what waits, on this config's instruments, for a channel that it no longer has."""
+    query = select(deliveries.c.id).join_from(deliveries, events)
+    gone = query.where(
+        _WAITING, deliveries.c.channel.not_in(channels), ~is_anothers(events.c.instrument, owner)
     )
+    given_up = {"state": State.DEAD, "error": "the channel has left the config"}
+    session.execute(update(deliveries).where(deliveries.c.id.in_(gone.correlate(None))).values(given_up))
+
+
+def drop_waiting(session: Session, why: str) -> None:
+    session.execute(update(deliveries).where(_WAITING).values(state=State.DROPPED, error=why))
+
+
+def on_their_way(session: Session, names: Collection[str]) -> list[tuple[str, Event]]:
+    """Each channel and event that still waits, of these instruments, in order."""
+    query = select(deliveries.c.channel, *events.c["id", "type", "created_at", "data"]).join_from(
+        deliveries, events
+    )
+    rows = session.execute(query.where(_WAITING, events.c.instrument.in_(names)).order_by(deliveries.c.id))
+    return [(channel, Event(*event)) for channel, *event in rows]
 
 
 def counts(session: Session) -> list[Row]:

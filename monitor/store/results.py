@@ -2,11 +2,12 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any, Literal, NamedTuple, cast
 
+import numpy as np
 from sqlalchemy import (
     ColumnElement,
     FromClause,
@@ -16,6 +17,9 @@ from sqlalchemy import (
     and_,
     bindparam,
     exists,
+    func,
+    insert,
+    literal,
     select,
     tuple_,
     type_coerce,
@@ -23,6 +27,7 @@ from sqlalchemy import (
 
 from monitor.records import (
     RESULT_FIELDS,
+    WITHDRAWN,
     Instrument,
     Results,
     Row,
@@ -98,19 +103,77 @@ class Stored(NamedTuple):
     data_version: int
     window_start: date
     var_model: str
+    status: str
+    flags: str
 
 
-def stored(
-    session: Session, specification_id: int, start: date = date.min, end: date = date.max
-) -> dict[date, Stored]:
-    """The latest edition of each date."""
+def stored(session: Session, specification_id: int, start: date = date.min) -> dict[date, Stored]:
+    """The latest edition of each date, oldest first."""
     query = select(results.c.as_of, *results.c[Stored._fields]).where(
         results.c.specification_id == specification_id
     )
-    rows = session.execute(
-        query.where(results.c.as_of.between(start, end)).order_by(results.c.as_of, results.c.edition)
-    )
+    rows = session.execute(query.where(results.c.as_of >= start).order_by(results.c.as_of, results.c.edition))
     return {day: Stored(*rest) for day, *rest in rows}
+
+
+def for_the_rules(
+    session: Session, specification_id: int, names: Sequence[str], models: Sequence[str], level: float
+) -> Results:
+    """These columns of each date's latest edition, unless it is withdrawn, and the forecasts at one level."""
+    day = type_coerce(results.c.as_of, Text)
+    query = select(day, results.c.edition, *results.c[*names]).where(
+        results.c.specification_id == specification_id
+    )
+    newest = {row[0]: row for row in session.execute(query.order_by(results.c.as_of, results.c.edition))}
+    rows = [row for row in newest.values() if row.status != WITHDRAWN]
+    places = {(row[0], row[1]): place for place, row in enumerate(rows)}
+    figures = {(model, level): (np.full(len(rows), np.nan), np.full(len(rows), np.nan)) for model in models}
+    own = select(type_coerce(forecasts.c.as_of, Text), *forecasts.c["edition", "model", "var", "es"])
+    for as_of, edition, model, var, es in session.execute(
+        own.where(forecasts.c.specification_id == specification_id, forecasts.c.level == level)
+    ):
+        if (place := places.get((as_of, edition))) is not None:
+            figures[model, level][0][place], figures[model, level][1][place] = var, es
+    columns = {
+        name: np.array([row[2 + i] for row in rows], float if RESULT_FIELDS[name] is float else object)
+        for i, name in enumerate(names)
+    }
+    return Results({"as_of": np.array([row[0] for row in rows], "datetime64[D]"), **columns}, figures)
+
+
+def withdraw(session: Session, instrument: Instrument, days: Mapping[date, Stored], now: datetime) -> None:
+    """Add an edition that takes back each of these."""
+    common: Row = {"specification_id": instrument.specification.id, "data_version": instrument.data_version}
+    common |= {"computed_at": now, "status": WITHDRAWN, "n": 0, "flags": ""}
+    rows = [
+        {
+            **common,
+            "as_of": day,
+            "edition": own.edition + 1,
+            "window_start": own.window_start,
+            "var_model": own.var_model,
+        }
+        for day, own in days.items()
+    ]
+    if rows:
+        session.execute(insert(results), rows)
+
+
+def relabel(
+    session: Session, instrument: Instrument, day: date, edition: int, var_model: str, now: datetime
+) -> None:
+    """Add an edition with the same figures, under another active model."""
+    changed = {
+        "edition": edition + 1,
+        "var_model": var_model,
+        "data_version": instrument.data_version,
+        "computed_at": now,
+    }
+    for table in (results, forecasts):
+        copied = (literal(changed[own.name], own.type) if own.name in changed else own for own in table.c)
+        key = zip(_KEY, (instrument.specification.id, day, edition), strict=True)
+        source = select(*copied).where(*(table.c[name] == value for name, value in key))
+        session.execute(insert(table).from_select(table.c.keys(), source))
 
 
 def published_forecasts(
@@ -138,18 +201,20 @@ def read(session: Session, wanted: ResultFilter) -> list[StoredResult]:
     query = select(
         instruments.c.name,
         specifications.c.fingerprint,
-        instruments.c.units,
-        *specifications.c["id", "instrument_id"],
+        func.coalesce(specifications.c.units, instruments.c.units),
+        specifications.c.id,
+        specifications.c.instrument_id,
+        specifications.c.fingerprint == instruments.c.fingerprint,
     )
     query = query.join_from(instruments, specifications, None if wanted.editions == "all" else IN_FORCE)
     if wanted.instruments:
         query = query.where(instruments.c.name.in_(wanted.instruments))
     found: list[StoredResult] = []
-    for name, fingerprint, units, specification, owner in sorted(session.execute(query).all()):
+    for name, fingerprint, units, specification, owner, in_force in sorted(session.execute(query).all()):
         if len(found) == wanted.limit or (wanted.after and (name, fingerprint) < wanted.after[:2]):
             continue
         chosen = select(results).where(
-            results.c.specification_id == specification, *_conditions(wanted, owner)
+            results.c.specification_id == specification, *_conditions(wanted, owner, bool(in_force))
         )
         if wanted.after and (name, fingerprint) == wanted.after[:2]:
             chosen = chosen.where(tuple_(results.c.as_of, results.c.edition) > wanted.after[2:])
@@ -161,13 +226,17 @@ def read(session: Session, wanted: ResultFilter) -> list[StoredResult]:
 
 
 def last_until(
-    session: Session, instrument: Instrument, day: date, *, tested: bool = False
+    session: Session,
+    instrument: Instrument,
+    day: date,
+    editions: Editions = "published",
+    *,
+    tested: bool = False,
 ) -> StoredResult | None:
-    """The last result that was published by ``day``, or the last that has a verdict."""
+    """The last result up to ``day``, or the last that has a verdict."""
     specification = instrument.specification
-    query = select(results).where(
-        results.c.specification_id == specification.id, results.c.as_of <= day, results.c.edition == 0
-    )
+    query = select(results).where(results.c.specification_id == specification.id)
+    query = query.where(*_conditions(ResultFilter(end=day, editions=editions), instrument.id, True))
     query = (
         (query.where(results.c.status == "ok") if tested else query).order_by(results.c.as_of.desc()).limit(1)
     )
@@ -211,7 +280,7 @@ def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, StoredRe
     return found
 
 
-def _conditions(wanted: ResultFilter, instrument_id: int) -> Iterator[ColumnElement[bool]]:
+def _conditions(wanted: ResultFilter, instrument_id: int, in_force: bool) -> Iterator[ColumnElement[bool]]:
     yield results.c.as_of.between(wanted.start or date.min, wanted.end or date.max)
     if wanted.verdict:
         yield (
@@ -220,9 +289,11 @@ def _conditions(wanted: ResultFilter, instrument_id: int) -> Iterator[ColumnElem
             else results.c.rejected == (wanted.verdict == "rejected")
         )
     if wanted.rule:
+        own = ~alerts.c.superseded if in_force else alerts.c.specification_id == results.c.specification_id
+        own = own & ~alerts.c.withdrawn if wanted.editions == "latest" else own
         yield exists().where(
             alerts.c.instrument_id == instrument_id,
-            alerts.c.specification_id.is_(None) | (alerts.c.specification_id == results.c.specification_id),
+            alerts.c.specification_id.is_(None) | own,
             alerts.c.rule == wanted.rule,
             alerts.c.fired_on <= results.c.as_of,
             alerts.c.resolved_on.is_(None) | (alerts.c.resolved_on > results.c.as_of),
@@ -230,6 +301,7 @@ def _conditions(wanted: ResultFilter, instrument_id: int) -> Iterator[ColumnElem
     if wanted.editions == "published":
         yield results.c.edition == 0
     elif wanted.editions == "latest":
+        yield results.c.status != WITHDRAWN
         later = results.alias()
         same = (later.c.specification_id == results.c.specification_id) & (later.c.as_of == results.c.as_of)
         yield ~exists().where(same, later.c.edition > results.c.edition)

@@ -11,12 +11,13 @@ from monitor.store.database import Session
 
 
 @cache
-def specify(method: Method) -> tuple[str, Row]:
+def specify(method: Method, series: str = "") -> tuple[str, Row]:
     """A fingerprint, and the settings in full.
 
     Only what differs from the defaults is hashed, so a version that adds a setting recomputes nothing.
     """
     chosen = _without_empty(method.model_dump(mode="json", exclude_defaults=True))
+    chosen |= {"series": series} if series else {}
     fingerprint = hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:12]
     return fingerprint, method.model_dump(mode="json")
 

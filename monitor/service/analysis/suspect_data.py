@@ -76,9 +76,12 @@ def window_flags(
         places = np.flatnonzero(at)
         if places.size:
             flags[name] = np.searchsorted(places, stop) > np.searchsorted(places, start + reach)
-    for name, days in marked.items():
-        if days.size:
-            flags[name] = np.searchsorted(days, dates[stop - 1], side="right") > np.searchsorted(
-                days, dates[start]
-            )
-    return flags
+    return flags | marked_windows(dates, start, stop, marked)
+
+
+def marked_windows(dates: Dates, start: Ints, stop: Ints, marked: Mapping[str, Dates]) -> dict[str, Bools]:
+    return {
+        name: np.searchsorted(days, dates[stop - 1], side="right") > np.searchsorted(days, dates[start])
+        for name, days in marked.items()
+        if days.size
+    }

@@ -32,6 +32,9 @@ class WindowSet:
     def __len__(self) -> int:
         return len(self.start)
 
+    def select(self, which: Bools) -> "WindowSet | None":
+        return replace(self, start=self.start[which], stop=self.stop[which]) if which.any() else None
+
     def split(self, size: int = CHUNK_WINDOWS) -> Iterator["WindowSet"]:
         for first in range(0, len(self), size):
             start, stop = self.start[first : first + size], self.stop[first : first + size]

@@ -13,11 +13,12 @@ import structlog
 
 from monitor.config.channels import Channel
 from monitor.errors import SendError
-from monitor.records import Delivery
+from monitor.records import Delivery, Heard
 from monitor.service.analysis.workers import in_order, threads
+from monitor.service.notify.audience import notice_restore
 from monitor.service.notify.silences import apply_silences
-from monitor.store import outbox
-from monitor.store.database import Database
+from monitor.store import heard, journal, outbox
+from monitor.store.database import Database, Session
 from monitor.store.locks import try_lock
 from monitor.store.outbox import State
 
@@ -33,6 +34,8 @@ class Sender:
     database: Database
     clock: Callable[[], datetime]
     stopping: Callable[[], bool] = bool
+    owner: str | None = None
+    """The config whose channels these are. It leaves the events of other configs' instruments to them."""
 
     def deliver_all(self, channels: tuple[Channel, ...]) -> dict[str, str]:
         """Try every channel now, side by side. Gives those that still have events waiting, and why."""
@@ -61,9 +64,10 @@ class Sender:
 
     def _deliver(self, channel: Channel, eager: bool) -> str | None:
         """It stops at the first failure. ``eager`` skips our own backoff, but not a Retry-After."""
-        apply_silences(self.database, channel, now := self.clock())
+        notice_restore(self.database, now := self.clock())
+        apply_silences(self.database, channel, self.owner, now)
         with self.database.reading() as session:
-            waiting = outbox.waiting(session, channel.name)
+            waiting = outbox.waiting(session, channel.name, self.owner)
         held = set()
         for own in waiting:
             if own.attempted_at and own.next_attempt_at and own.next_attempt_at > now:
@@ -75,7 +79,9 @@ class Sender:
         ):
             if self.stopping():
                 break
-            if failure := self._attempt(channel, message):
+            failure = self._attempt(channel, message)
+            journal.catch_up(self.database)
+            if failure:
                 return failure
         return None
 
@@ -90,6 +96,8 @@ class Sender:
             failure = SendError(f"unexpected {type(error).__name__}; the log has the details")
         now = self.clock()
         with self.database.writing() as session:
+            if failure is None or failure.final:  # a receiver that refuses for good is not told again
+                _note_heard(session, channel, message)
             if failure is None:
                 outbox.record_attempt(session, ids, State.SENT, now, error=None, next_attempt_at=None)
                 return None
@@ -121,6 +129,17 @@ class Sender:
                 retry_in_seconds=wait.total_seconds(),
             )
         return str(failure)
+
+
+def _note_heard(session: Session, channel: Channel, message: list[Delivery]) -> None:
+    stored, views = (
+        heard.of(session, {own.event.data["instrument"] for own in message}),
+        dict[heard.Key, Heard](),
+    )
+    for own in message:
+        key = own.event.data["instrument"], channel.name
+        views[key] = (views.get(key) or stored.get(key) or Heard(address=channel.address)).after(own.event)
+    heard.save(session, views)
 
 
 def _messages(channel: Channel, waiting: list[Delivery]) -> Iterator[list[Delivery]]:

@@ -9,28 +9,28 @@ from monitor.store.database import Database, Session
 from monitor.store.outbox import State
 
 
-def apply_silences(database: Database, channel: Channel, now: datetime) -> None:
+def apply_silences(database: Database, channel: Channel, owner: str | None, now: datetime) -> None:
     """The log hears everything, and a machine hears of every switch, since its VaR depends on that."""
     if channel.type == "log":
         return
     with database.reading() as session:
-        if not _changes(session, channel, now):
+        if not _changes(session, channel, owner, now):
             return
     with database.writing() as session:
-        for delivery_id, state in _changes(session, channel, now).items():
+        for delivery_id, state in _changes(session, channel, owner, now).items():
             outbox.mark(session, [delivery_id], state, next_attempt_at=None, queued_at=now)
 
 
-def _changes(session: Session, channel: Channel, now: datetime) -> dict[int, State]:
+def _changes(session: Session, channel: Channel, owner: str | None, now: datetime) -> dict[int, State]:
     silences, held = (
         trail.active_silences(session, now),
-        outbox.waiting(session, channel.name, State.SILENCED),
+        outbox.waiting(session, channel.name, owner, State.SILENCED),
     )
     if not silences and not held:
         return {}
     unheard = {own.event.data["alert_id"]: own.id for own in held}
     changes = {own.id: State.PENDING for own in held if not _is_covered(own, silences)}
-    for own in outbox.waiting(session, channel.name):
+    for own in outbox.waiting(session, channel.name, owner):
         kind, alert = own.event.type, own.event.data.get("alert_id")
         if kind == EventType.FIRING and _is_covered(own, silences):
             changes[own.id], unheard[alert] = State.SILENCED, own.id

@@ -2,24 +2,18 @@
 
 from dataclasses import replace
 
-from monitor.alerts import messages
+from monitor.alerts.rules.decisions import Holds, holds
 from monitor.alerts.rules.state_machine import wanted_model
 from monitor.config.method import Method
-from monitor.records import Actor, Instrument, Row, StoredResult, Switch, figure, level_label
-from monitor.service.notify.events import InstrumentUpdate
-from monitor.store import alerts, trail
+from monitor.records import Cause, Decision, Instrument, StoredResult, Switch, figure, level_label
+from monitor.service.notify.update import InstrumentUpdate
+from monitor.store import alerts
 
-MONITOR = "garch-monitor"
+NEW_SETTINGS = "the settings changed, and history was replayed under the new ones"
 
 
-def held_model(instrument: Instrument, method: Method) -> str | None:
-    """The model that the rules may not change: a pinned one, or under manual switching the one last approved."""
-    if instrument.pinned in method.var_models:
-        return instrument.pinned
-    if not instrument.manual:
-        return None
-    told = instrument.announced.get("var_model")
-    return told if told in method.var_models else method.model.null
+def holds_of(instrument: Instrument, method: Method) -> Holds:
+    return holds(instrument.decisions, instrument.manual, method)
 
 
 def proposal(instrument: Instrument, method: Method) -> str | None:
@@ -31,44 +25,64 @@ def proposal(instrument: Instrument, method: Method) -> str | None:
     return wanted if wanted != state.var_model else None
 
 
-def switch_now(
-    update: InstrumentUpdate, method: Method, latest: StoredResult, model: str, reason: str
-) -> None:
+def is_being_replayed(instrument: Instrument) -> bool:
+    """Whether its stored state is known not to be that of the data and settings now in force."""
+    return instrument.specification.pending not in (None, Cause.UPGRADE)
+
+
+def decide(update: InstrumentUpdate, method: Method, latest: StoredResult, decision: Decision) -> None:
     """It takes effect for the forecast of the latest result, which itself stays as published."""
+    update.change(decisions=(*update.instrument.decisions, decision))
     specification = update.instrument.specification
     state = specification.state
-    if state is None or state.var_model == model:
-        return
-    switch = Switch(latest["as_of"], state.var_model, model, None, reason, replayed=not specification.live)
-    alerts.switch(update.session, update.instrument, switch)
-    last_var = figure(latest, f"var_{level_label(method.backtest_level)}_{model}")
-    update.advance(replace(specification, state=replace(state, var_model=model, last_var=last_var)))
-    if specification.live:
-        update.switched(switch, _figures(update, method, latest, state.var_model, model))
+    if state is None or decision.as_of != latest["as_of"]:
+        return  # the replay that is under way will come to it
+    model = holds_of(update.instrument, method).now or wanted_model(state.firing, method)
+    if model != state.var_model:
+        update.switch = Switch(latest["as_of"], state.var_model, model, None, decision.reason, replayed=False)
+        alerts.switch(update.session, update.instrument, update.switch)
+        last_var = figure(latest, f"var_{level_label(method.backtest_level)}_{model}")
+        update.advance(replace(specification, state=replace(state, var_model=model, last_var=last_var)))
+        update.remember(var_model=model)
 
 
-def settle(
-    update: InstrumentUpdate, method: Method, latest: StoredResult, reason: str = "the settings changed"
-) -> None:
-    """Make the active model the one that is due, and tell the channels of a new proposal."""
-    instrument = update.instrument
-    assert instrument.specification.state is not None
-    wanted = wanted_model(instrument.specification.state.firing, method)
-    switch_now(update, method, latest, held_model(instrument, method) or wanted, reason)
-
-    instrument = update.instrument
-    state, proposed = instrument.specification.state, proposal(instrument, method)
-    if state and instrument.specification.live and proposed != instrument.announced.get("proposed"):
-        update.remember(proposed=proposed)
-        if proposed:
-            firing = [rule for rule in state.firing if rule in method.var.switch_on]
-            why = f"{' and '.join(firing)} firing" if firing else "no rule that switches is firing"
-            update.proposed({**_figures(update, method, latest, state.var_model, proposed), "reason": why})
-            actor = Actor(MONITOR, update.now, why)
-            trail.add(update.session, actor, "propose", instrument.name, f"{state.var_model} -> {proposed}")
-
-
-def _figures(update: InstrumentUpdate, method: Method, latest: StoredResult, old: str, new: str) -> Row:
-    return messages.with_models(
-        messages.figures(latest, method, latest["position"], update.instrument.units), old, new
+def last_switch(update: InstrumentUpdate, latest: StoredResult, old: str, new: str) -> Switch:
+    """How to tell of a change of model that was not told on its day."""
+    if update.switch and update.switch.new_model == new:
+        return replace(update.switch, old_model=old)
+    switch = Switch(
+        latest["as_of"], old, new, None, NEW_SETTINGS if old != new else "it has not switched", True
     )
+    for past in alerts.read_switches(update.session, [update.instrument.name])[-1:]:
+        if past["new_model"] == new:
+            switch = replace(switch, rule=past["rule"], reason=f"on {past['switched_on']}, {past['reason']}")
+    return switch
+
+
+def why_proposed(instrument: Instrument, method: Method) -> str:
+    state = instrument.specification.state
+    firing = [rule for rule in (state.firing if state else ()) if rule in method.var.switch_on]
+    return f"{' and '.join(firing)} firing" if firing else "no rule that switches is firing"
+
+
+def why_lapsed(instrument: Instrument) -> str:
+    if instrument.pinned:
+        return f"the model is pinned to {instrument.pinned}"
+    return "the rules no longer ask for it" if instrument.manual else "switching is automatic now"
+
+
+def log_changes(update: InstrumentUpdate, method: Method, latest: StoredResult) -> None:
+    """Add to the trail each change of model or of proposal that it does not have yet."""
+    instrument, told = update.instrument, update.instrument.announced
+    assert instrument.specification.state is not None
+    model, proposed = instrument.specification.state.var_model, proposal(instrument, method)
+    first: str = told.get("first_model", method.model.null)
+    if (old := told.get("var_model", first)) != model:
+        switch = last_switch(update, latest, old, model)
+        update.log("switch", f"{old} -> {model} on {switch.switched_on}", switch.reason)
+    if proposed != told.get("proposed"):
+        if told.get("proposed") not in (None, model):
+            update.log("lapse", f"the proposal of {told['proposed']}", why_lapsed(instrument))
+        if proposed:
+            update.log("propose", f"{model} -> {proposed}", why_proposed(instrument, method))
+    update.change(announced={"first_model": first, "var_model": model, "proposed": proposed})

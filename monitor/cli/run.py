@@ -41,7 +41,10 @@ def backfill(
     workers: Workers = None,
     scheduler: Annotated[str | None, text_option("ADDRESS", "Fit on this Dask cluster.")] = None,
     recompute: Annotated[
-        bool, typer.Option("--recompute", help="Add corrected results where data was revised.")
+        bool,
+        typer.Option(
+            "--recompute", help="Changes nothing: every cycle corrects results where data was revised."
+        ),
     ] = False,
 ) -> None:
     """Compute history without notifying anyone. If it is interrupted, run it again to continue.
@@ -62,5 +65,4 @@ def backfill(
         as_of=as_of,
         workers=workers,
         scheduler=scheduler,
-        recompute=recompute,
     )

@@ -22,7 +22,6 @@ from monitor.errors import ConfigError, MonitorError
 from monitor.service.analysis.workers import Stopped
 from monitor.service.cycle.job import Job, Outcome
 from monitor.service.cycle.run import run_once
-from monitor.service.notify.delivery import Sender
 from monitor.store.database import Database
 
 Report = Callable[[str | None], None]
@@ -95,7 +94,7 @@ def _forever(job: Job, load: Callable[[], Config], report: Report | None) -> int
         while reports:
             with suppress(MonitorError):  # the log's lines go first, or they would bury the report
                 logs = tuple(own for own in job.config.channels if own.type == "log")
-                Sender(job.database, job.clock).deliver_all(logs)
+                job.sender.deliver_all(logs)
             reports.pop()(server.url)
 
     daemon = Daemon(job, load, after_cycle)

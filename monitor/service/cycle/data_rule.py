@@ -1,6 +1,7 @@
 """The `data` rule: it goes by the clock and the feed, so it is never replayed."""
 
 import hashlib
+from dataclasses import replace
 from datetime import date
 
 import structlog
@@ -11,7 +12,8 @@ from monitor.records import Alert, Instrument, StoredResult
 from monitor.registry import DATA_RULE
 from monitor.service.analysis.lateness import lateness
 from monitor.service.cycle.batch import Batch
-from monitor.service.notify.events import InstrumentUpdate
+from monitor.service.notify.reconcile import DATA_IN_ORDER
+from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import alerts
 
 
@@ -24,13 +26,16 @@ def watch_data(batch: Batch, update: InstrumentUpdate, latest: StoredResult | No
     if problem:
         batch.outcome.problems[name] = problem
         structlog.get_logger().error("no current verdict", instrument=name, cause=problem)
-    if (problem, failures) != (instrument.problem, instrument.failures):
-        update.change(problem=problem, failures=failures)
+    update.change(problem=problem, failures=failures)
     if job.notify:
         if job.as_of and latest is None:
             untested = None  # it is --as-of that has cut the history short
-        late = lateness(instrument.last_date, settings, job.clock(), job.as_of)
-        step(update, _trouble(update.instrument, settings, failure, untested, late), job.today)
+        # A run for an earlier date must not resolve what the clock has fired.
+        as_of = job.as_of and max(job.as_of, instrument.data_since or job.as_of)
+        late = lateness(instrument.last_date, settings, job.clock(), as_of)
+        untested = failure if name in batch.held else untested
+        failure = None if name in batch.held else failure
+        _step(update, _trouble(update.instrument, settings, failure, untested, late), job.today)
 
 
 def _untested(instrument: Instrument, settings: Watched, latest: StoredResult | None) -> str | None:
@@ -63,27 +68,21 @@ def _trouble(
     return (None if failure else untested) or late or (failure and instrument.data_reason)
 
 
-def step(
-    update: InstrumentUpdate, reason: str | None, today: date, calm: str = "the data is in order again"
-) -> None:
+def _step(update: InstrumentUpdate, reason: str | None, today: date) -> None:
     session, instrument = update.session, update.instrument
     since = instrument.data_since
     if reason and not since:
         earlier = len(alerts.read(session, alerts.AlertFilter([instrument.name], DATA_RULE)))
         identity = hashlib.sha256(f"{instrument.name}\ndata\n{earlier}".encode()).hexdigest()[:12]
         last = instrument.last_date and instrument.last_date.isoformat()
-        alert = Alert(
-            identity,
-            DATA_RULE,
-            since := today,
-            False,
-            {"as_of": str(today), "last_date": last, "reason": reason},
+        details = {"as_of": str(today), "last_date": last, "reason": reason}
+        update.firing(
+            alerts.fire(session, instrument, Alert(identity, DATA_RULE, since := today, False, details)), {}
         )
-        alerts.fire(session, instrument, alert)
-        update.firing(alert, {})
     elif since and not reason:
-        alert, since = alerts.get(session, update.told_alerts[DATA_RULE]), None
-        alerts.resolve(session, alert.id, max(today, alert.fired_on))
-        update.resolved(alert, {"as_of": str(today), "reason": calm})
-    if reason != instrument.data_reason:
-        update.change(data_since=since, data_reason=reason)
+        since = None
+        for alert in alerts.current(session, instrument, firing=True):
+            if alert.rule == DATA_RULE:
+                alerts.save(session, replace(alert, resolved_on=max(today, alert.fired_on)))
+                update.resolved(alert, {"as_of": str(today), "reason": DATA_IN_ORDER})
+    update.change(data_since=since, data_reason=reason)

@@ -3,11 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
-from functools import partial
+from functools import cached_property, partial
 
 from monitor.config.settings import Config
 from monitor.service.analysis.workers import Progress, default_workers
+from monitor.service.notify.delivery import Sender
+from monitor.service.ownership import owner_of
 from monitor.store.database import Database
+
+
+class Outdated(Exception):
+    """Another process has run the config file as it is now, and these older settings would undo its work."""
 
 
 @dataclass(frozen=True)
@@ -20,11 +26,24 @@ class Job:
     scheduler: str | None = None
     """The address of a Dask scheduler that is to do the fitting."""
     notify: bool = True
-    recompute: bool = False
     only: frozenset[str] | None = None
     """The keys of the config entries to pull, when not all."""
+    reloads: bool = False
+    """Whether to raise `Outdated`, and do nothing, if a newer version of the config has been run."""
     progress: Progress = field(default_factory=Progress)
     stopping: Callable[[], bool] = bool
+
+    @cached_property
+    def owner(self) -> str:
+        return owner_of(self.config, self.database)
+
+    @property
+    def sender(self) -> Sender:
+        return Sender(self.database, self.clock, self.stopping, self.owner)
+
+    def is_before(self, last_date: date | None) -> bool:
+        """Whether ``as_of`` is earlier than an instrument's data. Such a run leaves the instrument alone."""
+        return bool(self.as_of and last_date and self.as_of < last_date)
 
     @property
     def last_day(self) -> date:

@@ -5,6 +5,7 @@ its returns as they were, but for rounding.
 """
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from monitor.records import Dates, Observations, Places, Pull, Revision, Values,
 from monitor.stats.arrays import Bools
 
 _SINGLE_PRECISION = 5e-5  # percent: some vendors' adjusted prices wobble in their seventh digit
+_NEGLIGIBLE = 1e-3  # of the mean size of the returns
 
 
 @dataclass(frozen=True)
@@ -20,14 +22,18 @@ class Merge:
     remove: Dates
     add: Observations
     revisions: list[Revision]
+    agreeing: int
+    """The stored returns within the pull's range that it confirms. A zero confirms nothing."""
+    differing: int
+    """Those that it changes, or lacks."""
 
 
 def merge(
-    pull: Pull, stored: Observations, previous: Observations, last_stored: np.datetime64 | None
+    pull: Pull, stored: Observations, previous: Observations, last_stored: date | None, *, whole: bool = False
 ) -> Merge:
-    """``stored`` holds the stored days in the pull's range, and ``previous`` the usable one before them.
+    """``stored`` holds the days that the pull speaks for, and ``previous`` the usable one before them.
 
-    Days outside that range are left alone, so a source may hold only its newest days.
+    Other days are left alone, so a source may hold only its newest days. A ``whole`` pull is taken exactly as it is.
     """
     new = pull.observations
     _, in_new, in_stored = np.intersect1d(new.dates, stored.dates, assume_unique=True, return_indices=True)
@@ -35,12 +41,12 @@ def merge(
     old.values[in_new], old.returns[in_new] = stored.values[in_stored], stored.returns[in_stored]
     known, returns = ~np.isnan(old.values), new.returns.copy()
 
-    tolerance = _rounding(new.values, old.values) if pull.kind == "price" else 1e-9 * np.abs(returns)
+    tolerance = 1e-9 * np.abs(returns) if whole else _rounding(pull, old.values)
     usable = np.flatnonzero(new.values > 0) if pull.kind == "price" else np.arange(len(new))
-    if pull.kind in ("price", "level") and usable.size and np.isnan(returns[usable[0]]):
+    if not whole and pull.kind in ("price", "level") and usable.size and np.isnan(returns[usable[0]]):
         returns[usable[0]] = _first_return(pull, old, previous, usable, tolerance)
     revised = known & ~_same(returns, old.returns, tolerance)
-    late = ~known & (new.dates < last_stored) if last_stored is not None else np.zeros(len(new), bool)
+    late = ~known & (new.dates < np.datetime64(last_stored or date.min))
     withdrawn = stored[~np.isin(stored.dates, new.dates)]
     returns[known & ~revised] = old.returns[known & ~revised]
 
@@ -59,7 +65,12 @@ def merge(
     ]
     written = revised | (new.values != old.values)
     remove = np.concatenate([new.dates[known & written], withdrawn.dates])
-    return Merge(remove, Observations(new.dates, new.values, returns)[written], revisions)
+    compared = ~np.isnan(new.returns + old.returns)
+    agreeing = int(np.sum(compared & ~revised & (returns != 0)))
+    differing = int(np.sum(compared & revised) + np.sum(withdrawn.dates < new.dates[-1]))
+    return Merge(
+        remove, Observations(new.dates, new.values, returns)[written], revisions, agreeing, differing
+    )
 
 
 def _same(new: Values, old: Values, tolerance: Values) -> Bools:
@@ -85,19 +96,36 @@ def _first_return(
     return float(changes(np.array([previous.values[0] * factor, new.values[first]]), pull.kind)[1])
 
 
-def _rounding(new: Values, old: Values) -> Values:
-    """How far each return can move, in percent, when both its prices are rescaled and rounded again."""
+def _rounding(pull: Pull, old: Values) -> Values:
+    """How far each return can move by a vendor's rounding alone.
+
+    One changed value is a correction, however small. When many change at once, they were rescaled or rounded again.
+    """
+    new, returns, is_price = pull.observations.values, pull.observations.returns, pull.kind == "price"
     known = ~np.isnan(old)
     changed = known & (new != old)
+    least = (
+        np.full(len(new), _SINGLE_PRECISION)
+        if is_price
+        else 2e-7 * np.abs(new if pull.kind == "level" else returns)
+    )
     if changed.sum() < 2:
-        return np.full(len(new), _SINGLE_PRECISION)
+        return least
     with np.errstate(divide="ignore", invalid="ignore"):
-        error = np.nan_to_num(50 * (_tick(new) / np.abs(new) + _tick(old[known]) / np.abs(old)), posinf=0)
-    # Rounding leaves some prices as they were after a small dividend, so most of them speak for all.
-    both = (changed & np.roll(changed, 1)) | (changed.sum() > known.sum() / 2)
-    return np.asarray(_SINGLE_PRECISION + both * (error + np.roll(error, 1)))
+        ticks = _tick(new), _tick(old[known])
+        if is_price:
+            error = np.nan_to_num(50 * (ticks[0] / np.abs(new) + ticks[1] / np.abs(old)), posinf=0)
+        else:
+            in_fractions = pull.kind != "level" and np.nansum(np.abs(returns)) > 10 * np.abs(new).sum()
+            error = np.full(len(new), sum(ticks) / 2 * (110 if in_fractions else 1.1))
+    if pull.kind in ("price", "level"):
+        error = error + np.roll(error, 1)
+    # Rounding leaves some prices as they were after a small dividend, so a good part of them speaks for all.
+    if changed.sum() > min(known.sum() / 2, max(known.sum() / 10, 10)):
+        return np.asarray(least + error + _NEGLIGIBLE * np.abs(np.nan_to_num(returns)).mean())
+    return np.asarray(least + is_price * (changed & np.roll(changed, 1)) * error)
 
 
-def _tick(prices: Values) -> float:
-    """The last decimal that these prices are given to."""
-    return 10.0 ** -next((count for count in range(9) if (prices.round(count) == prices).all()), 16)
+def _tick(values: Values) -> float:
+    """The last decimal that these values are given to."""
+    return 10.0 ** -next((count for count in range(9) if (values.round(count) == values).all()), 16)

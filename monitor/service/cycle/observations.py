@@ -1,66 +1,92 @@
-"""Store what a pull brought."""
+"""Store what a pull brought. Observations belong to their source: those of two series are never mixed."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import date
 
 import numpy as np
 import structlog
 
-from monitor.config.settings import Exclusion
-from monitor.records import Instrument, Observations, Pull, Revision, number
+from monitor.config.settings import Exclusion, Watched
+from monitor.records import Cause, Instrument, Observations, Origin, Pull, Revision, number
+from monitor.service.cycle.comparison import Treatment, compare
 from monitor.service.cycle.merge import merge
+from monitor.service.cycle.sources import Pulled
+from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import instruments, observations
 from monitor.store.database import Session
 
 
-def observe(
-    session: Session, instrument: Instrument, pull: Pull, exclusions: Sequence[Exclusion], now: datetime
-) -> None:
-    digest, last = _digest(pull.observations), instrument.last_date
-    revisions = _store(session, instrument, pull) if digest != instrument.digest else []
-    for exclusion in exclusions:
-        revisions += _exclude(session, instrument, exclusion, pull.kind)
-    if not revisions and (digest, pull.units) == (instrument.digest, instrument.units):
-        return
-
-    version, first = instrument.data_version + bool(revisions), instrument.first_return
+def observe(update: InstrumentUpdate, pulled: Pulled) -> None:
+    """Raises `HeldError` if the source contradicts what is stored."""
+    session, settings, pull, old = update.session, pulled.settings, pulled.pull, update.instrument
+    revisions = []
+    if isinstance(pull, Pull):
+        revisions = _take(update, settings, pull, replace(pulled.origin, kind=pull.kind))
+    elif old.origin and old.origin.key != pulled.origin.key:
+        update.change(held="the config names a new source, which has given no data yet")
+    if origin := update.instrument.origin:
+        for exclusion in settings.exclude:
+            revisions += _exclude(session, update.instrument, exclusion, origin.kind)
     if revisions:
-        reasons = {own.date: own.reason for own in exclusions}
-        # A day that changed twice keeps its first old figures, which are the ones that results saw.
-        by_date = {own.date: replace(own, reason=reasons.get(own.date)) for own in reversed(revisions)}
-        observations.record_revisions(session, instrument.id, version, list(by_date.values()), now)
-        structlog.get_logger().warning(
-            "past data changed; stored results stay as published, and `backfill --recompute` adds corrected ones",
-            instrument=instrument.name,
-            days=len(by_date),
-            first=str(min(by_date)),
-            last=str(max(by_date)),
-        )
-    if revisions or first is None:
-        first = observations.first_return(session, instrument.id)
-    end = pull.observations.dates[-1].item()
-    state = {"first_return": first, "last_date": max(end, last or end), "data_version": version}
-    instruments.change(session, instrument.id, digest=digest, units=pull.units, **state)
+        _record(update, revisions, {own.date: own.reason for own in settings.exclude})
+    if revisions or (isinstance(pull, Pull) and old.first_return is None):
+        first, last = observations.first_return(session, old.id), observations.last_date(session, old.id)
+        update.change(first_return=first, last_date=last)
 
 
-def _store(session: Session, instrument: Instrument, pull: Pull) -> list[Revision]:
-    """A pull that begins with all of the last one is compared with the store only from there on."""
-    seen, last = pull.observations, instrument.last_date
+def _take(update: InstrumentUpdate, settings: Watched, pull: Pull, origin: Origin) -> list[Revision]:
+    session, instrument, seen = update.session, update.instrument, pull.observations
+    old, digest, merged = instrument.origin or origin, _digest(seen), None
+    origin = replace(origin, series=old.series, earlier=old.earlier)
     count = int((instrument.digest or "0").partition(":")[0])
-    continues = 0 < count < len(seen) and _digest(seen[:count]) == instrument.digest
-    start, fresh = (
-        ((seen.dates[count - 1] + 1).item(), seen[count:]) if continues else (seen.dates[0].item(), seen)
+    if instrument.last_date is None:
+        merged = merge(pull, seen[:0], seen[:0], None)
+    elif instrument.request or old.kind != pull.kind or _digest(seen[:count]) != instrument.digest:
+        treatment, merged = compare(session, instrument, settings, pull, origin)
+        if treatment is Treatment.ANOTHER_SERIES:
+            origin = _start_another_series(update, old, origin)
+    elif count < len(seen):  # it begins with all of the last pull, so only the rest needs a look
+        start, fresh = (seen.dates[count - 1] + 1).item(), seen[count:]
+        stored = previous = fresh[:0]
+        if instrument.last_date >= start:
+            stored = observations.between(session, instrument.id, start, seen.dates[-1].item())
+        if np.isnan(fresh.returns[0]) and not (seen.values[:count] > 0).any():
+            previous = observations.before(session, instrument.id, start, positive=pull.kind == "price")
+        merged = merge(replace(pull, observations=fresh), stored, previous, instrument.last_date)
+    if merged:
+        observations.replace(session, instrument.id, merged.remove, merged.add)
+    if instrument.request == "rebuild":
+        update.advance(instrument.specification.to_replay(Cause.REBUILD))
+    last = max(seen.dates[-1].item(), instrument.last_date or date.min)
+    update.change(digest=digest, units=pull.units, origin=origin, last_date=last, held=None, request=None)
+    return merged.revisions if merged else []
+
+
+def _start_another_series(update: InstrumentUpdate, old: Origin, new: Origin) -> Origin:
+    """It gets a record of its own, so that no backtest sets one series' VaR against another's returns."""
+    instruments.keep_units(update.session, update.instrument)
+    update.log("replace", "the observations", "the config names another series")
+    series = old.earlier.get(new.key, new.key)
+    return replace(new, series=series, earlier={**old.earlier, old.key: old.series})
+
+
+def _record(update: InstrumentUpdate, revisions: list[Revision], reasons: dict[date, str]) -> None:
+    # A day that changed twice keeps its first old figures, which are the ones that results saw.
+    by_date = {own.date: replace(own, reason=reasons.get(own.date)) for own in reversed(revisions)}
+    instrument = update.instrument
+    observations.record_revisions(
+        update.session, instrument.id, instrument.data_version + 1, list(by_date.values()), update.now
     )
-    stored = previous = fresh[:0]
-    if last and last >= start:
-        stored = observations.between(session, instrument.id, start, seen.dates[-1].item())
-    if last and np.isnan(fresh.returns[0]) and not (continues and (seen.values[:count] > 0).any()):
-        previous = observations.before(session, instrument.id, start, positive=pull.kind == "price")
-    merged = merge(replace(pull, observations=fresh), stored, previous, np.datetime64(last) if last else None)
-    observations.replace(session, instrument.id, merged.remove, merged.add)
-    return merged.revisions
+    update.change(data_version=instrument.data_version + 1)
+    update.advance(instrument.specification.to_replay(Cause.DATA))
+    structlog.get_logger().warning(
+        "past data changed; its windows are tested again, and what was published is kept",
+        instrument=instrument.name,
+        days=len(by_date),
+        first=str(min(by_date)),
+        last=str(max(by_date)),
+    )
 
 
 def _exclude(session: Session, instrument: Instrument, exclusion: Exclusion, kind: str) -> list[Revision]:

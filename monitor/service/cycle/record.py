@@ -1,89 +1,94 @@
-"""Step 4: store results, with the alerts, switches and events that they cause."""
+"""Step 4: store new results, with the alerts, switches and events that they cause."""
 
 import hashlib
-from bisect import bisect_right
 from dataclasses import replace
 from datetime import date
 
-import numpy as np
-
 from monitor.alerts import messages
 from monitor.alerts.rules.state_machine import Change
+from monitor.config.method import Method
 from monitor.config.settings import Watched
-from monitor.records import Actor, Alert, Instrument, ResultRow, Results, Switch
+from monitor.records import Alert, ResultRow, Row, Switch
 from monitor.service.analysis.diagnosis import diagnosis
 from monitor.service.cycle.judge import Judged
-from monitor.service.notify.events import InstrumentUpdate
-from monitor.service.notify.switching import MONITOR
-from monitor.store import alerts, observations, results, trail
-
-
-def alert_id(instrument: Instrument, rule: str, fired_on: date) -> str:
-    """The same history gives the same ids, however it is split into runs."""
-    identity = f"{instrument.name}\n{instrument.specification.fingerprint}\n{rule}\n{fired_on}"
-    return hashlib.sha256(identity.encode()).hexdigest()[:12]
+from monitor.service.notify.update import InstrumentUpdate
+from monitor.store import alerts, observations, results
 
 
 def record(update: InstrumentUpdate, settings: Watched, judged: Judged) -> int:
-    """Gives the number of results that were added."""
-    past, new, verdict = judged
-    added = _record_past(update, settings, past) if len(past) else 0
-    if len(new):
-        results.add(update.session, update.instrument, new, verdict.var_models, settings.position, update.now)
-        for change in verdict.changes:
-            _record_change(update, settings, change, new.row(change.index))
-        through = new.columns["as_of"][-1].item()
-        update.advance(replace(update.instrument.specification, state=verdict.state, judged_through=through))
-    return added + len(new)
-
-
-def _record_past(update: InstrumentUpdate, settings: Watched, found: Results) -> int:
-    """A late day, or a correction, gets the model that was active then."""
-    session, instrument, dates = update.session, update.instrument, found.columns["as_of"].tolist()
-    stored = results.stored(session, instrument.specification.id, dates[0], dates[-1])
-    found = found[
-        np.array([day not in stored or stored[day].data_version < instrument.data_version for day in dates])
-    ]
-    switches, dates = alerts.read_switches(session, [instrument.name]), found.columns["as_of"].tolist()
-    models = [settings.model.null] + [switch["new_model"] for switch in switches]
-    days = [switch["switched_on"] for switch in switches]
-    active = [stored[day].var_model if day in stored else models[bisect_right(days, day)] for day in dates]
-    editions = [stored[day].edition + 1 if day in stored else 0 for day in dates]
-    results.add(session, instrument, found, active, settings.position, update.now, editions)
+    """Gives the number of results. While a replay is pending, the alerts are left to it."""
+    (found, verdict), specification = judged, update.instrument.specification
+    dates, published = found.columns["as_of"].tolist(), specification.published_through or date.min
+    editions = [0] * len(dates)
+    if dates[0] <= published:  # a withdrawn day has come back
+        stored = results.stored(update.session, specification.id, dates[0])
+        editions = [stored[day].edition + 1 if day in stored else 0 for day in dates]
+    results.add(
+        update.session, update.instrument, found, verdict.var_models, settings.position, update.now, editions
+    )
+    for change in verdict.changes:
+        _record_change(update, settings.method, change, found.row(change.index), editions[change.index] > 0)
+    through = {"judged_through": dates[-1], "published_through": max(dates[-1], published)}
+    update.advance(replace(specification, state=verdict.state, **through))
     return len(found)
 
 
-def _record_change(update: InstrumentUpdate, settings: Watched, change: Change, result: ResultRow) -> None:
-    session, instrument, method, day = update.session, update.instrument, settings.method, result["as_of"]
-    live = instrument.specification.live
-    data = messages.figures(result, method, settings.position, instrument.units)
-    data = messages.with_models(data, change.old_model, change.new_model)
-    data["exceptions"] = change.exceptions
-    causes = {}
-    for rule in change.fired:
-        reason = method.result_rules[rule].firing_reason(data, method)
-        details = {**data, "reason": reason}
-        if method.result_rules[rule].is_diagnosed:
-            window = observations.between(session, instrument.id, result["window_start"], day).with_returns()
-            details["diagnosis"] = diagnosis(window.dates, window.returns, method)
-        alert = Alert(alert_id(instrument, rule, day), rule, day, not live, details)
-        alerts.fire(session, instrument, alert)
-        causes[rule] = f"{rule} fired: {reason}"
-        if live:
-            update.firing(alert, {})
-    for rule, fired_on in change.resolved.items():
-        reason = method.result_rules[rule].resolving_reason(method)
-        alert = alerts.get(session, alert_id(instrument, rule, fired_on))
-        alerts.resolve(session, alert.id, day)
-        causes[rule] = f"{rule} resolved: {reason}"
-        if live:
-            update.resolved(alert, {**data, "reason": reason})
+def figures_of(update: InstrumentUpdate, method: Method, change: Change, result: ResultRow) -> Row:
+    data = messages.figures(result, method, update.instrument.position, update.instrument.units)
+    return messages.with_models(data, change.old_model, change.new_model) | {"exceptions": change.exceptions}
+
+
+def new_alert(
+    update: InstrumentUpdate, method: Method, rule: str, result: ResultRow, figures: Row, replayed: bool
+) -> Alert:
+    """The same history gives the same ids, however it is split into runs."""
+    instrument, day = update.instrument, result["as_of"]
+    details = {**figures, "reason": method.result_rules[rule].firing_reason(figures, method)}
+    if method.result_rules[rule].is_diagnosed:
+        window = observations.between(
+            update.session, instrument.id, result["window_start"], day
+        ).with_returns()
+        details["diagnosis"] = diagnosis(window.dates, window.returns, method)
+    identity = f"{instrument.name}\n{instrument.specification.fingerprint}\n{rule}\n{day}"
+    return Alert(hashlib.sha256(identity.encode()).hexdigest()[:12], rule, day, replayed, details)
+
+
+def switch_of(method: Method, change: Change, day: date, figures: Row, replayed: bool) -> Switch:
+    if change.decided:
+        return Switch(day, change.old_model, change.new_model, None, change.decided, replayed)
+    rules = method.result_rules
+    causes = {rule: f"{rule} fired: {rules[rule].firing_reason(figures, method)}" for rule in change.fired}
+    causes |= {rule: f"{rule} resolved: {rules[rule].resolving_reason(method)}" for rule in change.resolved}
+    behind = [rule for rule in causes if rule in method.var.switch_on] or list(causes)
+    reason = "; ".join(causes[rule] for rule in behind)
+    return Switch(day, change.old_model, change.new_model, behind[0], reason, replayed)
+
+
+def _record_change(
+    update: InstrumentUpdate, method: Method, change: Change, result: ResultRow, was_published: bool
+) -> None:
+    session, instrument, day = update.session, update.instrument, result["as_of"]
+    live, figures = instrument.specification.live, figures_of(update, method, change, result)
+    if not instrument.specification.pending:
+        for rule in change.fired:
+            alert = new_alert(update, method, rule, result, figures, not live)
+            alert = replace(alert, published={"through": str(day), "spans": []} if was_published else None)
+            alert = alerts.fire(session, instrument, alert)
+            if live:
+                update.firing(alert, {})
+        for alert in alerts.current(session, instrument, firing=True) if change.resolved else ():
+            if alert.rule in change.resolved:
+                alerts.save(
+                    session, replace(alert.with_record_kept(day) if was_published else alert, resolved_on=day)
+                )
+                if live:
+                    update.resolved(
+                        alert, {**figures, "reason": method.result_rules[alert.rule].resolving_reason(method)}
+                    )
     if change.new_model != change.old_model:
-        rules: list[str] = [rule for rule in causes if rule in method.var.switch_on] or list(causes)
-        reason = "; ".join(causes[rule] for rule in rules)
-        switch = Switch(day, change.old_model, change.new_model, rules[0], reason, not live)
+        switch = replace(switch_of(method, change, day, figures, not live), correction=was_published)
         alerts.switch(session, instrument, switch)
         if live:
-            update.switched(switch, data)
-            subject = f"{switch.old_model} -> {switch.new_model} on {day}"
-            trail.add(session, Actor(MONITOR, update.now, reason), "switch", instrument.name, subject)
+            update.switched(switch, figures)
+            update.remember(var_model=switch.new_model)
+            update.log("switch", f"{switch.old_model} -> {switch.new_model} on {day}", switch.reason)

@@ -12,19 +12,22 @@ from contextlib import contextmanager, suppress
 import structlog
 
 from monitor.alerts.channels.webhook import request
-from monitor.config.settings import Config
+from monitor.config.load import has_changed
+from monitor.config.settings import Config, Watched
 from monitor.errors import MonitorError, SendError, StoreError
 from monitor.service.analysis.dask_cluster import cluster
 from monitor.service.analysis.workers import Pool, Stopped, threads
 from monitor.service.connect import prepare
-from monitor.service.cycle.conclude import conclude, retire
-from monitor.service.cycle.job import Job, Outcome
+from monitor.service.cycle.conclude import conclude, retire_the_rest
+from monitor.service.cycle.job import Job, Outcome, Outdated
 from monitor.service.cycle.judge import judge
 from monitor.service.cycle.pull import pull
 from monitor.service.cycle.record import record
-from monitor.service.cycle.test import test
-from monitor.service.notify.delivery import Sender
-from monitor.store import cycles, instruments
+from monitor.service.cycle.replay import replay
+from monitor.service.cycle.test import Tested, test
+from monitor.service.notify.audience import notice_restore
+from monitor.service.notify.update import InstrumentUpdate
+from monitor.store import cycles
 from monitor.store.locks import try_lock
 
 LOCK_PATIENCE = 600
@@ -36,25 +39,34 @@ def run_cycle(job: Job) -> Outcome:
     """Steps 1 to 4. A result, the alerts that it changes and their events commit in one transaction."""
     prepare(job.database)
     with _alone(job), _logged(job) as outcome, _pool(job) as pool:
+        notice_restore(job.database, job.clock())
         for batch in pull(job, outcome):
-            for found in test(batch, pool):
+            for tested in test(batch, pool):
                 with job.database.writing() as session:
-                    for name, instrument in instruments.load(session, found).items():
-                        with batch.isolated(name), session.begin_nested():
-                            settings = batch.settings[name]
-                            judged = judge(instrument, settings.method, found[name])
-                            outcome.results += record(batch.update(session, instrument), settings, judged)
+                    for name, update in batch.updates(session, tested.keys() - batch.unfinished).items():
+                        with batch.isolated(name), update.savepoint():
+                            outcome.results += _judge_and_record(update, batch.settings[name], tested[name])
             conclude(batch)
-        retire(job, outcome)
+        retire_the_rest(job, outcome)
     return outcome
+
+
+def _judge_and_record(update: InstrumentUpdate, settings: Watched, tested: Tested) -> int:
+    count = 0
+    if tested.correction is not None:
+        count += replay(update, settings, tested.correction, finish=update.instrument.specification.live)
+    if tested.new:
+        count += record(update, settings, judge(update.instrument, settings.method, tested.new))
+    return count
 
 
 def run_once(job: Job) -> Outcome:
     """A cycle, and then step 5. The daemon leaves that step to threads that run beside its cycles."""
     outcome = run_cycle(job)
     if job.notify:
-        outcome.undelivered = Sender(job.database, job.clock, job.stopping).deliver_all(job.config.channels)
-        heartbeat(job.config, outcome)
+        outcome.undelivered = job.sender.deliver_all(job.config.channels)
+        if job.only is None:
+            heartbeat(job.config, outcome)
     return outcome
 
 
@@ -88,7 +100,14 @@ def _logged(job: Job) -> Iterator[Outcome]:
     outcome, started = Outcome(), time.monotonic()
     kind = "backfill" if not job.notify else "run" if job.only is None else "retry"
     with job.database.writing() as session:
-        cycle_id = cycles.begin(session, kind, socket.gethostname(), job.clock())
+        file = job.config.file
+        if (
+            job.reloads
+            and cycles.last_digest(session, job.owner) not in (None, file.digest)
+            and has_changed(file)
+        ):
+            raise Outdated
+        cycle_id = cycles.begin(session, kind, socket.gethostname(), job.owner, file.digest, job.clock())
 
     def end(state: str, error: str | None = None) -> None:
         counts = {

@@ -1,6 +1,8 @@
 """Pull every source, a few at a time, and then build the portfolios."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Set
 from concurrent.futures import Future
 from dataclasses import replace
 from datetime import date, timedelta
@@ -10,17 +12,19 @@ from typing import NamedTuple
 import numpy as np
 import structlog
 
+from monitor.config.base import short_hash
 from monitor.config.settings import InstrumentSettings, PortfolioSettings, Watched
 from monitor.config.sources import Meaning
-from monitor.errors import EmptyError, InputError, StoreError
+from monitor.errors import EmptyError, HeldError, InputError, StoreError
 from monitor.feeds.calendars import open_session
 from monitor.feeds.portfolio import portfolio_reading
 from monitor.feeds.returns import to_pull
-from monitor.feeds.source import Opened, sharing_a_source
-from monitor.records import Pull
+from monitor.feeds.source import Opened, feed_of, sharing_a_source
+from monitor.records import Origin, Pull
 from monitor.service.analysis.workers import in_order, threads
 from monitor.service.cycle.job import Job
 from monitor.store import instruments, observations
+from monitor.store.instruments import Known
 
 AT_ONCE = 4
 OVERLAP = timedelta(days=740)  # how far back a service is asked again, to notice splits and revisions
@@ -32,17 +36,26 @@ class Pulled(NamedTuple):
     """The key of the config entry that it comes from."""
     pull: Pull | Exception | None
     """None where the source has nothing for it, which is no failure."""
+    origin: Origin
+    is_stand_in: bool = False
+    """The entry failed, and this stored instrument may well be one of its series."""
 
 
-def pull_instruments(job: Job, known: dict[str, dict[str, date | None]]) -> Iterator[Pulled]:
-    """``known`` holds, for each entry's key, its stored instruments and their last dates."""
+def pull_instruments(job: Job, known: Mapping[str, Known]) -> Iterator[Pulled]:
     entries = [entry for entry in job.config.instruments if job.only is None or entry.key in job.only]
     taken = {own.name for own in (*job.config.instruments, *job.config.portfolios)}
+    by_entry: dict[str | None, dict[str, Known]] = defaultdict(dict)
+    for name, own in known.items():
+        by_entry[own.entry][name] = own
+    keys = {entry.key for entry in job.config.instruments}
+    orphans = {
+        name for name, own in known.items() if own.entry not in keys and own.owner in (None, job.owner)
+    }
 
     def open_source(group: list[InstrumentSettings]) -> Opened:
-        last = max(filter(None, known.get(group[0].key, {}).values()), default=None)
-        start = min(last, job.last_day) - OVERLAP if last and job.notify else None
-        return Opened.of(group[0], start, job.clock())
+        return Opened.of(
+            group[0], _start(job, group[0], by_entry.get(group[0].key, {}).values()), job.clock()
+        )
 
     with threads(AT_ONCE) as pool:
         for group, opened in in_order(
@@ -50,9 +63,21 @@ def pull_instruments(job: Job, known: dict[str, dict[str, date | None]]) -> Iter
         ):
             for entry in group:
                 if entry.source.is_many:
-                    yield from _members(job, entry, opened, known.get(entry.key, {}), taken)
+                    yield from _members(
+                        job, entry, opened, by_entry.get(entry.key, {}).keys(), orphans, taken
+                    )
                 else:
-                    yield Pulled(entry, entry.key, _attempt(job, entry, partial(_take, opened, entry)))
+                    pull = _attempt(job, entry, partial(_take, opened, entry))
+                    yield Pulled(entry, entry.key, pull, feed_of(entry).origin)
+
+
+def _start(job: Job, entry: InstrumentSettings, stored: Collection[Known]) -> date | None:
+    """None asks for everything, as a source must be that may replace what is stored."""
+    key = feed_of(entry).origin.key
+    last = [own.last_date for own in stored if own.last_date and own.origin and own.origin.key == key]
+    if not last or not job.notify or any(own.request for own in stored):
+        return None
+    return min(max(last), job.last_day) - OVERLAP
 
 
 def _take(opened: Future[Opened], settings: InstrumentSettings) -> Pull | None:
@@ -63,11 +88,12 @@ def _members(
     job: Job,
     entry: InstrumentSettings,
     opened: Future[Opened],
-    stored: dict[str, date | None],
+    stored: Set[str],
+    orphans: set[str],
     taken: set[str],
 ) -> Iterator[Pulled]:
     """A series that has left the source stays monitored, so that its silence is noticed."""
-    members, trouble = [], None
+    members, trouble, origin = [], None, feed_of(entry).origin
     try:
         members = opened.result().members(entry)
     except Exception as error:
@@ -78,30 +104,43 @@ def _members(
             continue
         taken.add(member.name)
         pull = _attempt(job, member, partial(_take, opened, member))
-        if not isinstance(pull, EmptyError) or member.name in stored:
-            yield Pulled(member, entry.key, None if isinstance(pull, EmptyError) else pull)
+        if not isinstance(pull, EmptyError) or member.name in stored or member.name in orphans:
+            yield Pulled(member, entry.key, None if isinstance(pull, EmptyError) else pull, origin)
+    names, stand_ins = stored - {entry.name}, set()
+    if not members and not names:
+        # A new path or query makes a new key. Until it can be read, its series are known only by their names.
+        pattern = re.escape(entry.name).replace(re.escape("{}"), ".+")
+        names = stand_ins = {
+            name for name in orphans - taken if re.fullmatch(pattern, name) and "{}" not in name
+        }
     skipped = {entry.name.replace("{}", symbol) for symbol in getattr(entry.source, "skip", ())}
-    # Until the source has once been read, its trouble is shown under the entry's own name.
-    for name in sorted(stored.keys() - taken - skipped) + [entry.name] * (
-        not members and stored.keys() <= {entry.name}
-    ):
-        yield Pulled(entry.model_copy(update={"name": name}), entry.key, trouble)
+    # With no series to show its trouble under, it is shown under the entry's own name.
+    for name in sorted(names - taken - skipped) + [entry.name] * (not members and not names):
+        yield Pulled(entry.model_copy(update={"name": name}), entry.key, trouble, origin, name in stand_ins)
 
 
 def pull_portfolios(job: Job) -> Iterator[Pulled]:
     for portfolio in job.config.portfolios:
-        yield Pulled(portfolio, portfolio.name, _attempt(job, portfolio, partial(_build, job, portfolio)))
+        with job.database.reading() as session:
+            members = instruments.load(session, portfolio.weights).values()
+        # New weights make a new specification by themselves, so only a member's new series changes the origin.
+        series = [own.origin.series for own in members if own.origin and own.origin.series]
+        pull = _attempt(job, portfolio, partial(_build, job, portfolio))
+        yield Pulled(portfolio, portfolio.name, pull, Origin("portfolio", short_hash(series)))
 
 
 def _build(job: Job, portfolio: PortfolioSettings) -> Pull:
     with job.database.reading() as session:
-        held = {name: instruments.find(session, name) for name in sorted(portfolio.weights)}
+        members = {name: instruments.find(session, name) for name in sorted(portfolio.weights)}
         holdings = [
-            (portfolio.weights[name], observations.between(session, own.id)) for name, own in held.items()
+            (portfolio.weights[name], observations.between(session, own.id)) for name, own in members.items()
         ]
-    if empty := [name for name, own in held.items() if own.last_date is None]:
-        raise InputError(f'its instrument "{empty[0]}" has no data; fix that first')
-    units = {own.units for own in held.values()}
+    for name, own in members.items():
+        if own.last_date is None:
+            raise InputError(f'its instrument "{name}" has no data; fix that first')
+        if own.held:
+            raise HeldError(f'its instrument "{name}" is held; fix that first')
+    units = {own.units for own in members.values()}
     if len(units) > 1:
         raise InputError("it mixes percent returns with P&L or absolute changes; use only one kind")
     return to_pull(

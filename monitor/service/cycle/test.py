@@ -1,45 +1,62 @@
-"""Step 2: fit and test the window of each date that lacks a result."""
+"""Step 2: fit and test each window that is due."""
 
-from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import Future
 from datetime import date
-from typing import cast
+from typing import NamedTuple
 
-import numpy as np
 import structlog
 
-from monitor.config.settings import Watched
-from monitor.feeds.returns import excluded_dates
-from monitor.records import Dates, Instrument, Results
-from monitor.service.analysis.suspect_data import marks
-from monitor.service.analysis.window_sets import Chunk, WindowSet, chunks, compute_results
-from monitor.service.analysis.windows import cutoffs, window_starts
+from monitor.records import Results
+from monitor.service.analysis.window_sets import Chunk, chunks, compute_results, concatenate
 from monitor.service.analysis.workers import Pool, in_order
 from monitor.service.cycle.batch import Batch
-from monitor.service.cycle.job import Job
-from monitor.stats.arrays import Bools
-from monitor.store import instruments, observations, results
-from monitor.store.database import Session
-from monitor.store.results import Stored
+from monitor.service.cycle.due import due
+from monitor.store import instruments
 
 
-def test(batch: Batch, pool: Pool) -> Iterator[dict[str, Results]]:
+class Correction(NamedTuple):
+    """All that changes in an instrument's past. It is recorded at once, so that no half-corrected state is seen."""
+
+    retested: Results | None = None
+    withdrawn: frozenset[date] = frozenset()
+
+
+class Tested(NamedTuple):
+    correction: Correction | None
+    new: Results | None
+
+
+def test(batch: Batch, pool: Pool) -> Iterator[dict[str, Tested]]:
     """Results by instrument, a chunk at a time. Each instrument's come in order of date."""
     job = batch.job
     with job.database.reading() as session:
         stored = instruments.load(session, batch.settings)
-        wanted = [
-            found for name, own in batch.settings.items() if (found := _due(session, stored[name], own, job))
-        ]
+        dues = {name: due(session, stored[name], own) for name, own in batch.settings.items()}
+    waiting = {name: own.withdrawn for name, own in dues.items() if own.withdrawn is not None}
+    for name in [name for name in waiting if not dues[name].past]:
+        yield {name: Tested(Correction(None, waiting.pop(name)), None)}
+
+    wanted = [own.windows for own in dues.values() if own.windows]
     if count := sum(map(len, wanted)):
         job.progress.fitting()
         job.progress.expect(count)
     packed = chunks((own, batch.settings[own.name].method) for own in wanted)
-    for chunk, tested in in_order(
+    gathered: dict[str, list[Results]] = defaultdict(list)
+    for chunk, future in in_order(
         lambda chunk: pool.executor.submit(compute_results, *chunk), packed, 2 * pool.size, job.stopping
     ):
-        yield _by_instrument(batch, chunk, tested)
+        ready = {}
+        for name, found in _by_instrument(batch, chunk, future).items():
+            if name not in waiting:
+                ready[name] = Tested(None, found)
+                continue
+            gathered[name].append(found)
+            if sum(map(len, gathered[name])) >= (past := dues[name].past):
+                found = concatenate(gathered.pop(name), chunk[1])
+                ready[name] = Tested(Correction(found[:past], waiting.pop(name)), found[past:])
+        yield ready
         job.progress.advance(sum(map(len, chunk[0])))
 
 
@@ -57,66 +74,3 @@ def _by_instrument(batch: Batch, chunk: Chunk, tested: Future[Results]) -> dict[
                 )
         first += len(own)
     return found
-
-
-def _due(session: Session, instrument: Instrument, settings: Watched, job: Job) -> WindowSet | None:
-    """The windows to test. Unless the past has changed, only the newest window is read."""
-    specification, window, end = instrument.specification, settings.model.window, job.last_day
-    judged = specification.judged_through
-    past_is_done = judged is not None and specification.data_version == instrument.data_version
-    past_is_done &= not (job.recompute and instrument.data_version)
-    if instrument.first_return is None or instrument.last_date is None:
-        return None
-    start = date.min
-    if judged and past_is_done:
-        if min(instrument.last_date, end) <= judged:
-            return None
-        start = _first_needed(session, instrument.id, judged, window)
-    seen = observations.between(session, instrument.id, start, end)
-    history, stored = seen.with_returns(), {} if past_is_done else results.stored(session, specification.id)
-    stop = np.arange(1, len(history) + 1)
-    first, reached = window_starts(history.dates, stop, window, np.datetime64(instrument.first_return))
-    if past_is_done:
-        lacking = history.dates > np.datetime64(judged)
-    else:
-        lacking = ~np.isin(history.dates, np.array(list(stored), "datetime64[D]"))
-    if job.recompute and stored:
-        lacking |= _outdated(session, instrument, history.dates, history.dates[first], stored)
-    if not (wanted := lacking & reached).any():
-        return None
-    marked = marks(seen, np.sort(excluded_dates(settings.exclude, "value", "return")))
-    return WindowSet(
-        instrument.name,
-        history.dates,
-        history.returns,
-        first[wanted],
-        stop[wanted],
-        instrument.units == "percent",
-        marked,
-    )
-
-
-def _outdated(
-    session: Session, instrument: Instrument, dates: Dates, starts: Dates, stored: dict[date, Stored]
-) -> Bools:
-    """Whether a revision that the date's latest result did not see falls in its window, old or new."""
-    revisions = observations.read_revisions(session, instrument.id)
-    outdated = np.zeros(len(dates), bool)
-    unseen: dict[int, list[date]] = {}
-    for i, (day, start) in enumerate(zip(dates.tolist(), starts.tolist(), strict=True)):
-        if result := stored.get(day):
-            if result.data_version not in unseen:
-                unseen[result.data_version] = sorted(
-                    r["date"] for r in revisions if r["data_version"] > result.data_version
-                )
-            days = unseen[result.data_version]
-            outdated[i] = bisect_right(days, day) > bisect_left(days, min(start, result.window_start))
-    return outdated
-
-
-def _first_needed(session: Session, instrument_id: int, as_of: date, window: str | int) -> date:
-    if isinstance(window, int):
-        days = observations.last_returns(session, instrument_id, window, as_of).dates
-    else:
-        days = cutoffs(np.array([as_of], "datetime64[D]"), window)
-    return cast(date, days[0].item())

@@ -17,10 +17,9 @@ from monitor.config.settings import Config
 from monitor.errors import MonitorError, StoreError, UnusableStoreError
 from monitor.service.analysis.workers import Stopped
 from monitor.service.connect import prepare
-from monitor.service.cycle.job import Job, Outcome
+from monitor.service.cycle.job import Job, Outcome, Outdated
 from monitor.service.cycle.run import heartbeat, run_cycle
 from monitor.service.daemon.senders import sender_threads
-from monitor.service.notify.delivery import Sender
 from monitor.store.locks import Lease, try_lock
 
 NAP = 2.0  # seconds between looks at the clock and at the leader's lock
@@ -44,7 +43,7 @@ class Daemon:
         self, job: Job, reload: Callable[[], Config], after_cycle: Callable[[Outcome], None]
     ) -> None:
         self.job, self._load, self._after_cycle = (
-            replace(job, stopping=lambda: self._stopping),
+            replace(job, stopping=lambda: self._stopping, reloads=True),
             reload,
             after_cycle,
         )
@@ -52,7 +51,7 @@ class Daemon:
         self._bell = queue.SimpleQueue[None]()  # unlike an Event, safe to use in a signal handler
         self._scheduler = BackgroundScheduler(timezone=UTC)
         # By default a run that is one second late is dropped.
-        self._job = self._scheduler.add_job(
+        self._timer = self._scheduler.add_job(
             self._bell.put, _Trigger(job.config.schedule), [None], misfire_grace_time=None
         )
 
@@ -82,15 +81,20 @@ class Daemon:
             self._scheduler.shutdown()
         log.info("stopped")
 
+    @property
+    def _role(self) -> str:
+        """Daemons with the same instruments take turns. One with others has work of its own."""
+        return f"leader of {sorted(entry.key for entry in self.job.config.instruments)}"
+
     def _lead_or_stand_by(self) -> None:
         prepare(self.job.database)
         announced = False
         while not self._stopping:
-            with try_lock(self.job.database, "leader") as lease:
+            with try_lock(self.job.database, self._role) as lease:
                 if lease:
                     if announced:
                         log.info("taking over")
-                    sender = Sender(self.job.database, self.job.clock)
+                    sender = self.job.sender
                     with sender_threads(sender, lambda: self.job.config.channels, lambda: self._in_cycle):
                         return self._lead(lease)
             if not announced:
@@ -101,8 +105,8 @@ class Daemon:
 
     def _lead(self, lease: Lease) -> None:
         """Begin with a cycle, which catches up on whatever was missed."""
-        only, failures = None, 0
-        while not self._stopping:
+        only, failures, role = None, 0, self._role
+        while not self._stopping and role == self._role:
             only, broke = self._cycle(only)
             failures = failures + 1 if broke or only else 0
             patience = self.job.config.schedule.retry.total_seconds()
@@ -113,7 +117,7 @@ class Daemon:
             )
             if self._stopping:
                 return
-            next_cycle = self._scheduler.get_job(self._job.id).next_run_time.isoformat(" ", "seconds")
+            next_cycle = self._scheduler.get_job(self._timer.id).next_run_time.isoformat(" ", "seconds")
             log.info("waiting", next_cycle=next_cycle, **({"retry_in_seconds": retry} if failures else {}))
             deadline = time.monotonic() + (retry if failures else float("inf"))
             while (left := deadline - time.monotonic()) > 0:
@@ -131,6 +135,13 @@ class Daemon:
         self._in_cycle = True
         try:
             outcome = run_cycle(replace(self.job, only=only))
+        except Outdated:
+            log.warning("another process has run a newer version of the config; reloading it")
+            if not self._take_new_config():
+                self.job = replace(
+                    self.job, reloads=False
+                )  # watching with old settings is better than not at all
+            return self._cycle(None)
         except Stopped:
             return only, False
         except UnusableStoreError:
@@ -158,18 +169,21 @@ class Daemon:
             return True
         return False
 
-    def _take_new_config(self) -> None:
+    def _take_new_config(self) -> bool:
         self._reloading, old = False, self.job.config
         try:
             config = self._load()
         except MonitorError as error:
             log.error("the new config is bad; keeping the old one", cause=str(error))
-            return
+            return False
         if (config.database, config.web, config.log) != (old.database, old.web, old.log):
             log.warning("changes to database, [web] and [log] need a restart")
         self.job = replace(
-            self.job, config=config.model_copy(update={"database": old.database, "web": old.web})
+            self.job,
+            reloads=True,
+            config=config.model_copy(update={"database": old.database, "web": old.web}),
         )
         if config.schedule != old.schedule:
-            self._job.reschedule(_Trigger(config.schedule))
+            self._timer.reschedule(_Trigger(config.schedule))
         log.info("config reloaded")
+        return True

@@ -62,7 +62,7 @@ def _finding(subject: str, state: str, detail: str) -> Row:
 
 
 def _judge_source(job: Job, pulled: Pulled) -> tuple[str, str]:
-    settings, _, pull = pulled
+    settings, pull = pulled.settings, pulled.pull
     if isinstance(pull, Exception):
         return "problem", str(pull) if isinstance(pull, MonitorError) else f"unexpected {type(pull).__name__}"
     if pull is None or not len(seen := pull.observations.with_returns()):

@@ -20,7 +20,7 @@ def test_a_split_or_dividend_between_two_pulls_changes_no_result(desk, factor, k
     desk.run()
     before = desk.history()
     desk.file("A", (PRICES * factor).round(2)[-kept:])
-    assert desk.run(recompute=True).results == 5
+    assert desk.run().results == 5
     assert desk.history()[:-5] == before
     assert desk.sql("SELECT count(*) FROM revisions") == [(0,)]
     # The new days' prices are rounded to cents after the split.
@@ -37,14 +37,14 @@ def test_a_split_or_dividend_between_two_pulls_changes_no_result(desk, factor, k
     ],
 )
 @pytest.mark.parametrize("window", ["2y", 500])
-def test_recompute_adds_corrected_results_and_every_results_inputs_can_be_recovered(
+def test_a_cycle_adds_corrected_results_and_every_results_inputs_can_be_recovered(
     desk, first, second, changes, window
 ):
     desk.configure(f'[model]\nwindow = "{window}"', desk.file("A", first))
     desk.run()
     published, alerts, history = desk.history(), desk.alerts(), monitor.History(desk.url)
     desk.file("A", second)
-    desk.run()
+    assert desk.run().results == 14 + (changes[0] != "withdrawn")
     revisions = history.revisions("A")
     assert revisions.change.tolist() == changes
     assert revisions.loc[0, ["old_value", "new_value"]].fillna(0).tolist() == [
@@ -52,13 +52,13 @@ def test_recompute_adds_corrected_results_and_every_results_inputs_can_be_recove
         second.get(DAY, 0),
     ]
 
-    assert desk.run(notify=False, recompute=True).results == 14 + (changes[0] == "revised")
-    assert desk.run(notify=False, recompute=True).results == 0
+    assert desk.run(notify=False).results == 0
     assert [row for row in desk.history(editions="published") if row["data_version"] == 0] == published
     assert desk.alerts() == alerts
     fresh = monitor.rolling(monitor.read_returns(desk.folder / "A.csv"), window)
     assert history.results("A").kn[fresh.index].tolist() == fresh.kn.tolist()
-    for row in desk.history(editions="all", start=DAY.date())[:5]:
+    every = desk.history(editions="all", start=DAY.date())
+    for row in [row for row in every if row["status"] != "withdrawn"][:5]:
         assert monitor.check(history.inputs("A", row["as_of"], row["edition"])).kn == row["kn"]
 
 

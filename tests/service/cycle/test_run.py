@@ -202,8 +202,8 @@ def test_a_revision_is_recorded_and_used_from_then_on_but_rewrites_no_result(des
     before, revised = desk.history(), SHORT.copy()
     revised.iloc[-10] *= 1.01
     path = write_prices(desk.folder / "USD.csv", revised)
-    assert desk.run().results == 1
-    assert desk.history()[:-1] == before
+    assert desk.run().results == 10
+    assert desk.history(editions="published")[:-1] == before
     assert desk.history()[-1]["kn"] == monitor.check(monitor.read_returns(path), window="2y").kn
     assert desk.sql("SELECT old_value, new_value FROM revisions ORDER BY date")[0] == (
         SHORT.iloc[-10],
@@ -215,7 +215,7 @@ def test_a_late_day_gets_its_result(desk):
     desk.configure(desk.file("USD", SHORT.drop(SHORT.index[-5])))
     desk.run()
     write_prices(desk.folder / "USD.csv", SHORT)
-    assert desk.run().results == 1
+    assert desk.run().results == 5
     assert [row["as_of"] for row in desk.history()][-6:] == list(SHORT.index[-6:].date)
 
 

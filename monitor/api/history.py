@@ -69,7 +69,7 @@ class History:
         with existing(self._url) as database:
             rows = listings.list_switches(database, _names(instrument))
         columns = ["instrument", "switched_on", "old_model", "new_model", "rule", "reason", "replayed"]
-        return with_timestamps(pd.DataFrame(rows, columns=columns), "switched_on")
+        return with_timestamps(pd.DataFrame(rows, columns=[*columns, "correction"]), "switched_on")
 
     def backtest(
         self, instrument: str, start: date | str | None = None, end: date | str | None = None

@@ -143,7 +143,7 @@ def _alert_periods(history: InstrumentHistory) -> Iterable[Row]:
         looks[rule] = (round(0.965 - 0.04 * place, 3), round(1 - 0.04 * place, 3), colour, 0.6)
     first, last, shown = history.results[0]["as_of"], history.results[-1]["as_of"], set()
     for alert in history.alerts:
-        if look := looks.get(alert["rule"]):
+        if not alert["withdrawn"] and (look := looks.get(alert["rule"])):
             span = {
                 "x0": str(max(alert["fired_on"], first)),
                 "x1": str(min(alert["resolved_on"] or last, last)),

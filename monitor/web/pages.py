@@ -76,7 +76,7 @@ def overview_page(request: Request, site: TheSite, query: Annotated[OverviewQuer
         row["instrument"]: charts.sparkline(recent.get(row["instrument"], []), row["critical_value"])
         for row in rows
     }
-    state = health(site.database, site.config.schedule, site.clock())
+    state = health(site.database, site.config, site.clock())
     return _listing(request, "overview", query, rows, book=book, sparks=sparks, health=state)
 
 

@@ -45,7 +45,7 @@ async def healthz() -> dict[str, str]:
 def readyz(site: TheSite) -> JSONResponse:
     """Cycles are succeeding on schedule."""
     try:
-        reason = health(site.database, site.config.schedule, site.clock())["reason"]
+        reason = health(site.database, site.config, site.clock())["reason"]
     except StoreError:
         reason = "the database is unavailable"  # this needs no token, so it does not say which
     return JSONResponse({"ready": not reason, "reason": reason}, 503 if reason else 200)
@@ -77,7 +77,7 @@ class _Stored(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         site = self.site
         try:
-            found = health(site.database, site.config.schedule, site.clock()), status.status(site.database)
+            found = health(site.database, site.config, site.clock()), status.status(site.database)
         except StoreError:
             found = None
         yield _gauge("database_up", "Whether the database answers.", {(): found is not None})

@@ -19,7 +19,8 @@ Responses = dict[int | str, dict[str, Any]]
 
 STATUS = {
     **dict.fromkeys(
-        ("instrument", "state", "var_model", "status", "zone", "problem", "pinned", "proposed"), str
+        ("instrument", "state", "var_model", "status", "zone", "problem", "pinned", "proposed", "unusable"),
+        str,
     ),
     **dict.fromkeys(("as_of", "since", "last_date"), date),
     **dict.fromkeys(("kn", "critical_value", "p_value", "var_99", "es_99"), float),
@@ -32,6 +33,7 @@ VAR = {
     "parameters": dict,
     "firing": list,
     "stale": bool,
+    "corrected": bool,
     "sessions_behind": int,
 }
 BACKTEST = {
@@ -46,6 +48,8 @@ ALERT = {
     "fired_on": date,
     "resolved_on": date,
     "replayed": bool,
+    "withdrawn": bool,
+    "end_reason": str,
     "details": dict,
 }
 BY_NAME: dict[str, Mapping[str, type]] = {

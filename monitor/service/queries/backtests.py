@@ -19,14 +19,14 @@ def backtests(database: Database, name: str, start: date | None = None, end: dat
             session, instrument.specification.id, start or date.min, end or date.max
         )
         seen = observations.between(session, instrument.id, start or date.min)
-        switches = alerts.read_switches(session, [name])
+        switches = alerts.published_switches(session, name)
     if not rows:
         return []
     days, active, models, levels, var, es = (np.array(column) for column in zip(*rows, strict=True))
     days, seen = days.astype("datetime64[D]"), seen.with_returns()
     active = active.astype(object)
-    for switch in switches:  # one made by hand comes after its day's result
-        active[days == np.datetime64(switch["switched_on"])] = switch["new_model"]
+    for day, new_model in switches.items():
+        active[days == np.datetime64(day)] = new_model
     following = np.searchsorted(seen.dates, days, side="right")
     losses = np.append(seen.returns if side == "short" else -seen.returns, np.nan)[following]
 

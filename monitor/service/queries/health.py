@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from monitor.config.schedule import Schedule
+from monitor.config.settings import Config
 from monitor.records import Row
 from monitor.store import cycles, outbox
 from monitor.store.database import Database
@@ -10,11 +10,12 @@ from monitor.store.database import Database
 _LONGEST_GRACE = timedelta(minutes=30)
 
 
-def health(database: Database, schedule: Schedule, now: datetime) -> Row:
+def health(database: Database, config: Config, now: datetime) -> Row:
     """Ready until the cycle after the last good one is overdue."""
+    schedule = config.schedule
     with database.reading() as session:
         good, last, undelivered = (
-            cycles.last_good(session),
+            cycles.last_good(session, [entry.key for entry in config.instruments[:100]]),
             next(iter(cycles.read(session, 1)), None),
             outbox.counts(session),
         )

@@ -67,9 +67,9 @@ def instrument_history(
         seen = observations.between(session, instrument.id, first).with_returns()
         found = alerts.read(session, AlertFilter([name], start=start, end=end))
         revisions = observations.read_revisions(session, instrument.id, first, last)
+        switched = alerts.published_switches(session, name)
         (now,) = status.status_rows(session, [instrument])
 
-    switched = {own["switched_on"]: own["new_model"] for own in switches}
     following = np.searchsorted(
         seen.dates, np.array([row["as_of"] for row in rows], "datetime64[D]"), side="right"
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import TypeVar, cast
 
-from monitor.records import AlertRow, AnyRow, Row, Silence, StoredResult, SwitchRow
+from monitor.records import AlertRow, AnyRow, Instrument, Row, Silence, StoredResult, SwitchRow
 from monitor.store import alerts, cycles, instruments, outbox, results, trail
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database, Session
@@ -54,6 +54,11 @@ def list_cycles(database: Database, limit: int) -> list[Row]:
 def list_silences(database: Database, now: datetime) -> list[Silence]:
     with database.reading() as session:
         return trail.active_silences(session, now)
+
+
+def stored_instrument(database: Database, name: str) -> Instrument:
+    with database.reading() as session:
+        return instruments.find(session, name)
 
 
 def same_keys(rows: Sequence[R]) -> list[R]:

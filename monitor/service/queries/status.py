@@ -4,11 +4,11 @@ from contextlib import suppress
 from typing import cast, get_args
 
 from monitor.config.settings import Config
-from monitor.records import Instrument, Row, State, StatusRow, StoredResult, figure, in_money
-from monitor.registry import DATA_RULE
+from monitor.records import Instrument, Row, State, StatusRow
 from monitor.service.connect import NothingStoredError, existing
 from monitor.service.queries.listings import same_keys
-from monitor.store import alerts, instruments, results
+from monitor.service.queries.present import Present, presents
+from monitor.store import instruments
 from monitor.store.database import Database, Session
 
 STATES: tuple[State, ...] = get_args(State)
@@ -25,11 +25,7 @@ def status(database: Database) -> list[StatusRow]:
 
 
 def status_rows(session: Session, chosen: list[Instrument]) -> list[StatusRow]:
-    latest, unseen = (
-        results.latest(session, chosen),
-        alerts.unacknowledged(session, [own.id for own in chosen]),
-    )
-    return [_status(own, latest.get(own.name), own.id in unseen) for own in chosen]
+    return [_status(present) for present in presents(session, chosen)]
 
 
 def status_of(config: Config) -> list[StatusRow]:
@@ -39,7 +35,7 @@ def status_of(config: Config) -> list[StatusRow]:
         rows = status(database)
     seen = {row["instrument"] for row in rows}
     blank: Row = dict.fromkeys(StatusRow.__annotations__)
-    blank |= {"state": "problem", "firing": [], "flags": [], "problem": _NOT_RUN}
+    blank |= {"state": "problem", "firing": [], "flags": [], "problem": _NOT_RUN, "unusable": _NOT_RUN}
     names = [
         own.name for own in (*config.instruments, *config.portfolios) if "{}" not in own.name or not rows
     ]
@@ -48,17 +44,14 @@ def status_of(config: Config) -> list[StatusRow]:
     )
 
 
-def _status(instrument: Instrument, result: StoredResult | None, unseen: bool) -> StatusRow:
-    state = instrument.specification.state
-    firing = dict(state.firing) if state else {}
-    firing |= {DATA_RULE: instrument.data_since} if instrument.data_since else {}
-    model = state.var_model if state else None
-    suffix = f"_{model}"
-    figures = {
-        name.removesuffix(suffix): figure(result or {}, name)
-        for name in result or ()
-        if name.startswith(("var_", "es_")) and name.endswith(suffix)
-    }
+def _status(present: Present) -> StatusRow:
+    instrument, forecast, firing = present.instrument, present.forecast, present.since
+    state, result, figures = (
+        instrument.specification.state,
+        forecast.result if forecast else None,
+        forecast.figures if forecast else {},
+    )
+    unseen = any(own.acknowledged_by is None for own in present.firing)
     troubled = instrument.problem or (instrument.data_since and unseen)
     levels = [float(f"0.{name[4:]}") for name in figures if name.startswith("var_")]
     conditions = troubled, instrument.announced.get("proposed"), unseen, firing, True
@@ -66,7 +59,7 @@ def _status(instrument: Instrument, result: StoredResult | None, unseen: bool) -
         "instrument": instrument.name,
         "state": next(name for name, holds in zip(STATES, conditions, strict=True) if holds),
         "as_of": result["as_of"] if result else None,
-        "var_model": model,
+        "var_model": forecast.model if forecast else None,
         "firing": sorted(firing),
         "since": min(firing.values(), default=None),
         "latest_alert": max(firing.values(), default=None),
@@ -90,6 +83,6 @@ def _status(instrument: Instrument, result: StoredResult | None, unseen: bool) -
         "last_date": instrument.last_date,
         "problem": instrument.problem,
         "data_reason": instrument.data_reason,
+        "unusable": present.unusable,
     }
-    money = in_money(figures, result["position"] if result else None, instrument.units)
-    return cast(StatusRow, {**row, **figures, **money})
+    return cast(StatusRow, {**row, **figures, **(forecast.money if forecast else {})})

@@ -1,16 +1,20 @@
 """What a VaR engine asks for."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from datetime import date, datetime
+from typing import NamedTuple
 
 from monitor.config.settings import Config, Watched
 from monitor.errors import NotFoundError
 from monitor.records import Instrument, Row, figure, in_money, level_label
 from monitor.service.analysis.lateness import sessions_since
 from monitor.service.analysis.window_sets import model_of
+from monitor.service.queries.present import Forecast, presents
 from monitor.service.specification import method_of
 from monitor.stats.risk.models import var_model
 from monitor.store import alerts, instruments, results
-from monitor.store.database import Database
+from monitor.store.database import Database, Session
 
 _TOLERANCE = 3  # sessions, where the lateness alert is turned off
 
@@ -27,66 +31,79 @@ def watched(config: Config, instrument: Instrument) -> Watched:
 
 
 def var_as_of(database: Database, config: Config, name: str, as_of: date | None, now: datetime) -> Row:
-    """The last forecast that was published by ``as_of``, under the model that was then active."""
+    """Today's forecast. With ``as_of``, the last that was published by then, under the model that was then active."""
     with database.reading() as session:
         instrument = instruments.find(session, name)
         method = method_of(session, instrument)
-        result = results.last_until(session, instrument, as_of or date.max, tested=True)
-        newest = results.last_until(session, instrument, as_of or date.max)
-        if result is None or newest is None:
-            raise NotFoundError(
-                f'"{name}" has no VaR' + (f" as of {as_of}; give a later as_of" if as_of else " yet")
-            )
-        switches = [
-            own
-            for own in alerts.read_switches(session, [name])
-            if result["as_of"] <= own["switched_on"] <= (as_of or date.max)
-        ]
-        firing = alerts.read(
-            session, alerts.AlertFilter([name], start=as_of, end=as_of, firing=None if as_of else True)
+        found = _published(session, instrument, as_of) if as_of else _now(session, instrument)
+    if found is None:
+        raise NotFoundError(
+            f'"{name}" has no VaR' + (f" as of {as_of}; give a later as_of" if as_of else " yet")
         )
-    state = instrument.specification.state
-    model = (
-        state.var_model
-        if state and not as_of
-        else switches[-1]["new_model"]
-        if switches
-        else result["var_model"]
-    )
+    forecast, result = found.forecast, found.forecast.result
     names = [f"{kind}_{level_label(level)}" for level in method.var.levels for kind in ("var", "es")]
-    figures = {key: figure(result, f"{key}_{model}") for key in names}
-    parameters = var_model(model).parameters(model_of(method.model))
+    figures = dict.fromkeys(names) | forecast.figures
+    parameters = var_model(forecast.model).parameters(model_of(method.model))
 
     settings = watched(config, instrument)
     behind, tolerance = (
         sessions_since(result["as_of"], settings.calendar, now, as_of),
         settings.rules.data.late_after,
     )
-    reasons = {
-        f"{behind} sessions have closed since {result['as_of']}": behind
-        > (_TOLERANCE if tolerance is False else tolerance),
-        f"the window of {newest['as_of']} could not be tested": newest["status"] != "ok",
-        f"{model} has no figures for {result['as_of']}": None in figures.values(),
-        f"the VaR of {result['as_of']} is not a loss": (figures[names[0]] or 0) <= 0,
-    }
-    reason = next((text for text, holds in reasons.items() if holds), None)
+    is_late = behind > (_TOLERANCE if tolerance is False else tolerance)
+    reason = f"{behind} sessions have closed since {result['as_of']}" if is_late else found.unusable
     return {
         "instrument": name,
         "as_of": result["as_of"],
-        "var_model": model,
+        "var_model": forecast.model,
         **figures,
-        **in_money(figures, result["position"], instrument.units),
-        "units": instrument.units,
+        **in_money(figures, forecast.position, forecast.units),
+        "units": forecast.units,
         "side": method.side,
-        "position": result["position"],
+        "position": forecast.position,
         "parameters": {key: figure(result, field) for key, field in parameters.items()},
-        "firing": sorted(
-            own["rule"]
-            for own in firing
-            if own["resolved_on"] is None or (as_of and own["resolved_on"] > as_of)
-        ),
+        "firing": sorted(found.firing),
         "flags": result["flags"],
         "stale": reason is not None,
         "stale_reason": reason,
         "sessions_behind": behind,
+        "corrected": found.corrected,
     }
+
+
+class _Found(NamedTuple):
+    forecast: Forecast
+    """That of the last window that could be tested."""
+    firing: Collection[str]
+    unusable: str | None
+    corrected: bool
+    """Whether the day's result is no longer the one that was first published."""
+
+
+def _now(session: Session, instrument: Instrument) -> _Found | None:
+    (present,) = presents(session, [instrument])
+    if (forecast := present.forecast) is None:
+        return None
+    if forecast.fault:
+        result = results.last_until(session, instrument, forecast.result["as_of"], "latest", tested=True)
+        if result is None:
+            return None
+        forecast = replace(forecast, result=result)
+    return _Found(forecast, present.since, present.unusable, forecast.result["edition"] > 0)
+
+
+def _published(session: Session, instrument: Instrument, as_of: date) -> _Found | None:
+    result, newest = (
+        results.last_until(session, instrument, as_of, tested=tested) for tested in (True, False)
+    )
+    if result is None or newest is None:
+        return None
+    switches = alerts.published_switches(session, instrument.name)
+    model = [result["var_model"], *(new for day, new in switches.items() if result["as_of"] <= day <= as_of)][
+        -1
+    ]
+    forecast = Forecast(result, model, result["position"], instrument.units)
+    firing = {own.rule for own in alerts.current(session, instrument) if own.was_published_firing(as_of)}
+    today = results.last_until(session, instrument, result["as_of"], "latest")
+    corrected = today is None or (today["as_of"], today["edition"]) != (result["as_of"], 0)
+    return _Found(forecast, firing, replace(forecast, result=newest).fault, corrected)

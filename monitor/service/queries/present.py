@@ -1,0 +1,78 @@
+"""What is now so of an instrument. `status`, `/var`, the pages and the metrics all read it here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from monitor.records import Instrument, Row, StoredResult, figure, in_money
+from monitor.service.notify.switching import is_being_replayed
+from monitor.store import alerts, results
+from monitor.store.alerts import Firing
+from monitor.store.database import Session
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One result, read under one VaR model and for one position."""
+
+    result: StoredResult
+    model: str
+    position: float | None
+    units: str | None
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        """``var_99``, ``es_99`` and so on, the highest level first."""
+        suffix = f"_{self.model}"
+        names = (name for name in self.result if name.startswith(("var_", "es_")) and name.endswith(suffix))
+        return {name.removesuffix(suffix): figure(self.result, name) for name in names}
+
+    @property
+    def money(self) -> Row:
+        return in_money(self.figures, self.position, self.units)
+
+    @property
+    def fault(self) -> str | None:
+        """Why these figures must not be used."""
+        day, figures = self.result["as_of"], self.figures
+        if self.result["status"] != "ok":
+            return f"the window of {day} could not be tested"
+        if not figures:
+            return f"{self.model} has no figures for {day}"
+        return f"the VaR of {day} is not a loss" if (next(iter(figures.values())) or 0) <= 0 else None
+
+
+@dataclass(frozen=True)
+class Present:
+    instrument: Instrument
+    forecast: Forecast | None
+    """The latest edition of the last result, under the active model and for the position now in force."""
+    firing: Sequence[Firing]
+
+    @property
+    def since(self) -> dict[str, date]:
+        """The day on which each firing rule fired."""
+        return {own.rule: own.fired_on for own in self.firing}
+
+    @property
+    def unusable(self) -> str | None:
+        """Why the VaR must not be used, whatever its age."""
+        if not self.instrument.monitored:
+            return "the instrument is no longer monitored"
+        if is_being_replayed(self.instrument):
+            return "its data or its settings have changed, and the cycle has not caught up with that yet"
+        return self.instrument.held or (self.forecast.fault if self.forecast else "there is no result yet")
+
+
+def presents(session: Session, chosen: Sequence[Instrument]) -> list[Present]:
+    latest, firing = results.latest(session, chosen), alerts.firing(session, [own.id for own in chosen])
+
+    def forecast(instrument: Instrument) -> Forecast | None:
+        result, state = latest.get(instrument.name), instrument.specification.state
+        return (
+            Forecast(result, state.var_model, instrument.position, instrument.units)
+            if result and state
+            else None
+        )
+
+    return [Present(own, forecast(own), firing[own.id]) for own in chosen]

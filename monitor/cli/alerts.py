@@ -1,7 +1,5 @@
 """The `alerts` commands."""
 
-from datetime import UTC, datetime
-from functools import partial
 from typing import Annotated, Literal
 
 import typer
@@ -60,7 +58,7 @@ def list_alerts(
         "Instrument": "instrument",
         "Rule": "rule",
         "Fired": "fired_on",
-        "Resolved": lambda row: row["resolved_on"] or "FIRING",
+        "Resolved": lambda row: "withdrawn" if row["withdrawn"] else row["resolved_on"] or "FIRING",
         "Replayed": "replayed",
         "Seen by": "acknowledged_by",
         "Why": lambda row: row["details"]["reason"],
@@ -173,12 +171,25 @@ def resend(
     Examples:
       garch-monitor alerts resend --channel risk-engine
     """
-    from monitor.service.notify.delivery import Sender
 
     with acting(config, by, reason, sending=True) as actions:
         say(actions.resend(ids or (), channel))
-        failures = Sender(actions.database, partial(datetime.now, UTC)).deliver_all(actions.config.channels)
+        failures = actions.deliver()
     raise typer.Exit(int(bool(failures)))
+
+
+def sync(channel: ChannelName = None, reason: Why = None, by: Who = None, config: ConfigFile = None) -> None:
+    """Tell a channel, or all of them, what is firing and which VaR models are active.
+
+    Each cycle sends what a channel has not heard yet. Use this when a receiver has lost what it heard.
+
+    \b
+    Examples:
+      garch-monitor alerts sync --channel risk-engine
+    """
+    with acting(config, by, reason, sending=True) as actions:
+        say(actions.sync(channel))
+        raise typer.Exit(int(bool(actions.deliver())))
 
 
 def send_test(

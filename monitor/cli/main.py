@@ -18,6 +18,7 @@ from monitor.cli import (
     doctor,
     history,
     init,
+    instrument,
     model,
     preview,
     report,
@@ -73,11 +74,15 @@ for command in (
 _GROUPS: dict[str, tuple[str, list[Callable[..., None]]]] = {
     "alerts": (
         "List, acknowledge and silence alerts; follow their deliveries.",
-        [alerts.ack, alerts.silence, alerts.unsilence, alerts.deliveries, alerts.resend],
+        [alerts.ack, alerts.silence, alerts.unsilence, alerts.deliveries, alerts.resend, alerts.sync],
     ),
     "model": (
         "Approve or pin a VaR model; read the trail of past actions.",
         [model.approve, model.pin, model.unpin, model.log],
+    ),
+    "instrument": (
+        "Accept, rebuild or forget an instrument's data.",
+        [instrument.accept, instrument.rebuild, instrument.forget],
     ),
     "db": ("Upgrade or back up the database.", [db.upgrade, db.backup]),
 }

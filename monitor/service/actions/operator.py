@@ -1,21 +1,30 @@
 """What people can do. Each action and its line in the trail commit together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import partial
+from typing import Any
 from zoneinfo import ZoneInfo
 
+from monitor.config.channels import Channel
 from monitor.config.method import Method
 from monitor.config.schedule import parse_duration
 from monitor.config.settings import Config
-from monitor.errors import InputError, NotFoundError, SendError, suggest
-from monitor.records import Actor, EventType, Row, Silence, StoredResult
+from monitor.errors import InputError, NotFoundError, SendError, StoreError, suggest
+from monitor.records import Actor, Cause, Decision, EventType, Row, Silence
 from monitor.service.notify import switching
-from monitor.service.notify.events import InstrumentUpdate, new_event
+from monitor.service.notify.audience import Audience, new_event, notice_restore
+from monitor.service.notify.delivery import Sender
+from monitor.service.notify.reconcile import reconcile
+from monitor.service.notify.retirement import retire
+from monitor.service.notify.update import InstrumentUpdate
+from monitor.service.ownership import owner_of
 from monitor.service.specification import method_of
 from monitor.store import alerts, instruments, outbox, results, trail
 from monitor.store.database import Database
+from monitor.store.locks import try_lock
 from monitor.store.outbox import State
 
 
@@ -60,36 +69,80 @@ class Actions:
 
     def approve(self, name: str, model: str | None = None) -> str:
         """With ``model``, only if that is still the one proposed."""
-        with self._switching(name) as (update, method, latest):
+        with self._deciding(name) as (update, method, decide):
             proposed = switching.proposal(update.instrument, method)
             if proposed is None or model not in (None, proposed):
                 raise InputError(
                     f'no such switch is waiting for approval on "{name}"; see `garch-monitor status`'
                 )
-            switching.switch_now(update, method, latest, proposed, self._because("approved"))
-            update.remember(var_model=proposed, proposed=None)
+            decide("approve", proposed, "approved")
             trail.add(update.session, self.actor, "approve", name, f"switch to {proposed}")
         return f"{name} now uses {proposed}."
 
     def pin(self, name: str, model: str) -> str:
-        with self._switching(name) as (update, method, latest):
+        with self._deciding(name) as (update, method, decide):
             if model not in method.var_models:
                 raise InputError(
                     f'"{name}" has no VaR under "{model}"; {suggest("", method.var_models)}, or add it to var.compare'
                 )
             update.change(pinned=model)
-            switching.settle(update, method, latest, self._because("pinned"))
+            decide("pin", model, "pinned")
             trail.add(update.session, self.actor, "pin", name, model)
         return f"{name} is pinned to {model}. Its alerts continue, but they do not switch the model."
 
     def unpin(self, name: str) -> str:
-        with self._switching(name) as (update, method, latest):
+        with self._deciding(name) as (update, _, decide):
             if (pinned := update.instrument.pinned) is None:
                 raise InputError(f'"{name}" is not pinned')
             update.change(pinned=None)
-            switching.settle(update, method, latest, self._because("unpinned"))
+            decide("unpin", pinned, "unpinned")
             trail.add(update.session, self.actor, "unpin", name, pinned)
         return f"{name} is no longer pinned."
+
+    def sync(self, channel: str | None) -> str:
+        """Tell one channel, or all, what is firing and which models are active, whatever it has heard."""
+        again, owner = [own.name for own in self._channels(channel)], owner_of(self.config, self.database)
+        notice_restore(self.database, self.actor.at)
+        with self.database.writing() as session:
+            ours = {
+                name: own for name, own in instruments.load(session).items() if own.owner in (None, owner)
+            }
+            audience = Audience(session, self.config, self.actor.at, ours)
+            for name, instrument in ours.items():
+                latest = results.latest(session, [instrument]).get(name)
+                reconcile(
+                    InstrumentUpdate(audience, instrument), method_of(session, instrument), latest, again
+                )
+            trail.add(session, self.actor, "sync", None, ", ".join(again))
+        return f"Queued the present state of {len(ours)} instruments for {', '.join(again)}."
+
+    def accept(self, name: str) -> str:
+        with self._updating(name) as update:
+            if not update.instrument.held:
+                raise InputError(
+                    f'"{name}" is not held, so there is nothing to accept; see `garch-monitor status`'
+                )
+            update.change(request="accept")
+            trail.add(update.session, self.actor, "accept", name, "the source as it now is")
+        return f"The source of {name} is accepted as it now is."
+
+    def rebuild(self, name: str) -> str:
+        with self._updating(name) as update:
+            if not update.instrument.monitored:
+                raise InputError(f'"{name}" is no longer monitored; put it back into the config first')
+            update.change(request="rebuild")
+            trail.add(update.session, self.actor, "rebuild", name, "all observations and results")
+        return f"{name} is to be pulled and computed again. What was published is kept."
+
+    def forget(self, name: str) -> str:
+        with try_lock(self.database, "cycle") as lease:
+            if not lease:
+                raise StoreError("a cycle is running on this database; try again when it has ended")
+            with self._updating(name) as update:
+                retire(update, self.actor.at.date())
+                instruments.forget(update.session, update.instrument.id)
+                trail.add(update.session, self.actor, "forget", name, "all observations, results and alerts")
+        return f"{name} is forgotten. If it is still in the config, the next cycle starts it afresh."
 
     def resend(self, ids: Sequence[int], channel: str | None = None) -> str:
         """These deliveries, or else all dead letters. They keep their events' ids."""
@@ -116,13 +169,13 @@ class Actions:
                 )
         return f"Queued {len(chosen)} deliveries again."
 
+    def deliver(self) -> dict[str, str]:
+        """Try now what waits. Gives the channels that still have events waiting, and why."""
+        sender = Sender(self.database, partial(datetime.now, UTC), owner=owner_of(self.config, self.database))
+        return sender.deliver_all(self.config.channels)
+
     def test(self, name: str | None) -> list[Row]:
         """Send a test message to one channel or to all, at once and without retries."""
-        channels = [own for own in self.config.channels if name in (None, own.name)]
-        if name and not channels:
-            raise NotFoundError(
-                f'no channel "{name}"; {suggest(name, (own.name for own in self.config.channels))}'
-            )
         text = f"garch-monitor: a test message from {self.actor.who}\nNo action is needed."
         data = {
             "instrument": "test",
@@ -132,7 +185,7 @@ class Actions:
             "summary": text,
         }
         rows: list[Row] = []
-        for channel in channels:
+        for channel in self._channels(name):
             rows.append({"channel": channel.name, "sent": True, "error": None})
             try:
                 channel.send([new_event(EventType.TEST, self.actor.at, data)])
@@ -142,15 +195,59 @@ class Actions:
                 trail.add(session, self.actor, "test", None, f"{channel.name}: {rows[-1]['error'] or 'sent'}")
         return rows
 
+    def _channels(self, name: str | None) -> list[Channel]:
+        channels = [own for own in self.config.channels if name in (None, own.name)]
+        if name and not channels:
+            raise NotFoundError(
+                f'no channel "{name}"; {suggest(name, (own.name for own in self.config.channels))}'
+            )
+        return channels
+
     @contextmanager
-    def _switching(self, name: str) -> Iterator[tuple[InstrumentUpdate, Method, StoredResult]]:
-        self._needs_reason()
+    def _updating(self, name: str) -> Iterator[InstrumentUpdate]:
+        notice_restore(self.database, self.actor.at)
         with self.database.writing() as session:
-            update = InstrumentUpdate(session, instruments.find(session, name), self.config, self.actor.at)
-            latest = results.latest(session, [update.instrument]).get(name)
+            yield InstrumentUpdate(
+                Audience(session, self.config, self.actor.at, [name]), instruments.find(session, name)
+            )
+
+    @contextmanager
+    def _deciding(
+        self, name: str
+    ) -> Iterator[tuple[InstrumentUpdate, Method, Callable[[Any, str, str], None]]]:
+        """The function makes a decision of an action, a model and a verb. The channels are told on leaving."""
+        self._needs_reason()
+        with self._updating(name) as update:
+            instrument = update.instrument
+            method, latest = (
+                method_of(update.session, instrument),
+                results.latest(update.session, [instrument]).get(name),
+            )
             if latest is None:
                 raise InputError(f'"{name}" has no result yet, and so no VaR model; run a cycle first')
-            yield update, method_of(session, update.instrument), latest
+            if not instrument.monitored:
+                raise InputError(f'"{name}" is no longer monitored; put it back into the config first')
+            day = (
+                latest["as_of"]
+                if instrument.specification.pending is not Cause.SETTINGS
+                else instrument.last_date
+            )
+
+            def decide(action: Any, model: str, verb: str) -> None:
+                switching.decide(
+                    update,
+                    method,
+                    latest,
+                    Decision(day or latest["as_of"], action, model, self._because(verb)),
+                )
+
+            yield update, method, decide
+            if not switching.is_being_replayed(update.instrument):
+                switching.log_changes(update, method, latest)
+            if (
+                not update.instrument.resync
+            ):  # after a restore, the channels know of later days than this database
+                reconcile(update, method, latest)
 
     def _needs_reason(self) -> None:
         if not (self.actor.reason or "").strip():

@@ -11,6 +11,7 @@ from pydantic import SecretStr
 
 from monitor.config.base import UNSET_URL, short_hash
 from monitor.config.explain import validated
+from monitor.config.limits import check_depth, check_text, read_limited
 from monitor.config.method import ModelSettings, VarSettings
 from monitor.config.settings import Config, ConfigFile, MethodSections
 from monitor.config.sources import is_url
@@ -60,7 +61,11 @@ def has_changed(file: ConfigFile) -> bool:
     """Whether the file now holds other settings than when it was read. One that cannot be read does not."""
     try:
         return short_hash(_parse(file.path)) != file.digest
-    except ConfigError:
+    except Exception as error:
+        import structlog
+
+        cause = str(error) if isinstance(error, ConfigError) else f"{type(error).__name__}: {error}"
+        structlog.get_logger().error("the config cannot be read now; keeping the old one", cause=cause)
         return False
 
 
@@ -102,7 +107,7 @@ def _remember_secrets(config: Config) -> None:
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        raw = path.read_bytes()
+        raw = read_limited(path)
     except FileNotFoundError:
         raise ConfigError(
             f"{path}: no such config file; write one with `garch-monitor init`, or name yours with --config"
@@ -113,13 +118,17 @@ def _parse(path: Path) -> dict[str, Any]:
         ) from None
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(re.sub("\r\n?", "\n", raw.decode("utf-16" if wide else "utf-8-sig")))
+        text = re.sub("\r\n?", "\n", raw.decode("utf-16" if wide else "utf-8-sig"))
+        check_text(path, text)
+        given = tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{path} line {line}: this is not UTF-8 text; save the file as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         mend = "text needs straight quotes, a key may be set once, and a path with backslashes needs 'single quotes'"
         raise ConfigError(f"{path}: not valid TOML: {error}; {mend}") from None
+    check_depth(path, given)
+    return given
 
 
 def _expand(value: Any, place: str) -> Any:

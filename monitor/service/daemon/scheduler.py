@@ -170,20 +170,24 @@ class Daemon:
         return False
 
     def _take_new_config(self) -> bool:
+        """All of it is taken, or none."""
         self._reloading, old = False, self.job.config
         try:
             config = self._load()
-        except MonitorError as error:
-            log.error("the new config is bad; keeping the old one", cause=str(error))
+            needs_restart = (config.database, config.web, config.log) != (old.database, old.web, old.log)
+            kept = {"database": old.database, "web": old.web}
+            job = replace(self.job, reloads=True, config=config.model_copy(update=kept))
+            if config.schedule != old.schedule:
+                self._timer.reschedule(_Trigger(config.schedule))
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # a panic in a compiled library is no Exception
+            known = isinstance(error, MonitorError)
+            cause = str(error) if known else f"{type(error).__name__}: {error}"
+            log.error("the new config is bad; keeping the old one", cause=cause, exc_info=not known)
             return False
-        if (config.database, config.web, config.log) != (old.database, old.web, old.log):
+        if needs_restart:
             log.warning("changes to database, [web] and [log] need a restart")
-        self.job = replace(
-            self.job,
-            reloads=True,
-            config=config.model_copy(update={"database": old.database, "web": old.web}),
-        )
-        if config.schedule != old.schedule:
-            self._timer.reschedule(_Trigger(config.schedule))
+        self.job = job
         log.info("config reloaded")
         return True

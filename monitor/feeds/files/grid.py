@@ -23,6 +23,10 @@ class Grid:
     separator: str | None
     """None where the format has cells of its own."""
     decisions: dict[str, str]
+    open_end: int | None = None
+    """The column in which the text ends, if no newline or quote shows that its last cell is whole."""
+    cut_line: int | None = None
+    """The last line, if it is left out because the text ends inside it."""
 
     @classmethod
     def of(

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.config.sources import FileOptions, public_name
 from monitor.errors import EmptyError, InputError
-from monitor.feeds.files import words
+from monitor.feeds.files import cut, words
 from monitor.feeds.files.choose import Choice, Chooser
 from monitor.feeds.files.dates import DateColumn, read_dates
 from monitor.feeds.files.fetch import fetch
@@ -33,6 +33,7 @@ class Reader:
     def __init__(self, table: Table) -> None:
         self.table, self.chooser = table, Chooser(table)
         self._dates: dict[int, tuple[Places, DateColumn]] = {}
+        self._warned: set[str] = set()
 
     @classmethod
     def of_file(cls, location: str, options: FileOptions) -> "Reader":
@@ -53,7 +54,13 @@ class Reader:
             raise InputError(f"{self.table.name}: it has no column of dates; add one")
         table, choice = self.table, self.chooser.choose(options.column, options.symbol)
         rows, column = self._dated_rows(choice, options)
-        title = table.title(choice.column)
+        title, left_out = table.title(choice.column), list(table.cut)
+        if short := self._cut_rows(choice.column, rows, column.dates, options):
+            left_out += [table.place(row) for row in rows[short]]
+            rows, column = np.delete(rows, short), column._replace(dates=np.delete(column.dates, short))
+        for where in sorted({*left_out} - self._warned):
+            self._warned.add(where)
+            cut.warn(where)
 
         def place(index: int) -> str:
             return table.place(rows[index])
@@ -92,6 +99,10 @@ class Reader:
             "order": "newest first" if column.dates[0] > column.dates[-1] else "oldest first",
             "merged": f"{len(known) - len(dates)} repeated rows",
         }
+        if left_out:
+            decisions["left out"] = (
+                f"{', '.join(left_out)}: it seems to be cut short, and has no final newline"
+            )
         return Reading(
             dates,
             values,
@@ -120,6 +131,31 @@ class Reader:
             return rows, column
         own = np.array(choice.rows)
         return own, column._replace(dates=column.dates[own])
+
+    def _cut_rows(self, column: int, rows: Places, dates: Dates, options: FileOptions) -> list[int]:
+        """The places among ``rows`` where a file ends inside this column's value, or before it."""
+        table, found = self.table, []
+        for row, end in table.open_ends.items():
+            text, index = str(table.cells[row, column]), int(np.searchsorted(rows, row))
+            if (end != column and (text or end > column)) or row not in rows[index : index + 1]:
+                continue
+            nearest = np.argsort(np.abs(dates - dates[index]), kind="stable")
+            near = rows[nearest[nearest != index][: cut.NEIGHBOURS]]
+            if not len(near):
+                continue
+            others = table.cells[near, column]
+            try:
+                decimal = read_numbers(others, options.decimal, self._decimal, str).decimal
+            except InputError:
+                continue  # it is raised again, with its place, when the whole column is read
+            # With only whole numbers beside it, the cell itself says which mark the file uses.
+            if not options.decimal and not any(mark in cell for cell in others.tolist() for mark in ".,"):
+                decimal = next(iter(telling_marks([text])), decimal)
+            is_short = bool((table.cells[near, end + 1 :] != "").any(axis=1).all())
+            is_level = options.kind in (None, "price")
+            if cut.is_number_cut(text, others.tolist(), decimal, is_level=is_level, is_short=is_short):
+                found.append(index)
+        return found
 
     def _moments(self, rows: Places) -> list[str]:
         """Each row's date as written, with its time of day if that has a column of its own."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError, suggest
 from monitor.feeds.files import words
+from monitor.feeds.files.cut import is_row_cut
 from monitor.feeds.files.dates import parse_format
 from monitor.feeds.files.grid import TEXT, Cells, Grid, spread
 from monitor.feeds.files.numbers import is_missing, undress
@@ -39,6 +40,10 @@ class Table:
     decisions: dict[str, str]
     partial: dict[int, str] = field(default_factory=dict)
     """For a column that some of several files lack, one of those files."""
+    open_ends: dict[int, int] = field(default_factory=dict)
+    """For a row that ends its file with no newline, the column in which it ends."""
+    cut: tuple[str, ...] = ()
+    """The places of the rows that are left out because their file ends inside them."""
 
     def place(self, row: int) -> str:
         return f"{self.files[row]} {'line' if self.separator else 'row'} {self.lines[row]}"
@@ -54,6 +59,9 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
             f"{grid.name}: the file is empty, or has no rows of data; it needs a row for each day"
         )
     column = _date_column(grid.name, cells, options)
+    end, cut_line = grid.open_end, grid.cut_line
+    if end is not None and column is not None and is_row_cut(cells, column, end):
+        cells, end, cut_line = cells[:-1], None, int(grid.lines[-1])
     texts = cells[:, column or 0].tolist()
     dated = np.array(
         [_is_date(text, options) if column is not None else undress(text) is not None for text in texts]
@@ -89,7 +97,19 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
     if ignored := len(cells) - last - 1:
         decisions["rows"] += f"; {ignored} after them ignored"
     files = np.full(len(rows), grid.name, dtype=object)
-    return Table(grid.name, data, names, labels, column, grid.lines[rows], files, grid.separator, decisions)
+    return Table(
+        grid.name,
+        data,
+        names,
+        labels,
+        column,
+        grid.lines[rows],
+        files,
+        grid.separator,
+        decisions,
+        open_ends={} if end is None or ignored else {len(rows) - 1: end},
+        cut=(f"{place} {cut_line}",) if cut_line else (),
+    )
 
 
 def _is_date(text: str, options: FileOptions) -> bool:
@@ -257,12 +277,26 @@ def join_tables(name: str, tables: list[Table]) -> Table:
         mapped.append(own)
     cells, row = np.empty((sum(len(table.cells) for table in tables), len(places)), TEXT), 0
     partial: dict[int, str] = {}
+    open_ends: dict[int, int] = {}
     for table, own in zip(tables, mapped, strict=True):
         cells[row : row + len(table.cells), own] = table.cells
         partial |= dict.fromkeys(set(range(len(places))) - set(own), table.name)
+        open_ends |= {row + last: own[end] for last, end in table.open_ends.items() if end < len(own)}
         row += len(table.cells)
     lines, files = (np.concatenate([getattr(table, part) for table in tables]) for part in ("lines", "files"))
     decisions = {**first.decisions, "rows": f"{len(cells)}, in {len(tables)} files"}
+    cut = tuple(place for table in tables for place in table.cut)
     return Table(
-        name, cells, names, labels, places.get("date"), lines, files, first.separator, decisions, partial
+        name,
+        cells,
+        names,
+        labels,
+        places.get("date"),
+        lines,
+        files,
+        first.separator,
+        decisions,
+        partial,
+        open_ends,
+        cut,
     )

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
@@ -58,14 +59,26 @@ def text_grid(name: str, content: bytes, options: FileOptions) -> Grid:
         text = "\n".join("".join(row) for _, row in _split(name, text, ","))
         separator = _separator([line.strip('"') for line in sample])
     decisions = {"encoding": encoding, "separator": _SEPARATORS.get(separator or "", "spaces")}
+    last = text[text.rfind("\n") + 1 :]
     if separator:
-        return Grid.of(name, _split(name, text, separator), separator, decisions)
-    gap = r"\s{2,}" if 2 * sum("  " in line.strip() for line in sample) > len(sample) else r"\s+"
-    rows = (
-        (line, [cell.strip('"') for cell in re.split(gap, row.strip())])
-        for line, row in enumerate(_lines(text), 1)
-    )
-    return Grid.of(name, rows, " ", decisions)
+        if _ends_in_quotes(last, separator) and text.count('"') % 2:
+            grid = Grid.of(name, _split(name, text[: -len(last)], separator), separator, decisions)
+            return replace(grid, cut_line=text.count("\n") + 1)
+        grid = Grid.of(name, _split(name, text, separator), separator, decisions)
+        width = re.sub(r'"[^"]*"', "", last).count(separator) + 1
+    else:
+        gap = r"\s{2,}" if 2 * sum("  " in line.strip() for line in sample) > len(sample) else r"\s+"
+        rows = (
+            (line, [cell.strip('"') for cell in re.split(gap, row.strip())])
+            for line, row in enumerate(_lines(text), 1)
+        )
+        grid, width = Grid.of(name, rows, " ", decisions), len(re.split(gap, last.strip()))
+    is_open = last and last[-1] != '"' and len(grid.lines) and grid.lines[-1] == text.count("\n") + 1
+    return replace(grid, open_end=width - 1) if is_open else grid
+
+
+def _ends_in_quotes(line: str, separator: str) -> bool:
+    return line.count('"') % 2 == 1 and line[: line.rfind('"')].rstrip(" =")[-1:] in ("", separator)
 
 
 def _encoding(content: bytes, options: FileOptions) -> str:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.shared.options import ConfigFile
-from monitor.cli.shared.output import say
+from monitor.cli.shared.database import acting
+from monitor.cli.shared.options import ConfigFile, Who, Why
+from monitor.cli.shared.output import say, table
 
 if TYPE_CHECKING:
     from monitor.store.database import Database
@@ -49,3 +50,32 @@ def backup(
 
     with _database(config) as database:
         say(str(backup(database, target)))
+
+
+def copy(
+    url: Annotated[str, typer.Argument(metavar="URL", help="A new or empty SQLite or PostgreSQL database.")],
+    reason: Why = None,
+    by: Who = None,
+    config: ConfigFile = None,
+) -> None:
+    """Copy all that is stored to another database, and check it row for row.
+
+    To move there, stop the daemon first, and afterwards set `database` in the config to the same URL.
+
+    \b
+    Examples:
+      garch-monitor db copy postgresql://monitor@db.example.com/risk --reason "moving to the server"
+      garch-monitor db copy sqlite:///copy.db
+    """
+    from monitor.service.actions.copy_database import copy_database
+
+    with acting(config, by, reason) as actions:
+        target, counts = copy_database(actions.database, url, actions.actor)
+    table(
+        [{"name": name, "rows": f"{counts[name]:,}"} for name in sorted(counts)],
+        {"Table": "name", "Rows": "rows"},
+    )
+    say(
+        "",
+        f"Copied {sum(counts.values()):,} rows to {target}, and checked each. To use it, set `database` in the config.",
+    )

@@ -84,7 +84,7 @@ _GROUPS: dict[str, tuple[str, list[Callable[..., None]]]] = {
         "Accept, rebuild or forget an instrument's data.",
         [instrument.accept, instrument.rebuild, instrument.forget],
     ),
-    "db": ("Upgrade or back up the database.", [db.upgrade, db.backup]),
+    "db": ("Upgrade, back up or copy the database.", [db.upgrade, db.backup, db.copy]),
 }
 for name, (help_text, commands) in _GROUPS.items():
     app.add_typer(group := _group(help_text), name=name)

@@ -3,9 +3,10 @@
 import csv
 import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any
+from itertools import chain, islice
+from typing import Any, TextIO
 
 
 def _iso(value: object) -> str:
@@ -18,16 +19,33 @@ def to_json(data: Any, indent: int | None = None) -> str:
     return json.dumps(data, default=_iso, allow_nan=False, indent=indent)
 
 
-def to_csv(rows: Sequence[Mapping[str, Any]], blank_header: Sequence[str] = ()) -> str:
-    """With no rows there is still a header, since many readers refuse an empty file."""
+def write_json(rows: Iterable[Mapping[str, Any]], file: TextIO) -> None:
+    """What `to_json` makes of a list, a row at a time."""
+    file.write("[")
+    for number, row in enumerate(rows):
+        file.write(", " * bool(number) + to_json(row))
+    file.write("]")
+
+
+def to_csv(rows: Iterable[Mapping[str, Any]], blank_header: Sequence[str] = ()) -> str:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    header = list(rows[0] if rows else blank_header)
-    writer.writerows([header, *([_cell(row[name]) for name in header] for row in rows)] if header else [])
+    write_csv(rows, text, blank_header)
     return text.getvalue()
 
 
+def write_csv(rows: Iterable[Mapping[str, Any]], file: TextIO, blank_header: Sequence[str] = ()) -> None:
+    """With no rows there is still a header, since many readers refuse an empty file."""
+    rows = iter(rows)
+    first = list(islice(rows, 1))
+    if header := list(first[0] if first else blank_header):
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([_cell(row[name]) for name in header] for row in chain(first, rows))
+
+
 def _cell(value: Any) -> Any:
+    if value is None or type(value) is float:  # nearly every cell of a long export
+        return value
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         value = " ".join(value)
     if isinstance(value, bool | dict | list):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import get_args
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -42,8 +42,13 @@ class History:
         wanted = ResultFilter(
             _names(instrument), as_date(start, "start"), as_date(end, "end"), editions, verdict, rule
         )
-        with existing(self._url) as database:
-            return result_frame(listings.history(database, wanted))
+        with existing(self._url) as database, listings.long_history(database, wanted) as rows:
+            columns: dict[str, list[Any]] = {name: [] for name in next(iter(rows), ())}
+            for row in rows:
+                for name, value in row.items():
+                    columns[name].append(value)
+        # Each list is let go as soon as it is packed.
+        return result_frame({name: pd.Series(columns.pop(name)) for name in list(columns)})
 
     def alerts(
         self,

@@ -1,7 +1,8 @@
 """The `history` command."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -9,6 +10,9 @@ from monitor.cli.shared.columns import test_columns, var_columns
 from monitor.cli.shared.database import opened
 from monitor.cli.shared.options import ConfigFile, End, Format, Names, RuleName, Start, check_period
 from monitor.cli.shared.output import Layout, Row, emit, written_to
+
+if TYPE_CHECKING:
+    from monitor.store.results import ResultFilter
 
 
 def history(
@@ -45,29 +49,29 @@ def history(
     from monitor.store.results import ResultFilter
 
     check_period(start, end)
-    with opened(config) as database:
-        rows = listings.history(
-            database, ResultFilter(names or (), start, end, editions, wanted_verdict, rule)
-        )
-    layout: Layout = {
-        **({} if len(names or ()) == 1 else {"Instrument": "instrument"}),
-        **({"Specification": "specification", "Edition": "edition"} if editions == "all" else {}),
+    wanted = ResultFilter(names or (), start, end, editions, wanted_verdict, rule)
+    ending = output.suffix.lower()[1:] if output else ""
+    chosen = form or (ending if ending in ("json", "csv", "parquet") else "table")
+    with opened(config) as database, listings.long_history(database, wanted) as rows, written_to(output):
+        if chosen == "parquet":
+            from monitor.cli.shared.parquet import write_parquet
+
+            write_parquet(rows, rows.samples)
+        else:
+            emit(rows, Format(chosen), _layout(wanted, rows.samples), empty="No results match.")
+
+
+def _layout(wanted: "ResultFilter", samples: Sequence[Row]) -> Layout:
+    return {
+        **({} if len(wanted.instruments) == 1 else {"Instrument": "instrument"}),
+        **({"Specification": "specification", "Edition": "edition"} if wanted.editions == "all" else {}),
         "As of": "as_of",
         "n": "n",
         "Verdict": verdict,
         **test_columns(),
-        **var_columns(rows),
+        **var_columns(samples),
         "Flags": "flags",
     }
-    ending = output.suffix.lower()[1:] if output else ""
-    chosen = form or (ending if ending in ("json", "csv", "parquet") else "table")
-    with written_to(output):
-        if chosen == "parquet":
-            from monitor.cli.shared.parquet import write_parquet
-
-            write_parquet(rows)
-        else:
-            emit(rows, Format(chosen), layout, empty="No results match.")
 
 
 def verdict(row: Row) -> str:

@@ -67,7 +67,9 @@ def check_text(path: Path, text: str) -> None:
             elif tables > MOST_TABLES:
                 trouble = f"a config may have at most {MOST_TABLES:,} tables and lists; split it into several"
         elif len(token["word"] or "") > LONGEST_WORD:
-            trouble = f"a number or a bare key may have at most {LONGEST_WORD} characters; shorten or quote it"
+            trouble = (
+                f"a number or a bare key may have at most {LONGEST_WORD} characters; shorten or quote it"
+            )
         if trouble:
             line = text.count("\n", 0, token.start()) + 1
             raise ConfigError(f"{path} line {line}: {trouble}")

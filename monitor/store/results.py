@@ -1,9 +1,10 @@
 """Results and their VaR forecasts. Rows are added and never changed."""
 
 import json
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from typing import Any, Literal, NamedTuple, cast
 
@@ -43,6 +44,7 @@ from monitor.store.schema import IN_FORCE, alerts, forecasts, instruments, resul
 Editions = Literal["latest", "published", "all"]
 Verdict = Literal["rejected", "not_rejected", "untested"]
 _KEY = ("specification_id", "as_of", "edition")
+ROWS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
@@ -197,7 +199,11 @@ def _belongs_to(result: FromClause) -> ColumnElement[bool]:
 
 
 def read(session: Session, wanted: ResultFilter) -> list[StoredResult]:
-    """Flat results, by instrument and specification, oldest first."""
+    return list(stream(session, wanted))
+
+
+def stream(session: Session, wanted: ResultFilter) -> Iterator[StoredResult]:
+    """Flat results, by instrument and specification, oldest first. Only a page of them is held at a time."""
     query = select(
         instruments.c.name,
         specifications.c.fingerprint,
@@ -209,20 +215,27 @@ def read(session: Session, wanted: ResultFilter) -> list[StoredResult]:
     query = query.join_from(instruments, specifications, None if wanted.editions == "all" else IN_FORCE)
     if wanted.instruments:
         query = query.where(instruments.c.name.in_(wanted.instruments))
-    found: list[StoredResult] = []
+    left = sys.maxsize if wanted.limit is None else wanted.limit
     for name, fingerprint, units, specification, owner, in_force in sorted(session.execute(query).all()):
-        if len(found) == wanted.limit or (wanted.after and (name, fingerprint) < wanted.after[:2]):
+        if wanted.after and (name, fingerprint) < wanted.after[:2]:
             continue
-        chosen = select(results).where(
-            results.c.specification_id == specification, *_conditions(wanted, owner, bool(in_force))
-        )
-        if wanted.after and (name, fingerprint) == wanted.after[:2]:
-            chosen = chosen.where(tuple_(results.c.as_of, results.c.edition) > wanted.after[2:])
-        chosen = chosen.order_by(results.c.as_of, results.c.edition).limit(
-            wanted.limit and wanted.limit - len(found)
-        )
-        found += (_flatten(row, name, units, fingerprint) for row in _with_forecasts(session, chosen))
-    return found
+        after = wanted.after[2:] if wanted.after and (name, fingerprint) == wanted.after[:2] else None
+        while size := min(left, ROWS_AT_ONCE):
+            # The start moves too, or SQLite would scan from the first date for each page.
+            rest = replace(wanted, start=max(wanted.start or date.min, after[0])) if after else wanted
+            chosen = select(results).where(
+                results.c.specification_id == specification, *_conditions(rest, owner, bool(in_force))
+            )
+            if after:
+                chosen = chosen.where(tuple_(results.c.as_of, results.c.edition) > after)
+            page = list(
+                _with_forecasts(session, chosen.order_by(results.c.as_of, results.c.edition).limit(size))
+            )
+            yield from (_flatten(row, name, units, fingerprint) for row in page)
+            left -= len(page)
+            if len(page) < size:
+                break
+            after = page[-1]["as_of"], page[-1]["edition"]
 
 
 def last_until(

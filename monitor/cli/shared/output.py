@@ -8,19 +8,29 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import typer
 from rich.cells import cell_len
 
 from monitor.cli.shared.options import Format
 from monitor.errors import InputError
-from monitor.export import to_csv, to_json
+from monitor.export import to_json, write_csv, write_json
 
 Row = Mapping[str, Any]
 Layout = Mapping[str, str | Callable[[Row], Any]]
 """For each heading of a table, a row's key or a function of the row."""
+
+
+class Rows(Protocol):
+    """A list, or anything else that can be counted and gone through more than once."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Row]: ...
+
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-+<>]?[0-9][0-9.,]*(e[-+][0-9]+)?%?|-")
@@ -67,31 +77,54 @@ def _text(value: Any) -> str:
     return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else printable(str(value))
 
 
-def table(rows: Sequence[Row], layout: Layout) -> None:
+def table(rows: Rows, layout: Layout) -> None:
     """Columns are never cut or wrapped, so that the output can be searched and pasted."""
-    columns = []
-    for heading, get in layout.items():
-        cells = [_text(get(row) if callable(get) else row.get(get)) for row in rows]
-        width = max(map(cell_len, [heading, *cells]))
-        numeric = all(map(_NUMBER.fullmatch, cells)) and set(cells) != {"-"}
-        shown = [typer.style(heading, bold=True), "-" * width]
-        shown += [typer.style(cell, fg=_COLOURS[cell]) if cell in _COLOURS else cell for cell in cells]
-        gaps = [" " * (width - cell_len(cell)) for cell in (heading, "-" * width, *cells)]
-        columns.append([gap + cell if numeric else cell + gap for cell, gap in zip(shown, gaps, strict=True)])
-    typer.echo("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
+
+    def batches() -> Iterator[list[list[str]]]:
+        """By column. The rows are gone through once to measure, and once to print."""
+        rest = iter(rows)
+        while batch := list(islice(rest, 200)):
+            yield [
+                [_text(get(row) if callable(get) else row.get(get)) for row in batch]
+                for get in layout.values()
+            ]
+
+    widths = [cell_len(heading) for heading in layout]
+    numeric, filled = [True] * len(layout), [not rows] * len(layout)
+    for columns in batches():
+        for place, cells in enumerate(columns):
+            widths[place] = max(widths[place], *map(cell_len, cells))
+            numeric[place] = numeric[place] and all(map(_NUMBER.fullmatch, cells))
+            filled[place] = filled[place] or set(cells) != {"-"}
+
+    def line(cells: Sequence[str], style: Callable[[str], str]) -> str:
+        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True))
+        return "  ".join(
+            gap + style(cell) if numeric[place] and filled[place] else style(cell) + gap
+            for place, (cell, gap) in enumerate(zip(cells, gaps, strict=True))
+        ).rstrip()
+
+    typer.echo(line(list(layout), lambda heading: typer.style(heading, bold=True)))
+    typer.echo(line(["-" * width for width in widths], str))
+    for columns in batches():
+        typer.echo("\n".join(line(cells, _coloured) for cells in zip(*columns, strict=True)))
 
 
-def emit(
-    data: Row | Sequence[Row], form: Format, layout: Layout | Callable[[], None], empty: str = ""
-) -> None:
+def _coloured(cell: str) -> str:
+    return typer.style(cell, fg=_COLOURS[cell]) if cell in _COLOURS else cell
+
+
+def emit(data: Row | Rows, form: Format, layout: Layout | Callable[[], None], empty: str = "") -> None:
     """``layout`` is that of the table, or a function that prints the view for people."""
-    rows = [data] if isinstance(data, Mapping) else data
-    if form == Format.JSON:
-        print(to_json(data, indent=2 if len(rows) < 200 else None))
+    rows: Rows = [data] if isinstance(data, Mapping) else data
+    if form == Format.JSON and len(rows) < 200:
+        print(to_json(data if isinstance(data, Mapping) else list(rows), indent=2))
+    elif form == Format.JSON:
+        write_json(rows, sys.stdout)
+        print()
     elif form == Format.CSV:
-        sys.stdout.write(
-            to_csv(rows, () if callable(layout) else [key for key in layout.values() if isinstance(key, str)])
-        )
+        keys = () if callable(layout) else [key for key in layout.values() if isinstance(key, str)]
+        write_csv(rows, sys.stdout, keys)
     elif callable(layout):
         layout()
     elif rows:

@@ -1,8 +1,9 @@
 """Results as a Parquet file."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
+from itertools import islice
 from typing import Any
 
 import pyarrow
@@ -10,6 +11,9 @@ from pyarrow import parquet
 
 from monitor.errors import InputError
 from monitor.records import RESULT_FIELDS
+
+ROWS_AT_ONCE = 500
+BATCHES_IN_A_GROUP = 20
 
 _TYPES = {
     date: pyarrow.date32(),
@@ -20,18 +24,33 @@ _TYPES = {
 }
 
 
-def write_parquet(rows: Sequence[Mapping[str, Any]]) -> None:
-    """To stdout. A column keeps its type even where all its values are missing."""
+def write_parquet(rows: Iterable[Mapping[str, Any]], samples: Sequence[Mapping[str, Any]]) -> None:
+    """To stdout. ``samples`` show every type of value that the rows have."""
     if sys.stdout.isatty():
         raise InputError("Parquet is not text; give --output FILE, or redirect it")
-    columns = {name: [row[name] for row in rows] for name in (rows[0] if rows else RESULT_FIELDS)}
+    schema, rest = _schema(samples), iter(rows)
+
+    def next_group() -> pyarrow.Table:
+        batches = (list(islice(rest, ROWS_AT_ONCE)) for _ in range(BATCHES_IN_A_GROUP))
+        packed = [pyarrow.RecordBatch.from_pylist(batch, schema) for batch in batches if batch]
+        return pyarrow.Table.from_batches(packed, schema).combine_chunks()
+
+    with parquet.ParquetWriter(sys.stdout.buffer, schema) as writer:
+        writer.write_table(next_group())
+        while group := next_group():
+            writer.write_table(group)
+    sys.stdout.flush()
+
+
+def _schema(samples: Sequence[Mapping[str, Any]]) -> pyarrow.Schema:
+    """A column keeps its type even where all its values are missing."""
     kinds = {name: _TYPES[kind] for name, kind in RESULT_FIELDS.items()} | {
         "flags": pyarrow.list_(pyarrow.string())
     }
-    arrays = {name: pyarrow.array(values, kinds.get(name)) for name, values in columns.items()}
-    typed = {
-        name: array.cast(_TYPES[float]) if pyarrow.types.is_null(array.type) else array
-        for name, array in arrays.items()
+    found = {
+        name: pyarrow.array([row[name] for row in samples], kinds.get(name)).type
+        for name in (samples[0] if samples else RESULT_FIELDS)
     }
-    parquet.write_table(pyarrow.table(typed), sys.stdout.buffer)
-    sys.stdout.flush()
+    return pyarrow.schema(
+        {name: _TYPES[float] if pyarrow.types.is_null(kind) else kind for name, kind in found.items()}
+    )

@@ -1,10 +1,12 @@
 """Lists of what is stored."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from datetime import datetime
 from typing import TypeVar, cast
 
 from monitor.records import AlertRow, AnyRow, Instrument, Row, Silence, StoredResult, SwitchRow
+from monitor.service.queries.spool import Spool, blank_row, spooled
 from monitor.store import alerts, cycles, instruments, outbox, results, trail
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database, Session
@@ -17,6 +19,17 @@ def history(database: Database, wanted: ResultFilter) -> list[StoredResult]:
     with database.reading() as session:
         _must_exist(session, wanted.instruments)
         return same_keys(results.read(session, wanted))
+
+
+def long_history(database: Database, wanted: ResultFilter) -> AbstractContextManager[Spool]:
+    """The rows of `history` in bounded memory. The snapshot ends before the first is shown, however slowly."""
+
+    def rows() -> Iterator[StoredResult]:
+        with database.reading() as session:
+            _must_exist(session, wanted.instruments)
+            yield from results.stream(session, wanted)
+
+    return spooled(rows())
 
 
 def list_alerts(database: Database, wanted: AlertFilter) -> list[AlertRow]:
@@ -63,9 +76,7 @@ def stored_instrument(database: Database, name: str) -> Instrument:
 
 def same_keys(rows: Sequence[R]) -> list[R]:
     """Give every row every key, as a table needs. An untested day has no VaR, for one."""
-    blank: Row = {}
-    for keys in sorted({tuple(row) for row in rows}, key=lambda keys: (-len(keys), keys)):
-        blank |= dict.fromkeys(keys)
+    blank = blank_row(rows)
     return [cast(R, {**blank, **row}) for row in rows]
 
 

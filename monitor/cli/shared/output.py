@@ -32,6 +32,7 @@ class Rows(Protocol):
     def __iter__(self) -> Iterator[Row]: ...
 
 
+ROWS_AT_ONCE = 200
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-+<>]?[0-9][0-9.,]*(e[-+][0-9]+)?%?|-")
 _COLOURS = {
@@ -83,7 +84,7 @@ def table(rows: Rows, layout: Layout) -> None:
     def batches() -> Iterator[list[list[str]]]:
         """By column. The rows are gone through once to measure, and once to print."""
         rest = iter(rows)
-        while batch := list(islice(rest, 200)):
+        while batch := list(islice(rest, ROWS_AT_ONCE)):
             yield [
                 [_text(get(row) if callable(get) else row.get(get)) for row in batch]
                 for get in layout.values()

@@ -39,7 +39,8 @@ class Section(BaseModel):
         if isinstance(given, dict):
             known = cls.known_keys()
             if unknown := [
-                f'unknown key "{key}"; {suggest(key, known, 30)}' for key in given if key not in known
+                f'unknown key "{key}"; {suggest(key, known, 30)}'
+                for key in [*filter(lambda key: key not in known, given)][:20]
             ]:
                 raise ValueError(" Also ".join(unknown))
         return given
@@ -67,7 +68,10 @@ def short_hash(*parts: object) -> str:
 
 def anchor(path: str, info: ValidationInfo) -> str:
     """Make a relative path start at the config file's folder."""
-    return str((info.context or {}).get("folder", Path()) / Path(path).expanduser())
+    try:
+        return str((info.context or {}).get("folder", Path()) / Path(path).expanduser())
+    except RuntimeError:
+        raise ValueError("the home folder that ~ stands for is not known; write the path in full") from None
 
 
 def _check_name(name: str) -> str:

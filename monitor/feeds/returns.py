@@ -45,4 +45,4 @@ def to_pull(reading: Reading, meaning: Meaning, place: str, exclusions: Sequence
         returns = 100 * np.log1p(simple)
     if exclusions:
         returns[np.isin(dates, excluded_dates(exclusions, "return"))] = np.nan
-    return Pull(Observations(dates, values, returns), kind)
+    return Pull(Observations(dates, values, returns), kind, reading.is_cut)

@@ -25,6 +25,8 @@ class Reading:
     """How the source was understood, for people to check."""
     dated: bool = True
     """False for a bare column of numbers, whose dates only count the rows."""
+    is_cut: bool = False
+    """Whether the file ends too early, so that a day which it lacks may still exist."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Pull:
     observations: Observations
     kind: str
     """That of the reading, or "level" where returns are absolute changes."""
+    is_cut: bool = False
 
     @property
     def units(self) -> str:

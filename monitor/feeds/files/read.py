@@ -112,6 +112,7 @@ class Reader:
             len(rows) - len(known),
             decisions,
             choice.date_column is not None,
+            bool(left_out),
         )
 
     def _dated_rows(self, choice: Choice, options: FileOptions) -> tuple[Places, DateColumn]:

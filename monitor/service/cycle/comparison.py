@@ -44,7 +44,8 @@ def compare(
     previous = observations.before(session, instrument.id, first, positive=pull.kind == "price")
     later = stored[stored.dates > seen.dates[-1]]
     # A few days from the middle of the history correct those days, and say nothing of the later ones.
-    is_patch = len(previous) and len(later) >= len(seen)
+    # Nor does a file that was cut short.
+    is_patch = (len(previous) and len(later) >= len(seen)) or (pull.is_cut and len(later))
     merged = merge(
         pull, stored[: len(stored) - len(later)] if is_patch else stored, previous, instrument.last_date
     )

@@ -153,6 +153,17 @@ def test_rounding_noise_sets_off_nothing(desk, do, kind, noisy):
     assert desk.sql("SELECT count(*) FROM revisions") == [(0,)]
 
 
+def test_a_transfer_that_cuts_a_stored_day_changes_nothing(desk, do, server):
+    watch(desk, CRASH)
+    do(*RUN)
+    before, file = (desk.status(), desk.alerts(), len(server.requests)), desk.folder / "A.csv"
+    whole = file.read_text()
+    for text in (whole[: whole.rindex(",") + 2], whole):
+        file.write_text(text)
+        do(*RUN)
+        assert (desk.status(), desk.alerts(), len(server.requests)) == before
+
+
 def test_an_earlier_as_of_leaves_the_present_alone(desk, do, server):
     configure(desk, desk.file("A", CRASH), desk.file("B", PRICES, "late_after = 3"))
     do(*RUN)

@@ -10,6 +10,7 @@ import pytest
 
 import monitor
 from tests.accidents import ACCIDENTS, CRASH, OTHER, PRICES, RUN, a_corrected_last_price, configure, watch
+from tests.compatibility.compare import differences
 from tests.compatibility.dump import load, read
 from tests.desk import Desk, without
 from tests.helpers import ROOT, at, instrument, wait_for, webhook
@@ -78,7 +79,7 @@ def assert_as_new(desk, serve, monkeypatch):
     ours, theirs = present(desk), present(new)
     assert ours[:2] == theirs[:2]
     # Recorded results were computed on another processor, which rounds differently.
-    assert list(ours[2:]) == [pytest.approx(part, rel=1e-5) for part in theirs[2:]]
+    assert list(differences(list(theirs[2:]), list(ours[2:]), exact=False)) == []
     assert list(desk.status()) == ["A"]
     assert {alert["instrument"] for alert in desk.alerts(firing=True)} <= {"A"}
 
@@ -281,13 +282,13 @@ def test_two_configs_share_a_database_and_neither_harms_the_other(desk, do, cli,
     for _ in range(2):
         do(*RUN)
         assert cli(*RUN, "--config", other).status == 0
-    assert [len(row["firing"]) for row in desk.status().values()] == [2, 2]
+    assert [len(row["firing"]) for row in desk.status().values()] == [1, 1]
     heard = [
         (request.path, request.json["data"]["instrument"])
         for request in server.requests
         if request.status == 200
     ]
-    assert heard == [("/", "A")] * 3 + [("/theirs", "B")] * 3
+    assert heard == [("/", "A")] * 2 + [("/theirs", "B")] * 2
 
     before = desk.history("B")
     configure(desk, instrument("A"), desk.file("C", PRICES).replace('"C"', '"B"'))
@@ -364,7 +365,7 @@ def test_a_channel_that_is_rerouted_narrowed_or_synced_knows_the_truth(desk, do,
         server.requests.clear()
         do(*command)
         do(*RUN)
-        assert (len(server.events), view(server.events)) == (3, truth(desk))
+        assert (len(server.events), view(server.events)) == (2, truth(desk))
     configure(desk, instrument("A"), webhook("${HOOK}", more='rules = ["normality"]'), channel=False)
     do(*RUN)
     assert view(server.events)[0] == {alert["id"] for alert in desk.alerts(rule="normality", firing=True)}

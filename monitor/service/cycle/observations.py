@@ -100,8 +100,9 @@ def _exclude(session: Session, instrument: Instrument, exclusion: Exclusion, kin
         return [Revision(exclusion.date, value, value, old, None)]
     observations.replace(session, instrument.id, day.dates, day[:0])
     revisions = [Revision(exclusion.date, value, None, old, None)]
-    after = observations.between(session, instrument.id, exclusion.date).with_returns()[:1]
-    if kind in ("price", "level") and len(after) and old is not None:
+    later = observations.between(session, instrument.id, exclusion.date)
+    after = (later[later.values > 0] if kind == "price" else later)[:1]  # the day whose return began with it
+    if kind in ("price", "level") and len(after.with_returns()) and old is not None:
         observations.replace(session, instrument.id, after.dates, replace(after, returns=after.returns + old))
         price, before = float(after.values[0]), float(after.returns[0])
         revisions.append(Revision(after.dates[0].item(), price, price, before, before + old))

@@ -1,6 +1,8 @@
 """The values that pass between packages. A name that ends in Row is a typed dict, which goes out as JSON or CSV."""
 
 from monitor.records.alerts import (
+    MODEL,
+    PROPOSAL,
     Actor,
     Alert,
     AlertRow,
@@ -36,6 +38,8 @@ from monitor.records.series import Observations, Pull, Reading, Revision, Revisi
 from monitor.records.values import AnyRow, Dates, Places, Row, Values, number, plain
 
 __all__ = [
+    "MODEL",
+    "PROPOSAL",
     "RESULT_FIELDS",
     "WITHDRAWN",
     "Actor",

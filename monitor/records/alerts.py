@@ -1,6 +1,6 @@
 """Alerts and switches, the events that tell of them, and what people do about them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from enum import StrEnum
@@ -98,6 +98,10 @@ class Event:
     data: Row
 
 
+MODEL, PROPOSAL = "var_model", "proposed"
+"""The fields of `Heard` that can be in doubt, beside its alerts."""
+
+
 @dataclass(frozen=True)
 class Heard:
     """What one channel holds to be true of one instrument."""
@@ -108,25 +112,45 @@ class Heard:
     proposed: str | None = None
     address: str | None = None
     """Of the receiver that heard it."""
+    doubts: list[str] = field(default_factory=list)
+    """What it may hold otherwise, and so must be told either way: ids of alerts, `MODEL` and `PROPOSAL`."""
+
+    def is_sure_of(self, subject: str) -> bool:
+        return subject not in self.doubts
+
+    def knows(self, alert_id: str) -> bool:
+        return alert_id in self.alerts and self.is_sure_of(alert_id)
+
+    def doubting(self, subjects: Iterable[str]) -> "Heard":
+        return replace(self, doubts=sorted({*self.doubts, *subjects}))
+
+    def during(self, event: Event) -> "Heard":
+        """While it is not known whether the event arrived. What it would open or close counts as open."""
+        then = self.after(event)
+        changed = self.alerts.keys() ^ then.alerts.keys()
+        changed |= {own for own in (MODEL, PROPOSAL) if getattr(self, own) != getattr(then, own)}
+        either = replace(self, alerts={**self.alerts, **then.alerts}, proposed=then.proposed or self.proposed)
+        return either.doubting(changed)
 
     def after(self, event: Event) -> "Heard":
         data = event.data
         match event.type:
             case EventType.FIRING:
-                return replace(
-                    self, alerts={**self.alerts, data["alert_id"]: [data["rule"], data.get("fired_on", "")]}
-                )
+                alerts = {**self.alerts, data["alert_id"]: [data["rule"], data.get("fired_on", "")]}
+                return replace(self, alerts=alerts)._sure_of(data["alert_id"])
             case EventType.RESOLVED:
-                return replace(
-                    self, alerts={key: own for key, own in self.alerts.items() if key != data["alert_id"]}
-                )
+                alerts = {key: own for key, own in self.alerts.items() if key != data["alert_id"]}
+                return replace(self, alerts=alerts)._sure_of(data["alert_id"])
             case EventType.SWITCHED:
-                return replace(self, var_model=data["new_model"], proposed=None)
+                return replace(self, var_model=data["new_model"], proposed=None)._sure_of(MODEL, PROPOSAL)
             case EventType.PROPOSED:
-                return replace(self, proposed=data["new_model"])
+                return replace(self, proposed=data["new_model"])._sure_of(PROPOSAL)
             case EventType.LAPSED:
-                return replace(self, proposed=None)
+                return replace(self, proposed=None)._sure_of(PROPOSAL)
         return self
+
+    def _sure_of(self, *subjects: str) -> "Heard":
+        return replace(self, doubts=[own for own in self.doubts if own not in subjects])
 
 
 @dataclass(frozen=True)

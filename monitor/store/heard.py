@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from sqlalchemy import delete, func, insert, select, tuple_
 
-from monitor.records import Heard
+from monitor.records import Heard, Row
 from monitor.store.database import Session
 from monitor.store.instruments import is_anothers
 from monitor.store.schema import heard, instruments
@@ -14,16 +14,23 @@ Key = tuple[str, str]
 
 _KEY = heard.c["instrument", "channel"]
 _FIELDS = heard.c["alerts", "var_model", "proposed", "address"]
+_DOUBTS = "doubts"  # a key of the column `alerts`, beside the alerts' ids
+
+
+def _view(alerts: Row | None, var_model: str | None, proposed: str | None, address: str | None) -> Heard:
+    alerts = dict(alerts or {})
+    doubts = alerts.pop(_DOUBTS, [])
+    return Heard(alerts, var_model, proposed, address, doubts)
 
 
 def of(session: Session, names: Collection[str]) -> dict[Key, Heard]:
     rows = session.execute(select(*_KEY, *_FIELDS).where(heard.c.instrument.in_(names)))
-    return {(name, channel): Heard(alerts or {}, *rest) for name, channel, alerts, *rest in rows}
+    return {(name, channel): _view(*rest) for name, channel, *rest in rows}
 
 
 def since(session: Session, serial: int) -> list[tuple[Key, Heard, int]]:
     rows = session.execute(select(*_KEY, heard.c.serial, *_FIELDS).where(heard.c.serial > serial))
-    return [((name, channel), Heard(alerts or {}, *rest), own) for name, channel, own, alerts, *rest in rows]
+    return [((name, channel), _view(*rest), own) for name, channel, own, *rest in rows]
 
 
 def last_serial(session: Session) -> int:
@@ -35,7 +42,9 @@ def save(session: Session, views: Mapping[Key, Heard], serial: int | None = None
     serial = serial or last_serial(session) + 1
     for key, view in views.items():
         session.execute(delete(heard).where(tuple_(*_KEY) == key))
-        values = {**vars(view), "alerts": view.alerts or None, "serial": serial}
+        alerts = {**view.alerts, _DOUBTS: view.doubts} if view.doubts else view.alerts
+        values = {name: getattr(view, name) for name in _FIELDS.keys()}  # noqa: SIM118 (columns, not a dict)
+        values |= {"alerts": alerts or None, "serial": serial}
         session.execute(insert(heard), {"instrument": key[0], "channel": key[1], **values})
 
 

@@ -13,7 +13,7 @@ import structlog
 
 from monitor.config.channels import Channel
 from monitor.errors import SendError
-from monitor.records import Delivery, Heard
+from monitor.records import Delivery, Event, Heard
 from monitor.service.analysis.workers import in_order, threads
 from monitor.service.notify.audience import notice_restore
 from monitor.service.notify.silences import apply_silences
@@ -87,6 +87,10 @@ class Sender:
 
     def _attempt(self, channel: Channel, message: list[Delivery]) -> str | None:
         ids, failure = [own.id for own in message], None
+        if channel.type != "log":  # it may arrive, though this process never learns so
+            with self.database.writing() as session:
+                _note_heard(session, channel, message, Heard.during)
+            journal.catch_up(self.database)
         try:
             channel.send([own.event for own in message])
         except SendError as error:
@@ -97,7 +101,7 @@ class Sender:
         now = self.clock()
         with self.database.writing() as session:
             if failure is None or failure.final:  # a receiver that refuses for good is not told again
-                _note_heard(session, channel, message)
+                _note_heard(session, channel, message, Heard.after)
             if failure is None:
                 outbox.record_attempt(session, ids, State.SENT, now, error=None, next_attempt_at=None)
                 return None
@@ -131,14 +135,16 @@ class Sender:
         return str(failure)
 
 
-def _note_heard(session: Session, channel: Channel, message: list[Delivery]) -> None:
+def _note_heard(
+    session: Session, channel: Channel, message: list[Delivery], step: Callable[[Heard, Event], Heard]
+) -> None:
     stored, views = (
         heard.of(session, {own.event.data["instrument"] for own in message}),
         dict[heard.Key, Heard](),
     )
     for own in message:
         key = own.event.data["instrument"], channel.name
-        views[key] = (views.get(key) or stored.get(key) or Heard(address=channel.address)).after(own.event)
+        views[key] = step(views.get(key) or stored.get(key) or Heard(address=channel.address), own.event)
     heard.save(session, views)
 
 

@@ -12,7 +12,7 @@ from functools import cached_property
 from monitor.alerts import messages
 from monitor.config.channels import Channel
 from monitor.config.method import Method
-from monitor.records import Alert, EventType, Row, StoredResult
+from monitor.records import MODEL, PROPOSAL, Alert, EventType, Row, StoredResult
 from monitor.registry import DATA_RULE
 from monitor.service.notify import switching
 from monitor.service.notify.audience import RESTORED, Audience
@@ -70,6 +70,9 @@ class _Present:
             messages.figures(self.latest, self.method, instrument.position, instrument.units), old, new
         )
 
+    def _must_repeat(self, channel: Channel, subject: str) -> bool:
+        return channel.name in self.again or not self.update.view(channel).is_sure_of(subject)
+
     def tell_ended(self) -> None:
         update, wanted = self.update, {own.id: self.update.following(own.rule) for own in self.firing}
         for key, (told, channels) in _heard_alerts(update.audience, update.instrument.name).items():
@@ -92,7 +95,7 @@ class _Present:
             channels = [
                 own
                 for own in update.following(rule)
-                if own.name in self.again or key not in update.view(own).alerts
+                if own.name in self.again or not update.view(own).knows(key)
             ]
             if channels and (alert := alerts.get(update.session, key)):
                 more: Row = {}
@@ -110,7 +113,8 @@ class _Present:
         assumed = first if first != model else self.method.model.null
         by_old: dict[str, list[Channel]] = defaultdict(list)
         for channel in update.following(None):
-            if (old := update.view(channel).var_model or assumed) != model or channel.name in self.again:
+            view = update.view(channel)
+            if (old := view.var_model or assumed) != model or self._must_repeat(channel, MODEL):
                 by_old[old].append(channel)
         for old, channels in by_old.items():
             switch = switching.last_switch(update, latest, old, model)
@@ -135,7 +139,9 @@ class _Present:
                 data = {**self.figures(model, model), "rule": None, "model": heard, "reason": reason}
                 update.send(EventType.LAPSED, f"the proposal of {heard} has lapsed", data, [channel])
         if proposed and (
-            channels := [own for own in following if own.name in self.again or not update.view(own).proposed]
+            channels := [
+                own for own in following if self._must_repeat(own, PROPOSAL) or not update.view(own).proposed
+            ]
         ):
             headline = f"a switch from {model} to {proposed} waits for `garch-monitor model approve`"
             data = {

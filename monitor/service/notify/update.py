@@ -67,7 +67,7 @@ class InstrumentUpdate:
 
     def firing(self, alert: Alert, more: Row, channels: Iterable[Channel] | None = None) -> None:
         if channels is None:
-            channels = (own for own in self.following(alert.rule) if alert.id not in self.view(own).alerts)
+            channels = (own for own in self.following(alert.rule) if not self.view(own).knows(alert.id))
         when = (
             f"has been firing since {alert.fired_on}" if more.get("latest") else f"fired on {alert.fired_on}"
         )

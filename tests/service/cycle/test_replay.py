@@ -1,12 +1,45 @@
 """Accidents that come together, each cut down from a history of tests/soak/test_histories.py."""
 
+import shutil
+
 import numpy as np
 import pytest
 
-from tests.helpers import garch, instrument, prices_of
+from monitor.alerts.channels.webhook import WebhookChannel
+from monitor.config.load import load_config
+from monitor.service.cycle.job import Job
+from monitor.service.cycle.run import run_cycle
+from tests.helpers import garch, instrument, prices_of, webhook
 
 PRICES = prices_of(garch(215))
 METHOD = "[model]\nwindow = 201\n[rules.normality]\nenabled = false\n"
+TICKED = PRICES.mask(PRICES.index == PRICES.index[-1], PRICES * 1.25)
+
+
+class Killed(BaseException):
+    pass
+
+
+def told(server, start=0):
+    return [
+        (own["type"], own["data"].get("new_model") if "model" in own["type"] else None)
+        for own in server.events[start:]
+    ]
+
+
+def run_until_one_is_sent(desk, monkeypatch):
+    """The process dies before it can note that the event arrived."""
+    send = WebhookChannel.send
+
+    def send_and_die(channel, events):
+        send(channel, events)
+        raise Killed
+
+    with monkeypatch.context() as patch, desk.database() as database:
+        patch.setattr(WebhookChannel, "send", send_and_die)
+        run_cycle(job := Job(load_config(desk.config), database))
+        with pytest.raises(Killed):
+            job.sender.deliver_all(job.config.channels[-1:])
 
 
 def test_a_stored_price_that_is_excluded_does_not_reach_past_an_excluded_return(desk):
@@ -18,3 +51,15 @@ def test_a_stored_price_that_is_excluded_does_not_reach_past_an_excluded_return(
         desk.configure(METHOD, instrument("A", more=f"exclude = [{exclude}]"))
         desk.run()
     assert desk.history()[-1]["last_return"] == pytest.approx(100 * np.log(PRICES).diff().iloc[-1])
+
+
+def test_an_alert_sent_just_before_a_kill_is_resolved_after_a_restore(home, server, monkeypatch):
+    home.configure(METHOD, home.file("A", PRICES[:-1]), webhook(server.url))
+    home.run()
+    shutil.copy("monitor.db", "backup.db")
+    home.file("A", TICKED)
+    run_until_one_is_sent(home, monkeypatch)
+    shutil.copy("backup.db", "monitor.db")
+    home.file("A", PRICES)
+    home.run()
+    assert told(server) == [("alert.firing", None), ("alert.resolved", None)]

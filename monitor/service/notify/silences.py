@@ -3,8 +3,8 @@
 from datetime import datetime
 
 from monitor.config.channels import Channel
-from monitor.records import Delivery, EventType, Silence
-from monitor.store import outbox, trail
+from monitor.records import Delivery, EventType, Heard, Silence
+from monitor.store import heard, outbox, trail
 from monitor.store.database import Database, Session
 from monitor.store.outbox import State
 
@@ -34,11 +34,19 @@ def _changes(session: Session, channel: Channel, owner: str | None, now: datetim
         kind, alert = own.event.type, own.event.data.get("alert_id")
         if kind == EventType.FIRING and _is_covered(own, silences):
             changes[own.id], unheard[alert] = State.SILENCED, own.id
-        elif kind == EventType.RESOLVED and alert in unheard:
-            changes[own.id] = changes[unheard.pop(alert)] = State.DROPPED
+        elif kind == EventType.RESOLVED and unheard.get(alert, own.id) < own.id:
+            changes[unheard.pop(alert)] = State.DROPPED
+            if not _may_have_heard(session, channel, own):
+                changes[own.id] = State.DROPPED
         elif kind == EventType.SWITCHED and channel.is_for_people and _is_covered(own, silences):
             changes[own.id] = State.DROPPED
     return changes
+
+
+def _may_have_heard(session: Session, channel: Channel, delivery: Delivery) -> bool:
+    """What a silence holds back can be a repeat."""
+    name, alert = delivery.event.data["instrument"], delivery.event.data["alert_id"]
+    return alert in heard.of(session, [name]).get((name, channel.name), Heard()).alerts
 
 
 def _is_covered(delivery: Delivery, silences: list[Silence]) -> bool:

@@ -63,3 +63,13 @@ def test_an_alert_sent_just_before_a_kill_is_resolved_after_a_restore(home, serv
     home.file("A", PRICES)
     home.run()
     assert told(server) == [("alert.firing", None), ("alert.resolved", None)]
+
+
+def test_a_silence_that_holds_back_a_repeat_lets_the_alert_resolve(home, server, cli):
+    home.configure(METHOD, home.file("A", TICKED), webhook(server.url))
+    home.run()
+    assert cli("alerts", "silence", "A", "--until", "3d", "--reason", "known").status == 0
+    assert cli("alerts", "sync").status == 0
+    home.file("A", PRICES)
+    home.run()
+    assert [kind for kind, _ in told(server) if "alert" in kind] == ["alert.firing", "alert.resolved"]

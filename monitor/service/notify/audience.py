@@ -11,7 +11,7 @@ from urllib.parse import quote
 from monitor.alerts.messages import summary
 from monitor.config.channels import Channel
 from monitor.config.settings import Config
-from monitor.records import Actor, Event, EventType, Heard, Row, Silence
+from monitor.records import MODEL, PROPOSAL, Actor, Event, EventType, Heard, Row, Silence
 from monitor.store import heard, instruments, journal, outbox, trail
 from monitor.store.database import Database, Session
 
@@ -55,7 +55,11 @@ class Audience:
         if address in (None, view.address) or view == Heard():
             return False
         if stored := heard.of(self.session, [name]).get(key):
-            heard.save(self.session, {key: replace(stored, address=address)})
+            # The new receiver is owed these until it has them, even if their deliveries are given up.
+            owed = [*stored.alerts, *(own for own in (MODEL, PROPOSAL) if getattr(stored, own))]
+            heard.save(
+                self.session, {key: replace(stored, address=address).doubting(owed if stored.address else ())}
+            )
         self._views[key] = replace(view, address=address)
         return view.address is not None
 

@@ -9,7 +9,7 @@ from monitor.alerts.channels.webhook import WebhookChannel
 from monitor.config.load import load_config
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle
-from tests.helpers import garch, instrument, prices_of, webhook
+from tests.helpers import at, garch, instrument, prices_of, webhook
 
 PRICES = prices_of(garch(215))
 METHOD = "[model]\nwindow = 201\n[rules.normality]\nenabled = false\n"
@@ -73,3 +73,16 @@ def test_a_silence_that_holds_back_a_repeat_lets_the_alert_resolve(home, server,
     home.file("A", PRICES)
     home.run()
     assert [kind for kind, _ in told(server) if "alert" in kind] == ["alert.firing", "alert.resolved"]
+
+
+def test_a_new_receiver_that_is_down_for_long_still_hears_the_present(desk, server):
+    entry = desk.file("A", TICKED)
+    desk.configure(METHOD, entry, webhook(f"{server.url}/old"))
+    desk.run()
+    desk.configure(METHOD, entry, webhook(f"{server.url}/new"))
+    server.answer = lambda request: 503
+    for day in range(1, 7):
+        desk.run(clock=at(2030, 1, day))
+    server.answer = lambda request: 200
+    desk.run(clock=at(2030, 1, 7))
+    assert sorted(told(server, 2)) == [("alert.firing", None), ("model.switched", "fhs")]

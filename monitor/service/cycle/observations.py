@@ -27,7 +27,9 @@ def observe(update: InstrumentUpdate, pulled: Pulled) -> None:
         update.change(held="the config names a new source, which has given no data yet")
     if origin := update.instrument.origin:
         for exclusion in settings.exclude:
-            revisions += _exclude(session, update.instrument, exclusion, origin.kind)
+            if excluded := _exclude(session, update.instrument, exclusion, origin.kind):
+                revisions += excluded
+                update.change(digest=None)  # what is stored is no longer what the last pull gave
     if revisions:
         _record(update, revisions, {own.date: own.reason for own in settings.exclude})
     if revisions or (isinstance(pull, Pull) and old.first_return is None):

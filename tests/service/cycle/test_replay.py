@@ -86,3 +86,16 @@ def test_a_new_receiver_that_is_down_for_long_still_hears_the_present(desk, serv
     server.answer = lambda request: 200
     desk.run(clock=at(2030, 1, 7))
     assert sorted(told(server, 2)) == [("alert.firing", None), ("model.switched", "fhs")]
+
+
+def test_a_day_that_was_excluded_while_the_source_failed_comes_back(desk):
+    desk.configure(METHOD, desk.file("A", PRICES))
+    desk.run()
+    (desk.folder / "A.csv").unlink()
+    desk.configure(
+        METHOD, instrument("A", more=f'exclude = [{{ date = "{PRICES.index[-3]:%F}", reason = "wrong" }}]')
+    )
+    desk.run()
+    desk.configure(METHOD, desk.file("A", PRICES))
+    desk.run()
+    assert [row["as_of"] for row in desk.history()] == list(PRICES.index[201:].date)

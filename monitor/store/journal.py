@@ -54,7 +54,8 @@ def notice_restore(database: Database, session: Session) -> Restore | None:
             is_lost |= bool(database.file and old_place and not theirs)
             serial = -1 if is_foreign else heard.last_serial(session)
             later = journal.execute("SELECT * FROM heard WHERE serial > ?", [serial]).fetchall()
-            if later and session.scalar(select(instruments.c.id).limit(1)):
+            # A new database in the old one's place starts afresh. An empty backup of this one is a restore.
+            if later and (not is_foreign or session.scalar(select(instruments.c.id).limit(1))):
                 views = {(name, channel): Heard(**json.loads(view)) for name, channel, view, _ in later}
                 heard.save(session, views, max(heard.last_serial(session), *(row[3] for row in later)))
                 is_ahead, is_lost = True, is_lost or is_foreign

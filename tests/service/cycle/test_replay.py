@@ -99,3 +99,14 @@ def test_a_day_that_was_excluded_while_the_source_failed_comes_back(desk):
     desk.configure(METHOD, desk.file("A", PRICES))
     desk.run()
     assert [row["as_of"] for row in desk.history()] == list(PRICES.index[201:].date)
+
+
+def test_restoring_a_backup_that_has_no_instruments_is_noticed(home, server, cli):
+    home.configure(METHOD, home.file("A", TICKED), webhook(server.url))
+    assert cli("db", "upgrade").status == 0
+    shutil.copy("monitor.db", "backup.db")
+    home.run()
+    shutil.copy("backup.db", "monitor.db")
+    home.file("A", PRICES)
+    home.run()
+    assert told(server, 2) == [("alert.resolved", None), ("model.switched", "normal")]

@@ -10,7 +10,7 @@ from monitor.service.cycle.test import Correction
 from monitor.service.notify.audience import Audience
 from monitor.service.notify.reconcile import close_all, reconcile
 from monitor.service.notify.retirement import retire
-from monitor.service.notify.switching import log_changes
+from monitor.service.notify.switching import log_changes, log_lapse
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import alerts, heard, instruments, outbox, results
 
@@ -35,6 +35,8 @@ def conclude(batch: Batch) -> None:
             if name not in batch.unfinished:
                 if result:
                     log_changes(update, method, result)
+                else:
+                    log_lapse(update)
                 if job.notify:
                     reconcile(update, method, result, firing=firing[update.instrument.id])
                     update.advance(replace(specification, live=result is not None))

@@ -43,7 +43,7 @@ def reconcile(
     present.tell_firing()
     if latest and instrument.specification.state:
         present.tell_model(latest, instrument.specification.state.var_model)
-        present.tell_proposal(instrument.specification.state.var_model)
+    present.tell_proposal(present.models[1])
     update.change(resync=None)
 
 

@@ -66,9 +66,18 @@ def why_proposed(instrument: Instrument, method: Method) -> str:
 
 
 def why_lapsed(instrument: Instrument) -> str:
+    if instrument.specification.state is None:
+        return "the instrument has no result"
     if instrument.pinned:
         return f"the model is pinned to {instrument.pinned}"
     return "the rules no longer ask for it" if instrument.manual else "switching is automatic now"
+
+
+def log_lapse(update: InstrumentUpdate) -> None:
+    """End the proposal that the trail last told of, if there is one."""
+    if proposed := update.instrument.announced.get("proposed"):
+        update.log("lapse", f"the proposal of {proposed}", why_lapsed(update.instrument))
+        update.remember(proposed=None)
 
 
 def log_changes(update: InstrumentUpdate, method: Method, latest: StoredResult) -> None:
@@ -81,8 +90,8 @@ def log_changes(update: InstrumentUpdate, method: Method, latest: StoredResult) 
         switch = last_switch(update, latest, old, model)
         update.log("switch", f"{old} -> {model} on {switch.switched_on}", switch.reason)
     if proposed != told.get("proposed"):
-        if told.get("proposed") not in (None, model):
-            update.log("lapse", f"the proposal of {told['proposed']}", why_lapsed(instrument))
+        if told.get("proposed") != model:
+            log_lapse(update)
         if proposed:
             update.log("propose", f"{model} -> {proposed}", why_proposed(instrument, method))
     update.change(announced={"first_model": first, "var_model": model, "proposed": proposed})

@@ -110,3 +110,14 @@ def test_restoring_a_backup_that_has_no_instruments_is_noticed(home, server, cli
     home.file("A", PRICES)
     home.run()
     assert told(server, 2) == [("alert.resolved", None), ("model.switched", "normal")]
+
+
+def test_a_proposal_lapses_when_no_result_is_left(desk, server):
+    entry = desk.file("A", TICKED, 'var = { switch = "manual" }')
+    desk.configure(METHOD, entry, webhook(server.url))
+    desk.run()
+    desk.configure(METHOD.replace("201", "500"), entry, webhook(server.url))
+    desk.run()
+    assert [kind for kind, _ in told(server) if "model" in kind] == ["model.proposed", "model.lapsed"]
+    assert desk.sql("SELECT action FROM actions ORDER BY id") == [("propose",), ("lapse",)]
+    assert desk.status()["A"]["proposed"] is None

@@ -118,6 +118,17 @@ def stored(session: Session, specification_id: int, start: date = date.min) -> d
     return {day: Stored(*rest) for day, *rest in rows}
 
 
+def published_before(session: Session, instrument: Instrument, start: date) -> list[date]:
+    """The dates from ``start`` on that were published before the data last changed, oldest first."""
+    query = select(results.c.as_of).where(
+        results.c.specification_id == instrument.specification.id,
+        results.c.as_of >= start,
+        results.c.edition == 0,
+        results.c.data_version < instrument.data_version,
+    )
+    return list(session.scalars(query.order_by(results.c.as_of)))
+
+
 def for_the_rules(
     session: Session, specification_id: int, names: Sequence[str], models: Sequence[str], level: float
 ) -> Results:

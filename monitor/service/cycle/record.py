@@ -53,6 +53,19 @@ def new_alert(
     return Alert(hashlib.sha256(identity.encode()).hexdigest()[:12], rule, day, replayed, details)
 
 
+def after_the_fact(update: InstrumentUpdate, alert: Alert, is_corrected: bool) -> Alert:
+    """Keep an alert out of the days that were published without it. Its own day is one if it ``is_corrected``."""
+    through = update.instrument.specification.published_through or date.min
+    if is_corrected:
+        return replace(alert, published={"through": str(through), "spans": []})
+    if alert.fired_on <= through and (
+        days := results.published_before(update.session, update.instrument, alert.fired_on)
+    ):
+        span = [str(alert.fired_on), str(min(days[0], alert.resolved_on or date.max))]
+        return replace(alert, published={"through": str(days[-1]), "spans": [span]})
+    return alert
+
+
 def switch_of(method: Method, change: Change, day: date, figures: Row, replayed: bool) -> Switch:
     if change.decided:
         return Switch(day, change.old_model, change.new_model, None, change.decided, replayed)
@@ -69,18 +82,17 @@ def _record_change(
 ) -> None:
     session, instrument, day = update.session, update.instrument, result["as_of"]
     live, figures = instrument.specification.live, figures_of(update, method, change, result)
+    through = instrument.specification.published_through or date.min
     if not instrument.specification.pending:
         for rule in change.fired:
             alert = new_alert(update, method, rule, result, figures, not live)
-            alert = replace(alert, published={"through": str(day), "spans": []} if was_published else None)
-            alert = alerts.fire(session, instrument, alert)
+            alert = alerts.fire(session, instrument, after_the_fact(update, alert, was_published))
             if live:
                 update.firing(alert, {})
         for alert in alerts.current(session, instrument, firing=True) if change.resolved else ():
             if alert.rule in change.resolved:
-                alerts.save(
-                    session, replace(alert.with_record_kept(day) if was_published else alert, resolved_on=day)
-                )
+                kept = alert.with_record_kept(through) if day <= through else alert
+                alerts.save(session, replace(kept, resolved_on=day))
                 if live:
                     update.resolved(
                         alert, {**figures, "reason": method.result_rules[alert.rule].resolving_reason(method)}

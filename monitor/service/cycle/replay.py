@@ -14,7 +14,7 @@ from monitor.config.settings import Watched
 from monitor.records import Alert, Cause, StoredResult, Switch
 from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.cycle.judge import corrected_history
-from monitor.service.cycle.record import figures_of, new_alert, switch_of
+from monitor.service.cycle.record import after_the_fact, figures_of, new_alert, switch_of
 from monitor.service.cycle.test import Correction
 from monitor.service.notify.reconcile import reconcile
 from monitor.service.notify.switching import holds_of, log_changes
@@ -194,9 +194,9 @@ def _match_alerts(
         alert = new_alert(
             update, method, rule, result, figures_of(update, method, change, result), not is_news
         )
-        if is_correction and result["edition"]:  # nobody was told of it on the days that were published
-            alert = replace(alert, published={"through": str(through), "spans": []})
-        alerts.fire(session, update.instrument, replace(alert, resolved_on=resolved_on))
+        alert = replace(alert, resolved_on=resolved_on)
+        alert = after_the_fact(update, alert, result["edition"] > 0) if is_correction else alert
+        alerts.fire(session, update.instrument, alert)
 
 
 def _kept(alert: Alert, through: date, is_correction: bool) -> Alert:

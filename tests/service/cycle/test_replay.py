@@ -9,6 +9,7 @@ from monitor.alerts.channels.webhook import WebhookChannel
 from monitor.config.load import load_config
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle
+from monitor.service.queries.var import var_as_of
 from tests.helpers import at, garch, instrument, prices_of, webhook
 
 PRICES = prices_of(garch(215))
@@ -121,3 +122,25 @@ def test_a_proposal_lapses_when_no_result_is_left(desk, server):
     assert [kind for kind, _ in told(server) if "model" in kind] == ["model.proposed", "model.lapsed"]
     assert desk.sql("SELECT action FROM actions ORDER BY id") == [("propose",), ("lapse",)]
     assert desk.status()["A"]["proposed"] is None
+
+
+SPIKED = PRICES.mask(PRICES.index == PRICES.index[-2], PRICES * 1.25)
+
+
+@pytest.mark.parametrize(
+    "pulls",
+    [
+        [PRICES.drop(PRICES.index[-2]), SPIKED],
+        [PRICES.drop(PRICES.index[-2]), PRICES[:-2], SPIKED],
+        [PRICES, PRICES[:-2], SPIKED],
+    ],
+    ids=["late", "late after a withdrawal", "withdrawn and back"],
+)
+def test_an_alert_on_an_earlier_day_is_no_part_of_what_was_published(desk, pulls):
+    for prices in pulls:
+        desk.configure(METHOD, desk.file("A", prices))
+        desk.run()
+    assert desk.status()["A"]["firing"] == ["jarque_bera"]
+    with desk.database() as database:
+        served = var_as_of(database, load_config(desk.config), "A", PRICES.index[-1].date(), at(2030, 1, 1)())
+    assert (served["firing"], served["var_model"]) == ([], "normal")

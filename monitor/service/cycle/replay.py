@@ -175,6 +175,8 @@ def _match_alerts(
             )
             if (alert.resolved_on, alert.superseded, alert.end_reason) != (spell.resolved_on, False, None):
                 alerts.save(session, now)
+        elif not is_correction and alert.withdrawn and is_same_subject:  # it was the data that ended it
+            alerts.save(session, _kept(alert, through, is_correction))
         elif not is_correction and not alert.superseded:
             alerts.save(session, replace(alert, superseded=True))
         elif not alert.superseded and not alert.withdrawn:

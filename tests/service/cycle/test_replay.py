@@ -144,3 +144,13 @@ def test_an_alert_on_an_earlier_day_is_no_part_of_what_was_published(desk, pulls
     with desk.database() as database:
         served = var_as_of(database, load_config(desk.config), "A", PRICES.index[-1].date(), at(2030, 1, 1)())
     assert (served["firing"], served["var_model"]) == ([], "normal")
+
+
+def test_a_withdrawn_alert_stays_listed_when_a_level_is_added(desk):
+    for prices in TICKED, PRICES:
+        desk.configure(METHOD, desk.file("A", prices))
+        desk.run()
+    (withdrawn,) = desk.alerts()
+    desk.configure(METHOD, "[var]\nlevels = [0.99, 0.975, 0.95, 0.9]", instrument("A"))
+    desk.run()
+    assert desk.alerts() == [withdrawn]

@@ -22,7 +22,7 @@ from tests.soak.rounds import FULL
 
 HISTORIES = int(os.environ.get("GARCH_MONITOR_HISTORIES", 1000 if FULL else 12))
 SEED = int(os.environ.get("GARCH_MONITOR_SEED", 0))
-STEPS = 10
+STEPS = 14 if FULL else 7
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])

@@ -87,7 +87,10 @@ class Oracle:
                 returns, entry = content.returns, feed.entry
                 # A portfolio starts from the first price's date, so that is there as a day with no return.
                 first = {"date": str(returns.index[0]), "reason": "first", "drop": "return"}
-                series.append({returns.index[0]: 0.0, **returns[~np.isnan(returns)]})
+                kept = returns.notna() | np.array(
+                    [feed.excluded.get(day) == "return" for day in returns.index]
+                )
+                series.append({returns.index[0]: 1.0, **returns[kept].fillna(1.0)})
                 write_column(folder / f"{feed.name}.csv", "Return", series[-1])
                 kind = {"kind": "pnl"} if content.is_absolute else {"kind": "log_return", "units": "percent"}
                 source = {"path": f"{feed.name}.csv", "column": "Return", **kind}

@@ -86,6 +86,7 @@ def _change_tables() -> None:
         sa.Column("instrument", sa.Text, primary_key=True),
         sa.Column("channel", sa.Text, primary_key=True),
         sa.Column("alerts", sa.JSON),
+        sa.Column("doubts", sa.JSON),
         *(sa.Column(name, sa.Text) for name in ("var_model", "proposed", "address")),
         sa.Column("serial", sa.Integer, nullable=False),
     )

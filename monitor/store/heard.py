@@ -13,14 +13,13 @@ Key = tuple[str, str]
 """An instrument's name and a channel's."""
 
 _KEY = heard.c["instrument", "channel"]
-_FIELDS = heard.c["alerts", "var_model", "proposed", "address"]
-_DOUBTS = "doubts"  # a key of the column `alerts`, beside the alerts' ids
+_FIELDS = heard.c["alerts", "var_model", "proposed", "address", "doubts"]
 
 
-def _view(alerts: Row | None, var_model: str | None, proposed: str | None, address: str | None) -> Heard:
-    alerts = dict(alerts or {})
-    doubts = alerts.pop(_DOUBTS, [])
-    return Heard(alerts, var_model, proposed, address, doubts)
+def _view(
+    alerts: Row | None, model: str | None, proposed: str | None, address: str | None, doubts: list[str] | None
+) -> Heard:
+    return Heard(alerts or {}, model, proposed, address, doubts or [])
 
 
 def of(session: Session, names: Collection[str]) -> dict[Key, Heard]:
@@ -42,9 +41,7 @@ def save(session: Session, views: Mapping[Key, Heard], serial: int | None = None
     serial = serial or last_serial(session) + 1
     for key, view in views.items():
         session.execute(delete(heard).where(tuple_(*_KEY) == key))
-        alerts = {**view.alerts, _DOUBTS: view.doubts} if view.doubts else view.alerts
-        values = {name: getattr(view, name) for name in _FIELDS.keys()}  # noqa: SIM118 (columns, not a dict)
-        values |= {"alerts": alerts or None, "serial": serial}
+        values = {**vars(view), "alerts": view.alerts or None, "serial": serial}
         session.execute(insert(heard), {"instrument": key[0], "channel": key[1], **values})
 
 

@@ -233,6 +233,7 @@ heard = Table(
     Column("instrument", Text, primary_key=True),
     Column("channel", Text, primary_key=True),
     Column("alerts", _Json),
+    Column("doubts", _Json),
     *(Column(name, Text) for name in ("var_model", "proposed", "address")),
     Column("serial", Integer, nullable=False),  # rises with each change to any row
     Index("ix_heard_serial", "serial"),

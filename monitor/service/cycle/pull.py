@@ -65,6 +65,7 @@ def _store(batch: Batch, pulls: dict[str, Pulled], known: Mapping[str, Known]) -
             with batch.isolated(name, stops=False), update.savepoint():
                 observe(update, pulled)
             if name in batch.held:
+                observe(update, pulled._replace(pull=None))  # the config's exclusions still apply
                 update.change(held=batch.outcome.problems[name])
             if not job.notify:
                 update.advance(replace(update.instrument.specification, live=False))

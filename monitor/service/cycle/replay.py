@@ -50,7 +50,8 @@ def replay(update: InstrumentUpdate, settings: Watched, correction: Correction, 
         )
     verdict = apply_rules(None, history, method, holds_of(update.instrument, method)) if dates else None
 
-    stored = results.stored(session, old.id) if correction.retested or correction.withdrawn else {}
+    may_differ = correction.retested or correction.withdrawn or old.pending is Cause.UPGRADE
+    stored = results.stored(session, old.id) if may_differ else {}
     _add_editions(update, correction, stored, dates, verdict.var_models if verdict else [])
     state = verdict and verdict.state
     update.advance(
@@ -113,6 +114,9 @@ def _add_editions(
         )
     # A rule remembers, so a correction can change the model of days whose own windows are untouched.
     first = min([*days, *correction.withdrawn], default=date.max)
+    if stored and instrument.specification.pending is not Cause.SETTINGS:
+        # So can one that schema 0003 stored and never replayed. Days that people decided on stay as they are.
+        first = min(first, max((own.as_of for own in instrument.decisions), default=date.min))
     for day in sorted(active.keys() - days):
         if day > first and stored[day].var_model != active[day]:
             results.relabel(session, instrument, day, stored[day].edition, active[day], update.now)
@@ -173,6 +177,9 @@ def _match_alerts(
                 superseded=False,
                 end_reason=None,
             )
+            if is_correction and alert.superseded:  # it was published, but under other settings
+                is_corrected = _result(update, alert.fired_on)["edition"] > 0
+                now = after_the_fact(update, replace(now, published=None), is_corrected)
             if (alert.resolved_on, alert.superseded, alert.end_reason) != (spell.resolved_on, False, None):
                 alerts.save(session, now)
         elif not is_correction and alert.withdrawn and is_same_subject:  # it was the data that ended it

@@ -67,7 +67,7 @@ def assert_as_new(desk, serve, monkeypatch):
         alerts = [
             (row["rule"], row["fired_on"], row["resolved_on"])
             for row in own.alerts("A")
-            if not row["withdrawn"]
+            if not row["withdrawn"] and (row["rule"] != "data" or not row["resolved_on"])
         ]
         results = [(row["as_of"], row["var_model"]) for row in own.history("A")]
         figures = [row[key] for row in own.history("A") for key in ("last_return", "kn", "var_99")]
@@ -77,7 +77,8 @@ def assert_as_new(desk, serve, monkeypatch):
         return alerts, results, figures, own.status()["A"], var
 
     ours, theirs = present(desk), present(new)
-    assert ours[:2] == theirs[:2]
+    assert ours[0] == theirs[0]
+    assert [(one, other) for one, other in zip(ours[1], theirs[1], strict=True) if one != other] == []
     # Recorded results were computed on another processor, which rounds differently.
     assert list(differences(list(theirs[2:]), list(ours[2:]), exact=False)) == []
     assert list(desk.status()) == ["A"]
@@ -119,16 +120,16 @@ def test_a_bad_price_s_alerts_are_withdrawn_and_what_was_published_stays(desk, d
     client = serve(desk, clock=THAT_EVENING)
     paths = f"/api/v1/instruments/A/var?as_of={LAST}", "/api/v1/results?editions=published"
     then, published = (client.get(path).json() for path in paths)
-    assert (then["var_model"], len(then["firing"])) == ("fhs", 2)
+    assert (then["var_model"], then["firing"]) == ("fhs", ["jarque_bera"])
     server.requests.clear()
     do(*RUN)
     assert [client.get(path).json() for path in paths] == [then | {"corrected": True}, published]
     now = client.get("/api/v1/instruments/A/var").json()
     assert (now["var_model"], now["firing"], now["stale"]) == ("normal", [], False)
     assert now["var_99"] == monitor.check(monitor.read_returns(desk.folder / "A.csv")[-250:]).var_99_normal
-    assert [alert["withdrawn"] for alert in desk.alerts(start=LAST)] == [True, True]
+    assert [alert["withdrawn"] for alert in desk.alerts(start=LAST)] == [True]
     assert [(event["type"], event["data"].get("withdrawn")) for event in server.events] == [
-        *[("alert.resolved", True)] * 2,
+        ("alert.resolved", True),
         ("model.switched", None),
     ]
     assert all("corrected" in event["data"]["reason"] for event in server.events)

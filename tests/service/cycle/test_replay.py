@@ -154,3 +154,31 @@ def test_a_withdrawn_alert_stays_listed_when_a_level_is_added(desk):
     desk.configure(METHOD, "[var]\nlevels = [0.99, 0.975, 0.95, 0.9]", instrument("A"))
     desk.run()
     assert desk.alerts() == [withdrawn]
+
+
+def test_an_alert_of_earlier_settings_that_a_correction_raises_again_was_not_published(desk):
+    day = PRICES.index[-1].date()
+    desk.configure(METHOD, desk.file("A", TICKED))
+    desk.run()
+    desk.configure(METHOD + "[rules.jarque_bera]\nresolve_after = 7", desk.file("A", PRICES))
+    desk.run()
+
+    def published():
+        with desk.database() as database:
+            return var_as_of(database, load_config(desk.config), "A", day, at(2017, 1, 2)())["firing"]
+
+    before = published()
+    desk.file("A", TICKED)
+    desk.run()
+    assert (before, published(), desk.status()["A"]["firing"]) == ([], [], ["jarque_bera"])
+
+
+def test_an_exclusion_applies_while_the_source_is_held(desk):
+    desk.configure(METHOD, desk.file("A", PRICES))
+    desk.run()
+    exclusion = f'exclude = [{{ date = "{PRICES.index[-3]:%F}", reason = "wrong" }}]'
+    desk.configure(METHOD, desk.file("A", prices_of(garch(215, seed=9)), exclusion))
+    desk.run()
+    assert "data" in desk.status()["A"]["firing"]
+    assert desk.status()["A"]["unusable"]
+    assert [row["as_of"] for row in desk.history()] == list(PRICES.index.drop(PRICES.index[-3])[201:].date)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 VAR_MODELS = {
     "normal": "stats.risk.models.parametric.Parametric",
     "fhs": "stats.risk.models.fhs.FilteredHistoricalSimulation",
+    "ensemble": "stats.risk.models.ensemble.Ensemble",
     "student_t": "stats.risk.models.parametric.Parametric",
     "laplace": "stats.risk.models.parametric.Parametric",
 }

@@ -1,8 +1,9 @@
 """The VaR models. A model's module must load without Numba, because queries ask it for its parameters' names."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,10 @@ class Forecast(NamedTuple):
 @dataclass(frozen=True)
 class VarModel(ABC):
     name: str
+    needs_fit: ClassVar[bool] = True
+    """Whether it has no figures where the fit under the null fails."""
+    fewest_beyond: ClassVar[float] = 0.1
+    """It cannot vouch for a level at which fewer than this many of the window's returns are expected beyond the VaR."""
 
     @abstractmethod
     def forecast(self, scaled: "ScaledWindows", fitted: "FittedModel", plan: Plan) -> Forecast:
@@ -36,6 +41,10 @@ class VarModel(ABC):
     def parameters(self, model: Model) -> dict[str, str]:
         """What a VaR engine is told of the model: each name, and the result's field that holds its value."""
         return {name: name for name in (*model.names, "mean", "volatility")}
+
+    def explanation(self, result: Mapping[str, Any]) -> str | None:
+        """How it came to one result's figures, for the day's page."""
+        return None
 
 
 def var_model(name: str) -> VarModel:

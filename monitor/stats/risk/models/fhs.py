@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class FilteredHistoricalSimulation(VarModel):
+    fewest_beyond = 1.0  # past that, every level gives the worst residual
+
     def forecast(self, scaled: "ScaledWindows", fitted: "FittedModel", plan: Plan) -> Forecast:
         tails = {
             level: empirical_tail(fitted.test.sorted_z, fitted.n, level, plan.side) for level in plan.levels

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
-from monitor.alerts.phrases import NULL_NAMES, kn_clause, p_clause
+from monitor.alerts.phrases import NULL_NAMES, amount, kn_clause, p_clause
 from monitor.config.method import Method
 from monitor.records import AnyRow, ResultRow, Row, figure, in_money, level_label
+from monitor.registry import VAR_MODELS
 
 _FIGURES = (
     *("n", "kn", "critical_value", "p_value", "p_value_bound", "rejected"),
@@ -27,10 +28,22 @@ FLAG_NOTES = {
     "stale_prices": "the price stands still for five days or more",
     "gap": "over ten days pass without an observation",
     "nonpositive_price": "a price is zero or negative, and the next return spans it",
+    "total_loss": "a portfolio lost all its value or more on one day, which has no log return and is left out",
+    "newest_unusable": "the newest price could not be used, so this result is of an earlier day",
     "excluded": "a day in the window is excluded by the config",
     "short_window": "the history does not reach back a whole window",
     "student_t_not_converged": "the Student-t fit did not converge, so it has no VaR",
     "laplace_not_converged": "the Laplace fit did not converge, so it has no VaR",
+}
+GUARD_NOTES = {
+    "collapsed": "the {} VaR has collapsed: prices stand still, or it is far below the window's usual moves",
+    "exploded": "the {} ES is over ten times the window's largest move",
+    "fell_after_crash": "the {} VaR fell on the day of a crash",
+    "beyond_window": "the window has too few returns for {} to tell a level this high",
+}
+"""Each is a flag for every VaR model, as in ``fhs_collapsed``."""
+FLAG_NOTES |= {
+    f"{model}_{guard}": note.format(model) for model in VAR_MODELS for guard, note in GUARD_NOTES.items()
 }
 STATUS_NOTES = {
     "too_short": "the window is too short: fewer than 200 residuals",
@@ -146,5 +159,5 @@ def _var(data: Row) -> str:
                 if abs(values[name]) < 100
                 else f"{model} {values[name]:,.0f}{unit}"
             )
-            parts[-1] += "" if money is None else f" ({money:,.0f})"
+            parts[-1] += "" if money is None else f" ({amount(money, 0)})"
     return f"One-day {100 * data['level']:g}% VaR: {', '.join(parts) or 'none'}"

@@ -26,3 +26,8 @@ def kn_clause(data: AnyRow) -> str:
     digits = 2 if abs(data["kn"] - data["critical_value"]) > 0.01 else 4
     against = f"its {100 * data['significance']:g}% critical value {data['critical_value']:.{digits}f}"
     return f"K_n {data['kn']:.{digits}f} against {against} ({p_clause(data)})"
+
+
+def amount(value: float, decimals: int) -> str:
+    """With these decimals, or with three significant digits where those would show fewer than two."""
+    return f"{value:,.{decimals}f}" if abs(value) >= 10 ** (1 - decimals) or not value else f"{value:.3g}"

@@ -1,16 +1,18 @@
 """Test windows of returns: fit, K_n and the other diagnostics, VaR and ES."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from monitor.stats.arrays import Bools, Columns, Floats, Windows
+from monitor.stats.arrays import Bools, Columns, Floats, Ints, Windows
 from monitor.stats.fitting.fitted_model import FittedModel
 from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.goodness_of_fit.critical_values import judge_jarque_bera, judge_kn
 from monitor.stats.goodness_of_fit.li_mak import LAGS
 from monitor.stats.model import MIN_RESIDUALS, Plan
+from monitor.stats.risk.guards import Forecasts, guard_flags
 from monitor.stats.risk.models import var_model
 
 MAX_ZERO_SHARE = 0.05
@@ -22,7 +24,10 @@ np.empty(30 << 20, np.uint8)
 
 
 class WindowStatistics(NamedTuple):
-    """Each array has an entry for each window. Where ``status`` is not "ok" that is NaN, None or False."""
+    """Each array has an entry for each window. Where ``status`` is not "ok" that is NaN, None or False.
+
+    A VaR model that needs no fit still has figures where the fit did not converge.
+    """
 
     columns: Columns
     flags: dict[str, Bools]
@@ -41,25 +46,59 @@ def window_statistics(windows: Windows, plan: Plan) -> WindowStatistics:
 
     scaled = scaled.select(status == "ok")
     fitted = FittedModel.of(scaled, plan.model)
-    columns, flags, forecasts = _statistics_of(scaled, fitted, plan)
     status[tried[~fitted.converged]] = "not_converged"
-    if tried.size == n.size and fitted.converged.all():
-        return WindowStatistics({"n": n, "status": status, **columns}, flags, forecasts)
+    columns, flags = _tests(scaled, fitted, plan)
+    columns = {name: _spread(values, tried, fitted.converged, n.size) for name, values in columns.items()}
+    flags = {name: _spread(raised, tried, fitted.converged, n.size, False) for name, raised in flags.items()}
+    if not plan.var_models:
+        return WindowStatistics({"n": n, "status": status, **columns}, flags, {})
 
-    def spread(values: Floats | Bools, blank: object) -> Floats:
-        full = np.full(n.size, blank)
-        full[tried[fitted.converged]] = values[fitted.converged]
-        return full
+    def day_before(which: Bools) -> Forecasts:
+        returns, start, stop = windows.select(tried[which])
+        shorter = ScaledWindows.of(Windows(returns, start, stop - 1), plan.model)
+        found = {key: (np.full(len(start), np.nan), np.full(len(start), np.nan)) for key in risk.forecasts}
+        if (varies := shorter.scale > 0).any():
+            shorter = shorter.select(varies)
+            for key, (var, es) in _risk(shorter, FittedModel.of(shorter, plan.model), plan).forecasts.items():
+                found[key][0][varies], found[key][1][varies] = var, es
+        return found
 
-    measured = {key: spread(v, np.nan if v.dtype == float else None) for key, v in columns.items()}
-    return WindowStatistics(
-        {"n": n, "status": status, **measured},
-        {name: spread(raised, False).astype(bool) for name, raised in flags.items()},
-        {key: (spread(var, np.nan), spread(es, np.nan)) for key, (var, es) in forecasts.items()},
-    )
+    risk, every = _risk(scaled, fitted, plan), np.ones(tried.size, bool)
+    columns |= {name: _spread(values, tried, every, n.size) for name, values in risk.columns.items()}
+    risk_flags = risk.flags | guard_flags(scaled, risk.forecasts, plan, day_before)
+    flags |= {name: _spread(raised, tried, every, n.size, False) for name, raised in risk_flags.items()}
+    forecasts = {
+        key: (_spread(var, tried, every, n.size), _spread(es, tried, every, n.size))
+        for key, (var, es) in risk.forecasts.items()
+    }
+    return WindowStatistics({"n": n, "status": status, **columns}, flags, forecasts)
 
 
-def _statistics_of(scaled: ScaledWindows, fitted: FittedModel, plan: Plan) -> WindowStatistics:
+def _spread(values: NDArray[Any], tried: Ints, kept: Bools, count: int, blank: object = None) -> NDArray[Any]:
+    """From the windows that were tried to all of them."""
+    if tried.size == count and kept.all():
+        return values
+    full = np.full(count, np.nan if values.dtype == float else blank)
+    full[tried[kept]] = values[kept]
+    return full
+
+
+def _risk(scaled: ScaledWindows, fitted: FittedModel, plan: Plan) -> WindowStatistics:
+    found = WindowStatistics({}, {}, {})
+    for name in plan.var_models:
+        model = var_model(name)
+        by_level, columns, flags = model.forecast(scaled, fitted, plan)
+        kept = fitted.converged | (not model.needs_fit)
+        found.columns.update({key: np.where(kept, values, np.nan) for key, values in columns.items()})
+        found.flags.update({key: raised & kept for key, raised in flags.items()})
+        for level, (var, es) in by_level.items():
+            found.forecasts[name, level] = np.where(kept, var, np.nan), np.where(kept, es, np.nan)
+    highest = [found.forecasts[name, max(plan.levels)][0] for name in plan.var_models]
+    found.flags["var_not_positive"] = np.fmin.reduce(highest) <= 0
+    return found
+
+
+def _tests(scaled: ScaledWindows, fitted: FittedModel, plan: Plan) -> tuple[Columns, dict[str, Bools]]:
     at_optimum, kn = fitted.at_optimum, fitted.test.kn
     columns: Columns = {
         **fitted.parameters(),
@@ -79,14 +118,8 @@ def _statistics_of(scaled: ScaledWindows, fitted: FittedModel, plan: Plan) -> Wi
         p_value = np.maximum(chdtrc(lags, qm), np.finfo(float).tiny)
         columns |= {f"qm{lags}": qm, f"qm{lags}_p_value": p_value}
         clustered |= p_value < LI_MAK_SIGNIFICANCE / len(LAGS)
-    flags = {"zero_returns": scaled.zero_share > MAX_ZERO_SHARE, "li_mak": clustered, **fitted.flags()}
-
-    forecasts: dict[tuple[str, float], tuple[Floats, Floats]] = {}
-    for name in plan.var_models:
-        forecast = var_model(name).forecast(scaled, fitted, plan)
-        forecasts |= {(name, level): figures for level, figures in forecast.by_level.items()}
-        columns |= forecast.columns
-        flags |= forecast.flags
-    if highest := [var for (_, level), (var, _) in forecasts.items() if level == max(plan.levels)]:
-        flags["var_not_positive"] = np.fmin.reduce(highest) <= 0
-    return WindowStatistics(columns, flags, forecasts)
+    return columns, {
+        "zero_returns": scaled.zero_share > MAX_ZERO_SHARE,
+        "li_mak": clustered,
+        **fitted.flags(),
+    }

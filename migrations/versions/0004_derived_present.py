@@ -61,7 +61,7 @@ def _change_tables() -> None:
     added: dict[str, list[sa.Column[Any]]] = {
         "instruments": [
             *(sa.Column(name, sa.Text) for name in ("owner", "held", "request", "resync")),
-            *(sa.Column(name, sa.JSON) for name in ("origin", "excluded", "decisions")),
+            *(sa.Column(name, sa.JSON) for name in ("origin", "excluded", "decisions", "horizons")),
             sa.Column("position", sa.Double),
         ],
         "specifications": [

@@ -79,6 +79,7 @@ class ModelSettings(Section):
 
 
 Level = Annotated[float, Field(gt=0.5, lt=1)]
+Horizon = Annotated[int, Field(ge=1, le=260)]
 
 
 class VarSettings(Section):
@@ -90,6 +91,13 @@ class VarSettings(Section):
     switch: Literal["auto", "manual"] = Field(
         default="auto", exclude=True
     )  # it is no part of a specification
+
+    horizons: tuple[Horizon, ...] = Field(default=(), exclude=True)  # they follow from the one-day figures
+
+    @field_validator("horizons")
+    @classmethod
+    def _one_day_is_always_there(cls, days: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted({*days} - {1}))
 
     @field_validator("levels", "compare", "switch_on")
     @classmethod
@@ -171,6 +179,7 @@ class _Keywords(ModelSettings):
     fallback: VarModelName = "fhs"
     compare: tuple[VarModelName, ...] = ()
     levels: tuple[Level, ...] = VarSettings().levels
+    horizons: tuple[Horizon, ...] = ()
     position: float | None = None
 
 
@@ -181,6 +190,8 @@ def side_of(position: float | None) -> Literal["long", "short"]:
 def method_from(keywords: Mapping[str, Any]) -> Method:
     """The method for one call of `check` or `rolling`, from flat keywords."""
     given = validated(_Keywords, keywords).model_dump()
-    var = validated(VarSettings, {key: given.pop(key) for key in ("fallback", "compare", "levels")})
+    var = validated(
+        VarSettings, {key: given.pop(key) for key in ("fallback", "compare", "levels", "horizons")}
+    )
     side = side_of(given.pop("position"))
     return Method(model=ModelSettings(**given), var=var, side=side)

@@ -33,6 +33,7 @@ from monitor.records.results import (
     figure,
     in_money,
     level_label,
+    over_horizons,
 )
 from monitor.records.series import Observations, Pull, Reading, Revision, RevisionRow
 from monitor.records.values import AnyRow, Dates, Places, Row, Values, number, plain
@@ -77,5 +78,6 @@ __all__ = [
     "in_money",
     "level_label",
     "number",
+    "over_horizons",
     "plain",
 ]

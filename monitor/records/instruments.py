@@ -111,6 +111,7 @@ class Instrument:
     monitored: bool
     owner: str | None
     position: float | None
+    horizons: tuple[int, ...]
     excluded: list[str]
     decisions: tuple[Decision, ...]
     origin: Origin | None

@@ -1,5 +1,7 @@
 """Results: one at a time as a row, and many at a time by column."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, TypedDict, cast, get_args, get_type_hints
@@ -83,12 +85,35 @@ def level_label(level: float) -> str:
     return f"{100 * level:.6g}".replace(".", "")
 
 
-def in_money(figures: Row, position: float | None, units: str | None) -> Row:
-    """``var_99_money`` and so on, to first order in the return. Nothing without a position."""
+def in_money(figures: AnyRow, position: float | None, units: str | None) -> Row:
+    """``var_99_money`` and so on: what the position loses if the return is that figure. Nothing without a position.
+
+    For an ES that is the loss at the tail's mean log return. It is a little above the tail's mean loss for a long
+    position, and a little below for a short one.
+    """
     if position is None:
         return {}
-    size = abs(position) / (1 if units == "own" else 100)
-    return {f"{name}_money": None if value is None else size * value for name, value in figures.items()}
+
+    def convert(loss: Any) -> Any:
+        if units == "own":
+            return abs(position) * loss
+        log_return = np.sign(-position) * loss / (1 if units == "fraction" else 100)
+        money = -position * np.expm1(np.minimum(log_return, 500))  # beyond that, it would overflow
+        return money if isinstance(loss, np.ndarray) else float(money)
+
+    return {f"{name}_money": None if value is None else convert(value) for name, value in figures.items()}
+
+
+def over_horizons(level: float, var: Any, es: Any, horizons: Sequence[int]) -> Row:
+    """``var_99`` and ``es_99``, then ``var_99_10d`` and so on, which are scaled by the root of time."""
+    label = level_label(level)
+    figures = {f"var_{label}": var, f"es_{label}": es}
+    for days in horizons:
+        figures |= {
+            f"var_{label}_{days}d": var * math.sqrt(days),
+            f"es_{label}_{days}d": es * math.sqrt(days),
+        }
+    return figures
 
 
 @dataclass(frozen=True)
@@ -108,11 +133,13 @@ class Results:
             {key: (var[which], es[which]) for key, (var, es) in self.forecasts.items()},
         )
 
-    def flat(self) -> dict[str, NDArray[Any]]:
+    def flat(self, horizons: Sequence[int] = ()) -> dict[str, NDArray[Any]]:
         """The columns, then ``var_99_normal``, ``es_99_normal`` and so on."""
         columns = dict(self.columns)
         for (model, level), (var, es) in self.forecasts.items():
-            columns |= {f"var_{level_label(level)}_{model}": var, f"es_{level_label(level)}_{model}": es}
+            columns |= {
+                f"{name}_{model}": own for name, own in over_horizons(level, var, es, horizons).items()
+            }
         return columns
 
     def row(self, index: int) -> ResultRow:

@@ -66,6 +66,12 @@ def keep_units(session: Session, instrument: Instrument) -> None:
     session.execute(update(specifications).where(own).values(units=instrument.units))
 
 
+def units_under(session: Session, instrument: Instrument, fingerprint: str | None) -> str | None:
+    """The units of one specification's results, which are the instrument's unless its series was replaced."""
+    own = (specifications.c.instrument_id == instrument.id) & (specifications.c.fingerprint == fingerprint)
+    return session.scalar(select(specifications.c.units).where(own)) or instrument.units
+
+
 def known(session: Session) -> dict[str, Known]:
     """The monitored instruments, by name."""
     query = select(instruments.c.name, *instruments.c[Known._fields]).where(instruments.c.monitored)
@@ -89,6 +95,7 @@ def load(session: Session, names: Collection[str] | None = None) -> dict[str, In
         its["state"] = its["state"] and _read_state(its["state"])
         its["pending"] = its["pending"] and Cause(its["pending"])
         own["tags"], own["excluded"] = tuple(own["tags"] or ()), own["excluded"] or []
+        own["horizons"] = tuple(own["horizons"] or ())
         own["origin"] = own["origin"] and Origin(**own["origin"])
         own["decisions"] = tuple(
             Decision(date.fromisoformat(day), *rest) for day, *rest in own["decisions"] or ()

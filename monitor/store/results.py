@@ -34,7 +34,7 @@ from monitor.records import (
     Row,
     StoredResult,
     in_money,
-    level_label,
+    over_horizons,
     plain,
 )
 from monitor.store.bulk import insert_columns, insert_rows
@@ -222,12 +222,15 @@ def stream(session: Session, wanted: ResultFilter) -> Iterator[StoredResult]:
         specifications.c.id,
         specifications.c.instrument_id,
         specifications.c.fingerprint == instruments.c.fingerprint,
+        instruments.c.horizons,
     )
     query = query.join_from(instruments, specifications, None if wanted.editions == "all" else IN_FORCE)
     if wanted.instruments:
         query = query.where(instruments.c.name.in_(wanted.instruments))
     left = sys.maxsize if wanted.limit is None else wanted.limit
-    for name, fingerprint, units, specification, owner, in_force in sorted(session.execute(query).all()):
+    for name, fingerprint, units, specification, owner, in_force, horizons in sorted(
+        session.execute(query).all()
+    ):
         if wanted.after and (name, fingerprint) < wanted.after[:2]:
             continue
         after = wanted.after[2:] if wanted.after and (name, fingerprint) == wanted.after[:2] else None
@@ -242,7 +245,7 @@ def stream(session: Session, wanted: ResultFilter) -> Iterator[StoredResult]:
             page = list(
                 _with_forecasts(session, chosen.order_by(results.c.as_of, results.c.edition).limit(size))
             )
-            yield from (_flatten(row, name, units, fingerprint) for row in page)
+            yield from (_flatten(row, name, units, fingerprint, horizons or ()) for row in page)
             left -= len(page)
             if len(page) < size:
                 break
@@ -265,7 +268,11 @@ def last_until(
         (query.where(results.c.status == "ok") if tested else query).order_by(results.c.as_of.desc()).limit(1)
     )
     rows = list(_with_forecasts(session, query))
-    return _flatten(rows[0], instrument.name, instrument.units, specification.fingerprint) if rows else None
+    return (
+        _flatten(rows[0], instrument.name, instrument.units, specification.fingerprint, instrument.horizons)
+        if rows
+        else None
+    )
 
 
 def neighbours(session: Session, instrument: Instrument, day: date) -> tuple[date | None, date | None]:
@@ -300,7 +307,9 @@ def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, StoredRe
     query = select(results).join_from(specifications, results, newest).where(specifications.c.id.in_(by_id))
     for row in _with_forecasts(session, query.order_by(results.c.edition)):
         owner = by_id[row["specification_id"]]
-        found[owner.name] = _flatten(row, owner.name, owner.units, owner.specification.fingerprint)
+        found[owner.name] = _flatten(
+            row, owner.name, owner.units, owner.specification.fingerprint, owner.horizons
+        )
     return found
 
 
@@ -343,12 +352,14 @@ def _with_forecasts(session: Session, query: Select[Any]) -> Iterator[Row]:
         yield {**dict(zip(names, values, strict=True)), "forecasts": by_result[values[:3]]}
 
 
-def _flatten(row: Row, instrument: str, units: str | None, fingerprint: str) -> StoredResult:
+def _flatten(
+    row: Row, instrument: str, units: str | None, fingerprint: str, horizons: Sequence[int]
+) -> StoredResult:
     flat = {"instrument": instrument, **{name: row[name] for name in RESULT_FIELDS}, **(row["extra"] or {})}
     flat |= {"flags": row["flags"].split(), "var_model": row["var_model"], "position": row["position"]}
     active, by_model = {}, {}
     for model, level, var, es in sorted(row["forecasts"], key=lambda forecast: (-forecast[1], forecast[0])):
-        for name, value in ((f"var_{level_label(level)}", var), (f"es_{level_label(level)}", es)):
+        for name, value in over_horizons(level, var, es, horizons).items():
             by_model[f"{name}_{model}"] = value
             if model == row["var_model"]:
                 active[name] = value

@@ -90,7 +90,7 @@ instruments = Table(
     Column("pinned", Text),
     Column("owner", Text),  # the path of the config that monitors it
     *(Column(name, Text) for name in ("held", "request", "resync")),
-    *(Column(name, _Json) for name in ("origin", "excluded", "decisions")),
+    *(Column(name, _Json) for name in ("origin", "excluded", "decisions", "horizons")),
     Column("position", Double),
 )
 

@@ -1,8 +1,11 @@
 """The comparison lets a release add, and nothing else."""
 
+import math
+
 import pytest
 
 from tests.compatibility.compare import AT_LEAST, AT_MOST, EVENT_ID, NUMBER, TEXT, TIME, differences
+from tests.compatibility.corrections import corrected
 from tests.compatibility.user import Step
 
 
@@ -47,3 +50,17 @@ def test_events_of_a_new_type_may_come_but_no_more_of_an_old_one():
     assert not changed("event types", "type", ["alert.firing"], ["data.corrected", "alert.firing"])
     assert changed("event types", "type", ["alert.firing"], ["alert.firing", "alert.resolved"])
     assert changed("event types", "type", ["alert.firing"], ["data.corrected"])
+
+
+def test_a_correction_admits_the_exact_figure_in_money_and_no_other():
+    recorded = {"var_99_money": 20.0, "var_99": 20.0}
+
+    def found(release, **today):
+        today = recorded | today
+        return list(differences(corrected(release, recorded, today), today))
+
+    exact = 1000 * (1 - math.exp(-0.02))
+    assert not found("0.1.0", var_99_money=exact)
+    assert found("0.1.0", var_99_money=exact + 1e-6)
+    assert found("0.1.0", var_99=exact)
+    assert found("0.2.0", var_99_money=exact)

@@ -11,6 +11,7 @@ import pytest
 
 from tests.compatibility import interface
 from tests.compatibility.compare import differences
+from tests.compatibility.corrections import corrected
 from tests.compatibility.dump import dump, load, read
 from tests.compatibility.receiver import receiving
 from tests.compatibility.release import serving
@@ -71,7 +72,8 @@ def replay(release, stage, user):
     found = []
     for recorded in read(release / "answers.json.xz")[stage]:
         step = Step(**recorded["step"])
-        found += step.differences(recorded["answer"], user.take(step))
+        today = user.take(step)
+        found += step.differences(corrected(release.name, recorded["answer"], today), today)
     return found
 
 

@@ -52,6 +52,7 @@ def _traits(job: Job, pulled: Pulled) -> Row:
         "tags": settings.tags,
         "manual": settings.var.switch == "manual",
         "position": settings.position,
+        "horizons": settings.var.horizons,
         "excluded": sorted({str(own.date) for own in settings.exclude}),
     }
 

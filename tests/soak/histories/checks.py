@@ -55,6 +55,12 @@ def the_present_is_derived(name, ours, new, expected, notify):
     assert (row["firing"], row["since"]) == (sorted(firing), min(firing.values(), default=None))
 
 
+def loss(position, figure, units):
+    if units != "percent":
+        return abs(position) * figure
+    return position - position * math.exp(-math.copysign(1, position) * figure / 100)
+
+
 def figures_agree(name, ours, config, position):
     """`status` and /var give the last result under the active model, for the position now in force."""
     row, last = ours.status[name], ours.history[name][-1]
@@ -65,8 +71,9 @@ def figures_agree(name, ours, config, position):
         return
     figures = {key: last[f"{key}_{row['var_model']}"] for key in served if re.fullmatch(r"(var|es)_\d+", key)}
     if position:
-        size = abs(position) / (100 if row["units"] == "percent" else 1)
-        figures |= {f"{key}_money": value and size * value for key, value in figures.items()}
+        figures |= {
+            f"{key}_money": value and loss(position, value, row["units"]) for key, value in figures.items()
+        }
     for what, answer in ("status", row), ("/var", served):
         assert_same(answer, figures | {"as_of": last["as_of"]}, [*figures, "as_of"], f"{name}: {what}")
 

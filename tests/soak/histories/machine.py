@@ -246,7 +246,7 @@ class History(RuleBasedStateMachine):
                 for day in [day for day in served if day >= row["as_of"]]:
                     del served[day]
 
-    @step(which=WHICH, model=one_of("fhs", "normal", "laplace"))
+    @step(which=WHICH, model=one_of("fhs", "normal", "laplace", "ensemble"))
     def pin(self, which, model):
         with self.deciding(name := self.name(which)) as expected:
             self.rig.actions.pin(name, model)

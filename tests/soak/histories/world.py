@@ -23,7 +23,8 @@ SETTINGS = {
     "model.window": [201, 204],
     "model.significance": [0.05, 0.3],
     "var.levels": [[0.99], [0.9985]],  # at the second, two exceptions are red
-    "var.fallback": ["fhs", "laplace"],
+    "var.fallback": ["fhs", "laplace", "ensemble"],
+    "var.horizons": [[], [10]],
     "var.switch_on": [["normality", "jarque_bera"], ["jarque_bera", "backtest"]],
     "rules.normality.enabled": [True, False],
     "rules.jarque_bera.fire_below": [0.45, 0.2, 0.001],

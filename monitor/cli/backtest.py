@@ -39,7 +39,8 @@ def backtest(
     layout: Layout = {
         "Level": lambda row: f"{100 * row['level']:g}%",
         "Model": "model",
-        "Days": "days",
+        **({"Horizon": "horizon"} if (has_horizons := any(row["horizon"] > 1 for row in rows)) else {}),
+        "Periods" if has_horizons else "Days": "days",
         "Exceptions": "exceptions",
         "Rate": lambda row: f"{row['rate']:.2%}",
         "Zone": "zone",

@@ -38,7 +38,7 @@ VAR = {
 }
 BACKTEST = {
     **dict.fromkeys(("model", "zone", "recent_zone"), str),
-    **dict.fromkeys(("days", "exceptions"), int),
+    **dict.fromkeys(("horizon", "days", "exceptions"), int),
     **dict.fromkeys(
         ("level", "rate", "kupiec_p_value", "independence_p_value", "z2", "quantile_loss"), float
     ),

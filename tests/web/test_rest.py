@@ -2,6 +2,7 @@ import base64
 import csv
 import io
 import json
+import math
 import subprocess
 import sys
 from datetime import date
@@ -116,7 +117,7 @@ def test_var_today_and_as_of_a_past_date(desk, serve, cli):
         last["dof_student_t"],
     )
     assert (now["var_99_money"], now["firing"]) == (
-        pytest.approx(1e4 * last["var_99"]),
+        pytest.approx(-1e6 * math.expm1(-last["var_99"] / 100)),
         ["jarque_bera", "normality"],
     )
     then = client.get("/api/v1/instruments/A/var?as_of=2019-07-02").json()

@@ -1,8 +1,10 @@
 """Backtest the stored VaR of one instrument."""
 
+import math
 from datetime import date
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.records import Row
 from monitor.stats.risk.backtest import backtest
@@ -28,16 +30,33 @@ def backtests(database: Database, name: str, start: date | None = None, end: dat
     for day, new_model in switches.items():
         active[days == np.datetime64(day)] = new_model
     following = np.searchsorted(seen.dates, days, side="right")
-    losses = np.append(seen.returns if side == "short" else -seen.returns, np.nan)[following]
+    daily = seen.returns if side == "short" else -seen.returns
 
     found = []
-    for level in np.unique(levels)[::-1].tolist():
-        for model in ["active", *np.unique(models).tolist()]:
-            chosen = (
-                (levels == level) & (models == (active if model == "active" else model)) & ~np.isnan(losses)
-            )
-            if chosen.any():
-                period = {"start": days[chosen][0].item(), "end": days[chosen][-1].item()}
-                figures = backtest(losses[chosen], var[chosen], es[chosen], level)
-                found.append({"instrument": name, "model": model, "level": level, **period, **figures})
+    for horizon in (1, *instrument.horizons):
+        losses = sliding_window_view(np.append(daily, np.full(horizon, np.nan)), horizon).sum(axis=1)[
+            following
+        ]
+        # Periods that overlap would count one bad day many times.
+        usable = ~np.isnan(losses) & ((following - following[0]) % horizon == 0)
+        for level in np.unique(levels)[::-1].tolist():
+            for model in ["active", *np.unique(models).tolist()]:
+                if (
+                    chosen := (levels == level)
+                    & (models == (active if model == "active" else model))
+                    & usable
+                ).any():
+                    period = {"start": days[chosen][0].item(), "end": days[chosen][-1].item()}
+                    root = math.sqrt(horizon)
+                    figures = backtest(losses[chosen], root * var[chosen], root * es[chosen], level)
+                    found.append(
+                        {
+                            "instrument": name,
+                            "model": model,
+                            "level": level,
+                            **period,
+                            **figures,
+                            "horizon": horizon,
+                        }
+                    )
     return found

@@ -21,7 +21,9 @@ def test_each_var_is_compared_with_the_next_observed_return(desk, position):
         assert (row.days, row.exceptions) == (len(results), (losses > results[f"var_975{suffix}"]).sum())
     assert history.backtest("USD").days.max() == len(history.results("USD")) - 1
     assert history.backtest("USD", "2021-12-31").empty
-    assert results.var_99_money.to_numpy() == pytest.approx(1e4 * results.var_99.to_numpy())
+    assert results.var_99_money.to_numpy() == pytest.approx(
+        -position * np.expm1(-np.sign(position) * results.var_99.to_numpy() / 100)
+    )
 
 
 def test_a_new_size_of_position_recomputes_nothing(desk):
@@ -64,7 +66,9 @@ def test_a_normality_alert_says_what_to_switch_to(desk, server):
         text in data["summary"]
         for text in ("Student-t with", "depart most in the", day, "normal -> student_t")
     )
-    assert data["var"]["laplace"]["es_99_money"] == pytest.approx(2e4 * data["var"]["laplace"]["es_99"])
+    assert data["var"]["laplace"]["es_99_money"] == pytest.approx(
+        -2e6 * np.expm1(-data["var"]["laplace"]["es_99"] / 100)
+    )
     last = desk.history()[-1]
     assert (last["var_model"], last["var_99"]) == ("student_t", last["var_99_student_t"])
     assert last["dof_student_t"] > 2

@@ -23,7 +23,14 @@ def excluded_dates(exclusions: Sequence[Exclusion], *drops: str) -> Dates:
     return np.array([own.date for own in exclusions if own.drop in drops], "datetime64[D]")
 
 
-def to_pull(reading: Reading, meaning: Meaning, place: str, exclusions: Sequence[Exclusion] = ()) -> Pull:
+def to_pull(
+    reading: Reading,
+    meaning: Meaning,
+    place: str,
+    exclusions: Sequence[Exclusion] = (),
+    *,
+    leveraged: bool = False,
+) -> Pull:
     dates, values = reading.dates, reading.values
     if exclusions:
         kept = ~np.isin(dates, excluded_dates(exclusions, "value"))
@@ -37,12 +44,23 @@ def to_pull(reading: Reading, meaning: Meaning, place: str, exclusions: Sequence
         returns = 100 * values
     else:
         simple = values / 100 if reading.units == "percent" else values
-        if (ruinous := simple <= -1).any():
+        # A leveraged portfolio can lose more than it has. In a source, that is a mistake in the units.
+        if (ruinous := simple <= -1).any() and not leveraged:
             day, value = dates[ruinous][0], values[ruinous][0]
             raise InputError(
                 f"{place}: the return of {value:g} on {day} loses everything; check kind and units"
             )
-        returns = 100 * np.log1p(simple)
+        returns = 100 * np.log1p(np.where(ruinous, np.nan, simple))
+    if (
+        kind.endswith("return")
+        and len(returns) > 20
+        and np.nanmin(returns, initial=np.inf) >= 0
+        and np.nanmedian(returns) > 30
+    ):
+        raise InputError(
+            f"{place}: these look like prices or gross returns, since none is negative and most are large; "
+            'set kind to "price", or subtract 1'
+        )
     if exclusions:
         returns[np.isin(dates, excluded_dates(exclusions, "return"))] = np.nan
     return Pull(Observations(dates, values, returns), kind, reading.is_cut)

@@ -10,9 +10,9 @@ import numpy as np
 from monitor.config.method import Method
 from monitor.config.sources import FileOptions, public_name
 from monitor.errors import InputError
-from monitor.feeds.files.read import read_file
+from monitor.feeds.files.read import Reader, read_file
 from monitor.feeds.returns import to_pull
-from monitor.records import Dates, ResultRow, Results, Row, Values, in_money
+from monitor.records import Dates, Reading, ResultRow, Results, Row, Values, in_money
 from monitor.service.analysis.suspect_data import dated_suspects, marks
 from monitor.service.analysis.window_sets import WindowSet, compute_results, concatenate
 from monitor.service.analysis.windows import window_starts
@@ -25,6 +25,7 @@ class Series:
     dates: Dates
     returns: Values
     units: str = "percent"
+    """Or "fraction", for log returns; or "own", for P&L and absolute changes."""
     column: str = ""
     dated: bool = True
     marks: Mapping[str, Dates] = field(default_factory=dict)
@@ -34,10 +35,27 @@ class Series:
 
 
 def file_returns(path: str, options: FileOptions) -> Series:
-    reading = read_file(path, options)
+    return _series_of(read_file(path, options), options, path)
+
+
+def _series_of(reading: Reading, options: FileOptions, path: str) -> Series:
     pull = to_pull(reading, options, public_name(path))
-    seen, marked = pull.observations.with_returns(), marks(pull.observations, reading.dates[:0])
+    seen, marked = pull.observations.with_returns(), marks(pull.observations, reading.dates[:0], pull.kind)
     return Series(seen.dates, seen.returns, pull.units, reading.column, reading.dated, marked)
+
+
+def every_series(path: str) -> dict[str, Series]:
+    """Each series of a file that holds several, or its only one."""
+    try:
+        return {path: file_returns(path, FileOptions())}
+    except InputError:
+        reader = Reader.of_file(path, FileOptions())
+        if len(symbols := reader.chooser.symbols(None)) < 2:
+            raise
+    return {
+        f"{path} {symbol}": _series_of(reader.read(FileOptions(symbol=symbol)), FileOptions(), path)
+        for symbol in symbols
+    }
 
 
 def preview_file(path: str, options: FileOptions) -> Row:
@@ -75,8 +93,13 @@ def one_window(
 def check_window(
     series: Series, window_set: WindowSet, whole: bool, method: Method, position: float | None = None
 ) -> ResultRow:
-    result = _with_money(compute_results([window_set], method), position, series.units).row(0)
+    result = _for_the_caller(compute_results([window_set], method), method, position, series.units).row(0)
     result["flags"] += ["short_window"] * (not whole)
+    if (
+        window_set.dates[-1] == series.dates[-1]
+        and (series.marks.get("nonpositive_price", series.dates[:0]) > series.dates[-1]).any()
+    ):
+        result["flags"].append("newest_unusable")
     return result if series.dated else cast(ResultRow, {**result, "as_of": None, "window_start": None})
 
 
@@ -95,9 +118,18 @@ def roll(series: Series, method: Method, mapper: Callable[..., Iterable[Results]
 
 def every_window(series: Series, method: Method, workers: int | None, position: float | None) -> Columns:
     with threads(workers or default_workers()) as pool:
-        return _with_money(roll(series, method, pool.map), position, series.units).flat()
+        return _for_the_caller(roll(series, method, pool.map), method, position, series.units).flat()
 
 
-def _with_money(found: Results, position: float | None, units: str) -> Results:
-    figures = {name: values for name, values in found.flat().items() if name not in found.columns}
-    return Results(found.columns | in_money(figures, position, units), found.forecasts)
+def _for_the_caller(found: Results, method: Method, position: float | None, units: str) -> Results:
+    """With the horizons, and with figures in money."""
+    figures = {
+        name: values for name, values in found.flat(method.var.horizons).items() if name not in found.columns
+    }
+    return Results(found.columns | in_money(figures, position, units) | figures, {})
+
+
+def with_ensemble(method: Method) -> Method:
+    """One window is always shown under the ensemble too."""
+    compare = (*method.var.compare, "ensemble")
+    return method.model_copy(update={"var": method.var.model_copy(update={"compare": compare})})

@@ -50,10 +50,14 @@ def suspects(dates: Dates, returns: Values, percent: bool) -> dict[str, Suspect]
     return found
 
 
-def marks(seen: Observations, excluded: Dates) -> dict[str, Dates]:
+def marks(seen: Observations, excluded: Dates, kind: str) -> dict[str, Dates]:
     """The days that have no return for a reason which a window over them should tell."""
+    without = seen[np.isnan(seen.returns) & (seen.values <= 0)]
+    is_total = (without.values <= -1) & ~np.isin(without.dates, excluded) & (kind == "simple_return")
+    is_price = kind in ("price", "")  # the kind is not known of what was stored and never pulled again
     return {
-        "nonpositive_price": seen.dates[np.isnan(seen.returns) & (seen.values <= 0)],
+        "nonpositive_price": without.dates[~is_total & is_price],
+        "total_loss": without.dates[is_total],
         "excluded": excluded,
     }
 
@@ -61,7 +65,7 @@ def marks(seen: Observations, excluded: Dates) -> dict[str, Dates]:
 def dated_suspects(pull: Pull) -> dict[str, list[date]]:
     """The days to look at, by flag."""
     seen = pull.observations.with_returns()
-    found = marks(pull.observations, seen.dates[:0])
+    found = marks(pull.observations, seen.dates[:0], pull.kind)
     for name, (at, _) in suspects(seen.dates, seen.returns, pull.units == "percent").items():
         found[name] = seen.dates[np.flatnonzero(at) - (name == "spike")]  # a spike shows the day after
     return {name: days.tolist() for name, days in found.items() if days.size}

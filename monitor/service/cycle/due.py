@@ -42,7 +42,11 @@ def due(session: Session, instrument: Instrument, settings: Watched) -> Due:
     first, reached = window_starts(
         history.dates, stop, window, np.datetime64(instrument.first_return or date.max)
     )
-    marked = marks(seen, np.sort(excluded_dates(settings.exclude, "value", "return")))
+    marked = marks(
+        seen,
+        np.sort(excluded_dates(settings.exclude, "value", "return")),
+        instrument.origin.kind if instrument.origin else "",
+    )
     every = WindowSet(
         instrument.name, history.dates, history.returns, first, stop, instrument.units == "percent", marked
     )

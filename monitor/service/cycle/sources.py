@@ -144,7 +144,11 @@ def _build(job: Job, portfolio: PortfolioSettings) -> Pull:
     if len(units) > 1:
         raise InputError("it mixes percent returns with P&L or absolute changes; use only one kind")
     return to_pull(
-        portfolio_reading(holdings, units == {"percent"}), Meaning(), "the portfolio", portfolio.exclude
+        portfolio_reading(holdings, units == {"percent"}),
+        Meaning(),
+        "the portfolio",
+        portfolio.exclude,
+        leveraged=True,
     )
 
 

@@ -161,7 +161,9 @@ def test_a_portfolio_is_built_on_common_dates_and_monitored_like_any_instrument(
     simple = pd.concat([a, b], axis=1, sort=True).dropna().pct_change().dropna()
     expected = monitor.rolling(100 * np.log1p(simple @ [0.7, -1.2]))
     assert [row["kn"] for row in desk.history("P")] == pytest.approx(expected.kn.tolist(), rel=1e-6)
-    assert desk.status()["P"]["var_99_money"] == pytest.approx(1e4 * desk.history("P")[-1]["var_99"])
+    assert desk.status()["P"]["var_99_money"] == pytest.approx(
+        -1e6 * np.expm1(-desk.history("P")[-1]["var_99"] / 100)
+    )
     assert desk.sql("SELECT count(*) FROM revisions") == [(0,)]
 
     desk.configure(*entries, '[[portfolios]]\nname = "P"\nweights = { A = 1.0 }')

@@ -36,6 +36,8 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
         ]:
             say("", *problems)
         for row in rows:
+            if row["as_of"] and row["unusable"] not in (None, row["problem"]):
+                say(f"{row['instrument']}: do not use its VaR: {row['unusable']}")
             if row.get("pinned") or row.get("proposed"):
                 waiting = f"a switch to {row['proposed']} waits for `garch-monitor model approve`"
                 say(f"{row['instrument']}: " + (f"pinned to {row['pinned']}" if row["pinned"] else waiting))

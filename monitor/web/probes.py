@@ -28,6 +28,7 @@ _BY_INSTRUMENT: dict[str, tuple[str, Callable[[StatusRow], float | None]]] = {
         lambda row: datetime.combine(row["last_date"], time(), UTC).timestamp() if row["last_date"] else None,
     ),
     "problem": ("Whether the last cycle gave no current verdict.", lambda row: bool(row["problem"])),
+    "var_usable": ("Whether the VaR may be used, its age aside.", lambda row: not row["unusable"]),
     "switch_proposed": ("Whether a switch waits for approval.", lambda row: bool(row["proposed"])),
 }
 

@@ -14,6 +14,11 @@ def revisions(database: Database, name: str) -> list[RevisionRow]:
         return observations.read_revisions(session, instruments.find(session, name).id)
 
 
+def units(database: Database, name: str, specification: str | None) -> str | None:
+    with database.reading() as session:
+        return instruments.units_under(session, instruments.find(session, name), specification)
+
+
 def inputs(
     database: Database, name: str, as_of: date, edition: int = 0, specification: str | None = None
 ) -> list[Row]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from monitor.alerts.messages import FLAG_NOTES, GUARD_NOTES
 from monitor.records import Instrument, Row, StoredResult, figure, in_money
 from monitor.service.notify.switching import is_being_replayed
 from monitor.store import alerts, results
@@ -35,11 +36,17 @@ class Forecast:
     def fault(self) -> str | None:
         """Why these figures must not be used."""
         day, figures = self.result["as_of"], self.figures
-        if self.result["status"] != "ok":
-            return f"the window of {day} could not be tested"
         if not figures:
-            return f"{self.model} has no figures for {day}"
-        return f"the VaR of {day} is not a loss" if (next(iter(figures.values())) or 0) <= 0 else None
+            is_tested = self.result["status"] == "ok"
+            return (
+                f"{self.model} has no figures for {day}"
+                if is_tested
+                else f"the window of {day} could not be tested"
+            )
+        if any((value or 0) <= 0 for value in figures.values()):
+            return f"the VaR of {day} is not a loss"
+        flags = (flag for guard in GUARD_NOTES if (flag := f"{self.model}_{guard}") in self.result["flags"])
+        return next((f"on {day}, {FLAG_NOTES[flag]}" for flag in flags), None)
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,11 @@ class Present:
             return "the instrument is no longer monitored"
         if is_being_replayed(self.instrument):
             return "its data or its settings have changed, and the cycle has not caught up with that yet"
-        return self.instrument.held or (self.forecast.fault if self.forecast else "there is no result yet")
+        if self.instrument.held or self.forecast is None:
+            return self.instrument.held or "there is no result yet"
+        if (last := self.instrument.last_date) and last > self.forecast.result["as_of"]:
+            return f"the newest value, of {last}, gives no return, so this VaR is of an earlier day"
+        return self.forecast.fault
 
 
 def presents(session: Session, chosen: Sequence[Instrument]) -> list[Present]:

@@ -53,7 +53,7 @@ def _status(present: Present) -> StatusRow:
     )
     unseen = any(own.acknowledged_by is None for own in present.firing)
     troubled = instrument.problem or (instrument.data_since and unseen)
-    levels = [float(f"0.{name[4:]}") for name in figures if name.startswith("var_")]
+    levels = [float(f"0.{name[4:]}") for name in figures if name.startswith("var_") and name[4:].isdigit()]
     conditions = troubled, instrument.announced.get("proposed"), unseen, firing, True
     row: StatusRow = {
         "instrument": instrument.name,

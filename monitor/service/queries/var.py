@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from monitor.config.settings import Config, Watched
 from monitor.errors import NotFoundError
-from monitor.records import Instrument, Row, figure, in_money, level_label
+from monitor.records import Instrument, Row, figure, in_money, over_horizons
 from monitor.service.analysis.lateness import sessions_since
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.queries.present import Forecast, presents
@@ -41,7 +41,7 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
             f'"{name}" has no VaR' + (f" as of {as_of}; give a later as_of" if as_of else " yet")
         )
     forecast, result = found.forecast, found.forecast.result
-    names = [f"{kind}_{level_label(level)}" for level in method.var.levels for kind in ("var", "es")]
+    names = [name for level in method.var.levels for name in over_horizons(level, 0, 0, instrument.horizons)]
     figures = dict.fromkeys(names) | forecast.figures
     parameters = var_model(forecast.model).parameters(model_of(method.model))
 
@@ -51,7 +51,8 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
         settings.rules.data.late_after,
     )
     is_late = behind > (_TOLERANCE if tolerance is False else tolerance)
-    reason = f"{behind} sessions have closed since {result['as_of']}" if is_late else found.unusable
+    late = f"{behind} sessions have closed since {result['as_of']}" if is_late else None
+    reason = "; ".join(filter(None, (late, found.unusable))) or None
     return {
         "instrument": name,
         "as_of": result["as_of"],
@@ -73,7 +74,7 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
 
 class _Found(NamedTuple):
     forecast: Forecast
-    """That of the last window that could be tested."""
+    """That of the last window that has figures."""
     firing: Collection[str]
     unusable: str | None
     corrected: bool
@@ -84,7 +85,7 @@ def _now(session: Session, instrument: Instrument) -> _Found | None:
     (present,) = presents(session, [instrument])
     if (forecast := present.forecast) is None:
         return None
-    if forecast.fault:
+    if not forecast.figures:
         result = results.last_until(session, instrument, forecast.result["as_of"], "latest", tested=True)
         if result is None:
             return None
@@ -98,6 +99,8 @@ def _published(session: Session, instrument: Instrument, as_of: date) -> _Found 
     )
     if result is None or newest is None:
         return None
+    if Forecast(newest, newest["var_model"], None, None).figures:
+        result = newest  # the active model needs no fit
     switches = alerts.published_switches(session, instrument.name)
     model = [result["var_model"], *(new for day, new in switches.items() if result["as_of"] <= day <= as_of)][
         -1

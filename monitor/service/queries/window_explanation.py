@@ -11,6 +11,7 @@ from monitor.records import Dates, ResultRow, Row, StoredResult, Values
 from monitor.service.analysis.diagnosis import diagnosis
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.queries import inputs
+from monitor.stats.risk.models import var_model
 from monitor.store.database import Database
 
 
@@ -19,6 +20,7 @@ class WindowExplanation:
     result: ResultRow
     method: Method
     sentences: list[str]
+    var_notes: list[str]
     curves: Row | None
     """None for a window that could not be tested."""
 
@@ -29,8 +31,9 @@ def explain_window(
     from monitor.stats.residual_curves import residual_curves
 
     sentences = [messages.verdict_sentence(result, method)]
+    notes = [note for name in method.var_models if (note := var_model(name).explanation(result))]
     if result["status"] != "ok":
-        return WindowExplanation(result, method, sentences, None)
+        return WindowExplanation(result, method, sentences, notes, None)
     if result["rejected"]:
         sentences += messages.explain(diagnosis(dates, returns, method, dated))
     model = model_of(method.model)
@@ -42,7 +45,7 @@ def explain_window(
         "sorted_z": found.z[found.order],
         "sorted_days": days[found.order],
     }
-    return WindowExplanation(result, method, sentences, curves)
+    return WindowExplanation(result, method, sentences, notes, curves)
 
 
 def explain_stored_window(database: Database, result: StoredResult, method: Method) -> WindowExplanation:

@@ -51,11 +51,14 @@ def check(
     from monitor.config.method import method_from
     from monitor.config.sources import FileOptions, public_name
     from monitor.service.analysis.diagnosis import diagnosis
-    from monitor.service.analysis.series import check_window, file_returns, one_window
+    from monitor.service.analysis.series import check_window, file_returns, one_window, with_ensemble
 
     if start and "window" in model:
         raise InputError("--start and --window both say where the window begins; give one")
+    for key in model.keys() & {"compare", "horizons"}:
+        model[key] = [part.strip() for text in model[key] for part in text.split(",")]
     method = method_from(({"intercept": False, "critical_values": "paper"} if paper else {}) | model)
+    method = with_ensemble(method)
     series = file_returns(file, validated(FileOptions, options))
     file = public_name(file)
     try:

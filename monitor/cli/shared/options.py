@@ -118,8 +118,15 @@ def model_options(
     critical_values: Annotated[
         str | None, text_option("simulated|paper", "Which table of critical values to use.")
     ] = None,
-    fallback: Annotated[
-        str | None, text_option("fhs|student_t|laplace", "Give this model's VaR too.")
+    fallback: Annotated[str | None, text_option("MODEL", "Give this model's VaR too.")] = None,
+    compare: Annotated[
+        list[str] | None, text_option("MODEL", "Show this model's VaR too; may be repeated.")
+    ] = None,
+    horizons: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--horizons", "--horizon", metavar="DAYS", help="Show VaR over this many days too, as in 10,20."
+        ),
     ] = None,
     position: Annotated[
         float | None, text_option("X", "The amount held, for VaR in money. A short position is negative.")

@@ -1,9 +1,11 @@
 """One window's result, laid out for people."""
 
 import math
+from itertools import product
 
 from monitor.alerts.messages import FLAG_NOTES, explain
 from monitor.alerts.phrases import NULL_NAMES, p_text
+from monitor.cli.shared.columns import significant
 from monitor.cli.shared.output import Layout, Row, fixed, say, table
 from monitor.config.method import Method
 from monitor.records import level_label
@@ -15,6 +17,7 @@ def print_summary(title: str, result: Row, method: Method, units: str, diagnosis
     period = f"{result['window_start']} to {result['as_of']}, " if result["as_of"] else ""
     say(f"{title}: {period}n = {result['n']}", model.title)
     if result["status"] != "ok":
+        _print_var(result, method, units)
         return
     verdict = "REJECTED" if result["rejected"] else "not rejected"
     say(
@@ -30,8 +33,6 @@ def print_summary(title: str, result: Row, method: Method, units: str, diagnosis
     say("")
     _print_fit(result, model.free_names)
     _print_var(result, method, units)
-    if result["flags"]:
-        say("", *(f"Flag {flag}: {FLAG_NOTES[flag]}." for flag in result["flags"]))
 
 
 def _print_tests(result: Row) -> None:
@@ -73,20 +74,22 @@ def _print_fit(result: Row, names: list[str]) -> None:
 
 
 def _print_var(result: Row, method: Method, units: str) -> None:
-    names = {
-        f"{heading} {100 * level:g}%": f"{kind}_{level_label(level)}"
-        for level in method.var.levels
-        for heading, kind in (("VaR", "var"), ("ES", "es"))
-    }
-    for suffix, unit, digits in (
-        ("", " in percent" if units == "percent" else "", 3),
-        ("_money", " in money", 0),
-    ):
-        if f"{next(iter(names.values()))}_fhs{suffix}" in result:
-            rows = [
-                {"model": model, **{name: result[f"{name}_{model}{suffix}"] for name in names.values()}}
-                for model in method.var_models
-            ]
-            layout: Layout = {heading: fixed(name, digits) for heading, name in names.items()}
+    forms = ("", " in percent" if units == "percent" else "", 3), ("_money", " in money", 0)
+    for days, (suffix, unit, digits) in product((1, *method.var.horizons), forms):
+        names = {
+            f"{heading} {100 * level:g}%": f"{kind}_{level_label(level)}" + f"_{days}d" * (days > 1)
+            for level in method.var.levels
+            for heading, kind in (("VaR", "var"), ("ES", "es"))
+        }
+        rows = [
+            {"model": model, **{name: result.get(f"{name}_{model}{suffix}") for name in names.values()}}
+            for model in method.var_models
+        ]
+        if any(row[name] is not None for row in rows for name in names.values()):
+            layout: Layout = {heading: significant(name, digits) for heading, name in names.items()}
             say("")
-            table(rows, {f"Next day's loss{unit}": "model", **layout})
+            table(
+                rows, {f"{days}-day loss{unit}" if days > 1 else f"Next day's loss{unit}": "model", **layout}
+            )
+    if result["flags"]:
+        say("", *(f"Flag {flag}: {FLAG_NOTES[flag]}." for flag in result["flags"]))

@@ -7,6 +7,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from monitor.api.frames import as_date, result_frame, with_timestamps
+from monitor.api.returns import with_units
 from monitor.errors import InputError, suggest
 from monitor.registry import RULE_NAMES
 from monitor.service.connect import existing
@@ -101,7 +102,9 @@ class History:
             rows = inputs.inputs(
                 database, instrument, as_date(as_of, "as_of") or date.min, edition, specification
             )
-        return with_timestamps(pd.DataFrame(rows), "date").set_index("date")["return"]
+            units = inputs.units(database, instrument, specification)
+        series = with_timestamps(pd.DataFrame(rows), "date").set_index("date")["return"]
+        return with_units(series, units) if units else series
 
 
 def _names(instrument: Names) -> Sequence[str]:

@@ -5,30 +5,43 @@ from typing import Any
 
 import pandas as pd
 
-from monitor.api.frames import dated_returns, result_frame
+from monitor.api.frames import result_frame
 from monitor.api.result import Result
+from monitor.api.returns import dated_returns, with_units
 from monitor.config.explain import validated
 from monitor.config.method import method_from
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
-from monitor.service.analysis.series import check_window, every_window, file_returns, one_window
+from monitor.service.analysis.series import (
+    check_window,
+    every_window,
+    file_returns,
+    one_window,
+    with_ensemble,
+)
 
 
-def check(returns: Any, **model: Any) -> Result:
+def check(returns: Any, *, units: str | None = None, **model: Any) -> Result:
     """Test all of ``returns``, a Series by date or an array, as one window.
 
     Estimates, VaR and ES are in the units of ``returns``; K_n does not depend on them. ``model`` takes
-    the keys of the config's ``[model]``, and ``fallback``, ``compare``, ``levels`` and ``position``.
-    Given a ``window``, only the last one is tested.
+    the keys of the config's ``[model]``, and ``fallback``, ``compare``, ``levels``, ``horizons`` and
+    ``position``. Figures in money need the ``units``: "percent" or "fraction" for log returns, or "own" for P&L.
+    What `read_returns` gave knows its own. Given a ``window``, only the last one is tested.
     """
-    method = method_from(model)
-    series = dated_returns(returns)
+    method = with_ensemble(method_from(model))
+    series = dated_returns(returns, units, model.get("position"))
     window = one_window(series, method.model.window if "window" in model else None)
     return Result(check_window(series, *window, method, model.get("position")))
 
 
 def rolling(
-    returns: "pd.Series[float]", window: str | int = "2y", workers: int | None = None, **model: Any
+    returns: "pd.Series[float]",
+    window: str | int = "2y",
+    workers: int | None = None,
+    *,
+    units: str | None = None,
+    **model: Any,
 ) -> pd.DataFrame:
     """A result for each date whose window the history covers, indexed by ``as_of``.
 
@@ -38,8 +51,10 @@ def rolling(
     method = method_from({**model, "window": window})
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"workers is {workers!r}; give a whole number from 1, or None for every core")
-    if not (series := dated_returns(returns)).dated:
-        raise InputError("rolling needs a pandas Series indexed by date")
+    if not (series := dated_returns(returns, units, model.get("position"))).dated:
+        raise InputError(
+            "rolling needs a pandas Series indexed by date, or a frame with a column of dates and one of returns"
+        )
     columns = every_window(series, method, workers, model.get("position"))
     return result_frame({**columns, "flags": [text.split() for text in columns["flags"]]})
 
@@ -48,4 +63,6 @@ def read_returns(path: str | os.PathLike[str], **file_options: Any) -> "pd.Serie
     """A file's percent log returns, dated by the later day. P&L keeps its own units."""
     series = file_returns(os.fspath(path), validated(FileOptions, file_options))
     index = pd.DatetimeIndex(series.dates, name="date").as_unit("us")
-    return pd.Series(series.returns, index=index if series.dated else None, name=series.column)
+    return with_units(
+        pd.Series(series.returns, index=index if series.dated else None, name=series.column), series.units
+    )

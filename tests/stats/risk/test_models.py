@@ -48,10 +48,10 @@ def test_var_is_a_positive_loss_for_the_next_day():
 
 def test_a_short_position_is_a_long_one_in_the_mirrored_series():
     returns = garch(505, dof=4) + 0.1
-    short, mirrored = monitor.check(returns, position=-2e6), monitor.check(-returns)
+    short, mirrored = monitor.check(returns, position=-2e6, units="percent"), monitor.check(-returns)
     for name in ("var_99_fhs", "es_975_fhs", "var_95_normal"):
         assert short[name] == pytest.approx(mirrored[name])
-        assert short[f"{name}_money"] == pytest.approx(2e6 * mirrored[name] / 100)
+        assert short[f"{name}_money"] == pytest.approx(2e6 * np.expm1(mirrored[name] / 100))
 
 
 def test_a_var_that_is_no_loss_is_flagged():

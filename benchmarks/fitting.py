@@ -36,10 +36,12 @@ def speed(_: Path) -> Iterator[Figure]:
         5,
         lambda: [monitor.rolling(own, workers=1) for own in chosen],
         lambda: [monitor.rolling(own, workers=2) for own in chosen],
+        lambda: [monitor.rolling(own, workers=1, compare=["ensemble"]) for own in chosen],
         arch_fits(len(sample)),
         lambda: [(peer + scivol.Normal()).fit(y) for y in sample],
     )
-    one, two, arch, other = (1e6 * time / n for time, n in zip(times, (count, count, 100, 100), strict=True))
+    sizes = count, count, count, 100, 100
+    one, two, ensemble, arch, other = (1e6 * time / n for time, n in zip(times, sizes, strict=True))
     yield Figure(
         "`rolling` on one core, times arch's fit",
         arch / one,
@@ -47,6 +49,7 @@ def speed(_: Path) -> Iterator[Figure]:
         100,
     )
     yield Figure("the same, times scivol's", other / one, f"against {other:,.0f} µs", 6)
+    yield Figure("with the ensemble, times arch's fit", arch / ensemble, f"{ensemble:.0f} µs a window", 100)
     yield Figure("two cores, times one", one / two, f"{two:.0f} µs a window", 1.7)
 
 

@@ -21,6 +21,7 @@ TITLES = {
     "size": "Size of each null and model, n = 504",
     "rules": "The rules, on simulated data",
     "coverage": "VaR on real series",
+    "ensemble": "The ensemble and the guards, on real series",
 }
 
 

@@ -11,9 +11,9 @@ from monitor.config.method import Method
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
 from monitor.records import Row, number
-from monitor.service.analysis.series import Series, file_returns
+from monitor.service.analysis.series import Series, every_series, file_returns
 from monitor.service.analysis.workers import Progress, default_workers, threads
-from monitor.service.validation import paper, policies, sizes
+from monitor.service.validation import ensemble, paper, policies, sizes
 from monitor.service.validation.study import Finding, StudyContext
 
 STUDIES: dict[str, Callable[[StudyContext], Iterator[Finding]]] = {
@@ -25,6 +25,7 @@ STUDIES: dict[str, Callable[[StudyContext], Iterator[Finding]]] = {
     "size": sizes.of_each_model,
     "rules": policies.on_simulated_data,
     "coverage": policies.on_real_data,
+    "ensemble": ensemble.on_real_data,
 }
 
 
@@ -41,9 +42,8 @@ def run_studies(
     if config_path(config) != Path("monitor.toml") or config or config_path(config).exists():
         loaded = load_config(config, pulling=False, sending=False)
         method = Method(model=loaded.model, var=loaded.var, rules=loaded.rules)
-    real = _demo_series() | {
-        path: file_returns(path, FileOptions()) for path in [*series, *filter(None, [hsi])]
-    }
+    real = _demo_series() | {name: own for path in series for name, own in every_series(path).items()}
+    real |= {hsi: file_returns(hsi, FileOptions())} if hsi else {}
     if (
         hsi
         and not real[hsi].dates[0]

@@ -63,6 +63,18 @@ def christoffersen(hits: Bools) -> float:
     return max(0.0, 2 * (_best_loglik(after[before]) + _best_loglik(after[~before]) - _best_loglik(after)))
 
 
+def dynamic_quantile(hits: Bools, var: Floats, p: float, lags: int = 4) -> tuple[float, float]:
+    """Engle and Manganelli's DQ and its p-value: do the last exceptions, or the VaR itself, predict the next?"""
+    centred, days = hits - p, len(hits) - lags
+    scale = np.abs(var).mean() or 1.0
+    regressors = np.column_stack(
+        [np.ones(days), *(centred[lag : lag + days] for lag in range(lags)), var[lags:] / scale]
+    )
+    coefficients, _, rank, _ = np.linalg.lstsq(regressors, centred[lags:], rcond=1e-9)
+    statistic = float(np.sum((regressors @ coefficients) ** 2) / (p * (1 - p)))
+    return statistic, _above(statistic, int(rank))
+
+
 def z2_p_value(z2: float, days: int, p: float) -> float:
     """The chance of a Z2 (Acerbi and Szekely) this low if the ES is right, by a gamma approximation.
 

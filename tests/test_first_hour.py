@@ -65,7 +65,7 @@ def test_the_steps_lead_to_one_alert_mail_and_a_running_daemon(follow, cli, mail
     assert "a test message" in test["Subject"]
     assert alert["To"] == "me@example.com"
     assert "spx: normality" in alert.get_content()
-    assert "VaR model: normal -> fhs." in alert.get_content()
+    assert "VaR model: normal -> ensemble." in alert.get_content()
     assert "the data is late" not in alert.get_content()
     assert cli("alerts", "list", "--firing", "--format=json").json[0]["acknowledged_by"]
 

@@ -20,7 +20,7 @@ def test_from_a_file_to_its_history(cli):
     assert "alert.firing" in ran.err
 
     (status,) = cli("status", "--format", "json").json
-    assert (status["instrument"], status["as_of"], status["var_model"]) == ("franc", "2015-01-30", "fhs")
+    assert (status["instrument"], status["as_of"], status["var_model"]) == ("franc", "2015-01-30", "ensemble")
     assert "normality" in status["firing"]
     period = ["franc", "--start", "2015-01-14", "--end", "2015-01-16"]
     rows = cli("history", *period, "--format", "json").json

@@ -11,7 +11,7 @@ import pytest
 
 from monitor.alerts.channels.apprise import AppriseChannel
 from monitor.alerts.channels.webhook import WebhookChannel
-from monitor.alerts.messages import FLAG_NOTES
+from monitor.alerts.messages import FLAG_NOTES, GUARD_NOTES
 from monitor.alerts.rules.jarque_bera import JarqueBeraRule
 from monitor.config.load import load_config
 from monitor.config.method import DataRule, ModelSettings, VarSettings
@@ -93,5 +93,8 @@ def test_every_key_and_flag_is_described():
         WebhookChannel,
         AppriseChannel,
     )
-    names = {*FLAG_NOTES, *(key for section in sections for key in section.model_fields)}
+    flags = {flag for flag in FLAG_NOTES if not flag.endswith(tuple(GUARD_NOTES))} | {
+        f"MODEL_{guard}" for guard in GUARD_NOTES
+    }
+    names = {*flags, *(key for section in sections for key in section.model_fields)}
     assert [name for name in names if not re.search(rf"[`\[]{name}[`\]]|\b{name} = ", MANUAL)] == []

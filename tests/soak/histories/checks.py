@@ -15,7 +15,7 @@ from monitor.web.site import Site
 from tests.desk import without
 
 _HOW_IT_WAS_REACHED = re.compile(r"specification|edition|data_version|computed_at|position|.*_money")
-_OF_THE_ACTIVE_MODEL = re.compile(r"var_model|(var|es)_\d+(_money)?")
+_OF_THE_ACTIVE_MODEL = re.compile(r"var_model|(var|es)_\d+(_\d+d)?(_money)?")
 _OF_THE_RULES = ("state", "firing", "since", "latest_alert", "problem", "data_reason", "unusable")
 _OF_DECISIONS = ("pinned", "proposed", "zone", "exceptions")
 
@@ -69,7 +69,9 @@ def figures_agree(name, ours, config, position):
     assert served["stale"] == bool(row["unusable"]), f"{name}: /var: {served['stale_reason']}"
     if row["status"] != "ok":
         return
-    figures = {key: last[f"{key}_{row['var_model']}"] for key in served if re.fullmatch(r"(var|es)_\d+", key)}
+    figures = {
+        key: last[f"{key}_{row['var_model']}"] for key in served if re.fullmatch(r"(var|es)_\d+(_\d+d)?", key)
+    }
     if position:
         figures |= {
             f"{key}_money": value and loss(position, value, row["units"]) for key, value in figures.items()

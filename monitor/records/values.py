@@ -18,9 +18,11 @@ AnyRow = Mapping[str, Any]
 
 def plain(values: NDArray[Any]) -> list[Any]:
     """Python values, with None for NaN and infinity."""
-    if values.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
-        values = np.where(finite, values, np.array(None))
-    return list(values.tolist())
+    found: list[Any] = values.tolist()
+    # A daily cycle brings thousands of arrays of one value, for which a sum is far quicker than NumPy's test.
+    if values.dtype.kind == "f" and (values.ndim > 1 or not math.isfinite(sum(found))):
+        found = np.where(np.isfinite(values), values, np.array(None)).tolist()
+    return found
 
 
 def number(value: float) -> float | None:

@@ -47,10 +47,16 @@ def _doubt(title: str, values: Values, percent_signs: bool, units: str | None) -
         return "many values are negative"
     if words.price_rank(title) in (None, 3) and len(values) >= 30:
         # A price stays near the one before it. Medians keep a bad tick from deciding.
-        step, extent = np.median(np.abs(np.diff(values))), np.median(np.abs(values - np.median(values)))
+        step, extent = _median(np.abs(np.diff(values))), _median(np.abs(values - _median(values)))
         if step > 1.1 * extent > 0:
             return "each value is unrelated to the one before"
     return None
+
+
+def _median(values: Values) -> float:
+    """Several times quicker than NumPy's on a short column, which counts in a file of thousands."""
+    ordered, middle = np.sort(values), len(values) // 2
+    return float(ordered[middle] + ordered[~middle]) / 2
 
 
 def check_frequency(name: str, dates: Dates) -> None:

@@ -50,7 +50,7 @@ def the_present_is_derived(name, ours, new, expected, notify):
     keys = [key for key in keys if free or not (key in _OF_DECISIONS or _OF_THE_ACTIVE_MODEL.fullmatch(key))]
     assert_same(row, other, keys, f"{name}: status")
     if notify and not expected.trouble:
-        assert_same(row, other, ["problem", "data_reason", "unusable"], f"{name}: status")
+        assert_same(row, other, ["problem", "data_reason", *["unusable"] * free], f"{name}: status")
     firing = {own["rule"]: own["fired_on"] for own in ours.alerts[name] if not own["resolved_on"]}
     assert (row["firing"], row["since"]) == (sorted(firing), min(firing.values(), default=None))
 

@@ -34,6 +34,7 @@ from monitor.records.results import (
     in_money,
     level_label,
     over_horizons,
+    to_horizon,
 )
 from monitor.records.series import Observations, Pull, Reading, Revision, RevisionRow
 from monitor.records.values import AnyRow, Dates, Places, Row, Values, number, plain
@@ -80,4 +81,5 @@ __all__ = [
     "number",
     "over_horizons",
     "plain",
+    "to_horizon",
 ]

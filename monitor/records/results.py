@@ -104,14 +104,19 @@ def in_money(figures: AnyRow, position: float | None, units: str | None) -> Row:
     return {f"{name}_money": None if value is None else convert(value) for name, value in figures.items()}
 
 
+def to_horizon(one_day: Any, days: int) -> Any:
+    """A VaR or ES over this many days, by the root of time."""
+    return one_day * math.sqrt(days)
+
+
 def over_horizons(level: float, var: Any, es: Any, horizons: Sequence[int]) -> Row:
-    """``var_99`` and ``es_99``, then ``var_99_10d`` and so on, which are scaled by the root of time."""
+    """``var_99`` and ``es_99``, then ``var_99_10d`` and so on."""
     label = level_label(level)
     figures = {f"var_{label}": var, f"es_{label}": es}
     for days in horizons:
         figures |= {
-            f"var_{label}_{days}d": var * math.sqrt(days),
-            f"es_{label}_{days}d": es * math.sqrt(days),
+            f"var_{label}_{days}d": to_horizon(var, days),
+            f"es_{label}_{days}d": to_horizon(es, days),
         }
     return figures
 

@@ -1,12 +1,11 @@
 """Backtest the stored VaR of one instrument."""
 
-import math
 from datetime import date
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from monitor.records import Row
+from monitor.records import Row, to_horizon
 from monitor.stats.risk.backtest import backtest
 from monitor.store import alerts, instruments, observations, results
 from monitor.store.database import Database
@@ -47,8 +46,8 @@ def backtests(database: Database, name: str, start: date | None = None, end: dat
                     & usable
                 ).any():
                     period = {"start": days[chosen][0].item(), "end": days[chosen][-1].item()}
-                    root = math.sqrt(horizon)
-                    figures = backtest(losses[chosen], root * var[chosen], root * es[chosen], level)
+                    scaled = to_horizon(var[chosen], horizon), to_horizon(es[chosen], horizon)
+                    figures = backtest(losses[chosen], *scaled, level)
                     found.append(
                         {
                             "instrument": name,

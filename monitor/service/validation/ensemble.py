@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.alerts.messages import GUARD_NOTES
 from monitor.config.method import Method, VarSettings
-from monitor.records import Results
+from monitor.records import Results, to_horizon
 from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.series import Series, roll
 from monitor.service.validation.study import Finding, StudyContext, share
@@ -93,7 +93,7 @@ def _record(series: Series) -> _Record | None:
     hits["ensemble, short"] = (-losses > roll(series, _SHORT).forecasts["ensemble", LEVEL][0][:-1])[known]
     for days in HORIZONS:
         total = losses[: len(losses) // days * days].reshape(-1, days).sum(axis=1)
-        hits[f"ensemble, {days} days"] = total > math.sqrt(days) * var["ensemble"][::days][: len(total)]
+        hits[f"ensemble, {days} days"] = total > to_horizon(var["ensemble"][::days][: len(total)], days)
     models = ("fhs", "ensemble")
     fhs, ours = (np.mean((hits[name] - P) * (losses - var[name])[known]) for name in models)
     squares = np.convolve(series.returns**2, np.full(250, 1 / 250), "valid")[:-1]

@@ -75,7 +75,7 @@ class Bar(Progress):
         self._worth = worth
         console = Console(stderr=True)
         columns: list[Any] = [
-            "{task.at_optimum}",
+            "{task.description}",
             bars.BarColumn(),
             bars.MofNCompleteColumn(),
             bars.TimeRemainingColumn(),

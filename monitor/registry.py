@@ -20,6 +20,8 @@ RULES = {
     "normality": "alerts.rules.normality.NormalityRule",
     "jarque_bera": "alerts.rules.jarque_bera.JarqueBeraRule",
     "backtest": "alerts.rules.backtest.BacktestRule",
+    "coverage": "alerts.rules.coverage.CoverageRule",
+    "fat_tails": "alerts.rules.fat_tails.FatTailsRule",
 }
 DATA_RULE = "data"
 """The one rule that goes by the clock and the source, and not by results. It is never replayed."""

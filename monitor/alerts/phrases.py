@@ -1,6 +1,12 @@
 """How a test's figures are written in a sentence."""
 
-from monitor.records import AnyRow
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from monitor.records import REPORTED, AnyRow
+
+if TYPE_CHECKING:
+    from monitor.config.method import Method
 
 NULL_NAMES = {"normal": "normal", "laplace": "Laplace", "student_t": "Student-t"}
 
@@ -26,6 +32,30 @@ def kn_clause(data: AnyRow) -> str:
     digits = 2 if abs(data["kn"] - data["critical_value"]) > 0.01 else 4
     against = f"its {100 * data['significance']:g}% critical value {data['critical_value']:.{digits}f}"
     return f"K_n {data['kn']:.{digits}f} against {against} ({p_clause(data)})"
+
+
+def var_name(level: float, model: str | None = None) -> str:
+    """As in "the active 99% VaR", or 'the reported 99% VaR "house"'."""
+    if model and model.startswith(REPORTED):
+        return f'the reported {100 * level:g}% VaR "{model.removeprefix(REPORTED)}"'
+    return f"the {model or 'active'} {100 * level:g}% VaR"
+
+
+def watched_var(figures: AnyRow, method: "Method") -> str:
+    """The VaR that an alert with these figures is about."""
+    if str(figures.get("model")).startswith(REPORTED):
+        return var_name(figures["level"], figures["model"])
+    return var_name(method.backtest_level)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """As in "a, b and c", or "a, b and 7 more"."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most + 1 else list(names)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def amount(value: float, decimals: int) -> str:

@@ -15,6 +15,7 @@ from monitor.registry import ResultRuleName, VarModelName
 if TYPE_CHECKING:
     from monitor.alerts.rules import Rule
     from monitor.alerts.rules.backtest import BacktestRule
+    from monitor.alerts.rules.coverage import CoverageRule
     from monitor.alerts.rules.jarque_bera import JarqueBeraRule
 
 PRINTED_LEVELS = (0.01, 0.03, 0.05, 0.10, 0.15, 0.20)
@@ -132,6 +133,7 @@ if TYPE_CHECKING:
 
         jarque_bera: JarqueBeraRule = JarqueBeraRule()
         backtest: BacktestRule = BacktestRule()
+        coverage: CoverageRule = CoverageRule()
         data: DataRule = DataRule()
 
 else:
@@ -171,8 +173,12 @@ class Method(Section):
             raise ValueError(
                 f'var.fallback and model.null are both "{self.model.null}"; choose another fallback'
             )
-        for rule in self.result_rules.values():
+        for name, rule in self.result_rules.items():
             rule.check(self)
+            if name in self.var.switch_on and not rule.enabled and "enabled" not in rule.model_fields_set:
+                raise ValueError(
+                    f"var.switch_on names {name}, which is off; set enabled = true under [rules.{name}]"
+                )
 
 
 class _Keywords(ModelSettings):

@@ -15,6 +15,7 @@ from monitor.records.alerts import (
     SwitchRow,
 )
 from monitor.records.instruments import (
+    NEWS_SESSIONS,
     Cause,
     Decision,
     Instrument,
@@ -24,6 +25,7 @@ from monitor.records.instruments import (
     State,
     StatusRow,
 )
+from monitor.records.reported import REPORTED
 from monitor.records.results import (
     RESULT_FIELDS,
     WITHDRAWN,
@@ -41,7 +43,9 @@ from monitor.records.values import AnyRow, Dates, Places, Row, Values, number, p
 
 __all__ = [
     "MODEL",
+    "NEWS_SESSIONS",
     "PROPOSAL",
+    "REPORTED",
     "RESULT_FIELDS",
     "WITHDRAWN",
     "Actor",

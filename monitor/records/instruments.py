@@ -8,6 +8,9 @@ from typing import Any, Literal, NamedTuple, TypedDict
 
 from monitor.records.values import Row
 
+NEWS_SESSIONS = 5
+"""For how long an alert is news."""
+
 
 @dataclass(frozen=True)
 class RuleState:
@@ -24,6 +27,8 @@ class RuleState:
     exceptions: tuple[int, ...] = ()
     """Which of the backtested days, within the backtest rule's span, were exceptions."""
     zone: str | None = None
+    ages: Mapping[str, int] = field(default_factory=dict)
+    """The sessions since each rule fired, for those that did so within `NEWS_SESSIONS`."""
 
 
 class Cause(StrEnum):

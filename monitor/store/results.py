@@ -130,12 +130,18 @@ def published_before(session: Session, instrument: Instrument, start: date) -> l
 
 
 def for_the_rules(
-    session: Session, specification_id: int, names: Sequence[str], models: Sequence[str], level: float
+    session: Session,
+    specification_id: int,
+    names: Sequence[str],
+    models: Sequence[str],
+    level: float,
+    start: date = date.min,
+    end: date = date.max,
 ) -> Results:
     """These columns of each date's latest edition, unless it is withdrawn, and the forecasts at one level."""
     day = type_coerce(results.c.as_of, Text)
     query = select(day, results.c.edition, *results.c[*names]).where(
-        results.c.specification_id == specification_id
+        results.c.specification_id == specification_id, results.c.as_of.between(start, end)
     )
     newest = {row[0]: row for row in session.execute(query.order_by(results.c.as_of, results.c.edition))}
     rows = [row for row in newest.values() if row.status != WITHDRAWN]
@@ -143,7 +149,11 @@ def for_the_rules(
     figures = {(model, level): (np.full(len(rows), np.nan), np.full(len(rows), np.nan)) for model in models}
     own = select(type_coerce(forecasts.c.as_of, Text), *forecasts.c["edition", "model", "var", "es"])
     for as_of, edition, model, var, es in session.execute(
-        own.where(forecasts.c.specification_id == specification_id, forecasts.c.level == level)
+        own.where(
+            forecasts.c.specification_id == specification_id,
+            forecasts.c.level == level,
+            forecasts.c.as_of.between(start, end),
+        )
     ):
         if (place := places.get((as_of, edition))) is not None:
             figures[model, level][0][place], figures[model, level][1][place] = var, es

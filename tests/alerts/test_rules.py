@@ -83,7 +83,9 @@ def test_where_a_run_is_cut_makes_no_difference(p_values, cut):
 
 def test_the_backtest_rule_fires_on_red_holds_through_amber_and_resolves_on_green():
     losses = [0.0] + [2.5] * 10 + [2.0] * 300  # a loss equal to the VaR is no exception
-    verdict = judge(None, days([0.5] * len(losses), losses=losses), Method())
+    verdict = judge(
+        None, days([0.5] * len(losses), losses=losses), Method(rules={"coverage": {"enabled": False}})
+    )
     assert story(verdict) == [(10, ("backtest",), (), "normal"), (256, (), ("backtest",), "normal")]
 
 

@@ -1,9 +1,10 @@
-"""Fires when the active VaR is in the red zone of the Basel traffic light, and resolves when it is green."""
+"""Fires when a VaR is in the red zone of the Basel traffic light, and resolves when it is green."""
 
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
+from monitor.alerts.phrases import watched_var
 from monitor.alerts.rules import Day, Rule, TrafficLight
 from monitor.records import Row
 
@@ -12,6 +13,9 @@ if TYPE_CHECKING:
 
 
 class BacktestRule(Rule):
+    title = "Red zone"
+    watches_a_var = True
+
     days: int = Field(default=250, ge=50, le=2500)
 
     def step(self, day: Day, light: TrafficLight, firing: bool, memory: Any) -> tuple[bool, Any]:
@@ -20,10 +24,10 @@ class BacktestRule(Rule):
 
     def firing_reason(self, figures: Row, method: "Method") -> str:
         count = f"{figures['exceptions']} exceptions within {self.days} days"
-        return f"the active {100 * method.backtest_level:g}% VaR has {count}, which is the red zone"
+        return f"{watched_var(figures, method)} has {count}, which is the red zone"
 
-    def resolving_reason(self, method: "Method") -> str:
-        return f"the active {100 * method.backtest_level:g}% VaR is back in the green zone"
+    def resolving_reason(self, var_name: str) -> str:
+        return f"{var_name} is back in the green zone"
 
     def summary(self) -> str:
         return f"fires on red and resolves on green, over {self.days} days"

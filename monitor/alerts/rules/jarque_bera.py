@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class JarqueBeraRule(PValueRule):
+    title = "Jarque-Bera rejects"
+
     fire_below: float = Field(default=0.001, gt=0.0001, le=0.5)
     resolve_above: float = Field(default=0.05, gt=0, le=0.99)
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 
 class NormalityRule(PValueRule):
+    title = "K_n rejects"
     is_diagnosed = True
 
     def check(self, method: "Method") -> None:

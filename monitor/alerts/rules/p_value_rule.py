@@ -5,17 +5,16 @@ first bad day, and resolves only after a run of calm ones.
 """
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
 from monitor.alerts.rules import Day, Rule, TrafficLight
 
-if TYPE_CHECKING:
-    from monitor.config.method import Method
-
 
 class PValueRule(Rule):
+    tests_the_null = True
+
     resolve_above: float = Field(default=0.20, gt=0, le=0.99)
     resolve_after: int = Field(default=20, ge=1)
 
@@ -31,7 +30,7 @@ class PValueRule(Rule):
         calm = memory + 1 if p_value > self.resolve_above and not bad else 0
         return (True, calm) if calm < self.resolve_after else (False, None)
 
-    def resolving_reason(self, method: "Method") -> str:
+    def resolving_reason(self, var_name: str) -> str:
         return f"{self.resolve_after} tested days in a row with p > {self.resolve_above:g}"
 
     def summary(self) -> str:

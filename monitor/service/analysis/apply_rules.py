@@ -13,7 +13,7 @@ from monitor.config.method import Method
 from monitor.records import Results, RuleState, plain
 from monitor.stats.risk.traffic_light import zone, zone_limits
 
-COLUMNS = ("status", "rejected", "p_value", "jb_p_value", "last_return")
+COLUMNS = ("status", "rejected", "p_value", "jb_p_value", "last_return", "mean", "volatility")
 """What the rules see of a result, beside its date and its VaR."""
 
 _FREE = Holds()
@@ -30,6 +30,8 @@ def apply_rules(state: RuleState | None, found: Results, method: Method, holds: 
         *(columns[name].tolist() for name in ("rejected", "p_value", "jb_p_value")),
         (-method.sign * columns["last_return"]).tolist(),
         var,
+        (-method.sign * columns["mean"]).tolist(),
+        columns["volatility"].tolist(),
     )
     span, held = method.rules.backtest.days, holds.first
     models: list[str] = []

@@ -5,12 +5,14 @@ from dataclasses import replace
 from datetime import date
 
 from monitor.alerts import messages
+from monitor.alerts.phrases import var_name
 from monitor.alerts.rules.state_machine import Change
 from monitor.config.method import Method
 from monitor.config.settings import Watched
 from monitor.records import Alert, ResultRow, Row, Switch
 from monitor.service.analysis.diagnosis import diagnosis
 from monitor.service.cycle.judge import Judged
+from monitor.service.cycle.other_models import other_models
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import alerts, observations, results
 
@@ -39,11 +41,15 @@ def figures_of(update: InstrumentUpdate, method: Method, change: Change, result:
 
 
 def new_alert(
-    update: InstrumentUpdate, method: Method, rule: str, result: ResultRow, figures: Row, replayed: bool
+    update: InstrumentUpdate, method: Method, rule: str, result: ResultRow, change: Change, replayed: bool
 ) -> Alert:
     """The same history gives the same ids, however it is split into runs."""
     instrument, day = update.instrument, result["as_of"]
-    details = {**figures, "reason": method.result_rules[rule].firing_reason(figures, method)}
+    details = figures_of(update, method, change, result) | change.evidence[rule]
+    if "since" in details:
+        since, level = date.fromisoformat(details["since"]), method.backtest_level
+        details |= other_models(update.session, instrument, method, level, since, day)
+    details["reason"] = method.result_rules[rule].firing_reason(details, method)
     if method.result_rules[rule].is_diagnosed:
         window = observations.between(
             update.session, instrument.id, result["window_start"], day
@@ -70,8 +76,14 @@ def switch_of(method: Method, change: Change, day: date, figures: Row, replayed:
     if change.decided:
         return Switch(day, change.old_model, change.new_model, None, change.decided, replayed)
     rules = method.result_rules
-    causes = {rule: f"{rule} fired: {rules[rule].firing_reason(figures, method)}" for rule in change.fired}
-    causes |= {rule: f"{rule} resolved: {rules[rule].resolving_reason(method)}" for rule in change.resolved}
+    causes = {
+        rule: f"{rule} fired: {rules[rule].firing_reason(figures | change.evidence[rule], method)}"
+        for rule in change.fired
+    }
+    causes |= {
+        rule: f"{rule} resolved: {rules[rule].resolving_reason(var_name(method.backtest_level))}"
+        for rule in change.resolved
+    }
     behind = [rule for rule in causes if rule in method.var.switch_on] or list(causes)
     reason = "; ".join(causes[rule] for rule in behind)
     return Switch(day, change.old_model, change.new_model, behind[0], reason, replayed)
@@ -85,7 +97,7 @@ def _record_change(
     through = instrument.specification.published_through or date.min
     if not instrument.specification.pending:
         for rule in change.fired:
-            alert = new_alert(update, method, rule, result, figures, not live)
+            alert = new_alert(update, method, rule, result, change, not live)
             alert = alerts.fire(session, instrument, after_the_fact(update, alert, was_published))
             if live:
                 update.firing(alert, {})
@@ -94,9 +106,8 @@ def _record_change(
                 kept = alert.with_record_kept(through) if day <= through else alert
                 alerts.save(session, replace(kept, resolved_on=day))
                 if live:
-                    update.resolved(
-                        alert, {**figures, "reason": method.result_rules[alert.rule].resolving_reason(method)}
-                    )
+                    reason = method.result_rules[alert.rule].resolving_reason(var_name(method.backtest_level))
+                    update.resolved(alert, {**figures, "reason": reason})
     if change.new_model != change.old_model:
         switch = replace(switch_of(method, change, day, figures, not live), correction=was_published)
         alerts.switch(session, instrument, switch)

@@ -199,12 +199,14 @@ def _match_alerts(
             )
     for (rule, day), (change, resolved_on) in spells.items():
         result = _result(update, day)
-        is_news = live and day == specification.judged_through
-        alert = new_alert(
-            update, method, rule, result, figures_of(update, method, change, result), not is_news
-        )
+        is_corrected = result["edition"] > 0
+        is_new_rule = (
+            cause is Cause.UPGRADE and not is_corrected
+        )  # the older version would have raised any other
+        is_news = live and day == specification.judged_through and not is_new_rule
+        alert = new_alert(update, method, rule, result, change, not is_news)
         alert = replace(alert, resolved_on=resolved_on)
-        alert = after_the_fact(update, alert, result["edition"] > 0) if is_correction else alert
+        alert = after_the_fact(update, alert, is_corrected or is_new_rule) if is_correction else alert
         alerts.fire(session, update.instrument, alert)
 
 

@@ -10,6 +10,7 @@ from datetime import date
 from functools import cached_property
 
 from monitor.alerts import messages
+from monitor.alerts.phrases import watched_var
 from monitor.config.channels import Channel
 from monitor.config.method import Method
 from monitor.records import MODEL, PROPOSAL, Alert, EventType, Row, StoredResult
@@ -87,7 +88,7 @@ class _Present:
         if alert.end_reason or alert.superseded:
             return alert.end_reason or switching.NEW_SETTINGS
         rule = self.method.result_rules.get(alert.rule)
-        return rule.resolving_reason(self.method) if rule else DATA_IN_ORDER
+        return rule.resolving_reason(watched_var(alert.details, self.method)) if rule else DATA_IN_ORDER
 
     def tell_firing(self) -> None:
         update, latest = self.update, self.latest

@@ -1,0 +1,87 @@
+"""Fires when a VaR has had too many exceptions, long before the traffic light turns red."""
+
+import math
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from monitor.alerts.phrases import counted, listed, watched_var
+from monitor.alerts.rules import Day, TrafficLight
+from monitor.alerts.rules.sequential_rule import SequentialRule, decide
+from monitor.records import Row
+
+if TYPE_CHECKING:
+    from monitor.config.method import Method
+
+_MULTIPLES = (2, 4, 8, 16, 32)
+_LONGEST_RUN = 60  # exceptions that are remembered, to say since when they have been too many
+
+
+@cache
+def _ratios(level: float) -> list[tuple[float, float]]:
+    """For each alternative rate, the likelihood ratio of a day with an exception and of one without."""
+    p = 1 - level
+    rates = [multiple * p for multiple in _MULTIPLES if multiple * p < 0.5] or [(1 + p) / 2]
+    return [(rate / p, (1 - rate) / level) for rate in rates]
+
+
+class CoverageRule(SequentialRule):
+    title = "Too many exceptions"
+    watches_a_var = True
+
+    false_alert_every: int = Field(default=5000, ge=500, le=10**9)
+
+    def step(self, day: Day, light: TrafficLight, firing: bool, memory: Any) -> tuple[bool, Any]:
+        """It remembers the sums as of one day, and the latest run of exceptions. Quiet days are added in later."""
+        seen, sums, run = memory or (0, [0.0] * len(_ratios(light.level)), [])
+        if light.days == seen or not (firing or light.is_exception):
+            return firing, memory
+        quiet, resting, moved = light.days - seen - light.is_exception, 0.0, []
+        for own, (up, down) in zip(sums, _ratios(light.level), strict=True):
+            limit = down / (1 - down)  # where the sum comes to rest without exceptions
+            own = limit + (own - limit) * down**quiet
+            moved.append((own + 1) * up if light.is_exception else own)
+            resting += limit / len(sums)
+        if light.is_exception:
+            run = [*run[1 - _LONGEST_RUN :], [light.days, str(day.as_of)]]
+            # A run that is no evidence even for the nearest alternative is never again the likeliest.
+            run = run[_likeliest_start(run, _ratios(light.level)[:1]) :]
+        # At very high levels the sums rest so high that one exception would fire it, and it would never resolve.
+        threshold = max(self.false_alert_every, 15 * resting)
+        fires, sums = decide(moved, firing, threshold, threshold / 10)
+        return fires, [light.days, sums, run]
+
+    def evidence(self, light: TrafficLight, memory: Any) -> Row:
+        run = memory[2][_likeliest_start(memory[2], _ratios(light.level)) :]
+        (first, since), days = run[0], light.days
+        expected = round((days - first + 1) * (1 - light.level), 9)
+        return {"since": since, "days": days - first + 1, "exceptions": len(run), "expected": expected}
+
+    def firing_reason(self, figures: Row, method: "Method") -> str:
+        text = (
+            f"{watched_var(figures, method)} has had {counted(figures['exceptions'], 'exception')} in the "
+            f"{counted(figures['days'], 'day')} since {figures['since']}, against {figures['expected']:.2g} expected"
+        )
+        if not (others := figures.get("exceptions_by_model")):
+            return text
+        if covering := figures["would_have_covered"]:
+            return f"{text}; {listed([f'{own} (with {others[own]})' for own in covering])} would have covered"
+        best = min(others, key=others.__getitem__)
+        return f"{text}; no stored model would have covered, and {best} came closest with {others[best]}"
+
+    def resolving_reason(self, var_name: str) -> str:
+        return f"the exceptions of {var_name} are no longer too many"
+
+    def summary(self) -> str:
+        return f"watches each day's exception; a false alert takes {self.false_alert_every:,} days or more on average"
+
+
+def _likeliest_start(run: list[Any], ratios: list[tuple[float, float]]) -> int:
+    """The place of the exception from which on the days speak most for one of these alternatives."""
+
+    def log_ratio(place: int) -> float:
+        count, days = len(run) - place, run[-1][0] - run[place][0] + 1
+        return float(max(count * math.log(up) + (days - count) * math.log(down) for up, down in ratios))
+
+    return max(range(len(run)), key=log_ratio)

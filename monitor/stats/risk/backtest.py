@@ -6,21 +6,32 @@ import numpy as np
 from scipy.special import chdtrc, gammaincc, ndtri, xlogy
 
 from monitor.stats.arrays import Bools, Floats
+from monitor.stats.risk.scoring import fz0_losses, quantile_losses
 from monitor.stats.risk.traffic_light import zone
+from monitor.stats.risk.verdict import verdict
 
 RECENT_DAYS = 250
+_FEWEST_FOR_DQ = 20
 
 
 def backtest(losses: Floats, var: Floats, es: Floats, level: float) -> dict[str, Any]:
-    """Needs at least one day. An exception is a loss strictly above the VaR."""
-    hits, days, p = losses > var, len(losses), 1 - level
-    count, recent = int(hits.sum()), hits[-RECENT_DAYS:]
+    """Needs at least one day. An exception is a loss strictly above the VaR.
+
+    A day whose loss or VaR is NaN counts as an exception, and is left out of the figures that need its size.
+    """
+    hits, days, p = ~(losses <= var), len(losses), 1 - level
+    count, recent, known = int(hits.sum()), hits[-RECENT_DAYS:], ~np.isnan(losses + var)
     coverage, independence = kupiec(hits, p), christoffersen(hits)
-    scaled = es > 0  # Z2 divides by the ES, so a day on which that is no loss is left out
+    scaled = known & (es > 0)  # Z2 and FZ0 divide by the ES, so a day on which that is no loss is left out
     z2 = (
         1 - float(np.sum(losses[hits & scaled] / es[hits & scaled]) / (scaled.sum() * p))
         if scaled.any()
         else None
+    )
+    dq = (
+        dynamic_quantile(hits, np.where(np.isnan(var), _mean(var) or 0, var), p)
+        if days >= _FEWEST_FOR_DQ
+        else (None, None)
     )
     return {
         "days": days,
@@ -38,8 +49,17 @@ def backtest(losses: Floats, var: Floats, es: Floats, level: float) -> dict[str,
         "conditional_coverage_p_value": _above(coverage + independence, 2),
         "z2": z2,
         "z2_p_value": None if z2 is None else z2_p_value(z2, int(scaled.sum()), p),
-        "quantile_loss": float(np.mean((hits - p) * (losses - var))),
+        "quantile_loss": _mean(quantile_losses(losses, var, p)),
+        "fz0_loss": _mean(fz0_losses(losses, var, es, p)),
+        "dq": dq[0],
+        "dq_p_value": dq[1],
+        **verdict(hits, p),
     }
+
+
+def _mean(values: Floats) -> float | None:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else None
 
 
 def _above(statistic: float, degrees: int) -> float:

@@ -1,49 +1,38 @@
-"""Results and their VaR forecasts. Rows are added and never changed."""
+"""Read results, as flat rows with their VaR forecasts."""
 
-import json
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime
-from typing import Any, Literal, NamedTuple, cast
+from datetime import date
+from typing import Any, Literal, cast
 
-import numpy as np
 from sqlalchemy import (
     ColumnElement,
     FromClause,
     Select,
-    Table,
-    Text,
     and_,
     bindparam,
     exists,
     func,
-    insert,
-    literal,
     select,
     tuple_,
-    type_coerce,
 )
 
 from monitor.records import (
     RESULT_FIELDS,
     WITHDRAWN,
     Instrument,
-    Results,
     Row,
     StoredResult,
     in_money,
     over_horizons,
-    plain,
 )
-from monitor.store.bulk import insert_columns, insert_rows
 from monitor.store.database import Session
-from monitor.store.schema import IN_FORCE, alerts, forecasts, instruments, results, specifications
+from monitor.store.schema import IN_FORCE, RESULT_KEY, alerts, forecasts, instruments, results, specifications
 
 Editions = Literal["latest", "published", "all"]
 Verdict = Literal["rejected", "not_rejected", "untested"]
-_KEY = ("specification_id", "as_of", "edition")
 ROWS_AT_ONCE = 1000
 
 
@@ -63,160 +52,8 @@ class ResultFilter:
     limit: int | None = None
 
 
-def add(
-    session: Session,
-    instrument: Instrument,
-    found: Results,
-    var_models: list[str],
-    position: float | None,
-    now: datetime,
-    editions: list[int] | None = None,
-) -> None:
-    editions = editions or [0] * len(found)
-    specification, days = instrument.specification.id, found.columns["as_of"].astype(str).tolist()
-    others = {name: plain(values) for name, values in found.columns.items() if name not in RESULT_FIELDS}
-    extra = [json.dumps(dict(zip(others, row, strict=True))) for row in zip(*others.values(), strict=True)]
-    stamp = now.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S") + (
-        "" if session.dialect.name == "sqlite" else "Z"
-    )
-    columns = {
-        **{name: values for name, values in found.columns.items() if name in RESULT_FIELDS},
-        "specification_id": specification,
-        "edition": editions,
-        "data_version": instrument.data_version,
-        "computed_at": stamp,
-        "var_model": var_models,
-        "position": position,
-        "extra": extra or None,
-    }
-    insert_columns(session, results, columns)
-    figures = [(*key, plain(var), plain(es)) for key, (var, es) in sorted(found.forecasts.items())]
-    rows = (
-        (specification, day, editions[i], model, level, var[i], es[i])
-        for i, day in enumerate(days)
-        for model, level, var, es in figures
-        if var[i] is not None and es[i] is not None
-    )
-    insert_rows(session, forecasts, forecasts.c.keys(), rows)
-
-
-class Stored(NamedTuple):
-    edition: int
-    data_version: int
-    window_start: date
-    var_model: str
-    status: str
-    flags: str
-
-
-def stored(session: Session, specification_id: int, start: date = date.min) -> dict[date, Stored]:
-    """The latest edition of each date, oldest first."""
-    query = select(results.c.as_of, *results.c[Stored._fields]).where(
-        results.c.specification_id == specification_id
-    )
-    rows = session.execute(query.where(results.c.as_of >= start).order_by(results.c.as_of, results.c.edition))
-    return {day: Stored(*rest) for day, *rest in rows}
-
-
-def published_before(session: Session, instrument: Instrument, start: date) -> list[date]:
-    """The dates from ``start`` on that were published before the data last changed, oldest first."""
-    query = select(results.c.as_of).where(
-        results.c.specification_id == instrument.specification.id,
-        results.c.as_of >= start,
-        results.c.edition == 0,
-        results.c.data_version < instrument.data_version,
-    )
-    return list(session.scalars(query.order_by(results.c.as_of)))
-
-
-def for_the_rules(
-    session: Session,
-    specification_id: int,
-    names: Sequence[str],
-    models: Sequence[str],
-    level: float,
-    start: date = date.min,
-    end: date = date.max,
-) -> Results:
-    """These columns of each date's latest edition, unless it is withdrawn, and the forecasts at one level."""
-    day = type_coerce(results.c.as_of, Text)
-    query = select(day, results.c.edition, *results.c[*names]).where(
-        results.c.specification_id == specification_id, results.c.as_of.between(start, end)
-    )
-    newest = {row[0]: row for row in session.execute(query.order_by(results.c.as_of, results.c.edition))}
-    rows = [row for row in newest.values() if row.status != WITHDRAWN]
-    places = {(row[0], row[1]): place for place, row in enumerate(rows)}
-    figures = {(model, level): (np.full(len(rows), np.nan), np.full(len(rows), np.nan)) for model in models}
-    own = select(type_coerce(forecasts.c.as_of, Text), *forecasts.c["edition", "model", "var", "es"])
-    for as_of, edition, model, var, es in session.execute(
-        own.where(
-            forecasts.c.specification_id == specification_id,
-            forecasts.c.level == level,
-            forecasts.c.as_of.between(start, end),
-        )
-    ):
-        if (place := places.get((as_of, edition))) is not None:
-            figures[model, level][0][place], figures[model, level][1][place] = var, es
-    columns = {
-        name: np.array([row[2 + i] for row in rows], float if RESULT_FIELDS[name] is float else object)
-        for i, name in enumerate(names)
-    }
-    return Results({"as_of": np.array([row[0] for row in rows], "datetime64[D]"), **columns}, figures)
-
-
-def withdraw(session: Session, instrument: Instrument, days: Mapping[date, Stored], now: datetime) -> None:
-    """Add an edition that takes back each of these."""
-    common: Row = {"specification_id": instrument.specification.id, "data_version": instrument.data_version}
-    common |= {"computed_at": now, "status": WITHDRAWN, "n": 0, "flags": ""}
-    rows = [
-        {
-            **common,
-            "as_of": day,
-            "edition": own.edition + 1,
-            "window_start": own.window_start,
-            "var_model": own.var_model,
-        }
-        for day, own in days.items()
-    ]
-    if rows:
-        session.execute(insert(results), rows)
-
-
-def relabel(
-    session: Session, instrument: Instrument, day: date, edition: int, var_model: str, now: datetime
-) -> None:
-    """Add an edition with the same figures, under another active model."""
-    changed = {
-        "edition": edition + 1,
-        "var_model": var_model,
-        "data_version": instrument.data_version,
-        "computed_at": now,
-    }
-    for table in (results, forecasts):
-        copied = (literal(changed[own.name], own.type) if own.name in changed else own for own in table.c)
-        key = zip(_KEY, (instrument.specification.id, day, edition), strict=True)
-        source = select(*copied).where(*(table.c[name] == value for name, value in key))
-        session.execute(insert(table).from_select(table.c.keys(), source))
-
-
-def published_forecasts(
-    session: Session, specification_id: int, start: date, end: date
-) -> Sequence[Sequence[Any]]:
-    """Rows of date, active model, model, level, VaR and ES, oldest first."""
-
-    def published(table: Table, *names: str) -> Sequence[Sequence[Any]]:
-        query = select(type_coerce(table.c.as_of, Text), *table.c[names]).order_by(table.c.as_of)
-        query = query.where(table.c.specification_id == specification_id, table.c.edition == 0)
-        return session.execute(query.where(table.c.as_of.between(start, end))).all()
-
-    # Not a join: SQLite would scan the whole range of forecasts for each result.
-    active = {row[0]: row[1] for row in published(results, "var_model")}
-    rows = published(forecasts, "model", "level", "var", "es")
-    return [(day, active[day], *figures) for day, *figures in rows if day in active]
-
-
 def _belongs_to(result: FromClause) -> ColumnElement[bool]:
-    return and_(*(forecasts.c[name] == result.c[name] for name in _KEY))
+    return and_(*(forecasts.c[name] == result.c[name] for name in RESULT_KEY))
 
 
 def read(session: Session, wanted: ResultFilter) -> list[StoredResult]:
@@ -351,7 +188,7 @@ def _conditions(wanted: ResultFilter, instrument_id: int, in_force: bool) -> Ite
 
 
 def _with_forecasts(session: Session, query: Select[Any]) -> Iterator[Row]:
-    chosen = query.with_only_columns(*(results.c[name] for name in _KEY)).subquery()
+    chosen = query.with_only_columns(*(results.c[name] for name in RESULT_KEY)).subquery()
     matching = select(forecasts).join_from(chosen, forecasts, _belongs_to(chosen))
     by_result: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for specification, day, edition, *forecast in session.execute(matching):

@@ -289,3 +289,6 @@ IN_FORCE = (specifications.c.instrument_id == instruments.c.id) & (
     specifications.c.fingerprint == instruments.c.fingerprint
 )
 """Joins an instrument to the specification that is in force."""
+
+RESULT_KEY = ("specification_id", "as_of", "edition")
+"""Joins a result to its forecasts."""

@@ -2,13 +2,16 @@
 
 import pytest
 
-from monitor.store import instruments, results
+from monitor.store import forecasts, instruments, results
 from monitor.store.results import ResultFilter
 from tests.helpers import ecb_rates
 
 READS = {
-    "backtest": lambda session, start, end: results.published_forecasts(
-        session, instruments.find(session, "USD").specification.id, start, end
+    "backtest": lambda session, start, end: forecasts.read(
+        session,
+        instruments.find(session, "USD").specification.id,
+        ["flags"],
+        forecasts.ForecastFilter(["fhs"], [0.99], start, end, True),
     ),
     **{
         editions: lambda session, start, end, editions=editions: results.read(

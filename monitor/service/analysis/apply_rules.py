@@ -13,8 +13,8 @@ from monitor.config.method import Method
 from monitor.records import Results, RuleState, plain
 from monitor.stats.risk.traffic_light import zone, zone_limits
 
-COLUMNS = ("status", "rejected", "p_value", "jb_p_value", "last_return", "mean", "volatility")
-"""What the rules see of a result, beside its date and its VaR."""
+COLUMNS = ("rejected", "p_value", "jb_p_value", "last_return", "mean", "volatility")
+"""What the rules see of a result, beside its date, its status and its VaR."""
 
 _FREE = Holds()
 

@@ -14,9 +14,9 @@ from monitor.service.analysis.suspect_data import marked_windows, marks
 from monitor.service.analysis.window_sets import WindowSet
 from monitor.service.analysis.windows import cutoffs, window_starts
 from monitor.stats.arrays import Bools
-from monitor.store import observations, results
+from monitor.store import editions, observations
 from monitor.store.database import Session
-from monitor.store.results import Stored
+from monitor.store.editions import Stored
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def due(session: Session, instrument: Instrument, settings: Watched) -> Due:
         return Due(every.select(reached & (history.dates > np.datetime64(judged or date.min))))
 
     stored = {
-        day: own for day, own in results.stored(session, specification.id).items() if own.status != WITHDRAWN
+        day: own for day, own in editions.stored(session, specification.id).items() if own.status != WITHDRAWN
     }
     withdrawn = frozenset(stored.keys() - history.dates[reached].tolist())
     wanted = reached & ~_still_right(session, instrument, history, every, stored)

@@ -10,7 +10,7 @@ from monitor.records import Instrument, Results
 from monitor.service.analysis.apply_rules import COLUMNS, apply_rules
 from monitor.service.cycle.test import Correction
 from monitor.service.notify.switching import holds_of
-from monitor.store import results
+from monitor.store import forecasts
 from monitor.store.database import Session
 
 
@@ -28,9 +28,8 @@ def corrected_history(
     session: Session, instrument: Instrument, method: Method, correction: Correction
 ) -> Results:
     """What the rules need of every stored result, as it will be once the correction is recorded."""
-    found = results.for_the_rules(
-        session, instrument.specification.id, COLUMNS, method.var_models, method.backtest_level
-    )
+    wanted = forecasts.ForecastFilter(method.var_models, [method.backtest_level])
+    found = forecasts.read(session, instrument.specification.id, COLUMNS, wanted)
     found = found[~np.isin(found.columns["as_of"], np.array(list(correction.withdrawn), "datetime64[D]"))]
     if (new := correction.retested) is None:
         return found

@@ -7,7 +7,7 @@ import numpy as np
 from monitor.config.method import Method
 from monitor.records import Instrument, Row
 from monitor.stats.risk.traffic_light import zone
-from monitor.store import observations, results
+from monitor.store import forecasts, observations
 from monitor.store.database import Session
 
 
@@ -18,15 +18,8 @@ def other_models(
     before = observations.last_returns(session, instrument.id, 2, since).dates
     if level not in method.var.levels or len(before) < 2:
         return {}
-    found = results.for_the_rules(
-        session,
-        instrument.specification.id,
-        ["status", "last_return"],
-        method.var_models,
-        level,
-        before[0].item(),
-        through,
-    )
+    wanted = forecasts.ForecastFilter(method.var_models, [level], before[0].item(), through)
+    found = forecasts.read(session, instrument.specification.id, ["last_return"], wanted)
     if len(found) < 2 or found.columns["as_of"][0] != before[0]:
         return {}
     losses = -method.sign * found.columns["last_return"][1:]

@@ -14,22 +14,22 @@ from monitor.service.analysis.diagnosis import diagnosis
 from monitor.service.cycle.judge import Judged
 from monitor.service.cycle.other_models import other_models
 from monitor.service.notify.update import InstrumentUpdate
-from monitor.store import alerts, observations, results
+from monitor.store import alerts, editions, observations
 
 
 def record(update: InstrumentUpdate, settings: Watched, judged: Judged) -> int:
     """Gives the number of results. While a replay is pending, the alerts are left to it."""
     (found, verdict), specification = judged, update.instrument.specification
     dates, published = found.columns["as_of"].tolist(), specification.published_through or date.min
-    editions = [0] * len(dates)
+    numbers = [0] * len(dates)
     if dates[0] <= published:  # a withdrawn day has come back
-        stored = results.stored(update.session, specification.id, dates[0])
-        editions = [stored[day].edition + 1 if day in stored else 0 for day in dates]
-    results.add(
-        update.session, update.instrument, found, verdict.var_models, settings.position, update.now, editions
+        stored = editions.stored(update.session, specification.id, dates[0])
+        numbers = [stored[day].edition + 1 if day in stored else 0 for day in dates]
+    editions.add(
+        update.session, update.instrument, found, verdict.var_models, settings.position, update.now, numbers
     )
     for change in verdict.changes:
-        _record_change(update, settings.method, change, found.row(change.index), editions[change.index] > 0)
+        _record_change(update, settings.method, change, found.row(change.index), numbers[change.index] > 0)
     through = {"judged_through": dates[-1], "published_through": max(dates[-1], published)}
     update.advance(replace(specification, state=verdict.state, **through))
     return len(found)
@@ -65,7 +65,7 @@ def after_the_fact(update: InstrumentUpdate, alert: Alert, is_corrected: bool) -
     if is_corrected:
         return replace(alert, published={"through": str(through), "spans": []})
     if alert.fired_on <= through and (
-        days := results.published_before(update.session, update.instrument, alert.fired_on)
+        days := editions.published_before(update.session, update.instrument, alert.fired_on)
     ):
         span = [str(alert.fired_on), str(min(days[0], alert.resolved_on or date.max))]
         return replace(alert, published={"through": str(days[-1]), "spans": [span]})

@@ -19,8 +19,8 @@ from monitor.service.cycle.test import Correction
 from monitor.service.notify.reconcile import reconcile
 from monitor.service.notify.switching import holds_of, log_changes
 from monitor.service.notify.update import InstrumentUpdate
-from monitor.store import alerts, results
-from monitor.store.results import Stored
+from monitor.store import alerts, editions, results
+from monitor.store.editions import Stored
 
 CORRECTED = "the data was corrected"
 WITHDRAWN_REASON = "it is withdrawn, because the corrected data would not have raised it"
@@ -51,7 +51,7 @@ def replay(update: InstrumentUpdate, settings: Watched, correction: Correction, 
     verdict = apply_rules(None, history, method, holds_of(update.instrument, method)) if dates else None
 
     may_differ = correction.retested or correction.withdrawn or old.pending is Cause.UPGRADE
-    stored = results.stored(session, old.id) if may_differ else {}
+    stored = editions.stored(session, old.id) if may_differ else {}
     _add_editions(update, correction, stored, dates, verdict.var_models if verdict else [])
     state = verdict and verdict.state
     update.advance(
@@ -98,19 +98,19 @@ def _add_editions(
     models: list[str],
 ) -> None:
     session, instrument, active = update.session, update.instrument, dict(zip(dates, models, strict=True))
-    results.withdraw(session, instrument, {day: stored[day] for day in correction.withdrawn}, update.now)
+    editions.withdraw(session, instrument, {day: stored[day] for day in correction.withdrawn}, update.now)
     days = []
     if correction.retested:
         days = correction.retested.columns["as_of"].tolist()
-        editions = [stored[day].edition + 1 if day in stored else 0 for day in days]
-        results.add(
+        numbers = [stored[day].edition + 1 if day in stored else 0 for day in days]
+        editions.add(
             session,
             instrument,
             correction.retested,
             [active[day] for day in days],
             instrument.position,
             update.now,
-            editions,
+            numbers,
         )
     # A rule remembers, so a correction can change the model of days whose own windows are untouched.
     first = min([*days, *correction.withdrawn], default=date.max)
@@ -119,7 +119,7 @@ def _add_editions(
         first = min(first, max((own.as_of for own in instrument.decisions), default=date.min))
     for day in sorted(active.keys() - days):
         if day > first and stored[day].var_model != active[day]:
-            results.relabel(session, instrument, day, stored[day].edition, active[day], update.now)
+            editions.relabel(session, instrument, day, stored[day].edition, active[day], update.now)
 
 
 def _add_switches(

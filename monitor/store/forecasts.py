@@ -1,0 +1,53 @@
+"""Read one specification's forecasts by column, for the rules and the backtests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from sqlalchemy import Text, select, type_coerce
+
+from monitor.records import RESULT_FIELDS, WITHDRAWN, Results
+from monitor.store.database import Session
+from monitor.store.schema import forecasts, results
+
+
+@dataclass(frozen=True)
+class ForecastFilter:
+    models: Sequence[str]
+    levels: Sequence[float]
+    start: date = date.min
+    end: date = date.max
+    published: bool = False
+    """Whether to take each date as it was first published, and not its latest edition."""
+
+
+def read(session: Session, specification_id: int, names: Sequence[str], wanted: ForecastFilter) -> Results:
+    """These columns of each result that is not withdrawn, and its forecasts. One that a model lacks is NaN."""
+    # Not a join: SQLite would scan the whole range of forecasts for each result.
+    of_results, of_forecasts = (
+        select(type_coerce(table.c.as_of, Text), table.c.edition, *table.c[*columns]).where(
+            table.c.specification_id == specification_id,
+            table.c.as_of.between(wanted.start, wanted.end),
+            *([table.c.edition == 0] if wanted.published else []),
+        )
+        for table, columns in ((results, ("status", *names)), (forecasts, ("model", "level", "var", "es")))
+    )
+    newest = {row[0]: row for row in session.execute(of_results.order_by(results.c.as_of, results.c.edition))}
+    rows = [row for row in newest.values() if row[2] != WITHDRAWN]
+    places = {(row[0], row[1]): place for place, row in enumerate(rows)}
+    figures = {
+        (model, level): (np.full(len(rows), np.nan), np.full(len(rows), np.nan))
+        for level in wanted.levels
+        for model in wanted.models
+    }
+    for as_of, edition, model, level, var, es in session.execute(
+        of_forecasts.where(forecasts.c.level.in_(wanted.levels), forecasts.c.model.in_(wanted.models))
+    ):
+        if (place := places.get((as_of, edition))) is not None:
+            figures[model, level][0][place], figures[model, level][1][place] = var, es
+    columns = {
+        name: np.array([row[place] for row in rows], float if RESULT_FIELDS.get(name) is float else object)
+        for place, name in enumerate(("status", *names), start=2)
+    }
+    return Results({"as_of": np.array([row[0] for row in rows], "datetime64[D]"), **columns}, figures)

@@ -41,9 +41,9 @@ def load_config(
         try:
             given[key] = _expand(value, f"{path}: {key}")
         except ConfigError:
-            if key != "instruments" or pulling:
+            if key not in ("instruments", "portfolios") or pulling:
                 raise
-            given["instruments"] = []
+            given[key] = []
     if given.get("instruments") == [] and not pulling:
         given.pop("portfolios", None)
     shared = {key: given[key] for key in MethodSections.model_fields if key in given}
@@ -97,6 +97,12 @@ def _remember_secrets(config: Config) -> None:
         config.heartbeat,
         *config.channels,
         *(own.source for own in config.instruments),
+        *(
+            source
+            for own in (*config.instruments, *config.portfolios)
+            for var in own.reported
+            for source in var.sources
+        ),
     ):
         for key, value in vars(section).items() if section else ():
             if isinstance(value, SecretStr):

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
@@ -201,3 +201,13 @@ def method_from(keywords: Mapping[str, Any]) -> Method:
     )
     side = side_of(given.pop("position"))
     return Method(model=ModelSettings(**given), var=var, side=side)
+
+
+def recommended_method(window: str | int = "2y", levels: Sequence[float] = (0.99,)) -> Method:
+    """The method of the config that `init` writes."""
+    sections = {
+        "model": {"window": window},
+        "var": {"fallback": "ensemble", "levels": levels, "switch_on": ["normality", "fat_tails"]},
+        "rules": {"jarque_bera": {"enabled": False}, "fat_tails": {"enabled": True}},
+    }
+    return validated(Method, sections)

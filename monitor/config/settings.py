@@ -6,14 +6,15 @@ from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
 
 from monitor import registry
 from monitor.config.base import SQLITE, Name, SecretUrl, Section, anchor_sqlite, by_type
 from monitor.config.channels import Channel
 from monitor.config.method import Method, ModelSettings, RuleSettings, VarSettings, side_of
+from monitor.config.reported import ReportedSettings
 from monitor.config.schedule import Schedule
-from monitor.config.sources import EVERY, Source
+from monitor.config.sources import EVERY, AnySource
 from monitor.config.web import WebSettings
 from monitor.errors import suggest
 
@@ -38,6 +39,7 @@ class Watched(MethodSections):
     tags: tuple[Name, ...] = ()
     calendar: str = "weekdays"
     exclude: tuple[Exclusion, ...] = ()
+    reported: tuple[ReportedSettings, ...] = ()
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -54,6 +56,14 @@ class Watched(MethodSections):
     @model_validator(mode="after")
     def _check_method(self) -> Self:
         self.method.check_rules()
+        for name, count in Counter(own.name for own in self.reported).items():
+            if count > 1:
+                raise ValueError(f'{count} reported VaRs are named "{name}"; give each its own name')
+        is_many = isinstance(self, InstrumentSettings) and self.source.is_many
+        for own in self.reported:
+            if any(source.is_many != is_many for source in own.sources):
+                mend = 'set symbol = "*" in its sources too' if is_many else "name one series in its sources"
+                raise ValueError(f'reported["{own.name}"] must have one series for each instrument; {mend}')
         return self
 
     @field_validator("calendar")
@@ -68,13 +78,8 @@ class Watched(MethodSections):
         return name
 
 
-def _file_by_default(given: Any) -> Any:
-    given = {"path": given} if isinstance(given, str) else given
-    return {"type": "file", **given} if isinstance(given, dict) and "path" in given else given
-
-
 class InstrumentSettings(Watched):
-    source: Annotated[Source, by_type(registry.FEEDS), BeforeValidator(_file_by_default)]
+    source: AnySource
 
     @property
     def key(self) -> str:

@@ -1,12 +1,13 @@
 """Where an instrument's values come from."""
 
 import codecs
-from typing import Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
-from pydantic import field_validator
+from pydantic import BeforeValidator, field_validator
 
-from monitor.config.base import Section, Text
+from monitor import registry
+from monitor.config.base import Section, Text, by_type
 
 EVERY = "*"
 
@@ -66,3 +67,11 @@ class Source(Meaning):
     """The keys that every source has. Each feed adds its own."""
 
     type: str
+
+
+def _file_by_default(given: Any) -> Any:
+    given = {"path": given} if isinstance(given, str) else given
+    return {"type": "file", **given} if isinstance(given, dict) and "path" in given else given
+
+
+AnySource = Annotated[Source, by_type(registry.FEEDS), BeforeValidator(_file_by_default)]

@@ -25,7 +25,7 @@ from monitor.records.instruments import (
     State,
     StatusRow,
 )
-from monitor.records.reported import REPORTED
+from monitor.records.reported import REPORTED, Reported, ReportedTerms, ReportedValues
 from monitor.records.results import (
     RESULT_FIELDS,
     WITHDRAWN,
@@ -65,6 +65,9 @@ __all__ = [
     "Places",
     "Pull",
     "Reading",
+    "Reported",
+    "ReportedTerms",
+    "ReportedValues",
     "ResultRow",
     "Results",
     "Revision",

@@ -8,8 +8,9 @@ from monitor.alerts.rules import Rule, TrafficLight
 from monitor.alerts.rules.spells import Spell, spells
 from monitor.config.method import Method
 from monitor.errors import InputError, suggest
-from monitor.records import Row
+from monitor.records import REPORTED, Row
 from monitor.service.analysis.outcomes import ACTIVE, Outcomes
+from monitor.service.analysis.reported import scale_warning
 from monitor.stats.risk.backtest import backtest
 from monitor.stats.risk.scoring import compare_scores, fz0_losses, quantile_losses
 from monitor.stats.risk.traffic_light import zone_limits
@@ -59,6 +60,7 @@ def _row(name: str, outcomes: Outcomes, reference: Outcomes | None, method: Meth
         ],
         "missing_pnl": outcomes.dates[np.isnan(outcomes.losses)].astype(str).tolist(),
         "missing_var": outcomes.dates[np.isnan(outcomes.var)].astype(str).tolist(),
+        "warning": scale_warning(outcomes) if outcomes.model.startswith(REPORTED) else None,
     }
 
 

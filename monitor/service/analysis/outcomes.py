@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,13 @@ class Outcomes:
             name: getattr(self, name)[which] for name in ("made_on", "dates", "losses", "var", "es")
         }
         return replace(self, **arrays)
+
+    def within(self, start: date | None, end: date | None) -> "Outcomes":
+        """The forecasts that were made in this period."""
+        return self[
+            (self.made_on >= np.datetime64(start or date.min))
+            & (self.made_on <= np.datetime64(end or date.max))
+        ]
 
     @property
     def counted(self) -> "Outcomes":

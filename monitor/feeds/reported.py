@@ -1,0 +1,38 @@
+"""From a source's readings to a reported VaR and ES."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from monitor.config.sources import Meaning
+from monitor.errors import InputError
+from monitor.records import Reading, ReportedValues, Values
+
+M = TypeVar("M", bound=Meaning)
+
+
+def as_amounts(options: M) -> M:
+    """The options under which a source gives its numbers as they are."""
+    return options.model_copy(update={"kind": "pnl", "units": None, "changes": "log"})
+
+
+def reported_values(var: Reading, es: Reading | None = None) -> ReportedValues:
+    shortfall = np.full(len(var.dates), np.nan)
+    if es:
+        _, in_var, in_es = np.intersect1d(var.dates, es.dates, assume_unique=True, return_indices=True)
+        shortfall[in_var] = _as_losses(es)[in_es]
+    return ReportedValues(var.dates, _as_losses(var), shortfall, var.is_cut or bool(es and es.is_cut))
+
+
+def _as_losses(reading: Reading) -> Values:
+    """Firms write a VaR as a positive loss or as a negative P&L. One that does both has a mistake in it."""
+    (odd, sign), (usual, _) = sorted(
+        [(reading.values < 0, "negative"), (reading.values > 0, "positive")], key=lambda own: own[0].sum()
+    )
+    if odd.any():
+        first = f"on {reading.dates[odd][0]}" if reading.dated else f"in row {odd.argmax() + 1}"
+        raise InputError(
+            f'"{reading.column}" has mixed signs: {odd.sum():,} of {odd.sum() + usual.sum():,} values are {sign}, '
+            f"the first {first}; write all with one sign, and check that this is not the P&L"
+        )
+    return np.abs(reading.values)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from monitor.errors import ConfigError, InputError, MonitorError, StoreError
 
 if TYPE_CHECKING:
-    from monitor.api import History, Result, check, read_returns, rolling, simulate_critical_values
+    from monitor.api import History, Result, backtest, check, read_returns, rolling, simulate_critical_values
 
 __all__ = [
     "ConfigError",
@@ -17,6 +17,7 @@ __all__ = [
     "MonitorError",
     "Result",
     "StoreError",
+    "backtest",
     "check",
     "read_returns",
     "rolling",

@@ -1,8 +1,9 @@
 """The Python interface, which `monitor` exports: pandas in, pandas out."""
 
+from monitor.api.backtests import backtest
 from monitor.api.history import History
 from monitor.api.result import Result
 from monitor.api.series import check, read_returns, rolling
 from monitor.api.tables import simulate_critical_values
 
-__all__ = ["History", "Result", "check", "read_returns", "rolling", "simulate_critical_values"]
+__all__ = ["History", "Result", "backtest", "check", "read_returns", "rolling", "simulate_critical_values"]

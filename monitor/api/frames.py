@@ -33,3 +33,8 @@ def result_frame(columns: Mapping[str, Any] | Sequence[AnyRow]) -> pd.DataFrame:
 
 def with_timestamps(frame: pd.DataFrame, *names: str) -> pd.DataFrame:
     return frame.assign(**{name: pd.to_datetime(frame[name]).dt.as_unit("us") for name in names})
+
+
+def backtest_frame(rows: Sequence[AnyRow]) -> pd.DataFrame:
+    columns = ["instrument", "model", "level", "start", "end", "days", "exceptions", "zone", "verdict"]
+    return with_timestamps(pd.DataFrame(rows, columns=None if rows else columns), "start", "end")

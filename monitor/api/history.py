@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from monitor.api.frames import as_date, result_frame, with_timestamps
+from monitor.api.frames import as_date, backtest_frame, result_frame, with_timestamps
 from monitor.api.returns import with_units
 from monitor.errors import InputError, suggest
 from monitor.registry import RULE_NAMES
@@ -78,13 +78,18 @@ class History:
         return with_timestamps(pd.DataFrame(rows, columns=[*columns, "correction"]), "switched_on")
 
     def backtest(
-        self, instrument: str, start: date | str | None = None, end: date | str | None = None
+        self,
+        instrument: str,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        *,
+        against: str | None = None,
     ) -> pd.DataFrame:
         """A row for each VaR model, `active` among them, and level, over the forecasts made in that period."""
         with existing(self._url) as database:
-            rows = backtests(database, instrument, as_date(start, "start"), as_date(end, "end"))
-        columns = ["instrument", "model", "level", "start", "end", "days", "exceptions", "zone"]
-        return with_timestamps(pd.DataFrame(rows, columns=None if rows else columns), "start", "end")
+            return backtest_frame(
+                backtests(database, instrument, as_date(start, "start"), as_date(end, "end"), against)
+            )
 
     def revisions(self, instrument: str) -> pd.DataFrame:
         """The stored days that were later revised, came late or were withdrawn, with old and new figures."""

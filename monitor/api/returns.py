@@ -28,12 +28,7 @@ def dated_returns(returns: Any, units: str | None, position: float | None) -> Se
     if units is not None and (units := "own" if units == "pnl" else units) not in UNITS:
         raise InputError(f'units: "{units}" is not allowed; {suggest(str(units), UNITS)}')
     series = _one_series(returns)
-    values, dates = _numbers(series), _dates(series.index)
-    if dates is not None:
-        order = np.argsort(dates, kind="stable")
-        dates, values = dates[order], values[order]
-        if (twice := dates[1:] == dates[:-1]).any():
-            raise InputError(f"{dates[1:][twice][0]} has more than one return; give one for each day")
+    dates, values = _in_order(series)
     known = ~np.isnan(values)
     # Differencing prices always leaves a NaN in front, which is not worth a warning.
     if known.any() and (holes := int((~known[known.argmax() :]).sum())):
@@ -56,6 +51,24 @@ def dated_returns(returns: Any, units: str | None, position: float | None) -> Se
             )
     days = np.arange(len(values)).astype("datetime64[D]") if dates is None else dates[known]
     return Series(days, values, units, dated=dates is not None)
+
+
+def dated_values(given: Any, name: str) -> tuple[Dates | None, Values]:
+    """Any daily amounts, taken as returns are, but with NaN for what is missing."""
+    try:
+        return _in_order(_one_series(given))
+    except InputError as error:
+        raise InputError(re.sub(r"(?<!_)\breturns?\b", name, str(error))) from None
+
+
+def _in_order(series: "pd.Series[Any]") -> tuple[Dates | None, Values]:
+    values, dates = _numbers(series), _dates(series.index)
+    if dates is not None:
+        order = np.argsort(dates, kind="stable")
+        dates, values = dates[order], values[order]
+        if (twice := dates[1:] == dates[:-1]).any():
+            raise InputError(f"{dates[1:][twice][0]} has more than one return; give one for each day")
+    return dates, values
 
 
 def _one_series(returns: Any) -> "pd.Series[Any]":

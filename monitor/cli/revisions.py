@@ -32,7 +32,8 @@ def revisions(name: Name, config: ConfigFile = None, form: Output = Format.TABLE
         "new_return",
         "reason",
     )
-    emit(rows, form, titled(*keys), empty="Nothing was revised.")
+    series = ["series"] if any(row["series"] for row in rows) else []
+    emit(rows, form, titled(*series, *keys), empty="Nothing was revised.")
 
 
 def inputs(

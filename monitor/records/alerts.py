@@ -1,12 +1,22 @@
 """Alerts and switches, the events that tell of them, and what people do about them."""
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from enum import StrEnum
-from typing import TypedDict
+from typing import Literal, TypedDict, get_args
 
+from monitor.records.reported import REPORTED
 from monitor.records.values import Row
+
+Severity = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+"""From the least to the most."""
+
+
+def alert_id(*parts: object) -> str:
+    return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()[:12]
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,12 @@ class Alert:
     """Why it ended, unless its rule resolved it."""
     published: Row | None = None
     """Once it is corrected: the ``spans`` in which it was published as firing, ``through`` the day of that."""
+    model: str | None = None
+    """The one whose VaR its rule watched."""
+
+    @property
+    def is_of_reported(self) -> bool:
+        return (self.model or "").startswith(REPORTED)
 
     def was_published_firing(self, day: date) -> bool:
         if self.published and str(day) <= self.published["through"]:
@@ -54,6 +70,8 @@ class AlertRow(TypedDict):
     details: Row
     withdrawn: bool
     end_reason: str | None
+    model: str | None
+    severity: Severity
 
 
 @dataclass(frozen=True)
@@ -85,6 +103,7 @@ class EventType(StrEnum):
     SWITCHED = "model.switched"
     PROPOSED = "model.proposed"
     LAPSED = "model.lapsed"
+    MARKET = "market.event"
     TEST = "alert.test"
 
 

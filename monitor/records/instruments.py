@@ -6,6 +6,7 @@ from datetime import date
 from enum import StrEnum
 from typing import Any, Literal, NamedTuple, TypedDict
 
+from monitor.records.reported import Reported
 from monitor.records.values import Row
 
 NEWS_SESSIONS = 5
@@ -46,6 +47,7 @@ class Specification:
 
     id: int
     fingerprint: str
+    null: str
     state: RuleState | None
     judged_through: date | None
     published_through: date | None
@@ -108,6 +110,9 @@ class Instrument:
     data_since: date | None
     data_reason: str | None
     """Why the data rule is firing."""
+    late: str | None
+    """How late its data was at the last cycle, if too late."""
+    reported: tuple[Reported, ...]
     tags: tuple[str, ...]
     manual: bool
     pinned: str | None
@@ -165,3 +170,9 @@ class StatusRow(TypedDict):
     data_reason: str | None
     unusable: str | None
     """Why the VaR must not be used, whatever its age."""
+    attention: bool
+    attention_reason: str | None
+    """Everything about it that needs a person."""
+    covered: list[str]
+    """The firing rules whose rejection the fallback covers, and that call for nothing more."""
+    reported: list[Row]

@@ -74,7 +74,7 @@ class Revision:
 
 
 class RevisionRow(TypedDict):
-    data_version: int
+    data_version: int | None
     date: date
     old_value: float | None
     new_value: float | None
@@ -83,3 +83,5 @@ class RevisionRow(TypedDict):
     noticed_at: datetime
     reason: str | None
     change: Literal["late", "withdrawn", "revised"]
+    series: str | None
+    """None for the instrument's own values, or a reported VaR or its ES."""

@@ -1,12 +1,14 @@
-"""The outcomes of an instrument's stored forecasts, as they were published."""
+"""The outcomes of an instrument's stored forecasts, as they were published, and of its reported VaRs."""
 
 from datetime import date
 
 import numpy as np
 
 from monitor.config.method import Method
-from monitor.records import Instrument, Results
-from monitor.store import alerts, forecasts
+from monitor.records import Instrument, Observations, Results
+from monitor.service.analysis.outcomes import ACTIVE, Outcomes, outcomes_of
+from monitor.service.analysis.reported import reported_outcomes
+from monitor.store import alerts, exceptions, forecasts, observations, reported
 from monitor.store.database import Session
 
 
@@ -24,3 +26,35 @@ def published_forecasts(
     for day, model in alerts.published_switches(session, instrument.name).items():
         found.columns["var_model"][found.columns["as_of"] == np.datetime64(day)] = model
     return found
+
+
+def register_exceptions(
+    session: Session, instrument: Instrument, method: Method, since: date, replayed: bool
+) -> None:
+    """Bring the active VaR's part of the register up to date, for the forecasts that were made from ``since`` on."""
+    found = published_forecasts(session, instrument, method, (method.backtest_level,), since, date.max)
+    seen, breaches = observations.between(session, instrument.id, since), []
+    if active := next((own for own in outcomes_of(found, seen, method.sign) if own.model == ACTIVE), None):
+        # A withdrawn day leaves two forecasts for one return. The later was the one in use.
+        active = active[np.append(active.dates[1:] != active.dates[:-1], True) & active.exceptions]
+        places = np.searchsorted(found.columns["as_of"], active.made_on)
+        # The window that ends with the loss is the first whose flags can tell of it.
+        flags = [
+            " ".join(dict.fromkeys(" ".join(found.columns["flags"][place : place + 2]).split()))
+            for place in places
+        ]
+        breaches = active.breaches(found.columns["var_model"][places].tolist(), flags)
+    exceptions.replace(session, instrument.id, ACTIVE, since, breaches, replayed)
+
+
+def of_reported(
+    session: Session, instrument: Instrument, method: Method, seen: Observations
+) -> list[Outcomes]:
+    """``seen`` are all its observations."""
+    kind = instrument.origin.kind if instrument.origin else ""
+    return [
+        reported_outcomes(
+            reported.read(session, instrument.id, own.terms.model), own.terms, seen, kind, method.sign
+        )
+        for own in instrument.reported
+    ]

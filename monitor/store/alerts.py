@@ -1,6 +1,5 @@
 """Alerts and switches."""
 
-import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple, cast
 
 from sqlalchemy import exists, insert, or_, select, tuple_, update
 
+from monitor import records
 from monitor.errors import NotFoundError
 from monitor.records import Actor, Alert, AlertRow, Instrument, Switch, SwitchRow
 from monitor.registry import DATA_RULE
@@ -41,8 +41,8 @@ class AlertFilter:
 def fire(session: Session, instrument: Instrument, alert: Alert) -> Alert:
     """Gives the alert as stored. If a withdrawn one has its id, it gets the next."""
     while get(session, alert.id):
-        alert = replace(alert, id=hashlib.sha256(alert.id.encode()).hexdigest()[:12])
-    specification = None if alert.rule == DATA_RULE else instrument.specification.id
+        alert = replace(alert, id=records.alert_id(alert.id))
+    specification = None if alert.rule == DATA_RULE or alert.is_of_reported else instrument.specification.id
     session.execute(
         insert(alerts), {"instrument_id": instrument.id, "specification_id": specification, **vars(alert)}
     )
@@ -80,10 +80,16 @@ def with_subjects(session: Session, instrument: Instrument) -> list[tuple[Alert,
     }
     rows = session.execute(
         select(alerts.c.specification_id, *_ALERT)
-        .where(alerts.c.instrument_id == instrument.id, alerts.c.rule != DATA_RULE)
+        .where(alerts.c.instrument_id == instrument.id, alerts.c.specification_id.is_not(None))
         .order_by(alerts.c.superseded, alerts.c.fired_on, alerts.c.id)
     )
     return [(Alert(*row), subjects[key] == subjects[instrument.specification.id]) for key, *row in rows]
+
+
+def of_model(session: Session, instrument: Instrument, model: str) -> list[Alert]:
+    """Every alert on one reported VaR, with the current ones first."""
+    query = select(*_ALERT).where(alerts.c.instrument_id == instrument.id, alerts.c.model == model)
+    return [Alert(*row) for row in session.execute(query.order_by(*alerts.c["superseded", "fired_on", "id"]))]
 
 
 class Firing(NamedTuple):
@@ -91,6 +97,8 @@ class Firing(NamedTuple):
     rule: str
     fired_on: date
     acknowledged_by: str | None
+    replayed: bool
+    model: str | None
 
 
 def firing(session: Session, instrument_ids: Sequence[int]) -> defaultdict[int, list[Firing]]:
@@ -130,6 +138,7 @@ def acknowledge(session: Session, alert_id: str, actor: Actor) -> None:
 
 
 def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:
+    """Without ``severity``, which follows from the present."""
     shown = [
         alerts.c[name]
         for name in (
@@ -142,6 +151,7 @@ def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:
             "details",
             "withdrawn",
             "end_reason",
+            "model",
         )
     ]
     query = select(alerts.c.id, instruments.c.name.label("instrument"), *shown)

@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
 
 from monitor.errors import NotFoundError, suggest
-from monitor.records import Cause, Decision, Instrument, Origin, Row, RuleState, Specification
+from monitor.records import (
+    Cause,
+    Decision,
+    Instrument,
+    Origin,
+    Reported,
+    ReportedTerms,
+    Row,
+    RuleState,
+    Specification,
+)
 from monitor.store import schema
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, instruments, specifications
@@ -17,6 +27,7 @@ _UPDATE_INSTRUMENT = update(instruments).where(instruments.c.id == bindparam("ke
 _UPDATE_SPECIFICATION = update(specifications).where(specifications.c.id == bindparam("key"))
 _OWN = [field.name for field in fields(Instrument) if field.name != "specification"]
 _ITS = [field.name for field in fields(Specification)]
+_NULL = specifications.c.settings[("model", "null")].as_string()
 
 
 class Known(NamedTuple):
@@ -83,9 +94,9 @@ def known(session: Session) -> dict[str, Known]:
 
 def load(session: Session, names: Collection[str] | None = None) -> dict[str, Instrument]:
     """The named instruments that exist, or all that are monitored, in order of name."""
-    query = select(*instruments.c[*_OWN], *specifications.c[*_ITS]).join_from(
-        instruments, specifications, IN_FORCE
-    )
+    query = select(
+        *instruments.c[*_OWN], *(_NULL if name == "null" else specifications.c[name] for name in _ITS)
+    ).join_from(instruments, specifications, IN_FORCE)
     rows = session.execute(
         query.where(instruments.c.monitored if names is None else instruments.c.name.in_(names))
     )
@@ -96,6 +107,9 @@ def load(session: Session, names: Collection[str] | None = None) -> dict[str, In
         its["pending"] = its["pending"] and Cause(its["pending"])
         own["tags"], own["excluded"] = tuple(own["tags"] or ()), own["excluded"] or []
         own["horizons"] = tuple(own["horizons"] or ())
+        own["reported"] = tuple(
+            Reported(**var | {"terms": ReportedTerms(**var["terms"])}) for var in own["reported"] or ()
+        )
         own["origin"] = own["origin"] and Origin(**own["origin"])
         own["decisions"] = tuple(
             Decision(date.fromisoformat(day), *rest) for day, *rest in own["decisions"] or ()
@@ -104,11 +118,15 @@ def load(session: Session, names: Collection[str] | None = None) -> dict[str, In
     return dict(sorted(found.items()))
 
 
+def names(session: Session) -> list[str]:
+    """Also of those that are no longer monitored."""
+    return sorted(session.scalars(select(instruments.c.name)))
+
+
 def find(session: Session, name: str) -> Instrument:
     if "\0" not in name and (found := load(session, [name])):
         return found[name]
-    names = sorted(session.scalars(select(instruments.c.name)))
-    raise NotFoundError(f'no instrument "{name}" is stored; {suggest(name, names)}')
+    raise NotFoundError(f'no instrument "{name}" is stored; {suggest(name, names(session))}')
 
 
 def settings_of(session: Session, specification_id: int) -> Row:
@@ -119,13 +137,17 @@ def settings_of(session: Session, specification_id: int) -> Row:
 def change(session: Session, instrument_id: int, **values: Any) -> None:
     if values.get("origin"):
         values["origin"] = asdict(values["origin"])
+    if "reported" in values:
+        values["reported"] = [asdict(own) for own in values["reported"]]
     if "decisions" in values:
         values["decisions"] = [[str(day), *rest] for day, *rest in values["decisions"]]
     session.execute(_UPDATE_INSTRUMENT, {"key": instrument_id, **values})
 
 
 def advance(session: Session, specification: Specification) -> None:
-    values = {name: getattr(specification, name) for name in _ITS if name not in ("id", "fingerprint")}
+    values = {
+        name: getattr(specification, name) for name in _ITS if name not in ("id", "fingerprint", "null")
+    }
     if state := specification.state:
         values["state"] = {**vars(state), "firing": {rule: str(day) for rule, day in state.firing.items()}}
     session.execute(_UPDATE_SPECIFICATION, {"key": specification.id, **values})
@@ -154,7 +176,8 @@ def forget(session: Session, instrument_id: int) -> None:
     own = select(specifications.c.id).where(specifications.c.instrument_id == instrument_id)
     for table in (schema.forecasts, schema.results, schema.switches):
         session.execute(delete(table).where(table.c.specification_id.in_(own)))
-    for table in (schema.alerts, schema.observations, schema.revisions, specifications):
+    of_vars = schema.reported_values, schema.exceptions, schema.explanations
+    for table in (schema.alerts, schema.observations, schema.revisions, *of_vars, specifications):
         session.execute(delete(table).where(table.c.instrument_id == instrument_id))
     session.execute(delete(instruments).where(instruments.c.id == instrument_id))
 

@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -51,8 +52,13 @@ def health(database: Database) -> str:
         )
 
 
-def upgrade(database: Database, target: str = REVISION) -> Path | None:
-    """Create or migrate the tables in one transaction. Gives the backup that was taken of a SQLite database."""
+def upgrade(
+    database: Database, target: str = REVISION, then: Callable[[Session], None] | None = None
+) -> Path | None:
+    """Create or migrate the tables in one transaction, which ends with ``then``.
+
+    Gives the backup that was taken of a SQLite database.
+    """
     if stored_revision(database) == target:
         return None
     from alembic import command
@@ -68,6 +74,8 @@ def upgrade(database: Database, target: str = REVISION) -> Path | None:
             config = Config(attributes={"session": session})
             config.set_main_option("script_location", str(_scripts()).replace("%", "%%"))
             command.upgrade(config, target)
+            if then:
+                then(session)
     return copy
 
 

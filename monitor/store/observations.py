@@ -103,8 +103,11 @@ def read_revisions(
         revisions.c.date.between(start, end),
     )
     rows = session.execute(query.order_by(revisions.c.data_version, revisions.c.date)).mappings()
-    return [cast(RevisionRow, {**row, "change": _change(row["old_value"], row["new_value"])}) for row in rows]
+    return [
+        cast(RevisionRow, {**row, "change": change_of(row["old_value"], row["new_value"]), "series": None})
+        for row in rows
+    ]
 
 
-def _change(old: float | None, new: float | None) -> str:
+def change_of(old: float | None, new: float | None) -> str:
     return "late" if old is None else "withdrawn" if new is None else "revised"

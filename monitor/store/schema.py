@@ -24,7 +24,7 @@ from sqlalchemy import (
 
 from monitor.records import RESULT_FIELDS
 
-REVISION = "0004"
+REVISION = "0005"
 VERSION_TABLE = "garch_monitor_version"
 
 
@@ -89,8 +89,8 @@ instruments = Table(
     Column("manual", Boolean, nullable=False, server_default=false()),
     Column("pinned", Text),
     Column("owner", Text),  # the path of the config that monitors it
-    *(Column(name, Text) for name in ("held", "request", "resync")),
-    *(Column(name, _Json) for name in ("origin", "excluded", "decisions", "horizons")),
+    *(Column(name, Text) for name in ("held", "request", "resync", "late")),
+    *(Column(name, _Json) for name in ("origin", "excluded", "decisions", "horizons", "reported")),
     Column("position", Double),
 )
 
@@ -164,12 +164,46 @@ forecasts = Table(
     sqlite_with_rowid=False,
 )
 
+reported_values = Table(
+    "reported_values",
+    metadata,
+    _refers("instrument_id", "instruments.id", primary_key=True),
+    Column("model", Text, primary_key=True),
+    Column("date", Date, primary_key=True),  # that of the source's row
+    Column("edition", Integer, primary_key=True),  # 0 as first seen; revisions count up
+    Column("var", Double),  # none once the day is withdrawn
+    Column("es", Double),
+    Column("noticed_at", Moment, nullable=False),
+)
+
+exceptions = Table(  # derived from the forecasts as published and the observations as now known
+    "exceptions",
+    metadata,
+    _refers("instrument_id", "instruments.id", primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("model", Text, primary_key=True),
+    Column("level", Double, nullable=False),
+    *(Column(name, Double) for name in ("loss", "var", "es")),
+    Column("flags", Text, nullable=False),
+    Column("replayed", Boolean, nullable=False),
+    Index("ix_exceptions_date", "date"),
+)
+
+explanations = Table(  # the latest of each day; the trail has them all
+    "explanations",
+    metadata,
+    _refers("instrument_id", "instruments.id", primary_key=True),
+    Column("date", Date, primary_key=True),
+    *(Column(name, Text, nullable=False) for name in ("explanation", "explained_by")),
+    Column("explained_at", Moment, nullable=False),
+)
+
 alerts = Table(
     "alerts",
     metadata,
     Column("id", Text, primary_key=True),
     _refers("instrument_id", "instruments.id"),
-    _refers("specification_id", "specifications.id", nullable=True),  # none for an alert about the data
+    _refers("specification_id", "specifications.id", nullable=True),  # none if about data or a reported VaR
     Column("rule", Text, nullable=False),
     Column("fired_on", Date, nullable=False),
     Column("resolved_on", Date),
@@ -181,6 +215,7 @@ alerts = Table(
     Column("withdrawn", Boolean, nullable=False, server_default=false()),
     Column("end_reason", Text),
     Column("published", _Json),
+    Column("model", Text),  # whose VaR its rule watched
     Index("ix_alerts_instrument", "instrument_id", "resolved_on"),
 )
 

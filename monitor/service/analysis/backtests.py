@@ -67,7 +67,7 @@ def _row(name: str, outcomes: Outcomes, reference: Outcomes | None, method: Meth
 def _comparison(ours: Outcomes, theirs: Outcomes) -> Row:
     """On the days that both have: by the FZ0 loss where both always have an ES, and else by the quantile loss."""
     ours, theirs = (own[~np.isnan(own.losses + own.var)] for own in (ours, theirs))
-    _, in_ours, in_theirs = np.intersect1d(ours.dates, theirs.dates, assume_unique=True, return_indices=True)
+    _, in_ours, in_theirs = np.intersect1d(ours.dates, theirs.dates, return_indices=True)
     if not len(in_ours):
         return {}
     pair, p = (ours[in_ours], theirs[in_theirs]), 1 - ours.level

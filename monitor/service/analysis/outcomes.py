@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from monitor.records import Dates, Observations, Results, Values, to_horizon
+from monitor.records import Breach, Dates, Observations, Results, Values, plain, to_horizon
 from monitor.stats.arrays import Bools
 
 ACTIVE = "active"
@@ -54,6 +54,13 @@ class Outcomes:
     @property
     def exceptions(self) -> Bools:
         return ~(self.losses <= self.var) if self.counts_missing else self.losses > self.var
+
+    def breaches(self, models: Sequence[str], flags: Sequence[str]) -> list[Breach]:
+        """Every day, as a line of the register."""
+        rows = zip(
+            self.dates.tolist(), models, *map(plain, (self.losses, self.var, self.es)), flags, strict=True
+        )
+        return [Breach(day, model, self.level, *rest) for day, model, *rest in rows]
 
 
 def outcomes_of(

@@ -83,7 +83,9 @@ def _still_right(
             version = max(result.data_version, specification.data_version)
             if version not in changed:
                 then = {
-                    own["date"]: own["old_return"] for own in revisions[::-1] if own["data_version"] > version
+                    own["date"]: own["old_return"]
+                    for own in revisions[::-1]
+                    if (own["data_version"] or 0) > version
                 }
                 changed[version] = sorted(key for key, value in then.items() if value != now.get(key))
             days, start = changed[version], min(dates[every.start[place]], result.window_start)

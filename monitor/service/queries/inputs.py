@@ -3,15 +3,23 @@
 from datetime import date
 
 from monitor.errors import NotFoundError
-from monitor.records import RevisionRow, Row
-from monitor.store import instruments, observations, results
-from monitor.store.database import Database
+from monitor.records import Instrument, RevisionRow, Row
+from monitor.store import instruments, observations, reported, results
+from monitor.store.database import Database, Session
 from monitor.store.results import ResultFilter
 
 
 def revisions(database: Database, name: str) -> list[RevisionRow]:
     with database.reading() as session:
-        return observations.read_revisions(session, instruments.find(session, name).id)
+        return revisions_within(session, instruments.find(session, name), date.min, date.max)
+
+
+def revisions_within(session: Session, instrument: Instrument, start: date, end: date) -> list[RevisionRow]:
+    """Those of its own values and of its reported VaRs, in the order in which they were noticed."""
+    rows = observations.read_revisions(session, instrument.id, start, end)
+    if theirs := reported.read_revisions(session, instrument.id, start, end):
+        return sorted([*rows, *theirs], key=lambda row: row["noticed_at"])
+    return rows
 
 
 def units(database: Database, name: str, specification: str | None) -> str | None:
@@ -34,6 +42,6 @@ def inputs(
         changes = observations.read_revisions(session, instrument.id, result["window_start"], as_of)
     returns = dict(zip(seen.dates.tolist(), seen.returns.tolist(), strict=True))
     for change in reversed(changes):
-        if change["data_version"] > result["data_version"]:
+        if (change["data_version"] or 0) > result["data_version"]:
             returns[change["date"]] = change["old_return"]
     return [{"date": day, "return": value} for day, value in sorted(returns.items()) if value is not None]

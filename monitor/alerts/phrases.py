@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from monitor import registry
 from monitor.records import REPORTED, AnyRow
 
 if TYPE_CHECKING:
@@ -34,6 +35,12 @@ def kn_clause(data: AnyRow) -> str:
     return f"K_n {data['kn']:.{digits}f} against {against} ({p_clause(data)})"
 
 
+def rule_title(rule: str) -> str:
+    """Its name for people."""
+    title = registry.load(registry.RULES[rule]).title if rule in registry.RULES else None
+    return title or ("Data trouble" if rule == registry.DATA_RULE else rule.replace("_", " ").capitalize())
+
+
 def var_name(level: float, model: str | None = None) -> str:
     """As in "the active 99% VaR", or 'the reported 99% VaR "house"'."""
     if model and model.startswith(REPORTED):
@@ -61,3 +68,14 @@ def listed(names: Sequence[str], most: int = 8) -> str:
 def amount(value: float, decimals: int) -> str:
     """With these decimals, or with three significant digits where those would show fewer than two."""
     return f"{value:,.{decimals}f}" if abs(value) >= 10 ** (1 - decimals) or not value else f"{value:.3g}"
+
+
+def exception_clause(row: AnyRow) -> str:
+    """One line of the register, without its date."""
+    if row["loss"] is None or row["var"] is None:
+        return f"{row['model']} has no {'P&L' if row['loss'] is None else 'VaR'}"
+    loss, var = (
+        amount(row[key], 2 * (abs(row[key]) < 1000)) + "%" * (row["units"] == "percent")
+        for key in ("loss", "var")
+    )
+    return f"a loss of {loss} against a VaR of {var} ({row['model']})"

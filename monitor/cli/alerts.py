@@ -57,6 +57,8 @@ def list_alerts(
         "Id": "id",
         "Instrument": "instrument",
         "Rule": "rule",
+        "Model": "model",
+        "Severity": "severity",
         "Fired": "fired_on",
         "Resolved": lambda row: "withdrawn" if row["withdrawn"] else row["resolved_on"] or "FIRING",
         "Replayed": "replayed",

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from monitor.config.base import UNSET_URL, Name, Section, short_hash
 from monitor.config.schedule import Duration
-from monitor.records import Event
+from monitor.records import SEVERITIES, Event, Severity
 from monitor.registry import DATA_RULE, RuleName
 
 
@@ -20,17 +20,24 @@ class Channel(Section, ABC):
     instruments: tuple[Name, ...] = ()
     tags: tuple[Name, ...] = ()
     rules: tuple[RuleName, ...] = ()
+    severity: Severity = "info"
     timeout: float = Field(default=15, gt=0, le=300)
     backoff: Duration = timedelta(seconds=2)
     give_up_after: Duration = timedelta(hours=24)
 
-    def wants(self, instrument: str, tags: Collection[str], rule: str | None) -> bool:
+    def follows(self, instrument: str, tags: Collection[str]) -> bool:
+        return (
+            not (self.instruments or self.tags)
+            or instrument in self.instruments
+            or bool({*tags} & {*self.tags})
+        )
+
+    def hears(self, severity: Severity) -> bool:
+        return SEVERITIES.index(severity) >= SEVERITIES.index(self.severity)
+
+    def wants(self, instrument: str, tags: Collection[str], rule: str | None, severity: Severity) -> bool:
         """No ``rule`` stands for a change of model. Whoever hears of one switch must hear of the switch back."""
-        if (
-            (self.instruments or self.tags)
-            and instrument not in self.instruments
-            and not {*tags} & {*self.tags}
-        ):
+        if not self.follows(instrument, tags) or not self.hears(severity):
             return False
         return not self.rules or (rule in self.rules if rule else self.rules != (DATA_RULE,))
 

@@ -1,19 +1,20 @@
 """Step 4: store new results, with the alerts, switches and events that they cause."""
 
-import hashlib
 from dataclasses import replace
 from datetime import date
 
 from monitor.alerts import messages
 from monitor.alerts.phrases import var_name
 from monitor.alerts.rules.state_machine import Change
+from monitor.alerts.severity import severity
 from monitor.config.method import Method
 from monitor.config.settings import Watched
-from monitor.records import Alert, ResultRow, Row, Switch
+from monitor.records import Alert, Instrument, ResultRow, Row, Switch, alert_id
 from monitor.service.analysis.diagnosis import diagnosis
 from monitor.service.cycle.judge import Judged
 from monitor.service.cycle.other_models import other_models
 from monitor.service.notify.update import InstrumentUpdate
+from monitor.service.stored_outcomes import register_exceptions
 from monitor.store import alerts, editions, observations
 
 
@@ -30,9 +31,19 @@ def record(update: InstrumentUpdate, settings: Watched, judged: Judged) -> int:
     )
     for change in verdict.changes:
         _record_change(update, settings.method, change, found.row(change.index), numbers[change.index] > 0)
+    if not specification.pending and _may_have_exceptions(update.instrument, settings.method, judged):
+        since = specification.judged_through or date.min
+        register_exceptions(update.session, update.instrument, settings.method, since, not specification.live)
     through = {"judged_through": dates[-1], "published_through": max(dates[-1], published)}
     update.advance(replace(specification, state=verdict.state, **through))
     return len(found)
+
+
+def _may_have_exceptions(instrument: Instrument, method: Method, judged: Judged) -> bool:
+    """The rules have counted them, unless a correction has parted the forecasts that they see from the published."""
+    before, (found, verdict) = instrument.specification.state, judged
+    is_counted = max(verdict.state.exceptions, default=0) > (before.backtested if before else 0)
+    return is_counted or len(found) > method.rules.backtest.days or instrument.data_version > 0
 
 
 def figures_of(update: InstrumentUpdate, method: Method, change: Change, result: ResultRow) -> Row:
@@ -55,8 +66,9 @@ def new_alert(
             update.session, instrument.id, result["window_start"], day
         ).with_returns()
         details["diagnosis"] = diagnosis(window.dates, window.returns, method)
-    identity = f"{instrument.name}\n{instrument.specification.fingerprint}\n{rule}\n{day}"
-    return Alert(hashlib.sha256(identity.encode()).hexdigest()[:12], rule, day, replayed, details)
+    model = change.old_model if method.result_rules[rule].watches_a_var else None
+    identity = alert_id(instrument.name, instrument.specification.fingerprint, rule, day)
+    return Alert(identity, rule, day, replayed, details, model=model)
 
 
 def after_the_fact(update: InstrumentUpdate, alert: Alert, is_corrected: bool) -> Alert:
@@ -100,9 +112,9 @@ def _record_change(
             alert = new_alert(update, method, rule, result, change, not live)
             alert = alerts.fire(session, instrument, after_the_fact(update, alert, was_published))
             if live:
-                update.firing(alert, {})
+                update.firing(alert, {}, severity(rule, method.model.null, change.new_model, is_news=True))
         for alert in alerts.current(session, instrument, firing=True) if change.resolved else ():
-            if alert.rule in change.resolved:
+            if alert.rule in change.resolved and not alert.is_of_reported:
                 kept = alert.with_record_kept(through) if day <= through else alert
                 alerts.save(session, replace(kept, resolved_on=day))
                 if live:

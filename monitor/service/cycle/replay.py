@@ -19,6 +19,7 @@ from monitor.service.cycle.test import Correction
 from monitor.service.notify.reconcile import reconcile
 from monitor.service.notify.switching import holds_of, log_changes
 from monitor.service.notify.update import InstrumentUpdate
+from monitor.service.stored_outcomes import register_exceptions
 from monitor.store import alerts, editions, results
 from monitor.store.editions import Stored
 
@@ -76,6 +77,7 @@ def replay(update: InstrumentUpdate, settings: Watched, correction: Correction, 
             old.pending,
         )
     if not update.instrument.specification.pending:
+        register_exceptions(session, update.instrument, method, date.min, replayed=True)
         _match_alerts(update, method, _spells(verdict, dates), old.pending, old.live)
     if update.instrument.specification.live:  # before any new day, so that channels hear things in order
         latest = _result(update, dates[-1])

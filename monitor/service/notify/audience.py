@@ -11,13 +11,27 @@ from urllib.parse import quote
 from monitor.alerts.messages import summary
 from monitor.config.channels import Channel
 from monitor.config.settings import Config
-from monitor.records import MODEL, PROPOSAL, Actor, Event, EventType, Heard, Row, Silence
+from monitor.records import (
+    MODEL,
+    PROPOSAL,
+    SEVERITIES,
+    Actor,
+    Event,
+    EventType,
+    Heard,
+    Row,
+    Severity,
+    Silence,
+)
 from monitor.store import heard, instruments, journal, outbox, trail
 from monitor.store.database import Database, Session
 
 MONITOR = "garch-monitor"
 """The name in the trail for what the daemon does by itself."""
 RESTORED = "the database was restored from a backup"
+SWITCH: Severity = "info"
+DECISION: Severity = "warning"
+"""That of a proposal, and of the end of one or of a pin."""
 
 
 def new_event(kind: EventType, now: datetime, data: Row) -> Event:
@@ -73,9 +87,13 @@ class Audience:
         channels: Iterable[Channel],
     ) -> None:
         """One event for all these channels. It goes to the outbox in this transaction."""
-        if not (chosen := [channel.name for channel in channels]):
+        chosen = {channel.name: channel.severity for channel in channels}
+        if not chosen:
             return
-        data = {"instrument": name, "tags": list(tags), **data}
+        # An alert ends under the severity for which its channels heard it, so that no filter loses the end.
+        own = data.get("severity") or (SWITCH if kind == EventType.SWITCHED else DECISION)
+        severity = max(own, *chosen.values(), key=SEVERITIES.index)
+        data = {"instrument": name, "tags": list(tags), **data, "severity": severity}
         if base := self.config.web.address:
             data |= {"dashboard": f"{base}/", "url": f"{base}/instruments/{quote(name, safe='')}"}
         event = new_event(kind, self.now, {**data, "summary": summary(headline, data)})

@@ -11,12 +11,13 @@ from functools import cached_property
 
 from monitor.alerts import messages
 from monitor.alerts.phrases import watched_var
+from monitor.alerts.severity import severity_now
 from monitor.config.channels import Channel
 from monitor.config.method import Method
-from monitor.records import MODEL, PROPOSAL, Alert, EventType, Row, StoredResult
+from monitor.records import MODEL, PROPOSAL, Alert, EventType, Row, Severity, StoredResult
 from monitor.registry import DATA_RULE
 from monitor.service.notify import switching
-from monitor.service.notify.audience import RESTORED, Audience
+from monitor.service.notify.audience import DECISION, RESTORED, SWITCH, Audience
 from monitor.service.notify.update import InstrumentUpdate, resolution
 from monitor.store import alerts
 
@@ -60,7 +61,7 @@ class _Present:
     def models(self) -> tuple[str, str]:
         """The active model as most channels last heard it, and as it is."""
         state, null = self.update.instrument.specification.state, self.method.model.null
-        heard = [self.update.view(own).var_model or null for own in self.update.following(None)]
+        heard = [self.update.view(own).var_model or null for own in self.update.following(None, SWITCH)]
         return max(heard, key=heard.count, default=null), state.var_model if state else null
 
     def figures(self, old: str, new: str) -> Row:
@@ -74,15 +75,29 @@ class _Present:
     def _must_repeat(self, channel: Channel, subject: str) -> bool:
         return channel.name in self.again or not self.update.view(channel).is_sure_of(subject)
 
+    @cached_property
+    def _severities(self) -> dict[str, Severity]:
+        specification = self.update.instrument.specification
+        return {own.id: severity_now(own.rule, own.replayed, specification) for own in self.firing}
+
     def tell_ended(self) -> None:
-        update, wanted = self.update, {own.id: self.update.following(own.rule) for own in self.firing}
+        """A channel also lets go of an alert that is still firing, once that falls outside its filters."""
+        update, severities = self.update, self._severities
+        wanted = {own.id: update.following(own.rule, severities[own.id]) for own in self.firing}
         for key, (told, channels) in _heard_alerts(update.audience, update.instrument.name).items():
-            if ended := [own for own in channels if own not in wanted.get(key, ())]:
-                alert = alerts.get(update.session, key) or replace(told, end_reason=RESTORED)
-                data = {"as_of": str(alert.resolved_on or update.now.date())}
-                data = data if alert.rule == DATA_RULE else self.figures(*self.models)
-                reason = "this channel no longer follows it" if key in wanted else self._why_ended(alert)
-                update.resolved(alert, {**data, "reason": reason}, ended)
+            if not (ended := [own for own in channels if own not in wanted.get(key, ())]):
+                continue
+            alert = alerts.get(update.session, key) or replace(told, end_reason=RESTORED)
+            data = {"as_of": str(alert.resolved_on or update.now.date())}
+            data = data if alert.rule == DATA_RULE or alert.is_of_reported else self.figures(*self.models)
+            if key not in wanted:
+                update.resolved(alert, {**data, "reason": self._why_ended(alert)}, ended)
+                continue
+            calmed = [own for own in ended if not own.hears(severities[key])]
+            reason = f"it is still firing, but {self.models[1]} covers it"
+            update.resolved(alert, {**data, "reason": reason, "still_firing": True}, calmed)
+            rerouted = [own for own in ended if own not in calmed]
+            update.resolved(alert, {**data, "reason": "this channel no longer follows it"}, rerouted)
 
     def _why_ended(self, alert: Alert) -> str:
         if alert.end_reason or alert.superseded:
@@ -95,17 +110,17 @@ class _Present:
         for key, rule, *_ in self.firing:
             channels = [
                 own
-                for own in update.following(rule)
+                for own in update.following(rule, self._severities[key])
                 if own.name in self.again or not update.view(own).knows(key)
             ]
             if channels and (alert := alerts.get(update.session, key)):
                 more: Row = {}
-                if latest and rule != DATA_RULE:
+                if latest and rule != DATA_RULE and not alert.is_of_reported:
                     now = self.figures(*self.models)
                     more = messages.with_models(alert.details, *self.models)
                     is_current = all(now[name] == alert.details[name] for name in ("as_of", "var"))
                     more |= {} if is_current else {"latest": now}
-                update.firing(alert, more, channels)
+                update.firing(alert, more, self._severities[key], channels)
 
     def tell_model(self, latest: StoredResult, model: str) -> None:
         """A channel that has heard of no model takes it to be the null's, so a calm instrument is not announced."""
@@ -113,7 +128,7 @@ class _Present:
         first = instrument.announced.get("first_model", self.method.model.null)
         assumed = first if first != model else self.method.model.null
         by_old: dict[str, list[Channel]] = defaultdict(list)
-        for channel in update.following(None):
+        for channel in update.following(None, SWITCH):
             view = update.view(channel)
             if (old := view.var_model or assumed) != model or self._must_repeat(channel, MODEL):
                 by_old[old].append(channel)
@@ -128,7 +143,7 @@ class _Present:
 
     def tell_proposal(self, model: str) -> None:
         update, instrument = self.update, self.update.instrument
-        proposed, following = switching.proposal(instrument, self.method), update.following(None)
+        proposed, following = switching.proposal(instrument, self.method), update.following(None, DECISION)
         for channel in update.audience.config.channels:
             heard = update.view(channel).proposed
             if heard and heard != (proposed if channel in following else None):

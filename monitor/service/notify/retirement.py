@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 from monitor.records import EventType
+from monitor.service.notify.audience import DECISION
 from monitor.service.notify.reconcile import RETIRED, close_all
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import alerts
@@ -27,5 +28,6 @@ def retire(update: InstrumentUpdate, today: date) -> None:
         what = f"the pin to {model}" if instrument.pinned else f"the approval of {model}"
         update.log("lapse", what, RETIRED)
         data = {"as_of": str(today), "reason": RETIRED, "rule": None, "model": model}
-        update.send(EventType.LAPSED, f"{what} no longer applies", data, update.following(None))
-    update.change(monitored=False, data_since=None, data_reason=None)
+        update.send(EventType.LAPSED, f"{what} no longer applies", data, update.following(None, DECISION))
+    to_judge = tuple(replace(own, judged_data="", live=False) for own in instrument.reported)
+    update.change(monitored=False, reported=to_judge, data_since=None, data_reason=None)

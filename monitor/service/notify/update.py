@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
+from monitor.alerts.severity import tests_the_null
 from monitor.config.channels import Channel
-from monitor.records import Actor, Alert, EventType, Heard, Instrument, Row, Specification, Switch
-from monitor.service.notify.audience import MONITOR, Audience
+from monitor.records import Actor, Alert, EventType, Heard, Instrument, Row, Severity, Specification, Switch
+from monitor.service.notify.audience import MONITOR, SWITCH, Audience
 from monitor.store import instruments, trail
 from monitor.store.database import Session
 
@@ -60,20 +61,29 @@ class InstrumentUpdate:
     def view(self, channel: Channel) -> Heard:
         return self.audience.view(self.instrument.name, channel)
 
-    def following(self, rule: str | None) -> list[Channel]:
-        """The channels that want this rule's alerts, or with None, changes of model."""
+    def following(self, rule: str | None, severity: Severity) -> list[Channel]:
+        """The channels that want this rule's alerts, or with None, news of the model."""
         name, tags = self.instrument.name, self.instrument.tags
-        return [channel for channel in self.audience.config.channels if channel.wants(name, tags, rule)]
+        return [
+            channel for channel in self.audience.config.channels if channel.wants(name, tags, rule, severity)
+        ]
 
-    def firing(self, alert: Alert, more: Row, channels: Iterable[Channel] | None = None) -> None:
+    def firing(
+        self,
+        alert: Alert,
+        more: Row,
+        severity: Severity = "critical",
+        channels: Iterable[Channel] | None = None,
+    ) -> None:
         if channels is None:
-            channels = (own for own in self.following(alert.rule) if not self.view(own).knows(alert.id))
+            channels = (
+                own for own in self.following(alert.rule, severity) if not self.view(own).knows(alert.id)
+            )
         when = (
             f"has been firing since {alert.fired_on}" if more.get("latest") else f"fired on {alert.fired_on}"
         )
-        self.send(
-            EventType.FIRING, f"{alert.rule} {when}", {**_identity(alert), **alert.details, **more}, channels
-        )
+        data = {**_identity(alert), **alert.details, **more, "severity": severity}
+        self.send(EventType.FIRING, f"{_subject(alert)} {when}", data, channels)
 
     def resolved(self, alert: Alert, data: Row, channels: Iterable[Channel] | None = None) -> None:
         if channels is None:
@@ -82,7 +92,9 @@ class InstrumentUpdate:
 
     def switched(self, switch: Switch, data: Row, channels: Iterable[Channel] | None = None) -> None:
         if channels is None:
-            channels = (own for own in self.following(None) if self.view(own).var_model != switch.new_model)
+            channels = (
+                own for own in self.following(None, SWITCH) if self.view(own).var_model != switch.new_model
+            )
         headline = f"VaR model switched from {switch.old_model} to {switch.new_model} on {switch.switched_on}"
         if switch.old_model == switch.new_model:
             headline = f"the VaR model is {switch.new_model}"
@@ -97,8 +109,19 @@ class InstrumentUpdate:
 
 def resolution(alert: Alert, data: Row) -> tuple[str, Row]:
     """The headline and the data of the event that ends an alert."""
-    headline = f"{alert.rule} {'withdrawn' if alert.withdrawn else 'resolved'} on {data['as_of']}"
-    return headline, {**_identity(alert), **data}
+    what = (
+        "no longer calls for action"
+        if data.get("still_firing")
+        else "withdrawn"
+        if alert.withdrawn
+        else "resolved"
+    )
+    severity = "info" if tests_the_null(alert.rule) else "critical"
+    return f"{_subject(alert)} {what} on {data['as_of']}", {**_identity(alert), **data, "severity": severity}
+
+
+def _subject(alert: Alert) -> str:
+    return f"{alert.rule} of {alert.model}" if alert.is_of_reported else alert.rule
 
 
 def _identity(alert: Alert) -> Row:
@@ -108,4 +131,5 @@ def _identity(alert: Alert) -> Row:
         "fired_on": alert.fired_on.isoformat(),
         "replayed": alert.replayed,
         "withdrawn": alert.withdrawn,
+        "model": alert.model,
     }

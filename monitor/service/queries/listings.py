@@ -5,14 +5,26 @@ from contextlib import AbstractContextManager
 from datetime import datetime
 from typing import TypeVar, cast
 
-from monitor.records import AlertRow, AnyRow, Instrument, Row, Silence, StoredResult, SwitchRow
+from monitor.alerts.severity import severity, severity_now
+from monitor.records import (
+    AlertRow,
+    AnyRow,
+    ExceptionRow,
+    Instrument,
+    Row,
+    Silence,
+    Specification,
+    StoredResult,
+    SwitchRow,
+)
 from monitor.service.queries.spool import Spool, blank_row, spooled
-from monitor.store import alerts, cycles, instruments, outbox, results, trail
+from monitor.store import alerts, cycles, exceptions, instruments, outbox, results, trail
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database, Session
 from monitor.store.results import ResultFilter
 
 R = TypeVar("R", bound=AnyRow)
+_PAGE = 500
 
 
 def history(database: Database, wanted: ResultFilter) -> list[StoredResult]:
@@ -35,7 +47,30 @@ def long_history(database: Database, wanted: ResultFilter) -> AbstractContextMan
 def list_alerts(database: Database, wanted: AlertFilter) -> list[AlertRow]:
     with database.reading() as session:
         _must_exist(session, wanted.instruments)
-        return alerts.read(session, wanted)
+        return graded_alerts(session, wanted)
+
+
+def graded_alerts(session: Session, wanted: AlertFilter) -> list[AlertRow]:
+    """A firing alert has its severity of now. One that has ended has what it had when it fired, less the news."""
+    rows, current = alerts.read(session, wanted), dict[str, Specification]()
+    names = sorted({row["instrument"] for row in rows if not row["resolved_on"]})
+    for first in range(0, len(names), _PAGE):
+        page = instruments.load(session, names[first : first + _PAGE]).values()
+        firing = alerts.firing(session, [own.id for own in page])
+        current |= {alert.id: own.specification for own in page for alert in firing[own.id]}
+    for row in rows:
+        if specification := current.get(row["id"]):
+            row["severity"] = severity_now(row["rule"], row["replayed"], specification)
+        else:
+            null, model = (row["details"].get(key, "") for key in ("null", "new_model"))
+            row["severity"] = severity(row["rule"], null, model, is_news=False)
+    return rows
+
+
+def list_exceptions(database: Database, wanted: exceptions.ExceptionFilter) -> list[ExceptionRow]:
+    with database.reading() as session:
+        _must_exist(session, wanted.instruments)
+        return exceptions.read(session, wanted)
 
 
 def list_switches(database: Database, names: Sequence[str] = ()) -> list[SwitchRow]:

@@ -1,0 +1,21 @@
+"""How much an alert calls for a person."""
+
+from monitor import registry
+from monitor.records import Severity, Specification
+
+
+def tests_the_null(rule: str) -> bool:
+    return rule in registry.RULES and registry.load(registry.RULES[rule]).tests_the_null
+
+
+def severity(rule: str, null: str, var_model: str, is_news: bool) -> Severity:
+    """Real returns are rarely normal, so a rejection that another VaR model covers is no call to act."""
+    if not tests_the_null(rule) or var_model in (null, "normal"):
+        return "critical"
+    return "warning" if is_news else "info"
+
+
+def severity_now(rule: str, replayed: bool, specification: Specification) -> Severity:
+    """That of an alert which is firing."""
+    state, null = specification.state, specification.null
+    return severity(rule, null, state.var_model, not replayed and rule in state.ages) if state else "critical"

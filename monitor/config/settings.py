@@ -17,6 +17,7 @@ from monitor.config.schedule import Schedule
 from monitor.config.sources import EVERY, AnySource
 from monitor.config.web import WebSettings
 from monitor.errors import suggest
+from monitor.records import ReportedTerms
 
 
 class MethodSections(Section):
@@ -52,6 +53,11 @@ class Watched(MethodSections):
         return Method.model_construct(
             model=self.model, var=self.var, rules=self.rules, side=side, weights=weights
         )
+
+    def terms_of(self, reported: ReportedSettings, units: str | None) -> ReportedTerms:
+        """A VaR is in the units of the returns beside it, unless its source has units of its own."""
+        inherited = self.source.units if isinstance(self, InstrumentSettings) else None
+        return reported.terms((reported.source.units or inherited) == "fraction" and units != "own")
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from datetime import date, datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from pydantic import SecretStr
 
 from monitor.config.base import Text, short_hash
-from monitor.config.sources import FileOptions, Source
+from monitor.config.sources import EVERY, FileOptions, Source
 from monitor.records import Origin, Reading
 
 if TYPE_CHECKING:
@@ -41,6 +41,11 @@ class Feed(Source, ABC):
     def shared_key(self) -> Hashable | None:
         """Sources that give the same key are opened once for all of them."""
         return None
+
+    def for_symbol(self, symbol: str | None) -> Self:
+        """One of the series that a source for every series stands for."""
+        column = getattr(self, "column", None)
+        return self.model_copy(update={"column": None if column == EVERY else column, "symbol": symbol})
 
 
 class TableFeed(Feed, FileOptions):

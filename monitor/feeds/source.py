@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from monitor.config.settings import InstrumentSettings
-from monitor.config.sources import EVERY, FileOptions
+from monitor.config.sources import EVERY, FileOptions, Source
 from monitor.feeds.feed import Feed, TableFeed
 from monitor.feeds.files.read import Reader
 from monitor.feeds.returns import to_pull
@@ -32,8 +32,8 @@ class Opened:
     content: Reader | Reading | None
 
     @classmethod
-    def of(cls, entry: InstrumentSettings, start: date | None, now: datetime) -> "Opened":
-        return cls(feed_of(entry).open(start, now))
+    def of(cls, feed: Feed, start: date | None, now: datetime) -> "Opened":
+        return cls(feed.open(start, now))
 
     def members(self, entry: InstrumentSettings) -> list[InstrumentSettings]:
         """The instruments that an entry for every series stands for today."""
@@ -45,18 +45,20 @@ class Opened:
             entry.model_copy(
                 update={
                     "name": entry.name.replace("{}", symbol),
-                    "source": source.model_copy(update={"column": column, "symbol": symbol}),
+                    "source": source.for_symbol(symbol),
                 }
             )
             for symbol in self.content.chooser.symbols(column)
             if symbol not in source.skip
         ]
 
-    def pull(self, settings: InstrumentSettings) -> Pull | None:
-        source, content = settings.source, self.content
-        if isinstance(content, Reader):
+    def reading(self, source: Source) -> Reading | None:
+        if isinstance(self.content, Reader):
             assert isinstance(source, FileOptions)
-            return to_pull(
-                content.read(source, needs_dates=True), source, content.table.name, settings.exclude
-            )
-        return None if content is None else to_pull(content, source, source.type, settings.exclude)
+            return self.content.read(source, needs_dates=True)
+        return self.content
+
+    def pull(self, settings: InstrumentSettings) -> Pull | None:
+        source, reading = settings.source, self.reading(settings.source)
+        place = self.content.table.name if isinstance(self.content, Reader) else source.type
+        return None if reading is None else to_pull(reading, source, place, settings.exclude)

@@ -6,6 +6,7 @@ from monitor.service.cycle import data_rule
 from monitor.service.cycle.batch import Batch
 from monitor.service.cycle.job import Job, Outcome
 from monitor.service.cycle.replay import replay
+from monitor.service.cycle.reported.judge import judge_reported
 from monitor.service.cycle.test import Correction
 from monitor.service.notify.audience import Audience
 from monitor.service.notify.reconcile import close_all, reconcile
@@ -24,6 +25,9 @@ def conclude(batch: Batch) -> None:
             if update.instrument.specification.pending and name not in batch.unfinished:
                 with batch.isolated(name), update.savepoint():
                     replay(update, batch.settings[name], Correction(), finish=True)
+            if update.instrument.reported:
+                with batch.isolated(name, stops=False), update.savepoint():
+                    judge_reported(update, batch.settings[name].method, job.notify)
         latest = results.latest(session, [update.instrument for update in updates.values()])
         firing = alerts.firing(session, [update.instrument.id for update in updates.values()])
         for name, update in updates.items():

@@ -1,6 +1,5 @@
 """The `data` rule: it goes by the clock and the feed, so it is never replayed."""
 
-import hashlib
 from dataclasses import replace
 from datetime import date
 
@@ -8,7 +7,7 @@ import structlog
 
 from monitor.alerts.messages import STATUS_NOTES
 from monitor.config.settings import Watched
-from monitor.records import Alert, Instrument, StoredResult
+from monitor.records import Alert, Instrument, StoredResult, alert_id
 from monitor.registry import DATA_RULE
 from monitor.service.analysis.lateness import lateness
 from monitor.service.cycle.batch import Batch
@@ -33,6 +32,8 @@ def watch_data(batch: Batch, update: InstrumentUpdate, latest: StoredResult | No
         # A run for an earlier date must not resolve what the clock has fired.
         as_of = job.as_of and max(job.as_of, instrument.data_since or job.as_of)
         late = lateness(instrument.last_date, settings, job.clock(), as_of)
+        update.change(late=late)
+        late = late or _late_report(instrument, settings)
         untested = failure if name in batch.held else untested
         failure = None if name in batch.held else failure
         _step(update, _trouble(update.instrument, settings, failure, untested, late), job.today)
@@ -41,6 +42,8 @@ def watch_data(batch: Batch, update: InstrumentUpdate, latest: StoredResult | No
 def _untested(instrument: Instrument, settings: Watched, latest: StoredResult | None) -> str | None:
     if instrument.last_date is None:
         return "the series is empty: its source has no finished day; check the source"
+    if latest is None and instrument.reported:
+        return None  # its reported VaR is watched while our models wait for their first window
     if latest is None:
         held = (
             f"returns from {instrument.first_return} to {instrument.last_date}"
@@ -53,6 +56,14 @@ def _untested(instrument: Instrument, settings: Watched, latest: StoredResult | 
         )
     if latest["status"] != "ok":
         return f"{latest['as_of']} could not be tested: {STATUS_NOTES[latest['status']]}; check the data"
+    return None
+
+
+def _late_report(instrument: Instrument, settings: Watched) -> str | None:
+    tolerance = settings.rules.data.late_after
+    for own in instrument.reported if tolerance is not False else ():
+        if (behind := own.status.get("days_behind", 0)) > tolerance:
+            return f"{own.terms.model} is late: it has no VaR for the last {behind} days of P&L"
     return None
 
 
@@ -73,7 +84,7 @@ def _step(update: InstrumentUpdate, reason: str | None, today: date) -> None:
     since = instrument.data_since
     if reason and not since:
         earlier = len(alerts.read(session, alerts.AlertFilter([instrument.name], DATA_RULE)))
-        identity = hashlib.sha256(f"{instrument.name}\ndata\n{earlier}".encode()).hexdigest()[:12]
+        identity = alert_id(instrument.name, DATA_RULE, earlier)
         last = instrument.last_date and instrument.last_date.isoformat()
         details = {"as_of": str(today), "last_date": last, "reason": reason}
         update.firing(

@@ -54,7 +54,7 @@ def pull_instruments(job: Job, known: Mapping[str, Known]) -> Iterator[Pulled]:
 
     def open_source(group: list[InstrumentSettings]) -> Opened:
         return Opened.of(
-            group[0], _start(job, group[0], by_entry.get(group[0].key, {}).values()), job.clock()
+            feed_of(group[0]), _start(job, group[0], by_entry.get(group[0].key, {}).values()), job.clock()
         )
 
     with threads(AT_ONCE) as pool:

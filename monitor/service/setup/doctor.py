@@ -7,11 +7,14 @@ import numpy as np
 
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
-from monitor.records import Row
+from monitor.records import Pull, Row
 from monitor.service.analysis.lateness import lateness
+from monitor.service.analysis.reported import reported_outcomes, scale_warning
 from monitor.service.analysis.suspect_data import dated_suspects
 from monitor.service.analysis.windows import window_starts
+from monitor.service.analysis.workers import threads
 from monitor.service.cycle.job import Job
+from monitor.service.cycle.reported.pull import PulledReport, ReportedSources
 from monitor.service.cycle.sources import Pulled, pull_instruments
 from monitor.store.database import Database
 from monitor.store.migrate import health
@@ -37,9 +40,15 @@ def examine(config: Config) -> Iterator[Row]:
         except MonitorError as error:
             yield _finding("database", "problem", str(error))
         names = set()
-        for pulled in pull_instruments(job, {}):
-            names.add(pulled.settings.name)
-            yield _finding(f"source of {pulled.settings.name}", *_judge_source(job, pulled))
+        with threads(1) as executor:
+            sources = ReportedSources(job, executor)
+            for pulled in pull_instruments(job, {}):
+                names.add(name := pulled.settings.name)
+                yield _finding(f"source of {name}", *_judge_source(job, pulled))
+                for report in sources.pull(pulled.settings):
+                    yield _finding(
+                        f"reported VaR {report.settings.name} of {name}", *_judge_report(pulled, report)
+                    )
     for portfolio in config.portfolios:
         lacking = sorted(portfolio.weights.keys() - names)
         verdict = (
@@ -61,10 +70,33 @@ def _finding(subject: str, state: str, detail: str) -> Row:
     return {"check": subject, "state": state, "detail": detail}
 
 
+def _problem(error: Exception) -> tuple[str, str]:
+    return "problem", str(error) if isinstance(error, MonitorError) else f"unexpected {type(error).__name__}"
+
+
+def _judge_report(pulled: Pulled, report: PulledReport) -> tuple[str, str]:
+    (settings, values), pull = report, pulled.pull
+    if isinstance(values, Exception):
+        return _problem(values)
+    if values is None:
+        return "problem", "the series is empty; check the source"
+    span = f"{len(values)} values from {values.dates[0]} to {values.dates[-1]}"
+    if isinstance(pull, Pull):
+        terms = pulled.settings.terms_of(settings, pull.units)
+        outcomes = reported_outcomes(values, terms, pull.observations, pull.kind, pulled.settings.method.sign)
+        if (
+            warning := scale_warning(outcomes)
+            if len(outcomes)
+            else "no day has both a P&L and a VaR; check the dates"
+        ):
+            return "warning", f"{span}; {warning}"
+    return "ok", span
+
+
 def _judge_source(job: Job, pulled: Pulled) -> tuple[str, str]:
     settings, pull = pulled.settings, pulled.pull
     if isinstance(pull, Exception):
-        return "problem", str(pull) if isinstance(pull, MonitorError) else f"unexpected {type(pull).__name__}"
+        return _problem(pull)
     if pull is None or not len(seen := pull.observations.with_returns()):
         return "problem", "the series is empty; check the source"
     span, window = f"{len(seen)} returns from {seen.dates[0]} to {seen.dates[-1]}", settings.model.window

@@ -13,7 +13,7 @@ from monitor.config.explain import validated
 from monitor.config.settings import InstrumentSettings
 from monitor.config.sources import FileOptions, is_url
 from monitor.errors import InputError
-from monitor.feeds.source import Opened
+from monitor.feeds.source import Opened, feed_of
 
 _PLACEHOLDER = '# [[instruments]]\n# name = "HSI"\n# source = { type = "file", path = "hsi.csv" }\n'
 
@@ -51,7 +51,7 @@ def _seen_from(config: Path, file: str) -> str:
 
 
 def _try_out(entry: InstrumentSettings) -> None:
-    opened = Opened.of(entry, None, datetime.now(UTC))
+    opened = Opened.of(feed_of(entry), None, datetime.now(UTC))
     for settings in opened.members(entry)[:1] if entry.source.is_many else [entry]:
         opened.pull(settings)
 

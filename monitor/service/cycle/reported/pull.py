@@ -1,0 +1,68 @@
+"""Read the sources of reported VaRs."""
+
+from collections.abc import Hashable
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.config.reported import ReportedSettings
+from monitor.config.settings import InstrumentSettings, Watched
+from monitor.config.sources import EVERY, Source
+from monitor.errors import InputError, MonitorError
+from monitor.feeds.feed import Feed
+from monitor.feeds.reported import as_amounts, reported_values
+from monitor.feeds.source import Opened
+from monitor.records import Reading, ReportedValues
+from monitor.service.analysis.workers import Stopped, in_order
+from monitor.service.cycle.job import Job
+
+_KEPT_OPEN = 8
+
+
+class PulledReport(NamedTuple):
+    settings: ReportedSettings
+    values: ReportedValues | Exception | None
+    """None where the source has nothing for it, which is no failure."""
+
+
+@dataclass
+class ReportedSources:
+    """Instruments that follow each other, and take their VaR from one source, open it once."""
+
+    job: Job
+    executor: Executor
+    _opened: dict[Hashable, Future[Opened]] = field(default_factory=dict)
+
+    def pull(self, watched: Watched) -> list[PulledReport]:
+        symbol = getattr(watched.source, "symbol", None) if isinstance(watched, InstrumentSettings) else None
+        return [PulledReport(own, self._attempt(own, symbol)) for own in watched.reported]
+
+    def _attempt(self, settings: ReportedSettings, symbol: str | None) -> ReportedValues | Exception | None:
+        if settings.source.is_many and symbol in (None, EVERY):
+            return None  # the instrument is not in its own source today
+        try:
+            var, *es = (self._read(own, symbol) for own in settings.sources)
+            values = var and reported_values(var, *es)
+        except Stopped:
+            raise
+        except MonitorError as error:
+            return InputError(f'its reported VaR "{settings.name}": {error}')
+        except Exception as error:
+            return error
+        return (values and values[values.dates <= np.datetime64(self.job.last_day)]) or None
+
+    def _read(self, source: Source, symbol: str | None) -> Reading | None:
+        assert isinstance(source, Feed)
+        key, feed = source.shared_key or id(source), as_amounts(source)
+        if key not in self._opened:
+            if len(self._opened) >= _KEPT_OPEN:
+                del self._opened[next(iter(self._opened))]
+            ((_, self._opened[key]),) = in_order(
+                lambda own: self.executor.submit(Opened.of, own, None, self.job.clock()),
+                [feed],
+                1,
+                self.job.stopping,
+            )
+        return self._opened[key].result().reading(feed.for_symbol(symbol) if source.is_many else feed)

@@ -9,11 +9,13 @@ import pandas as pd
 from monitor.api.frames import as_date, backtest_frame, result_frame, with_timestamps
 from monitor.api.returns import with_units
 from monitor.errors import InputError, suggest
+from monitor.records import ExceptionRow
 from monitor.registry import RULE_NAMES
 from monitor.service.connect import existing
 from monitor.service.queries import inputs, listings
 from monitor.service.queries.backtests import backtests
 from monitor.store.alerts import AlertFilter
+from monitor.store.exceptions import ExceptionFilter
 from monitor.store.results import Editions, ResultFilter, Verdict
 
 Names = str | Sequence[str] | None
@@ -90,6 +92,15 @@ class History:
             return backtest_frame(
                 backtests(database, instrument, as_date(start, "start"), as_date(end, "end"), against)
             )
+
+    def exceptions(
+        self, instrument: Names = None, start: date | str | None = None, end: date | str | None = None
+    ) -> pd.DataFrame:
+        """Each loss above the active VaR or a reported one, with its explanation, oldest first."""
+        wanted = ExceptionFilter(_names(instrument), as_date(start, "start"), as_date(end, "end"))
+        with existing(self._url) as database:
+            rows = listings.list_exceptions(database, wanted)
+        return with_timestamps(pd.DataFrame(rows, columns=list(ExceptionRow.__annotations__)), "date")
 
     def revisions(self, instrument: str) -> pd.DataFrame:
         """The stored days that were later revised, came late or were withdrawn, with old and new figures."""

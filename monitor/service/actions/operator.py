@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from monitor.alerts.phrases import listed
 from monitor.config.channels import Channel
 from monitor.config.method import Method
 from monitor.config.schedule import parse_duration
@@ -22,7 +23,7 @@ from monitor.service.notify.retirement import retire
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.service.ownership import owner_of
 from monitor.service.specification import method_of
-from monitor.store import alerts, instruments, outbox, results, trail
+from monitor.store import alerts, exceptions, instruments, outbox, results, trail
 from monitor.store.database import Database
 from monitor.store.locks import try_lock
 from monitor.store.outbox import State
@@ -50,6 +51,25 @@ class Actions:
             alerts.acknowledge(session, found["id"], self.actor)
             trail.add(session, self.actor, "ack", found["instrument"], f"{found['rule']} alert {found['id']}")
         return f"Acknowledged the {found['rule']} alert of {found['instrument']}."
+
+    def explain(self, names: Sequence[str], day: date) -> str:
+        """The exceptions of that day: these instruments', or with no names, all that have no explanation yet."""
+        self._needs_reason()
+        with self.database.writing() as session:
+            wanted = exceptions.ExceptionFilter(names, day, day, explained=None if names else False)
+            found = dict.fromkeys(row["instrument"] for row in exceptions.read(session, wanted))
+            for name in names or ["any instrument"] * (not found):
+                if name not in found:
+                    what = (
+                        f'no exception of "{instruments.find(session, name).name}"'
+                        if names
+                        else "no unexplained exception"
+                    )
+                    raise NotFoundError(f"there is {what} on {day}; see `garch-monitor exceptions`")
+            for instrument in instruments.load(session, found).values():
+                exceptions.explain(session, instrument.id, day, self.actor)
+                trail.add(session, self.actor, "explain", instrument.name, f"the exception of {day}")
+        return f"Explained the exception of {day} on {listed(list(found))}."
 
     def silence(self, name: str | None, rule: str | None, until: str) -> str:
         self._needs_reason()
@@ -182,6 +202,7 @@ class Actions:
             "rule": "test",
             "as_of": str(self.actor.at.date()),
             "reason": "a test",
+            "severity": "info",
             "summary": text,
         }
         rows: list[Row] = []

@@ -22,6 +22,8 @@ from monitor.records import (
 )
 from monitor.service.queries import status
 from monitor.service.queries.backtests import backtests
+from monitor.service.queries.inputs import revisions_within
+from monitor.service.queries.listings import graded_alerts
 from monitor.service.specification import method_of
 from monitor.store import alerts, instruments, observations, results
 from monitor.store.alerts import AlertFilter
@@ -65,8 +67,8 @@ def instrument_history(
         method, switches = method_of(session, instrument), alerts.read_switches(session, [name])
         rows = results.read(session, ResultFilter([name], start, end, "published"))
         seen = observations.between(session, instrument.id, first).with_returns()
-        found = alerts.read(session, AlertFilter([name], start=start, end=end))
-        revisions = observations.read_revisions(session, instrument.id, first, last)
+        found = graded_alerts(session, AlertFilter([name], start=start, end=end))
+        revisions = revisions_within(session, instrument, first, last)
         switched = alerts.published_switches(session, name)
         (now,) = status.status_rows(session, [instrument])
 

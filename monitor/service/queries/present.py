@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from monitor.alerts.messages import FLAG_NOTES, GUARD_NOTES
-from monitor.records import Instrument, Row, StoredResult, figure, in_money
+from monitor.records import ExceptionRow, Instrument, Row, StoredResult, figure, in_money
 from monitor.service.notify.switching import is_being_replayed
-from monitor.store import alerts, results
+from monitor.store import alerts, exceptions, results
 from monitor.store.alerts import Firing
 from monitor.store.database import Session
 
@@ -55,11 +55,13 @@ class Present:
     forecast: Forecast | None
     """The latest edition of the last result, under the active model and for the position now in force."""
     firing: Sequence[Firing]
+    exceptions: Sequence[ExceptionRow]
+    """Those of its latest day."""
 
     @property
     def since(self) -> dict[str, date]:
-        """The day on which each firing rule fired."""
-        return {own.rule: own.fired_on for own in self.firing}
+        """The day on which each firing rule fired. If it fires for several VaRs, the first."""
+        return {own.rule: own.fired_on for own in reversed(self.firing)}
 
     @property
     def unusable(self) -> str | None:
@@ -76,7 +78,8 @@ class Present:
 
 
 def presents(session: Session, chosen: Sequence[Instrument]) -> list[Present]:
-    latest, firing = results.latest(session, chosen), alerts.firing(session, [own.id for own in chosen])
+    latest, ids = results.latest(session, chosen), [own.id for own in chosen]
+    firing, passed = alerts.firing(session, ids), exceptions.on_the_latest_day(session, ids)
 
     def forecast(instrument: Instrument) -> Forecast | None:
         result, state = latest.get(instrument.name), instrument.specification.state
@@ -86,4 +89,4 @@ def presents(session: Session, chosen: Sequence[Instrument]) -> list[Present]:
             else None
         )
 
-    return [Present(own, forecast(own), firing[own.id]) for own in chosen]
+    return [Present(own, forecast(own), firing[own.id], passed[own.name]) for own in chosen]

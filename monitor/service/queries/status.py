@@ -6,6 +6,7 @@ from typing import cast, get_args
 from monitor.config.settings import Config
 from monitor.records import Instrument, Row, State, StatusRow
 from monitor.service.connect import NothingStoredError, existing
+from monitor.service.queries import attention
 from monitor.service.queries.listings import same_keys
 from monitor.service.queries.present import Present, presents
 from monitor.store import instruments
@@ -36,6 +37,12 @@ def status_of(config: Config) -> list[StatusRow]:
     seen = {row["instrument"] for row in rows}
     blank: Row = dict.fromkeys(StatusRow.__annotations__)
     blank |= {"state": "problem", "firing": [], "flags": [], "problem": _NOT_RUN, "unusable": _NOT_RUN}
+    blank |= {
+        "attention": True,
+        "attention_reason": f"no usable VaR: {_NOT_RUN}",
+        "covered": [],
+        "reported": [],
+    }
     names = [
         own.name for own in (*config.instruments, *config.portfolios) if "{}" not in own.name or not rows
     ]
@@ -55,6 +62,7 @@ def _status(present: Present) -> StatusRow:
     troubled = instrument.problem or (instrument.data_since and unseen)
     levels = [float(f"0.{name[4:]}") for name in figures if name.startswith("var_") and name[4:].isdigit()]
     conditions = troubled, instrument.announced.get("proposed"), unseen, firing, True
+    reasons = list(attention.reasons(present))
     row: StatusRow = {
         "instrument": instrument.name,
         "state": next(name for name, holds in zip(STATES, conditions, strict=True) if holds),
@@ -62,7 +70,7 @@ def _status(present: Present) -> StatusRow:
         "var_model": forecast.model if forecast else None,
         "firing": sorted(firing),
         "since": min(firing.values(), default=None),
-        "latest_alert": max(firing.values(), default=None),
+        "latest_alert": max((own.fired_on for own in present.firing), default=None),
         "zone": state.zone if state else None,
         "exceptions": len(state.exceptions) if state else None,
         "level": 0.99 if 0.99 in levels else max(levels, default=None),
@@ -84,5 +92,12 @@ def _status(present: Present) -> StatusRow:
         "problem": instrument.problem,
         "data_reason": instrument.data_reason,
         "unusable": present.unusable,
+        "attention": bool(reasons),
+        "attention_reason": "; ".join(reasons) or None,
+        "covered": attention.covered(present),
+        "reported": [
+            {key: value for key, value in own.status.items() if key != "is_scaled"}
+            for own in instrument.reported
+        ],
     }
     return cast(StatusRow, {**row, **figures, **(forecast.money if forecast else {})})

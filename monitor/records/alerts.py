@@ -97,6 +97,10 @@ class SwitchRow(TypedDict):
     correction: bool
 
 
+WHOLE_BOOK = ""
+"""The instrument of an event that is about many. No real one has this name."""
+
+
 class EventType(StrEnum):
     FIRING = "alert.firing"
     RESOLVED = "alert.resolved"

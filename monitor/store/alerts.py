@@ -92,6 +92,17 @@ def of_model(session: Session, instrument: Instrument, model: str) -> list[Alert
     return [Alert(*row) for row in session.execute(query.order_by(*alerts.c["superseded", "fired_on", "id"]))]
 
 
+def changed_since(session: Session, day: date) -> list[tuple[str, Alert]]:
+    """The alerts that fired or ended on that day or later, each with its instrument's name."""
+    query = (
+        select(instruments.c.name, *_ALERT)
+        .join_from(alerts, instruments)
+        .order_by(*alerts.c["fired_on", "rule"])
+    )
+    rows = session.execute(query.where(_CURRENT, (alerts.c.fired_on >= day) | (alerts.c.resolved_on >= day)))
+    return [(name, Alert(*row)) for name, *row in rows]
+
+
 class Firing(NamedTuple):
     id: str
     rule: str
@@ -183,10 +194,14 @@ def switch(session: Session, instrument: Instrument, change: Switch) -> None:
     session.execute(insert(switches), {"specification_id": instrument.specification.id, **asdict(change)})
 
 
-def read_switches(session: Session, names: Sequence[str] = ()) -> list[SwitchRow]:
+def read_switches(session: Session, names: Sequence[str] = (), start: date = date.min) -> list[SwitchRow]:
     """Those of the specifications in force, oldest first."""
     query = select(instruments.c.name.label("instrument"), *list(switches.c)[2:])
-    query = query.join_from(instruments, specifications, IN_FORCE).join(switches)
+    query = (
+        query.join_from(instruments, specifications, IN_FORCE)
+        .join(switches)
+        .where(switches.c.switched_on >= start)
+    )
     if names:
         query = query.where(instruments.c.name.in_(names))
     rows = session.execute(query.order_by(switches.c.switched_on, instruments.c.name, switches.c.id))

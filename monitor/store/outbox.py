@@ -37,6 +37,10 @@ def enqueue(session: Session, event: Event, channels: Iterable[str]) -> None:
         session.execute(insert(deliveries), rows)
 
 
+def has_event(session: Session, event_id: str) -> bool:
+    return session.scalar(select(events.c.id).where(events.c.id == event_id)) is not None
+
+
 def waiting(
     session: Session, channel: str, owner: str | None, state: State = State.PENDING
 ) -> list[Delivery]:

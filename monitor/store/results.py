@@ -181,10 +181,14 @@ def _conditions(wanted: ResultFilter, instrument_id: int, in_force: bool) -> Ite
     if wanted.editions == "published":
         yield results.c.edition == 0
     elif wanted.editions == "latest":
-        yield results.c.status != WITHDRAWN
-        later = results.alias()
-        same = (later.c.specification_id == results.c.specification_id) & (later.c.as_of == results.c.as_of)
-        yield ~exists().where(same, later.c.edition > results.c.edition)
+        yield from is_latest()
+
+
+def is_latest() -> Iterator[ColumnElement[bool]]:
+    yield results.c.status != WITHDRAWN
+    later = results.alias()
+    same = (later.c.specification_id == results.c.specification_id) & (later.c.as_of == results.c.as_of)
+    yield ~exists().where(same, later.c.edition > results.c.edition)
 
 
 def _with_forecasts(session: Session, query: Select[Any]) -> Iterator[Row]:

@@ -50,7 +50,7 @@ class AppriseChannel(Channel):
 
         service: Any = apprise.Apprise.instantiate(self.url.get_secret_value())
         title, body = compose(events, service.body_maxlen)
-        bad = any(event.type in (EventType.FIRING, EventType.PROPOSED) for event in events)
+        bad = any(event.type in (EventType.FIRING, EventType.PROPOSED, EventType.MARKET) for event in events)
         kind = "warning" if bad else "success" if events[0].type == EventType.RESOLVED else "info"
         if "mailto" not in service.schemas():
             # Several chat services notify whoever follows an @, or read a link out of brackets, whatever the format.

@@ -16,7 +16,7 @@ class LogChannel(Channel):
     def send(self, events: Sequence[Event]) -> None:
         (event,) = events
         data, log = event.data, structlog.get_logger()
-        fields = {name: data[name] for name in ("instrument", "rule", "as_of", "reason")}
+        fields = {name: data[name] for name in ("instrument", "rule", "as_of", "reason") if data[name]}
         if data.get("kn") is not None:
             if "K_n" not in data["reason"]:
                 fields |= {

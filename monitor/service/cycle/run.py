@@ -26,6 +26,7 @@ from monitor.service.cycle.record import record
 from monitor.service.cycle.replay import replay
 from monitor.service.cycle.test import Tested, test
 from monitor.service.notify.audience import notice_restore
+from monitor.service.notify.market import announce_market_events
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import cycles
 from monitor.store.locks import try_lock
@@ -48,6 +49,9 @@ def run_cycle(job: Job) -> Outcome:
                             outcome.results += _judge_and_record(update, batch.settings[name], tested[name])
             conclude(batch)
         retire_the_rest(job, outcome)
+        if job.notify:
+            with job.database.writing() as session:
+                announce_market_events(session, job.config, job.owner, job.clock())
     return outcome
 
 

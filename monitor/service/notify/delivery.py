@@ -13,7 +13,7 @@ import structlog
 
 from monitor.config.channels import Channel
 from monitor.errors import SendError
-from monitor.records import Delivery, Event, Heard
+from monitor.records import WHOLE_BOOK, Delivery, Event, Heard
 from monitor.service.analysis.workers import in_order, threads
 from monitor.service.notify.audience import notice_restore
 from monitor.service.notify.silences import apply_silences
@@ -144,7 +144,8 @@ def _note_heard(
     )
     for own in message:
         key = own.event.data["instrument"], channel.name
-        views[key] = step(views.get(key) or stored.get(key) or Heard(address=channel.address), own.event)
+        if key[0] != WHOLE_BOOK:
+            views[key] = step(views.get(key) or stored.get(key) or Heard(address=channel.address), own.event)
     heard.save(session, views)
 
 
@@ -156,7 +157,7 @@ def _messages(channel: Channel, waiting: list[Delivery]) -> Iterator[list[Delive
     if not channel.is_for_people:
         turn = {name: queue[0].attempts for name, queue in queues.items()}
         yield from ([own] for own in sorted(waiting, key=lambda own: turn[own.event.data["instrument"]]))
-    elif len(queues) > getattr(channel, "digest_above", 0):
+    elif WHOLE_BOOK in queues or len(queues) > getattr(channel, "digest_above", 0):
         yield waiting
     else:
         yield from sorted(queues.values(), key=lambda queue: queue[0].attempts)

@@ -38,7 +38,11 @@ def _changes(session: Session, channel: Channel, owner: str | None, now: datetim
             changes[unheard.pop(alert)] = State.DROPPED
             if not _may_have_heard(session, channel, own):
                 changes[own.id] = State.DROPPED
-        elif kind == EventType.SWITCHED and channel.is_for_people and _is_covered(own, silences):
+        elif (
+            kind in (EventType.SWITCHED, EventType.MARKET)
+            and channel.is_for_people
+            and _is_covered(own, silences)
+        ):
             changes[own.id] = State.DROPPED
     return changes
 

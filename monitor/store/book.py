@@ -1,0 +1,97 @@
+"""Figures across all monitored instruments, day by day."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Select, case, func, select
+
+from monitor.records import Row
+from monitor.store.database import Session
+from monitor.store.exceptions import IS_ACTIVE
+from monitor.store.results import is_latest
+from monitor.store.schema import IN_FORCE, exceptions, instruments, results, specifications
+
+_BOOK = instruments.join(specifications, IN_FORCE)
+
+
+class Counts(NamedTuple):
+    """Of the instruments that share their settings, on one day."""
+
+    fingerprint: str
+    date: date
+    compared: int
+    """Those with a result, and one before it whose forecast this day tested."""
+    tested: int
+    rejected: int
+
+
+def _ours(owner: str | None) -> ColumnElement[bool]:
+    return instruments.c.monitored & (instruments.c.owner == owner) if owner else instruments.c.monitored
+
+
+def last_day(session: Session, owner: str | None = None) -> date | None:
+    query = select(func.max(specifications.c.judged_through)).select_from(_BOOK).where(_ours(owner))
+    day: date | None = session.scalar(query)
+    return day
+
+
+def settings(session: Session) -> dict[str, Row]:
+    """Those in force, by fingerprint."""
+    one_of_each = (
+        select(func.min(specifications.c.id)).select_from(_BOOK).group_by(specifications.c.fingerprint)
+    )
+    query = select(*specifications.c["fingerprint", "settings"]).where(
+        specifications.c.id.in_(one_of_each.correlate(None))
+    )
+    return {fingerprint: own for fingerprint, own in session.execute(query)}  # noqa: C416 (dict() takes it for a mapping)
+
+
+def _results(start: date, end: date, owner: str | None, *columns: Any) -> Select[*tuple[Any, ...]]:
+    query = select(*columns).select_from(
+        _BOOK.join(results, results.c.specification_id == specifications.c.id)
+    )
+    return query.where(_ours(owner), results.c.as_of.between(start, end), *is_latest())
+
+
+def counts(session: Session, start: date, end: date, owner: str | None = None) -> list[Counts]:
+    before, key = results.alias(), (specifications.c.fingerprint, results.c.as_of)
+    first = (
+        select(func.min(before.c.as_of))
+        .where(before.c.specification_id == specifications.c.id)
+        .scalar_subquery()
+    )
+    holds = results.c.as_of > first, results.c.status == "ok", results.c.rejected
+    query = _results(start, end, owner, *key, *(func.count(case((own, 1))) for own in holds))
+    return [Counts(*row) for row in session.execute(query.group_by(*key))]
+
+
+def verdicts(
+    session: Session, names: Sequence[str], start: date, end: date
+) -> dict[tuple[str, date], bool | None]:
+    """Whether K_n rejected, by instrument and day."""
+    query = _results(start, end, None, instruments.c.name, results.c.as_of, results.c.rejected)
+    return {
+        (name, day): rejected
+        for name, day, rejected in session.execute(query.where(instruments.c.name.in_(names)))
+    }
+
+
+def breached(
+    session: Session, start: date, end: date, owner: str | None = None
+) -> defaultdict[date, list[str]]:
+    """The instruments whose loss passed the active VaR, by day and in order of name."""
+    query = select(exceptions.c.date, instruments.c.name).join_from(exceptions, instruments)
+    found = defaultdict(list)
+    for day, name in sorted(
+        session.execute(query.where(_ours(owner), IS_ACTIVE, exceptions.c.date.between(start, end)))
+    ):
+        found[day].append(name)
+    return found
+
+
+def live_days(session: Session, start: date, owner: str) -> set[date]:
+    """Those with an exception that was found as a new day came, and not in a replay."""
+    query = select(exceptions.c.date).join_from(exceptions, instruments).distinct()
+    return set(session.scalars(query.where(_ours(owner), exceptions.c.date >= start, ~exceptions.c.replayed)))

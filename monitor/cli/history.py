@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from monitor.cli.shared.columns import test_columns, var_columns
+from monitor.cli.shared.columns import var_columns
 from monitor.cli.shared.database import opened
 from monitor.cli.shared.options import ConfigFile, End, Format, Names, RuleName, Start, check_period
-from monitor.cli.shared.output import Layout, Row, emit, written_to
+from monitor.cli.shared.output import Layout, Row, emit, fixed, written_to
 
 if TYPE_CHECKING:
     from monitor.store.results import ResultFilter
@@ -62,13 +62,18 @@ def history(
 
 
 def _layout(wanted: "ResultFilter", samples: Sequence[Row]) -> Layout:
+    from monitor.alerts.phrases import p_text
+
     return {
         **({} if len(wanted.instruments) == 1 else {"Instrument": "instrument"}),
         **({"Specification": "specification", "Edition": "edition"} if wanted.editions == "all" else {}),
         "As of": "as_of",
         "n": "n",
         "Verdict": verdict,
-        **test_columns(),
+        "K_n": fixed("kn"),
+        "Critical": fixed("critical_value"),
+        "p": p_text,
+        "JB p": lambda row: p_text(row, "jb_p_value"),
         **var_columns(samples),
         "Flags": "flags",
     }

@@ -1,12 +1,21 @@
 """The `status` command."""
 
-from monitor.cli.shared.columns import test_columns, var_columns
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING
+
+from monitor.cli.shared.columns import var_columns
 from monitor.cli.shared.options import ConfigFile, Format, Output
-from monitor.cli.shared.output import Layout, emit, say, table
+from monitor.cli.shared.output import Layout, Row, emit, fixed, say, table
+
+if TYPE_CHECKING:
+    from monitor.service.queries.morning import Item, Morning
+
+_MOST_LINES = 30
 
 
 def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
-    """Show the current state of each instrument: its verdict, its alerts and its VaR model.
+    """Show what needs attention and what the last session changed, and then the state of each instrument.
 
     \b
     Examples:
@@ -14,32 +23,103 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
       garch-monitor status --format json
     """
     from monitor.config.load import load_config
-    from monitor.service.queries.status import status_of
+    from monitor.service.connect import NothingStoredError, existing
+    from monitor.service.queries import status
+    from monitor.service.queries.morning import morning
 
-    rows = status_of(load_config(config, pulling=False, sending=False))
+    settings, database = load_config(config, pulling=False, sending=False), None
+    with ExitStack() as stack:
+        with suppress(NothingStoredError):
+            database = stack.enter_context(existing(settings.database.get_secret_value()))
+        rows = status.with_unseen(settings, status.status(database) if database else [])
+        news = morning(database, rows) if form == Format.TABLE else None
 
     def show() -> None:
-        layout: Layout = {
-            "Instrument": "instrument",
-            "State": lambda row: (
-                row["state"].upper() if row["state"] in ("problem", "proposed", "firing") else row["state"]
-            ),
-            "As of": "as_of",
-            **test_columns(),
-            **var_columns(rows),
-            "Firing": "firing",
-            "Since": "since",
-        }
-        table(rows, layout)
-        if problems := [
-            f"{row['instrument']}: {text}" for row in rows if (text := row["problem"] or row["data_reason"])
-        ]:
-            say("", *problems)
-        for row in rows:
-            if row["as_of"] and row["unusable"] not in (None, row["problem"]):
-                say(f"{row['instrument']}: do not use its VaR: {row['unusable']}")
-            if row.get("pinned") or row.get("proposed"):
-                waiting = f"a switch to {row['proposed']} waits for `garch-monitor model approve`"
-                say(f"{row['instrument']}: " + (f"pinned to {row['pinned']}" if row["pinned"] else waiting))
+        assert news is not None
+        _show_news(news)
+        _show_instruments(rows)
 
     emit(rows, form, show)
+
+
+def _lines(items: Sequence["Item"]) -> list[str]:
+    rest = [f"  ... and {len(items) - _MOST_LINES:,} more"] if items[_MOST_LINES:] else []
+    return [f"  {name}: {text}" for name, text in items[:_MOST_LINES]] + rest
+
+
+def _show_news(news: "Morning") -> None:
+    from monitor.alerts.phrases import listed
+    from monitor.service.book_days import market_headline
+
+    say(f"Need attention: {news.needing:,} of {news.total:,}" if news.needing else "Nothing needs attention.")
+    if news.market and news.unexplained:
+        say(
+            f"  {market_headline(news.market)}.",
+            f"    Not explained yet: {listed(news.unexplained, 20)}.",
+            f"    To explain them all: garch-monitor exceptions --explain {news.day} --reason TEXT",
+        )
+    say(*_lines(news.attention), "")
+    if news.market or news.changes:
+        market = [f"  {market_headline(news.market)}."] if news.market else []
+        say(f"Changed in the last session, {news.day}:", *market, *_lines(news.changes), "")
+    elif news.day:
+        say(f"The last session, {news.day}, brought no exception, alert or switch.", "")
+
+
+def _state(row: Row) -> str:
+    if row["attention"]:
+        return "ATTENTION"
+    return "covered" if row["state"] == "firing" and row["covered"] else str(row["state"])
+
+
+def _show_instruments(rows: Sequence[Row]) -> None:
+    from monitor.alerts.phrases import rule_title
+
+    layout: Layout = {
+        "Instrument": "instrument",
+        "State": _state,
+        "As of": "as_of",
+        **var_columns(rows),
+        "Zone": "zone",
+        "K_n": fixed("kn"),
+        "Critical": fixed("critical_value"),
+        "Firing": lambda row: [rule_title(rule) for rule in row["firing"]],
+        "Since": "since",
+    }
+    table(rows, layout)
+    if reported := [{"instrument": row["instrument"], **own} for row in rows for own in row["reported"]]:
+        say("")
+        _show_reported(reported)
+    notes = []
+    for row in rows:
+        name, reason = row["instrument"], row["attention_reason"] or ""
+        if (problem := row["problem"] or row["data_reason"]) and problem not in reason:
+            notes.append(f"{name}: {problem}")
+        if row["as_of"] and row["unusable"] not in (None, row["problem"]):
+            notes.append(f"{name}: do not use its VaR: {row['unusable']}")
+        if row["pinned"] or row["proposed"]:
+            waiting = f"a switch to {row['proposed']} waits for `garch-monitor model approve`"
+            notes.append(f"{name}: " + (f"pinned to {row['pinned']}" if row["pinned"] else waiting))
+    if notes:
+        say("", *notes)
+
+
+def _show_reported(rows: Sequence[Row]) -> None:
+    from monitor.cli.shared.columns import significant
+
+    layout: Layout = {
+        "Instrument": "instrument",
+        "Reported VaR": "model",
+        "Level": lambda row: f"{100 * row['level']:g}%",
+        "As of": "as_of",
+        "VaR": significant("var", 2),
+        "Zone": "zone",
+        "Exceptions": "exceptions",
+        "In days": "days",
+        "Days missing": "missing",
+    }
+    table(rows, layout)
+    for model, text in dict.fromkeys(
+        (row["model"], row["description"]) for row in rows if row["description"]
+    ):
+        say(f"{model}: {text}")

@@ -1,8 +1,8 @@
-"""The columns that `status` and `history` have in common."""
+"""The columns that several commands have in common."""
 
 from collections.abc import Callable, Sequence
 
-from monitor.cli.shared.output import Layout, Row, fixed
+from monitor.cli.shared.output import Layout, Row
 
 
 def significant(key: str, decimals: int) -> Callable[[Row], str | None]:
@@ -10,17 +10,6 @@ def significant(key: str, decimals: int) -> Callable[[Row], str | None]:
     from monitor.alerts.phrases import amount
 
     return lambda row: None if row.get(key) is None else amount(row[key], decimals)
-
-
-def test_columns() -> Layout:
-    from monitor.alerts.phrases import p_text
-
-    return {
-        "K_n": fixed("kn"),
-        "Critical": fixed("critical_value"),
-        "p": p_text,
-        "JB p": lambda row: p_text(row, "jb_p_value"),
-    }
 
 
 def var_columns(rows: Sequence[Row]) -> Layout:

@@ -36,13 +36,13 @@ ROWS_AT_ONCE = 200
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-+<>]?[0-9][0-9.,]*(e[-+][0-9]+)?%?|-")
 _COLOURS = {
+    "ATTENTION": "red",
     "FIRING": "red",
     "REJECTED": "red",
     "MISS": "red",
     "red": "red",
     "dead": "red",
     "PROBLEM": "yellow",
-    "PROPOSED": "yellow",
     "amber": "yellow",
 }
 

@@ -7,6 +7,9 @@ from monitor.alerts.severity import severity_now, tests_the_null
 from monitor.records import REPORTED, Instrument
 from monitor.service.queries.present import Present
 
+EXCEPTION = "unexplained exception"
+"""What the least pressing reason begins with."""
+
 
 def reasons(present: Present) -> Iterator[str]:
     """The most pressing first."""
@@ -31,7 +34,7 @@ def reasons(present: Present) -> Iterator[str]:
             yield f"{text}: {instrument.data_reason}"
     for row in present.exceptions:
         if not row["explanation"]:
-            yield f"unexplained exception on {row['date']}: {exception_clause(row)}"
+            yield f"{EXCEPTION} on {row['date']}: {exception_clause(row)}"
 
 
 def covered(present: Present) -> list[str]:

@@ -1,11 +1,9 @@
 """Each instrument now."""
 
-from contextlib import suppress
 from typing import cast, get_args
 
 from monitor.config.settings import Config
 from monitor.records import Instrument, Row, State, StatusRow
-from monitor.service.connect import NothingStoredError, existing
 from monitor.service.queries import attention
 from monitor.service.queries.listings import same_keys
 from monitor.service.queries.present import Present, presents
@@ -29,11 +27,8 @@ def status_rows(session: Session, chosen: list[Instrument]) -> list[StatusRow]:
     return [_status(present) for present in presents(session, chosen)]
 
 
-def status_of(config: Config) -> list[StatusRow]:
-    """As `status`, with the instruments that no cycle has seen yet."""
-    rows = []
-    with suppress(NothingStoredError), existing(config.database.get_secret_value()) as database:
-        rows = status(database)
+def with_unseen(config: Config, rows: list[StatusRow]) -> list[StatusRow]:
+    """Add the instruments that no cycle has seen yet."""
     seen = {row["instrument"] for row in rows}
     blank: Row = dict.fromkeys(StatusRow.__annotations__)
     blank |= {"state": "problem", "firing": [], "flags": [], "problem": _NOT_RUN, "unusable": _NOT_RUN}

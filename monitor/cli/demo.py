@@ -31,12 +31,10 @@ def demo(
 
 
 def _show_demo(config: Path, once: bool, url: str | None) -> None:
-    from monitor.cli import alerts, status
+    from monitor.cli import status
 
-    say("", "Euro reference rates. Source: European Central Bank.", "")
+    say("Euro reference rates. Source: European Central Bank.", "")
     status.status(config)
-    say("", "Alerts that are firing:", "")
-    alerts.list_alerts(config=config, firing=True)
     command, rates = program(), shlex.quote(str(config.with_name("ecb.csv")))
     say(
         "",
@@ -44,7 +42,7 @@ def _show_demo(config: Path, once: bool, url: str | None) -> None:
         *([f"  # the dashboard is at {url}"] if url else []),
         f"  export GARCH_MONITOR_CONFIG={shlex.quote(str(config))}",
         f"  {command} history EURCHF --start 2015-01-12 --end 2015-01-20   # the franc's floor ends",
-        f"  {command} alerts list --instrument EURUSD",
+        f"  {command} exceptions --start 2025-01-01",
         f"  {command} check {rates} --column GBP --end 2016-06-24",
         f"  {command} backtest EURUSD",
     )

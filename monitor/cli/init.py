@@ -31,6 +31,10 @@ def init(
     path = config_path(config)
     names = write_config(path, files or [], validated(FileOptions, options))
     choice = f" --config {shlex.quote(str(config))}" if config else ""
+    names = [
+        f"every series of {file}" if "{}" in name else name
+        for name, file in zip(names, files or (), strict=True)
+    ]
     say(
         f"Wrote {path} with {', '.join(names)}. Next:"
         if names

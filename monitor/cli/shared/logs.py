@@ -14,6 +14,8 @@ from monitor.redact import redact
 from monitor.service.analysis.window_sets import needs_compiling
 from monitor.service.analysis.workers import Progress
 
+_COMPILING = "compiling the statistics; this happens once and takes 10 to 20 seconds"
+
 
 class _Stderr:
     """Writes a line with no secret in it. A log that cannot be written, as on a full disk, must not stop the work."""
@@ -34,8 +36,14 @@ class _FromLibraries(logging.Handler):
         )
 
 
-def configure_logging(form: str = "text") -> None:
+def configure_logging(form: str = "text", *, errors_only: bool = False) -> None:
+    def sift(_: Any, level: str, line: Any) -> Any:
+        if errors_only and level in ("info", "warning") and line["event"] != _COMPILING:
+            raise structlog.DropEvent
+        return line
+
     stamp: list[Any] = [
+        sift,
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ"),
     ]
@@ -65,7 +73,7 @@ def configure_logging(form: str = "text") -> None:
 def mention_compiling() -> None:
     """Call this before work that fits models."""
     if needs_compiling():
-        structlog.get_logger().info("compiling the statistics; this happens once and takes 10 to 20 seconds")
+        structlog.get_logger().info(_COMPILING)
 
 
 class Bar(Progress):

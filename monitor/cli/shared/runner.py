@@ -36,7 +36,10 @@ def run_cycles(
     after_first: Report | None = None,
     **how: Any,
 ) -> None:
-    """``how`` holds fields of `Job`; None leaves one at its default."""
+    """``how`` holds fields of `Job`; None leaves one at its default.
+
+    ``after_first`` tells of the first cycle, in the place of its log.
+    """
 
     def load() -> Config:
         config = load_config(path, sending=how.get("notify", True))
@@ -49,7 +52,13 @@ def run_cycles(
     # A cycle makes millions of short-lived rows. By default the collector takes a tenth of its time.
     gc.set_threshold(50_000)
     config = load()
-    configure_logging(log_format or config.log.format)
+    configure_logging(form := log_format or config.log.format, errors_only=after_first is not None)
+
+    def report(url: str | None) -> None:
+        if after_first:
+            after_first(url)
+            configure_logging(form)
+
     with (
         closing(Database(config.database.get_secret_value())) as database,
         progress_bar("Testing windows") as bar,
@@ -57,11 +66,11 @@ def run_cycles(
         job = Job(
             config, database, progress=bar, **{key: value for key, value in how.items() if value is not None}
         )
-        status = _once(job, after_first) if once else _forever(job, load, after_first)
+        status = _once(job, report) if once else _forever(job, load, report if after_first else None)
     _leave(status)
 
 
-def _once(job: Job, report: Report | None) -> int:
+def _once(job: Job, report: Report) -> int:
     asked: list[bool] = []
     _on_stop(lambda: asked.append(True))
     try:
@@ -69,8 +78,7 @@ def _once(job: Job, report: Report | None) -> int:
     except Stopped:
         structlog.get_logger().warning("stopped before the end; the next run goes on from here")
         return 1
-    if report:
-        report(None)
+    report(None)
     return int(bool(outcome.problems or outcome.undelivered))
 
 

@@ -14,6 +14,8 @@ from monitor.config.settings import InstrumentSettings
 from monitor.config.sources import FileOptions, is_url
 from monitor.errors import InputError
 from monitor.feeds.source import Opened, feed_of
+from monitor.service.analysis.series import file_returns
+from monitor.stats.risk.historical import historical_var
 
 _PLACEHOLDER = '# [[instruments]]\n# name = "HSI"\n# source = { type = "file", path = "hsi.csv" }\n'
 
@@ -61,6 +63,11 @@ def write_demo(folder: Path) -> Path:
     for name in ("ecb.csv", "monitor.toml"):
         if not (folder / name).exists():
             _create(folder / name, resources.files("monitor.demo").joinpath(name).read_bytes())
+    if not (folder / "var.csv").exists() and b"var.csv" in (folder / "monitor.toml").read_bytes():
+        dollar = file_returns(str(folder / "ecb.csv"), FileOptions(column="USD"))
+        var = historical_var(dollar.returns, 0.99)
+        rows = (f"{day},{own:.4f}\n" for day, own in zip(dollar.dates[-len(var) :], var, strict=True))
+        _create(folder / "var.csv", ("Date,VaR\n" + "".join(rows)).encode())
     return folder / "monitor.toml"
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.alerts.messages import GUARD_NOTES
-from monitor.config.method import Method, VarSettings
+from monitor.config.method import recommended_method
 from monitor.records import Results, to_horizon
 from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.series import Series, roll
@@ -18,7 +18,7 @@ from monitor.stats.risk.backtest import dynamic_quantile
 LEVEL, P = 0.99, 0.01
 HORIZONS = (10, 20)
 _PEG = 25  # a move of this many times the last year's standard deviation is a broken peg
-_LONG = Method(var=VarSettings(fallback="ensemble", levels=(LEVEL,)))  # the switching that `init` writes
+_LONG = recommended_method(levels=[LEVEL])
 _SHORT = _LONG.model_copy(update={"side": "short"})
 
 

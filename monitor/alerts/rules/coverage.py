@@ -45,15 +45,26 @@ class CoverageRule(SequentialRule):
             resting += limit / len(sums)
         if light.is_exception:
             run = [*run[1 - _LONGEST_RUN :], [light.days, str(day.as_of)]]
-            # A run that is no evidence even for the nearest alternative is never again the likeliest.
-            run = run[_likeliest_start(run, _ratios(light.level)[:1]) :]
+            # What is no evidence even for the nearest alternative is never again part of the likeliest run.
+            run = run[
+                max(range(len(run)), key=lambda place: _log_ratio(run[place:], *_ratios(light.level)[0])) :
+            ]
         # At very high levels the sums rest so high that one exception would fire it, and it would never resolve.
         threshold = max(self.false_alert_every, 15 * resting)
         fires, sums = decide(moved, firing, threshold, threshold / 10)
         return fires, [light.days, sums, run]
 
     def evidence(self, light: TrafficLight, memory: Any) -> Row:
-        run = memory[2][_likeliest_start(memory[2], _ratios(light.level)) :]
+        """The run that adds most to the sums. It may have begun on any quiet day before its first exception."""
+
+        def weight(place: int) -> float:
+            quiet = memory[2][place][0] - memory[2][place - 1][0] if place else math.inf
+            return sum(
+                math.exp(min(_log_ratio(memory[2][place:], up, down), 500)) * (1 - down**quiet) / (1 - down)
+                for up, down in _ratios(light.level)
+            )
+
+        run = memory[2][max(range(len(memory[2])), key=weight) :]
         (first, since), days = run[0], light.days
         expected = round((days - first + 1) * (1 - light.level), 9)
         return {"since": since, "days": days - first + 1, "exceptions": len(run), "expected": expected}
@@ -77,11 +88,7 @@ class CoverageRule(SequentialRule):
         return f"watches each day's exception; a false alert takes {self.false_alert_every:,} days or more on average"
 
 
-def _likeliest_start(run: list[Any], ratios: list[tuple[float, float]]) -> int:
-    """The place of the exception from which on the days speak most for one of these alternatives."""
-
-    def log_ratio(place: int) -> float:
-        count, days = len(run) - place, run[-1][0] - run[place][0] + 1
-        return float(max(count * math.log(up) + (days - count) * math.log(down) for up, down in ratios))
-
-    return max(range(len(run)), key=log_ratio)
+def _log_ratio(run: list[Any], up: float, down: float) -> float:
+    """Of the days from the run's first exception to its last."""
+    days: int = run[-1][0] - run[0][0] + 1
+    return len(run) * math.log(up) + (days - len(run)) * math.log(down)

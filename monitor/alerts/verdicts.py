@@ -6,12 +6,9 @@ from monitor.alerts.phrases import counted, listed, p_clause, var_name
 from monitor.records import REPORTED, AnyRow
 
 
-def is_in_use(row: AnyRow, level: float) -> bool:
-    """Whether people answer for this VaR: a reported one, or the active one at this level."""
-    return bool(
-        row["model"].startswith(REPORTED)
-        or (row["model"], row["level"], row["horizon"]) == ("active", level, 1)
-    )
+def is_in_use(model: str, level: float, horizon: int, watched_level: float) -> bool:
+    """Whether people answer for this VaR: a reported one, or the active one at the level that the rules watch."""
+    return model.startswith(REPORTED) or (model, level, horizon) == ("active", watched_level, 1)
 
 
 def verdict_sentence(row: AnyRow) -> str:
@@ -31,9 +28,14 @@ def verdict_sentence(row: AnyRow) -> str:
 
 
 def remarks(row: AnyRow) -> Iterator[str]:
-    """What a reader must know of the data behind it."""
+    """What a reader must know beside the verdict."""
     if row["warning"]:
         yield f"{row['model']}: {row['warning']}."
     for key, what in ("missing_pnl", "P&L"), ("missing_var", "VaR"):
         if days := row[key]:
             yield f"{row['model']} has no {what} for {counted(len(days), 'day')}: {listed(days, 12)}."
+    if row["verdict"] == "no evidence against" and (row["dq_p_value"] or 1) < 0.001:
+        yield (
+            f"{row['model']} has a very small DQ p: its exceptions may depend on the size of the VaR. That test "
+            "rejects too often to be part of the verdict."
+        )

@@ -151,11 +151,9 @@ def _show(rows: Sequence[Row], is_given: bool) -> None:
     compared: Layout = {f"Against {against}": "comparison", "p": partial(p_text, key="comparison_p_value")}
     table(rows, {**scores, **(compared if against else {})})
     levels = [row["level"] for row in rows if row["model"] == "active"]
-    chosen = (
-        rows[:1]
-        if is_given
-        else [row for row in rows if is_in_use(row, 0.99 if 0.99 in levels else max(levels, default=0))]
-    )
+    level = 0.99 if 0.99 in levels else max(levels, default=0)
+    in_use = [row for row in rows if is_in_use(row["model"], row["level"], row["horizon"], level)]
+    chosen = in_use[:1] if is_given else in_use
     say("")
     for row in chosen:
         for text in remarks(row):

@@ -12,7 +12,19 @@ from monitor.store import alerts, exceptions, forecasts, observations, reported
 from monitor.store.database import Session
 
 
-def published_forecasts(
+def stored_outcomes(
+    session: Session, instrument: Instrument, method: Method, start: date | None, end: date | None
+) -> list[Outcomes]:
+    """Of the forecasts that were made in the period. The reported VaRs come first."""
+    found = _published(session, instrument, method, method.var.levels, start or date.min, end or date.max)
+    seen = observations.between(
+        session, instrument.id, start if start and not instrument.reported else date.min
+    )
+    given = [own.within(start, end) for own in of_reported(session, instrument, method, seen)]
+    return [*given, *outcomes_of(found, seen, method.sign, instrument.horizons)]
+
+
+def _published(
     session: Session,
     instrument: Instrument,
     method: Method,
@@ -32,7 +44,7 @@ def register_exceptions(
     session: Session, instrument: Instrument, method: Method, since: date, replayed: bool
 ) -> None:
     """Bring the active VaR's part of the register up to date, for the forecasts that were made from ``since`` on."""
-    found = published_forecasts(session, instrument, method, (method.backtest_level,), since, date.max)
+    found = _published(session, instrument, method, (method.backtest_level,), since, date.max)
     seen, breaches = observations.between(session, instrument.id, since), []
     if active := next((own for own in outcomes_of(found, seen, method.sign) if own.model == ACTIVE), None):
         # A withdrawn day leaves two forecasts for one return. The later was the one in use.

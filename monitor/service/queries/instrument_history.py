@@ -5,27 +5,27 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-import numpy as np
-
+from monitor.alerts.verdicts import is_in_use
 from monitor.config.method import Method
 from monitor.errors import NotFoundError
 from monitor.records import (
     AlertRow,
+    ExceptionRow,
     Instrument,
     RevisionRow,
     Row,
     StatusRow,
     StoredResult,
     SwitchRow,
-    figure,
-    level_label,
 )
+from monitor.service.analysis.backtests import backtest_rows
+from monitor.service.analysis.outcomes import Outcomes
 from monitor.service.queries import status
-from monitor.service.queries.backtests import backtests
 from monitor.service.queries.inputs import revisions_within
 from monitor.service.queries.listings import graded_alerts
 from monitor.service.specification import method_of
-from monitor.store import alerts, instruments, observations, results
+from monitor.service.stored_outcomes import stored_outcomes
+from monitor.store import alerts, exceptions, instruments, results
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
@@ -38,8 +38,9 @@ class InstrumentHistory:
     status: StatusRow
     results: list[StoredResult]
     """As published, since those are what the alerts and the backtests rest on."""
-    outcomes: list[Row]
-    """For each forecast: the next return, its date, the active VaR and whether it was an exception."""
+    in_use: list[Outcomes]
+    """Of each reported VaR, and of the active one."""
+    exceptions: list[ExceptionRow]
     alerts: list[AlertRow]
     switches: list[SwitchRow]
     backtests: list[Row]
@@ -54,6 +55,12 @@ class InstrumentHistory:
         return Counter(flag for row in self.results for flag in row["flags"])
 
     @property
+    def verdicts(self) -> list[Row]:
+        """The backtests of the VaRs that people answer for."""
+        level = self.method.backtest_level
+        return [row for row in self.backtests if is_in_use(row["model"], row["level"], row["horizon"], level)]
+
+    @property
     def rejections(self) -> int:
         return sum(bool(row["rejected"]) for row in self.results)
 
@@ -66,36 +73,27 @@ def instrument_history(
         instrument = instruments.find(session, name)
         method, switches = method_of(session, instrument), alerts.read_switches(session, [name])
         rows = results.read(session, ResultFilter([name], start, end, "published"))
-        seen = observations.between(session, instrument.id, first).with_returns()
+        every = stored_outcomes(session, instrument, method, start, end)
+        register = exceptions.read(session, exceptions.ExceptionFilter([name], start, end))
         found = graded_alerts(session, AlertFilter([name], start=start, end=end))
         revisions = revisions_within(session, instrument, first, last)
-        switched = alerts.published_switches(session, name)
         (now,) = status.status_rows(session, [instrument])
 
-    following = np.searchsorted(
-        seen.dates, np.array([row["as_of"] for row in rows], "datetime64[D]"), side="right"
-    )
-    days, returns, outcomes = seen.dates.tolist(), seen.returns.tolist(), []
-    for row, place in zip(rows, following.tolist(), strict=True):
-        if place < len(days):
-            var = figure(
-                row,
-                f"var_{level_label(method.backtest_level)}_{switched.get(row['as_of'], row['var_model'])}",
-            )
-            exception = var is not None and -method.sign * returns[place] > var
-            outcomes.append(
-                {"date": days[place], "return": returns[place], "var": var, "exception": exception}
-            )
     switches = [own for own in switches if first <= own["switched_on"] <= last]
     return InstrumentHistory(
         instrument,
         method,
         now,
         rows,
-        outcomes,
+        [
+            own
+            for own in every
+            if is_in_use(own.model, own.level, own.horizon, method.backtest_level) and len(own)
+        ],
+        register,
         found,
         switches,
-        backtests(database, name, start, end),
+        backtest_rows(name, every, method),
         revisions,
     )
 

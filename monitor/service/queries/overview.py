@@ -8,6 +8,7 @@ from typing import Any
 
 from monitor.records import StatusRow, figure
 from monitor.service.queries import status
+from monitor.service.queries.morning import Morning, morning, urgency
 from monitor.store import results
 from monitor.store.database import Database
 
@@ -16,6 +17,7 @@ SPARK_DAYS = 120
 
 SORTS: dict[str, Callable[[StatusRow], Any]] = {
     "attention": lambda row: (
+        urgency(row),
         status.STATES.index(row["state"]),
         -(row["latest_alert"] or date.min).toordinal(),
     ),
@@ -34,10 +36,12 @@ class Selection:
     state: str | None = None
     tag: str | None = None
     rule: str | None = None
+    attention: bool | None = None
 
     def keeps(self, row: StatusRow) -> bool:
         return (
             self.q.strip().casefold() in row["instrument"].casefold()
+            and self.attention in (None, row["attention"])
             and self.state in (None, row["state"])
             and (self.tag is None or self.tag in row["tags"])
             and (self.rule is None or self.rule in row["firing"])
@@ -50,6 +54,7 @@ class Overview:
     counts: Counter[str]
     """Of every state, before the selection."""
     tags: list[str]
+    morning: Morning
 
 
 def overview(
@@ -60,7 +65,10 @@ def overview(
     ranked = sorted((row for row in rows if key(row) is not None), key=key, reverse=reverse)
     tags = sorted({tag for row in every for tag in row["tags"]})
     return Overview(
-        ranked + [row for row in rows if key(row) is None], Counter(row["state"] for row in every), tags
+        ranked + [row for row in rows if key(row) is None],
+        Counter(row["state"] for row in every),
+        tags,
+        morning(database, every),
     )
 
 

@@ -55,11 +55,11 @@ def report(
     progress.expect(len(names))
     for number, name in enumerate(names):
         found = instrument_history(database, name, start, end)
-        figures = charts.history_charts(found) if found.results and number < MOST_CHARTED else {}
+        figures = charts.history_charts(found) if number < MOST_CHARTED else {}
         summaries.append(Markup(render("report_row.html", d=found, number=number)))
         sections.append(
             (
-                bool(found.results),
+                bool(found.results or found.backtests),
                 Markup(render("report_section.html", d=found, number=number, charts=figures)),
             )
         )

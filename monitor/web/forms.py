@@ -1,5 +1,6 @@
 """Logging in, and every change. Each is a POST that ends in a redirect."""
 
+import datetime
 import re
 from collections.abc import Callable
 from typing import Annotated, Literal
@@ -13,6 +14,7 @@ from monitor.records import Actor
 from monitor.registry import RuleName
 from monitor.service.actions.operator import Actions
 from monitor.web import access
+from monitor.web.parameters import Day
 from monitor.web.replies import as_json, page, trouble
 from monitor.web.site import TheSite
 
@@ -35,10 +37,20 @@ class Change(BaseModel):
     model: str = ""
     rule: RuleName | Literal[""] = ""
     until: str = ""
+    date: Day | None = None
+
+
+def _day(form: Change) -> datetime.date:
+    if form.date is None:
+        raise InputError("date: give the day of the exception")
+    return form.date
 
 
 _CHANGES: dict[str, Callable[[Actions, Change], str]] = {
     "ack": lambda actions, form: actions.acknowledge(form.alert),
+    "explain": lambda actions, form: actions.explain(
+        [form.instrument] if form.instrument else (), _day(form)
+    ),
     "silence": lambda actions, form: actions.silence(form.instrument or None, form.rule or None, form.until),
     "unsilence": lambda actions, form: actions.unsilence(form.instrument or None),
     "approve": lambda actions, form: actions.approve(form.instrument, form.model or None),

@@ -8,16 +8,19 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 from pydantic import Field
 
+from monitor.alerts.phrases import counted
 from monitor.records import AnyRow
 from monitor.registry import RuleName
 from monitor.service.queries import listings
+from monitor.service.queries.book_view import book_view, days_of
 from monitor.service.queries.health import health
 from monitor.service.queries.instrument_history import instrument_history, result_on
 from monitor.service.queries.overview import Selection, overview, recent_kn
 from monitor.service.queries.window_explanation import explain_stored_window
 from monitor.store.alerts import AlertFilter
+from monitor.store.exceptions import ExceptionFilter
 from monitor.web import charts
-from monitor.web.parameters import Day, InstrumentSearch, Parameters, Period, Words
+from monitor.web.parameters import Day, ExceptionSearch, InstrumentSearch, Parameters, Period, Words
 from monitor.web.replies import as_csv, page
 from monitor.web.site import TheSite
 
@@ -42,13 +45,21 @@ class OverviewQuery(InstrumentSearch, Numbered):
 
 class InstrumentQuery(Period):
     date: Day | None = None
-    table: Literal["results", "backtests", "alerts", "switches", "revisions"] = "results"
+    table: Literal["results", "backtests", "alerts", "switches", "revisions", "exceptions"] = "results"
 
 
 class AlertsQuery(Numbered):
     instrument: Words | None = None
     rule: RuleName | None = None
     firing: bool | None = None
+
+
+class BookQuery(Period, Numbered):
+    pass
+
+
+class ExceptionsQuery(ExceptionSearch, Numbered):
+    pass
 
 
 class DeliveriesQuery(Numbered):
@@ -64,10 +75,18 @@ def _listing(request: Request, name: str, query: Numbered, rows: Sequence[AnyRow
     )
 
 
+def _periods(last: date | None, *spans: int) -> dict[str, date]:
+    """The first day of each of these numbers of years."""
+    return {counted(years, "year"): (last or date.max) - timedelta(days=365 * years) for years in spans}
+
+
 @router.get("/")
 def overview_page(request: Request, site: TheSite, query: Annotated[OverviewQuery, Query()]) -> Response:
     book = overview(
-        site.database, Selection(query.q, query.state, query.tag, query.rule), query.sort, query.reverse
+        site.database,
+        Selection(query.q, query.state, query.tag, query.rule, query.attention),
+        query.sort,
+        query.reverse,
     )
     limit, offset = query.span
     rows = book.rows[offset:][:limit]
@@ -103,19 +122,46 @@ def instrument_page(
     found = instrument_history(site.database, name, query.start, query.end)
     if query.format == "csv":
         return as_csv(listings.same_keys(getattr(found, query.table)), f"{name}-{query.table}")
-    last = found.status["as_of"] or date.max
     return page(
         request,
         "instrument.html",
         d=found,
-        charts=charts.history_charts(found) if found.results else {},
+        charts=charts.history_charts(found),
         query=query,
-        periods={f"{years} year{'s' * (years > 1)}": last - timedelta(days=365 * years) for years in (1, 5)},
+        periods=_periods(found.status["last_date"], 1, 5),
         silences=[
             own
             for own in listings.list_silences(site.database, site.clock())
             if own.instrument in (None, name)
         ],
+    )
+
+
+@router.get("/book")
+def book_page(request: Request, site: TheSite, query: Annotated[BookQuery, Query()]) -> Response:
+    if query.format == "csv":
+        return as_csv(days_of(site.database, query.start, query.end), "book")
+    view = book_view(site.database, query.start, query.end, PAGE, query.span[1])
+    asked = query.model_dump(exclude_defaults=True, exclude={"page"}, mode="json")
+    values = {
+        "charts": charts.book_charts(view),
+        "more": view.has_more,
+        "periods": _periods(view.last, 3, 10),
+    }
+    return page(request, "book.html", view=view, query=query, asked=asked, **values)
+
+
+@router.get("/exceptions")
+def exceptions_page(request: Request, site: TheSite, query: Annotated[ExceptionsQuery, Query()]) -> Response:
+    chosen, (limit, offset) = (
+        (query.instrument, query.start, query.end, query.model, query.explained),
+        query.span,
+    )
+    wanted = ExceptionFilter(*chosen, limit=limit, offset=offset, newest_first=True)
+    days = days_of(site.database, query.start, query.end) if query.start and query.start == query.end else []
+    market = next((day for day in days if day["market_event"]), None)
+    return _listing(
+        request, "exceptions", query, listings.list_exceptions(site.database, wanted), market=market
     )
 
 

@@ -67,6 +67,9 @@ class InstrumentSearch(Parameters):
     state: State | None = None
     tag: Words | None = None
     rule: Rule | None = Field(default=None, description="Only those for which it is firing.")
+    attention: bool | None = Field(
+        default=None, description="Only those that need a person, or only the others."
+    )
 
 
 class InstrumentsQuery(InstrumentSearch, Paged):
@@ -87,6 +90,22 @@ class AlertsQuery(Period, Paged):
     instrument: list[Words] = Field(default=[], max_length=500)
     rule: Rule | None = None
     firing: bool | None = None
+
+
+class BacktestQuery(Period):
+    against: Words | None = Field(
+        default=None, description="The model to compare each with; by default `active`."
+    )
+
+
+class ExceptionSearch(Period):
+    instrument: list[Words] = Field(default=[], max_length=500)
+    model: Annotated[str, Field(max_length=300, pattern=r"^[^\x00]*$")] | None = None
+    explained: bool | None = None
+
+
+class ExceptionsQuery(ExceptionSearch, Paged):
+    pass
 
 
 class VarQuery(Parameters):

@@ -29,6 +29,7 @@ _BY_INSTRUMENT: dict[str, tuple[str, Callable[[StatusRow], float | None]]] = {
     ),
     "problem": ("Whether the last cycle gave no current verdict.", lambda row: bool(row["problem"])),
     "var_usable": ("Whether the VaR may be used, its age aside.", lambda row: not row["unusable"]),
+    "needs_attention": ("Whether something about it needs a person.", lambda row: row["attention"]),
     "switch_proposed": ("Whether a switch waits for approval.", lambda row: bool(row["proposed"])),
 }
 

@@ -10,10 +10,12 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.alerts.messages import FLAG_NOTES
-from monitor.alerts.phrases import NULL_NAMES, p_text
+from monitor.alerts.phrases import NULL_NAMES, counted, p_text, rule_title
+from monitor.alerts.verdicts import remarks, verdict_sentence
 from monitor.records import level_label
 from monitor.registry import RULE_NAMES
 from monitor.service.analysis.window_sets import model_of
+from monitor.service.book_days import market_headline
 
 STATIC = Path(__file__).with_name("static")
 STATE_LABELS = {
@@ -38,7 +40,7 @@ def instrument_url(name: str, **query: Any) -> str:
 
 def with_query(path: str, **query: Any) -> str:
     given = {key: value for key, value in query.items() if value not in (None, "")}
-    return f"{path}?{urlencode(given)}" if given else path
+    return f"{path}?{urlencode(given, doseq=True)}" if given else path
 
 
 def _number(value: float | None, digits: int = 2) -> str:
@@ -64,6 +66,10 @@ def _moment(value: datetime | None) -> str:
     return "\u2013" if value is None else f"{value:%Y-%m-%d %H:%M} UTC"
 
 
+def _prose(text: str) -> str:
+    return text.replace("K_n", "K\u2099")
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -79,7 +85,12 @@ def _environment() -> Environment:
         "label": level_label,
         "model": model_of,
     }
-    environment.filters["prose"] = lambda text: text.replace("K_n", "K\u2099")
+    environment.filters |= {
+        "prose": _prose,
+        "rule": lambda name: _prose(rule_title(name)),
+        "counted": counted,
+    }
+    environment.filters |= {"verdict": verdict_sentence, "remarks": remarks, "market": market_headline}
     environment.globals.update(instrument_url=instrument_url, with_query=with_query)
     environment.globals |= {
         "FLAG_NOTES": FLAG_NOTES,

@@ -14,14 +14,18 @@ from monitor.export import to_json
 from monitor.records import RESULT_FIELDS, AnyRow
 from monitor.service.queries import listings, status
 from monitor.service.queries.backtests import backtests
+from monitor.service.queries.book_view import days_of
 from monitor.service.queries.overview import Selection
 from monitor.service.queries.var import var_as_of
 from monitor.store.alerts import AlertFilter
+from monitor.store.exceptions import ExceptionFilter
 from monitor.store.results import ResultFilter
 from monitor.web import schemas
 from monitor.web.parameters import (
     AlertsQuery,
     AllResultsQuery,
+    BacktestQuery,
+    ExceptionsQuery,
     InstrumentsQuery,
     Paged,
     Period,
@@ -78,7 +82,10 @@ def _page(
 @router.get("/instruments", responses=schemas.list_of(schemas.STATUS))
 def instruments(request: Request, site: TheSite, query: Annotated[InstrumentsQuery, Query()]) -> Response:
     """Each monitored instrument now, in order of name."""
-    selection, after = Selection(query.q, query.state, query.tag, query.rule), _after(query, str)
+    selection, after = (
+        Selection(query.q, query.state, query.tag, query.rule, query.attention),
+        _after(query, str),
+    )
     rows = [
         row
         for row in status.status(site.database)
@@ -121,9 +128,9 @@ def var(site: TheSite, name: str, query: Annotated[VarQuery, Query()]) -> Respon
 
 
 @router.get("/instruments/{name:path}/backtest", responses=schemas.list_of(schemas.BACKTEST))
-def backtest(site: TheSite, name: str, query: Annotated[Period, Query()]) -> Response:
-    """Each VaR model, and `active`, against what happened, over the forecasts made from `start` to `end`."""
-    rows = backtests(site.database, name, query.start, query.end)
+def backtest(site: TheSite, name: str, query: Annotated[BacktestQuery, Query()]) -> Response:
+    """Each reported VaR, `active` and each model against what happened, over the forecasts of the period."""
+    rows = backtests(site.database, name, query.start, query.end, query.against)
     return as_csv(rows, "backtest") if query.format == "csv" else as_json(rows)
 
 
@@ -142,3 +149,22 @@ def alerts(request: Request, site: TheSite, query: Annotated[AlertsQuery, Query(
         "alerts",
         lambda row: [row["fired_on"], row["instrument"], row["rule"], row["id"]],
     )
+
+
+@router.get("/exceptions", responses=schemas.list_of(schemas.EXCEPTION))
+def exceptions(request: Request, site: TheSite, query: Annotated[ExceptionsQuery, Query()]) -> Response:
+    """Each loss above the active VaR or a reported one, with its explanation, oldest first."""
+    chosen = query.instrument, query.start, query.end, query.model, query.explained
+    rows = listings.list_exceptions(
+        site.database, ExceptionFilter(*chosen, _after(query, date, str, str), query.limit + 1)
+    )
+    return _page(
+        request, query, rows, "exceptions", lambda row: [row["date"], row["instrument"], row["model"]]
+    )
+
+
+@router.get("/book", responses=schemas.list_of(schemas.BOOK))
+def book(site: TheSite, query: Annotated[Period, Query()]) -> Response:
+    """All instruments together, a row for each day. Without `start`, it covers one year."""
+    rows = days_of(site.database, query.start, query.end)
+    return as_csv(rows, "book") if query.format == "csv" else as_json(rows)

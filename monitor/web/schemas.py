@@ -14,6 +14,7 @@ _TYPES: dict[type, dict[str, Any]] = {
     bool: {"type": ["boolean", "null"]},
     list: {"type": "array", "items": {"type": "string"}},
     dict: {"type": "object"},
+    tuple: {"type": "array", "items": {"type": "object"}},
 }
 Responses = dict[int | str, dict[str, Any]]
 
@@ -24,7 +25,10 @@ STATUS = {
     ),
     **dict.fromkeys(("as_of", "since", "last_date"), date),
     **dict.fromkeys(("kn", "critical_value", "p_value", "var_99", "es_99"), float),
-    **dict.fromkeys(("firing", "tags"), list),
+    **dict.fromkeys(("firing", "tags", "covered"), list),
+    "attention": bool,
+    "attention_reason": str,
+    "reported": tuple,
 }
 VAR = {
     **dict.fromkeys(("instrument", "var_model", "units", "side", "stale_reason"), str),
@@ -42,6 +46,10 @@ BACKTEST = {
     **dict.fromkeys(
         ("level", "rate", "kupiec_p_value", "independence_p_value", "z2", "quantile_loss"), float
     ),
+    **dict.fromkeys(("dq_p_value", "fz0_loss", "verdict_p_value"), float),
+    **dict.fromkeys(("verdict", "against", "comparison", "warning"), str),
+    **dict.fromkeys(("missing_pnl", "missing_var"), list),
+    "coverage_alerts": tuple,
 }
 ALERT = {
     **dict.fromkeys(("id", "instrument", "rule", "acknowledged_by"), str),
@@ -51,12 +59,31 @@ ALERT = {
     "withdrawn": bool,
     "end_reason": str,
     "details": dict,
+    "model": str,
+    "severity": str,
+}
+EXCEPTION = {
+    "instrument": str,
+    "date": date,
+    "model": str,
+    **dict.fromkeys(("level", "loss", "var", "es"), float),
+    "flags": list,
+    **dict.fromkeys(("explanation", "explained_by"), str),
+}
+BOOK = {
+    "date": date,
+    **dict.fromkeys(("instruments", "exceptions"), int),
+    **dict.fromkeys(("expected", "rejecting"), float),
+    "market_event": bool,
+    "breached": list,
 }
 BY_NAME: dict[str, Mapping[str, type]] = {
     "instruments": STATUS,
     "results": RESULT_FIELDS,
     "backtest": BACKTEST,
     "alerts": ALERT,
+    "exceptions": EXCEPTION,
+    "book": BOOK,
 }
 
 

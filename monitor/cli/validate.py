@@ -22,6 +22,9 @@ TITLES = {
     "rules": "The rules, on simulated data",
     "coverage": "VaR on real series",
     "ensemble": "The ensemble and the guards, on real series",
+    "exceptions": "The rule coverage and the traffic light, on simulated exceptions",
+    "verdict": "The verdict of a backtest, on right models",
+    "attention": "The lead of coverage, and attention, on real series",
 }
 
 

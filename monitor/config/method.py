@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from monitor.alerts.rules import Rule
     from monitor.alerts.rules.backtest import BacktestRule
     from monitor.alerts.rules.coverage import CoverageRule
+    from monitor.alerts.rules.fat_tails import FatTailsRule
     from monitor.alerts.rules.jarque_bera import JarqueBeraRule
 
 PRINTED_LEVELS = (0.01, 0.03, 0.05, 0.10, 0.15, 0.20)
@@ -134,6 +135,7 @@ if TYPE_CHECKING:
         jarque_bera: JarqueBeraRule = JarqueBeraRule()
         backtest: BacktestRule = BacktestRule()
         coverage: CoverageRule = CoverageRule()
+        fat_tails: FatTailsRule = FatTailsRule()
         data: DataRule = DataRule()
 
 else:

@@ -11,7 +11,7 @@ from monitor.config.method import recommended_method
 from monitor.records import Results, to_horizon
 from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.series import Series, roll
-from monitor.service.validation.study import Finding, StudyContext, share
+from monitor.service.validation.study import Finding, StudyContext, mean, share
 from monitor.stats.arrays import Bools, Floats
 from monitor.stats.risk.backtest import dynamic_quantile
 
@@ -49,7 +49,7 @@ def on_real_data(context: StudyContext) -> Iterator[Finding]:
         hits = np.concatenate([own.hits[name] for own in records])
         yield Finding(f"% above the 99% VaR: {name}", *share(hits), 1.0, bands.get(name))
     ratios = np.array([own.loss_ratio for own in records])
-    yield Finding("quantile loss of the ensemble against fhs", *_mean(ratios), None, (0, 0.985))
+    yield Finding("quantile loss of the ensemble against fhs", *mean(ratios), None, (0, 0.985))
     yield Finding("  on its worst series", ratios.max())
     yield Finding("  % of series on which it is lower", *_share_of_series(ratios < 1), None, (80, 100))
     for name in ("fhs", "ensemble"):
@@ -57,7 +57,7 @@ def on_real_data(context: StudyContext) -> Iterator[Finding]:
         tail = np.concatenate([own.tail_losses[name] for own in free])
         yield Finding(
             f"ES ratio on {len(free)} series with no broken peg: {name}",
-            *_mean(tail),
+            *mean(tail),
             1.0,
             (0.95, 1.06) if is_ours else None,
         )
@@ -69,10 +69,6 @@ def on_real_data(context: StudyContext) -> Iterator[Finding]:
     for name in liquid[0].guarded if liquid else ():
         touched = share(np.concatenate([own.guarded[name] for own in liquid]))
         yield Finding(f"% of days guarded on {len(liquid)} liquid series: {name}", *touched, None, (0, 0.1))
-
-
-def _mean(values: Floats) -> tuple[float, float]:
-    return float(values.mean()), float(values.std() / math.sqrt(len(values)))
 
 
 def _share_of_series(passing: Bools) -> tuple[float, float]:
@@ -102,13 +98,13 @@ def _record(series: Series) -> _Record | None:
         {name: hits[name] * (losses / found.forecasts[name, LEVEL][1][:-1])[known] / P for name in models},
         float(ours / fhs),
         {name: dynamic_quantile(hits[name], var[name][known], P)[1] > 0.05 for name in models},
-        {name: _guarded(found, name) for name in ("normal", *models)},
+        {name: guarded_days(found, name) for name in ("normal", *models)},
         bool(np.any(series.returns[250:] ** 2 > _PEG**2 * squares)),
         bool(np.mean(series.returns == 0) < 0.05),
     )
 
 
-def _guarded(found: Results, model: str) -> Bools:
+def guarded_days(found: Results, model: str) -> Bools:
     guards = {f"{model}_{guard}" for guard in GUARD_NOTES}
     flagged = np.array([not guards.isdisjoint(text.split()) for text in found.columns["flags"]])
     return np.asarray(flagged | (found.forecasts[model, LEVEL][0] <= 0))

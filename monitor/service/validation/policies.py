@@ -11,12 +11,19 @@ from monitor.registry import RULES
 from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.series import Series, roll
 from monitor.service.analysis.windows import window_starts
-from monitor.service.validation.study import Finding, StudyContext, drawn_from, share
+from monitor.service.validation.study import Finding, StudyContext, drawn_from, mean, median, share
 from monitor.stats.arrays import Bools, Floats
 from monitor.stats.distributions.garch_process import BURN_IN, Process
 
 YEAR = 252
 HORIZON = 3 * YEAR
+_OF_THE_NULL = ("normality", "jarque_bera", "fat_tails")
+_CHOICES = {
+    "normality or jarque_bera": ("normality", "jarque_bera"),
+    "normality or fat_tails": ("normality", "fat_tails"),
+    "all three": _OF_THE_NULL,
+}
+_QUIET = "normality at 1% or fat_tails at 5,000"
 
 
 def _dates(count: int) -> Dates:
@@ -38,7 +45,7 @@ def _onsets(on: Bools) -> int:
     return int(np.sum(on & ~np.append(False, on[:-1])))
 
 
-def _firing(found: Results, method: Method) -> dict[str, Bools]:
+def firing_days(found: Results, method: Method) -> dict[str, Bools]:
     """On which days each rule fires, the fallback is active, and the bare verdict rejects."""
     verdict = apply_rules(None, found, method)
     on = {rule: np.zeros(len(found), bool) for rule in RULES}
@@ -49,38 +56,57 @@ def _firing(found: Results, method: Method) -> dict[str, Bools]:
     return {"bare daily K_n": found.columns["rejected"].astype(bool), **on, "fallback": fallback}
 
 
+def _with_choices(found: Results, method: Method) -> dict[str, Bools]:
+    """Under the normal null, also the rules that the config has off, and other choices of `switch_on`."""
+    on = firing_days(found, method)
+    if method.model.null != "normal":
+        return on
+    rules = {name: getattr(method.rules, name).model_copy(update={"enabled": True}) for name in _OF_THE_NULL}
+    every = firing_days(found, method.model_copy(update={"rules": method.rules.model_copy(update=rules)}))
+    on |= {name: every[name] for name in _OF_THE_NULL}
+    on |= {name: np.any([every[rule] for rule in rules], axis=0) for name, rules in _CHOICES.items()}
+    strict = Results(found.columns | {"rejected": found.columns["p_value"] < 0.01}, found.forecasts)
+    quiet = Method.model_validate(
+        method.model_dump() | {"rules": {"fat_tails": {"enabled": True, "false_alert_every": 5000}}}
+    )
+    every = firing_days(strict, quiet)
+    return on | {_QUIET: every["normality"] | every["fat_tails"]}
+
+
 def on_simulated_data(context: StudyContext) -> Iterator[Finding]:
-    paths = range(context.scaled(200, 16))
+    method, paths = context.method, range(context.scaled(200, 16))
     runs = context.each(
-        lambda path: _firing(_simulated(context, "sound", path, 10 * YEAR), context.method), paths
+        lambda path: _with_choices(_simulated(context, "sound", path, 10 * YEAR), method), paths
     )
     counts = {name: np.array([_onsets(run[name]) for run in runs]) for name in runs[0]}
-    for name, count in counts.items():
-        case = "false switches per 10 years" if name == "fallback" else f"false alerts per 10 years: {name}"
+    is_usual = method.rules.fat_tails.false_alert_every == Method().rules.fat_tails.false_alert_every
+    limits = {
         # The rules exist to flap less than the bare verdict.
-        accepted = (0, counts["bare daily K_n"].mean() / 2) if name == "normality" else None
-        yield Finding(case, count.mean(), count.std(ddof=1) / math.sqrt(len(count)), None, accepted)
-    shares = 100 * np.array([run["fallback"].mean() for run in runs])
+        "normality": counts["bare daily K_n"].mean() / 2,
+        "fat_tails": 0.8 if is_usual else 10 * YEAR / method.rules.fat_tails.false_alert_every,
+        _QUIET: 1.0,
+    }
+    for name, count in counts.items():
+        case = f"false {'alerts' if name in RULES or name == 'bare daily K_n' else 'switches'} per 10 years"
+        accepted = (0, limits[name]) if name in limits else None
+        yield Finding(case + f": {name}" * (name != "fallback"), *mean(count), None, accepted)
     yield Finding(
-        "% of sound days on the fallback", shares.mean(), shares.std(ddof=1) / math.sqrt(len(shares))
+        "% of sound days on the fallback", *mean(100 * np.array([run["fallback"].mean() for run in runs]))
     )
-    if context.method.model.null != "normal":
+    if method.model.null != "normal":
         return
 
     paths = range(context.scaled(400, 40))
     runs = context.each(
-        lambda path: _firing(_simulated(context, "fat", path, 1 + HORIZON, HORIZON), context.method), paths
+        lambda path: _with_choices(_simulated(context, "fat", path, 1 + HORIZON, HORIZON), method), paths
     )
-    for name, label in (("normality", "normality fires"), ("fallback", "the model switches")):
+    labels = {name: f"{name} fires" for name in _OF_THE_NULL} | {"fallback": "the model switches"}
+    for name, label in (labels | {name: f"a switch on {name}" for name in (*_CHOICES, _QUIET)}).items():
         delays = [
             float(run[name].argmax()) if run[name].any() else math.inf for run in runs if not run[name][0]
         ]
-        spread = 0.5 / math.sqrt(len(delays))
-        low, median, high = np.quantile(
-            delays, np.clip([0.5 - spread, 0.5, 0.5 + spread], 0, 1), method="nearest"
-        )
-        error = (high - low) / 2 if math.isfinite(high) else None
-        yield Finding(f"median days of t4 innovations until {label}", median, error, None, (0, 2 * YEAR))
+        longest = 95 if name == "fat_tails" and is_usual else 2 * YEAR
+        yield Finding(f"median days of t4 innovations until {label}", *median(delays), None, (0, longest))
 
 
 def on_real_data(context: StudyContext) -> Iterator[Finding]:
@@ -90,7 +116,7 @@ def on_real_data(context: StudyContext) -> Iterator[Finding]:
     hits: dict[str, list[Bools]] = {}
     switches = 0
     for found in filter(len, rolled):
-        on, losses = _firing(found, method), -method.sign * found.columns["last_return"][1:]
+        on, losses = firing_days(found, method), -method.sign * found.columns["last_return"][1:]
         own, fallback = (found.forecasts[model, level][0] for model in (null, method.var.fallback))
         policies: dict[str, Floats] = {
             f"always {null}": own,

@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.records import Row, number
 from monitor.service.analysis.series import Series, every_series, file_returns
 from monitor.service.analysis.workers import Progress, default_workers, threads
-from monitor.service.validation import ensemble, paper, policies, sizes
+from monitor.service.validation import ensemble, paper, policies, sizes, surveillance
 from monitor.service.validation.study import Finding, StudyContext
 
 STUDIES: dict[str, Callable[[StudyContext], Iterator[Finding]]] = {
@@ -26,6 +26,9 @@ STUDIES: dict[str, Callable[[StudyContext], Iterator[Finding]]] = {
     "rules": policies.on_simulated_data,
     "coverage": policies.on_real_data,
     "ensemble": ensemble.on_real_data,
+    "exceptions": surveillance.of_coverage,
+    "verdict": surveillance.of_the_verdict,
+    "attention": surveillance.on_real_data,
 }
 
 

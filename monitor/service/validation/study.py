@@ -2,12 +2,13 @@
 
 import math
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.config.method import Method
 from monitor.service.analysis.series import Series
@@ -55,6 +56,20 @@ def share(hits: Bools) -> tuple[float, float]:
     """In percent, with its standard error."""
     p = float(np.mean(hits))
     return 100 * p, 100 * math.sqrt(p * (1 - p) / len(hits))
+
+
+def mean(values: NDArray[Any]) -> tuple[float, float]:
+    """With its standard error."""
+    return float(values.mean()), float(values.std() / math.sqrt(len(values)))
+
+
+def median(values: Sequence[float]) -> tuple[float, float | None]:
+    """With its standard error, which is None if too many are infinite."""
+    spread = 0.5 / math.sqrt(len(values))
+    low, middle, high = np.quantile(
+        values, np.clip([0.5 - spread, 0.5, 0.5 + spread], 0, 1), method="nearest"
+    )
+    return float(middle), float(high - low) / 2 if math.isfinite(high) else None
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,18 @@ from itertools import pairwise
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
+from monitor.service.queries.backtests import backtests
 from monitor.service.queries.var import var_as_of
 from monitor.store import instruments, observations
 from monitor.web.probes import metrics
 from monitor.web.site import Site
 from tests.desk import without
 
+HOUSE = "reported:house"
 _HOW_IT_WAS_REACHED = re.compile(r"specification|edition|data_version|computed_at|position|.*_money")
 _OF_THE_ACTIVE_MODEL = re.compile(r"var_model|(var|es)_\d+(_\d+d)?(_money)?")
 _OF_THE_RULES = ("state", "firing", "since", "latest_alert", "problem", "data_reason", "unusable")
+_OF_WHAT_PEOPLE_SAW = ("attention", "attention_reason", "covered")
 _OF_DECISIONS = ("pinned", "proposed", "zone", "exceptions")
 
 
@@ -39,19 +42,24 @@ def the_present_is_derived(name, ours, new, expected, notify):
 
     def spells(answers):
         return [
-            (own["rule"], own["fired_on"], own["resolved_on"])
+            (own["rule"], own["fired_on"], own["resolved_on"], own["model"])
             for own in answers.alerts[name]
-            if not own["withdrawn"] and own["rule"] != "data" and (free or own["rule"] != "backtest")
+            if not own["withdrawn"] and own["rule"] != "data" and (free or own["model"] in (None, HOUSE))
         ]
 
-    assert spells(ours) == spells(new), f"{name}: alerts are {spells(ours)}, and should be {spells(new)}"
+    one, other = (sorted(spells(own), key=str) for own in (ours, new))
+    assert one == other, f"{name}: alerts are {one}, and should be {other}"
+    one, other = (
+        [row["date"] for row in own.exceptions[name] if row["model"] == HOUSE] for own in (ours, new)
+    )
+    assert one == other, f"{name}: the reported VaR's exceptions are {one}, and should be {other}"
     row, other = ours.status[name], new.status[name]
-    keys = [key for key in other if key not in _OF_THE_RULES]
+    keys = [key for key in other if key not in (*_OF_THE_RULES, *_OF_WHAT_PEOPLE_SAW)]
     keys = [key for key in keys if free or not (key in _OF_DECISIONS or _OF_THE_ACTIVE_MODEL.fullmatch(key))]
     assert_same(row, other, keys, f"{name}: status")
     if notify and not expected.trouble:
         assert_same(row, other, ["problem", "data_reason", *["unusable"] * free], f"{name}: status")
-    firing = {own["rule"]: own["fired_on"] for own in ours.alerts[name] if not own["resolved_on"]}
+    firing = {own["rule"]: own["fired_on"] for own in ours.alerts[name][::-1] if not own["resolved_on"]}
     assert (row["firing"], row["since"]) == (sorted(firing), min(firing.values(), default=None))
 
 
@@ -125,7 +133,7 @@ def the_receiver_knows_the_truth(receiver, ours, silences):
         own["id"]: (name, own["rule"], str(own["fired_on"]))
         for name, alerts in ours.alerts.items()
         for own in alerts
-        if not own["resolved_on"] and receiver.follows(name, own["rule"])
+        if not own["resolved_on"] and receiver.follows(name, own["rule"], own["severity"])
     }
     firing = {
         key: own
@@ -137,7 +145,11 @@ def the_receiver_knows_the_truth(receiver, ours, silences):
     for name, row in followed.items():
         heard = receiver.models.get(name, "normal")
         assert heard == row["var_model"], f"the receiver has {name} on {heard}, not {row['var_model']}"
-    proposals = {name: row["proposed"] for name, row in followed.items() if row["proposed"]}
+    proposals = {
+        name: row["proposed"]
+        for name, row in ours.status.items()
+        if row["proposed"] and receiver.follows(name, None, "warning")
+    }
     assert receiver.proposals == proposals, f"the receiver awaits {receiver.proposals}, not {proposals}"
 
 
@@ -167,3 +179,40 @@ def exceptions_are_counted(name, ours, world, side):
         fewest += -side * after["last_return"] > max(figures)
         most += -side * after["last_return"] > min(figures)
     assert fewest <= ours.status[name]["exceptions"] <= most, f"{name}: not {fewest} to {most} exceptions"
+
+
+def attention_is_for_what_needs_a_person(name, ours):
+    row, days = ours.status[name], [own["as_of"] for own in ours.history[name]]
+    needs = [
+        row["unusable"],
+        row["proposed"],
+        any(own["date"] == row["last_date"] for own in ours.exceptions[name]),
+    ]
+    for alert in (own for own in ours.alerts[name] if not own["resolved_on"]):
+        severity = "critical"
+        if alert["rule"] in ("normality", "jarque_bera", "fat_tails") and row["var_model"] != "normal":
+            severity = "warning" if not alert["replayed"] and alert["fired_on"] in days[-6:] else "info"
+        assert alert["severity"] == severity, (
+            f"{name}: {alert['rule']} is {alert['severity']}, not {severity}"
+        )
+        needs.append(severity != "info" and not alert["acknowledged_by"])
+    needs += [own["warning"] for own in row["reported"]]
+    assert row["attention"] == any(needs), f"{name}: attention is {row['attention_reason']}, with {needs}"
+
+
+def the_register_is_the_backtests(name, ours):
+    """A backtest counts a loss twice if the day before it was withdrawn, since two forecasts were published for it."""
+    rows = [
+        row
+        for row in backtests(ours.database, name)
+        if row["model"] in ("active", HOUSE) and row["horizon"] == 1
+    ]
+    withdrawn = len(
+        {row["as_of"] for row in ours.published[name]} - {row["as_of"] for row in ours.history[name]}
+    )
+    for model in {row["model"] for row in rows}:
+        counted = next(row["exceptions"] for row in rows if row["model"] == model)
+        listed = sum((own["model"] == HOUSE) == (model == HOUSE) for own in ours.exceptions[name])
+        assert counted - withdrawn * (model == "active") <= listed <= counted, (
+            f"{name}: {listed} of {model}, not {counted}"
+        )

@@ -10,6 +10,7 @@ from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle
 from monitor.service.queries import listings, status
 from monitor.store.alerts import AlertFilter
+from monitor.store.exceptions import ExceptionFilter
 from monitor.store.results import ResultFilter
 from tests.soak.histories.world import Content, write_column
 
@@ -65,6 +66,7 @@ class Answers:
         self.status = {row["instrument"]: row for row in status.status(database)}
         self.history = self._by_name(listings.history(database, ResultFilter()))
         self.alerts = self._by_name(listings.list_alerts(database, AlertFilter()))
+        self.exceptions = self._by_name(listings.list_exceptions(database, ExceptionFilter()))
 
     @cached_property
     def published(self):
@@ -92,12 +94,14 @@ class Oracle:
                 )
                 series.append({returns.index[0]: 1.0, **returns[kept].fillna(1.0)})
                 write_column(folder / f"{feed.name}.csv", "Return", series[-1])
+                feed.write_var(folder)
                 kind = {"kind": "pnl"} if content.is_absolute else {"kind": "log_return", "units": "percent"}
                 source = {"path": f"{feed.name}.csv", "column": "Return", **kind}
                 entries.append(entry | {"source": source, "exclude": [first, *entry["exclude"]]})
         if not entries:
             return None
         text = world.config(self.storage.url, instruments=entries, portfolios=portfolios)
+        series += [(folder / f"{own['name'][0]}-var.csv").read_text() for own in entries]
         if self._last[0] != (text, series):
             self.storage.empty()
             (folder / "monitor.toml").write_text(text)

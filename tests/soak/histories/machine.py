@@ -63,10 +63,16 @@ class History(RuleBasedStateMachine):
         seed=st.integers(0, 999),
         size=one_of(1, 1, 1, 2, 3),
         manual=st.booleans(),
+        low_from=one_of(400, 150, 228, 236),
         choices=st.fixed_dictionaries({key: one_of(own[0], *own) for key, own in SETTINGS.items()}),
     )
-    def start(self, seed, size, manual, choices):
+    def start(self, seed, size, manual, low_from, choices):
+        """From the day ``low_from`` on, the firm's VaR is far too low for a while."""
         feeds = [Feed("A", seed), Feed("B", seed + 1000, is_listed=size > 1)]
+        feeds[0].house.odd, feeds[1].house.is_listed = (
+            dict.fromkeys(range(low_from, low_from + 14), 0.01),
+            False,
+        )
         self.world = World(feeds, dict(choices), manual, 0.5 if size > 2 else None)
         self.rig = self.new_rig(self.world)
         self.rig.cycle()
@@ -132,6 +138,23 @@ class History(RuleBasedStateMachine):
             feed.excluded.setdefault(DAYS[feed.end - back], drop)
         else:
             feed.excluded.clear()
+
+    # The firm's own VaR
+
+    @step(which=WHICH, count=one_of(1, 4, 12), var=one_of(0.01, 0.01, None, 2.5), ahead=one_of(0, 0, 6))
+    def restate_the_var(self, which, count, var, ahead):
+        feed = self.feed(which)
+        feed.house.odd |= dict.fromkeys(range(feed.end - count, feed.end + ahead), var)
+
+    @step(which=WHICH, change=one_of("dated", "count_missing", "level", "sign", "add or remove"))
+    def change_the_reported_var(self, which, change):
+        house = self.feed(which).house
+        choices = {"dated": ("covered", "computed"), "count_missing": (False, True), "level": (0.99, 0.9985)}
+        if pair := choices.get(change):
+            house.terms[change] = pair[house.terms[change] == pair[0]]
+        house.sign *= -1 if change == "sign" else 1
+        house.is_listed ^= change == "add or remove"
+        self.rig.forget_what_was_served()
 
     # The sources
 
@@ -213,7 +236,15 @@ class History(RuleBasedStateMachine):
             self.rig.receivers[channel].is_listed ^= True
 
     @step(
-        channel=CHANNEL, routing=one_of({}, {"tags": ["A"]}, {"rules": ["jarque_bera"]}, {"rules": ["data"]})
+        channel=CHANNEL,
+        routing=one_of(
+            {},
+            {"tags": ["A"]},
+            {"rules": ["jarque_bera"]},
+            {"rules": ["data"]},
+            {"severity": "warning"},
+            {"severity": "critical"},
+        ),
     )
     def reroute(self, channel, routing):
         if receiver := self.rig.receivers.get(channel):

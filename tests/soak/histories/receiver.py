@@ -37,9 +37,10 @@ class Receiver:
             case "model.lapsed":
                 self.proposals.pop(name, None)
 
-    def follows(self, name, rule=None):
+    def follows(self, name, rule=None, severity="info"):
         """With no rule, whether it follows the instrument's model."""
         tags, rules = self.routing.get("tags"), self.routing.get("rules")
-        if tags and name[0] not in tags:
+        order = ["info", "warning", "critical"].index
+        if (tags and name[0] not in tags) or order(severity) < order(self.routing.get("severity", "info")):
             return False
         return not rules or (rule in rules if rule else rules != ["data"])

@@ -121,6 +121,14 @@ class Rig:
                 checks.figures_agree(name, ours, config, position)
                 checks.what_was_published_stays(name, ours, config, expected, is_last)
                 checks.decisions_hold(name, ours, expected, world, lapses)
+                checks.attention_is_for_what_needs_a_person(name, ours)
+                if is_last:
+                    checks.the_register_is_the_backtests(name, ours)
+                self.tally.update(
+                    f"cycles with {own['rule']}{' on a reported VaR' * (own['model'] == checks.HOUSE)} firing"
+                    for own in ours.alerts[name]
+                    if not own["resolved_on"]
+                )
                 checks.exceptions_are_counted(name, ours, world, -1 if (position or 0) < 0 else 1)
             expected.active, expected.proposed = (ours.status[name][key] for key in ("var_model", "proposed"))
             expected.is_monitored = True

@@ -18,6 +18,7 @@ FIXED = {
     "rules.normality.resolve_above": 0.3,
     "rules.normality.resolve_after": 1,
     "rules.jarque_bera.resolve_above": 0.5,
+    "rules.fat_tails.enabled": True,
 }
 SETTINGS = {
     "model.window": [201, 204],
@@ -25,10 +26,12 @@ SETTINGS = {
     "var.levels": [[0.99], [0.9985]],  # at the second, two exceptions are red
     "var.fallback": ["fhs", "laplace", "ensemble"],
     "var.horizons": [[], [10]],
-    "var.switch_on": [["normality", "jarque_bera"], ["jarque_bera", "backtest"]],
+    "var.switch_on": [["normality", "jarque_bera"], ["jarque_bera", "backtest"], ["fat_tails", "coverage"]],
     "rules.normality.enabled": [True, False],
     "rules.jarque_bera.fire_below": [0.45, 0.2, 0.001],
     "rules.jarque_bera.resolve_after": [1, 3],
+    "rules.coverage.false_alert_every": [500, 5000],
+    "rules.fat_tails.false_alert_every": [500, 2000],
 }
 """The values that each key may take. The rules are touchy, so that alerts come and go within a few days."""
 
@@ -65,6 +68,21 @@ class Content(NamedTuple):
 
 
 @dataclass
+class House:
+    """A firm's own VaR, in a file of its own that has a row for each of the instrument's days."""
+
+    terms: dict = field(default_factory=lambda: {"dated": "covered", "count_missing": False, "level": 0.99})
+    odd: dict = field(default_factory=dict)
+    """The days whose VaR is not the usual one. None is a blank."""
+    sign: int = 1
+    is_listed: bool = True
+
+    def write(self, path, days):
+        rows = {DAYS[day]: self.odd.get(day, 2.5) for day in days}
+        write_column(path, "VaR", {day: self.sign * var for day, var in rows.items() if var is not None})
+
+
+@dataclass
 class Feed:
     """One instrument's entry. Its vendor has two unrelated series, of which the file shows one."""
 
@@ -84,6 +102,7 @@ class Feed:
     is_failing: bool = False
     is_listed: bool = True
     noise: float = 0.0
+    house: House = field(default_factory=House)
 
     def __post_init__(self):
         self.tapes = [prices_of(garch(400, seed=2 * self.seed + own)).to_numpy(copy=True) for own in (0, 1)]
@@ -103,9 +122,15 @@ class Feed:
     def entry(self):
         exclude = [{"date": str(day), "reason": "wrong", "drop": own} for day, own in self.excluded.items()]
         entry = {"name": self.name, "source": self.source, "tags": [self.name[0]], "exclude": exclude}
+        if self.house.is_listed:
+            entry["reported"] = [{"name": "house", "source": f"{self.name[0]}-var.csv", **self.house.terms}]
         return entry | ({"position": self.position} if self.position else {})
 
+    def write_var(self, folder):
+        self.house.write(folder / f"{self.name[0]}-var.csv", range(self.start, self.end))
+
     def write(self, folder):
+        self.write_var(folder)
         path, prices = folder / self.source["path"], self.content.prices
         path.unlink(missing_ok=True)
         if not self.is_failing:

@@ -82,6 +82,13 @@ def crashing():
     return rates.mask(rates.index == rates.index[-1], rates * 0.85)
 
 
+def market_crash():
+    """The prices of six instruments, of which four lose 9% on 2017-02-21, two days before the end."""
+    returns = pd.DataFrame({name: garch(560, seed) for seed, name in enumerate("ABCDEF")})
+    returns.iloc[-3] = [-9.0] * 4 + [0.0] * 2
+    return returns.apply(prices_of)
+
+
 def at(*moment):
     """A clock that stands at this time in UTC."""
     return lambda: datetime(*moment, tzinfo=UTC)

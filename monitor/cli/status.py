@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from monitor.cli.shared.columns import var_columns
@@ -25,6 +26,7 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
     from monitor.config.load import load_config
     from monitor.service.connect import NothingStoredError, existing
     from monitor.service.queries import status
+    from monitor.service.queries.health import health
     from monitor.service.queries.morning import morning
 
     settings, database = load_config(config, pulling=False, sending=False), None
@@ -33,9 +35,12 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
             database = stack.enter_context(existing(settings.database.get_secret_value()))
         rows = status.with_unseen(settings, status.status(database) if database else [])
         news = morning(database, rows) if form == Format.TABLE else None
+        state = health(database, settings, datetime.now(UTC)) if database and news else None
 
     def show() -> None:
         assert news is not None
+        if state and state["last_good_cycle"] and not state["ready"]:
+            say(f"These figures may be stale: {state['reason']}.", "")
         _show_news(news)
         _show_instruments(rows)
 

@@ -9,7 +9,7 @@ from fastapi.responses import Response
 from pydantic import Field
 
 from monitor.alerts.phrases import counted
-from monitor.records import AnyRow
+from monitor.records import AnyRow, Row
 from monitor.registry import RuleName
 from monitor.service.queries import listings
 from monitor.service.queries.book_view import book_view, days_of
@@ -143,10 +143,10 @@ def book_page(request: Request, site: TheSite, query: Annotated[BookQuery, Query
         return as_csv(days_of(site.database, query.start, query.end), "book")
     view = book_view(site.database, query.start, query.end, PAGE, query.span[1])
     asked = query.model_dump(exclude_defaults=True, exclude={"page"}, mode="json")
-    values = {
+    values: Row = {
         "charts": charts.book_charts(view),
         "more": view.has_more,
-        "periods": _periods(view.last, 3, 10),
+        "periods": _periods(view.last, 10, 3),
     }
     return page(request, "book.html", view=view, query=query, asked=asked, **values)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.helpers import ECB, crashing, ecb_rates, free_port, instrument, program, webhook
+from tests.helpers import ECB, crashing, ecb_rates, free_port, instrument, market_crash, program, webhook
 
 HOSTILE = '<img src=x onerror="document.title=1"></script> =1+1'
 # Chromium calls its makers at start-up unless it is told not to.
@@ -53,7 +53,7 @@ def tab(browser, home):
 def drawn(tab, count):
     expect(tab.locator(".chart[data-drawn]")).to_have_count(count, timeout=60_000)
     assert tab.locator(".chart").evaluate_all(
-        "charts => charts.every(chart => chart.querySelector('.scatterlayer path'))"
+        "charts => charts.every(chart => chart.querySelector('.scatterlayer path, .hm image'))"
     )
 
 
@@ -63,9 +63,9 @@ def test_from_the_overview_to_why_a_day_was_judged_so(home, serve, tab):
     serve(home)
     tab.goto("/")
     assert tab.locator("tbody th a").all_inner_texts() == ["gone", "EUR/USD", "calm"]
-    tab.get_by_role("link", name="EUR/USD").click()
+    tab.get_by_role("link", name="EUR/USD").first.click()
     drawn(tab, 4)
-    assert tab.locator(".chart").first.evaluate("chart => chart.layout.shapes.length") == 2
+    assert tab.locator(".chart").nth(1).evaluate("chart => chart.layout.shapes.length") == 2
     tab.get_by_role("button", name="Explain").press("Enter")
     expect(tab.locator("h1")).to_have_text("EUR/USD on 2019-07-03")
     drawn(tab, 3)
@@ -220,3 +220,62 @@ def test_empty_and_error_pages_say_what_to_do(home, serve, cli):
         reply = client.get(path, headers={"accept": "text/html"})
         assert (reply.status_code, text in reply.text, "<h1>" in reply.text) == (status, True, True)
     assert "no result in this period" in client.get("/instruments/A?end=2001-01-01").text
+
+
+def test_from_the_morning_page_through_the_book_to_a_day_and_an_explanation(home, serve, tab, cli):
+    prices = market_crash()[:-2].rename(columns={"A": HOSTILE})
+    home.configure(*(home.file(name, prices[name]) for name in prices))
+    home.run()
+    client = serve(home)
+    tab.goto("/")
+    expect(tab.locator(".morning")).to_contain_text("Need attention: 4 of 6")
+    tab.get_by_role("link", name="market event").click()
+    drawn(tab, 3)
+    assert tab.locator(".map .ytick").first.text_content().startswith("<img src=x")
+    cells = tab.locator(".map .nsewdrag")
+    cells.scroll_into_view_if_needed()
+    corner = {"x": cells.bounding_box()["width"] - 3, "y": 30}
+    cells.hover(position=corner, force=True)
+    cells.click(position=corner, force=True)
+    expect(tab.locator("h1")).to_have_text("B on 2017-02-21")
+    last = client.get("/api/v1/book").json()[-1]
+    rejecting = sum(row["rejected"] for row in home.status().values()) / 6
+    assert [last[key] for key in ("exceptions", "expected", "rejecting", "market_event")] == [
+        4,
+        0.06,
+        rejecting,
+        True,
+    ]
+
+    tab.goto("/exceptions?start=2017-02-21&end=2017-02-21")
+    for opener, text in ("Add an explanation", HOSTILE), ("Explain them all at once", "a crash"):
+        tab.get_by_text(opener).first.click()
+        form = tab.locator("details[open] form")
+        form.get_by_label("Your name").fill("Risk")
+        form.get_by_label("Reason").fill(text)
+        with tab.expect_navigation():
+            form.get_by_role("button").click()
+    rows = client.get("/api/v1/exceptions", params={"explained": True}).json()
+    assert [row["explanation"] for row in rows] == [HOSTILE, *["a crash"] * 3]
+    assert client.get("/api/v1/instruments?attention=true").json() == []
+    cli("report")
+    tab.goto(Path("report.html").absolute().as_uri())
+    expect(tab.locator(".register").first).to_contain_text(HOSTILE)
+
+
+def test_a_reported_var_has_its_page_and_report_before_our_first_window(home, serve, tab, cli):
+    pnl = crashing().diff()[-100:]
+    pnl.to_frame("P&L").assign(VaR=0.01).to_csv("desk.csv")
+    source = 'source = { path = "desk.csv", column = "%s", kind = "pnl" }'
+    reported = f"[[instruments.reported]]\nname = '{HOSTILE}'\ndated = 'covered'"
+    home.configure("[[instruments]]\nname = 'Desk'", source % "P&L", reported, source % "VaR")
+    home.run()
+    serve(home)
+    cli("report")
+    for address in "/instruments/Desk", Path("report.html").absolute().as_uri():
+        tab.goto(address)
+        drawn(tab, 1)
+        expect(tab.locator(".legend")).to_contain_text(f"reported:{HOSTILE} 99% VaR")
+        expect(tab.locator("main")).to_contain_text(
+            f'against the reported 99% VaR "{HOSTILE}": 1 exception in 100 days'
+        )

@@ -58,10 +58,16 @@ class FatTailsRule(SequentialRule):
         return {"residual_size": abs(z), "likeliest_dof": _ALTERNATIVES[sums.index(max(sums))]}
 
     def firing_reason(self, figures: Row, method: "Method") -> str:
+        size = figures["residual_size"]
+        # At the same variance, fat tails go with more very small moves, so one of those can tip the sums.
+        last = (
+            f"lay {size:.1f} volatilities from its forecast"
+            if size > 1
+            else "was yet another very small move"
+        )
         return (
             f"recent returns are too fat-tailed for normal innovations, and more like Student-t with "
-            f"{figures['likeliest_dof']} degrees; "
-            f"the last lay {figures['residual_size']:.1f} volatilities from its forecast"
+            f"{figures['likeliest_dof']} degrees; the last {last}"
         )
 
     def resolving_reason(self, var_name: str) -> str:

@@ -231,10 +231,10 @@ def test_from_the_morning_page_through_the_book_to_a_day_and_an_explanation(home
     expect(tab.locator(".morning")).to_contain_text("Need attention: 4 of 6")
     tab.get_by_role("link", name="market event").click()
     drawn(tab, 3)
-    assert tab.locator(".map .ytick").first.text_content().startswith("<img src=x")
+    assert any(name.startswith("<img src=x") for name in tab.locator(".map .ytick").all_text_contents())
     cells = tab.locator(".map .nsewdrag")
     cells.scroll_into_view_if_needed()
-    corner = {"x": cells.bounding_box()["width"] - 3, "y": 30}
+    corner = {"x": cells.bounding_box()["width"] - 3, "y": 8}
     cells.hover(position=corner, force=True)
     cells.click(position=corner, force=True)
     expect(tab.locator("h1")).to_have_text("B on 2017-02-21")

@@ -48,7 +48,7 @@ def book_charts(view: BookView) -> dict[str, Row]:
     figures = {
         "exceptions": chart([bars, expected], "Instruments"),
         "rejecting": chart([share], "Share of the book"),
-        "map": chart([cells], "", height=50 + 22 * len(view.names), hovermode="closest", showlegend=False),
+        "map": chart([cells], "", height=76 + 22 * len(view.names), hovermode="closest", showlegend=False),
     }
     figures["exceptions"]["layout"]["yaxis"] |= {
         "range": [0, max(*counts, 3) * 1.08],
@@ -63,6 +63,7 @@ def book_charts(view: BookView) -> dict[str, Row]:
         "autorange": "reversed",
     }
     figures["map"]["layout"]["yaxis"] |= {"showgrid": False, "zeroline": False}
+    figures["map"]["layout"]["margin"] |= {"t": 32}  # or the toolbar would lie over the newest cells
     return figures
 
 

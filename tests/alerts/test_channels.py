@@ -59,7 +59,7 @@ def test_on_a_crash_day_people_get_one_digest_and_machines_every_event(home, mai
     home.run(as_of=date(2019, 7, 2))
     home.run()
     (mail,) = mailbox.messages
-    assert mail["subject"] == "Digest for 12 instruments: 24 fired, 12 switched"
+    assert mail["subject"].startswith("Market event on 2019-07-03: 12 of 12 instruments")
     assert all(
         f"S{number}: normality fired" in mail.get_body(("plain",)).get_content() for number in range(12)
     )

@@ -39,7 +39,11 @@ def test_from_a_file_to_its_history(cli):
 def test_the_demo_shows_status_alerts_and_commands_that_work(cli, monkeypatch):
     ran = cli("demo", "--once", "--dir", "d")
     assert ran.status == 0
-    assert all(text in ran.out for text in ("European Central Bank", "EURCHF", "FIRING", "jarque_bera"))
+    assert all(
+        text in ran.out
+        for text in ("European Central Bank", "EURCHF", "covered", "Fat tails", "historical simulation")
+    )
+    assert len((ran.out + ran.err).splitlines()) < 40
     export, *commands = ran.out.partition("Try next:\n")[2].splitlines()
     monkeypatch.setenv(*export.split()[1].split("="))
     assert len(commands) >= 3

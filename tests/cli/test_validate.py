@@ -20,6 +20,9 @@ def test_the_quick_run_misses_nothing(cli):
         "rules",
         "coverage",
         "ensemble",
+        "exceptions",
+        "verdict",
+        "attention",
     }
     assert [row["case"] for row in ran.json if row["note"] == "a misprint"] == ["r = 10 at 20%"]
 

@@ -15,6 +15,7 @@ from tests.compatibility.corrections import corrected
 from tests.compatibility.dump import dump, load, read
 from tests.compatibility.receiver import receiving
 from tests.compatibility.release import serving
+from tests.compatibility.scenario.steps import LAST_STORED
 from tests.compatibility.user import Step, User, environment
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("releases/*/commit"))
@@ -121,3 +122,15 @@ def test_a_changed_default_is_caught(release):
     found = list(differences(read(release / "interface.json")["settings"], today))
     assert "/empty.toml/rules/normality/resolve_after: was 20, is 21" in found
     assert all(line.endswith("/resolve_after: was 20, is 21") for line in found)
+
+
+def test_coverage_is_replayed_in_silence_from_the_stored_forecasts(upgrade_from, desk):
+    user = upgrade_from(desk)
+    before = desk.sql("SELECT count(*) FROM results"), desk.sql("SELECT count(*) FROM switches")
+    desk.sql("UPDATE forecasts SET var = -99 WHERE as_of < '2016-06-17'")
+    assert user.command(["run", "--once", "--as-of", str(LAST_STORED)])[0] == 0
+    found = desk.sql("SELECT replayed, resolved_on IS NULL FROM alerts WHERE rule = 'coverage'")
+    assert {bool(replayed) for replayed, _ in found} == {True}
+    heard = [event["type"] for event in user.receiver.take() if event["data"]["rule"] == "coverage"]
+    assert heard == ["alert.firing"] * sum(firing for _, firing in found)
+    assert (desk.sql("SELECT count(*) FROM results"), desk.sql("SELECT count(*) FROM switches")) == before

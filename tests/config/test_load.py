@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -103,7 +104,8 @@ def test_a_file_saved_on_windows(encoding):
 
 
 def test_spelling_out_a_default_is_no_change_of_specification():
-    template = (ROOT / "monitor/config/template.toml").read_text().replace('= "ensemble"', '= "fhs"')
+    template = (ROOT / "monitor/config/template.toml").read_text()
+    template = re.sub(r"(?m)^(fallback|switch_on|enabled) = .*", "", template)  # where it is not the default
     texts = ["", template, "[var]\nlevels = [0.95, 0.99, 0.975]", "[model]\nsignificance = 0.01"]
     bare, spelt, reordered, other = (
         specify(load(text + instrument("A")).instruments[0].method)[0] for text in texts

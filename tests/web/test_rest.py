@@ -206,6 +206,6 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(desk, st
         text=True,
     )
     assert ran.returncode == 0, ran.stdout[-5000:] + ran.stderr
-    assert "Tested: 9" in ran.stdout
+    assert "Tested: 11" in ran.stdout
     server.terminate()
     assert server.wait(20) == 0

@@ -74,7 +74,9 @@ def assert_as_new(desk, serve, monkeypatch):
         var = without(
             serve(own, clock=THAT_EVENING).get("/api/v1/instruments/A/var").json(), "corrected", "parameters"
         )
-        return alerts, results, figures, own.status()["A"], var
+        # Whether a rejection is news, and which loss passed the published VaR, depend on the road that led here.
+        status = without(own.status()["A"], "attention", "attention_reason", "covered")
+        return alerts, results, figures, status, var
 
     ours, theirs = present(desk), present(new)
     assert ours[0] == theirs[0]

@@ -12,9 +12,11 @@ import pytest
 from monitor.alerts.channels.apprise import AppriseChannel
 from monitor.alerts.channels.webhook import WebhookChannel
 from monitor.alerts.messages import FLAG_NOTES, GUARD_NOTES
+from monitor.alerts.rules.coverage import CoverageRule
 from monitor.alerts.rules.jarque_bera import JarqueBeraRule
 from monitor.config.load import load_config
 from monitor.config.method import DataRule, ModelSettings, VarSettings
+from monitor.config.reported import ReportedSettings
 from monitor.config.settings import Config, InstrumentSettings
 from monitor.config.web import WebSettings
 from monitor.feeds.file import FileSource
@@ -30,8 +32,15 @@ def blocks(language):
     return re.findall(rf"^```{language}\n(.*?)^```", MANUAL, re.MULTILINE | re.DOTALL)
 
 
+def write_desk():
+    pnl = 1e6 * ecb_rates("USD", "2019", "2022").pct_change()
+    desk = pnl.rename("P&L").to_frame().assign(VaR=-pnl.rolling(100).min().shift())
+    desk.dropna().round().to_csv("desk.csv")
+
+
 def test_the_commands_python_sql_and_requests(cli, serve, tmp_path):
     write_prices(Path("prices.csv"), ecb_rates("USD", "2017", "2021"))
+    write_desk()
     commands = [shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()]
     assert {words[0] for words in commands} == {"make", ".", "garch-monitor", "curl"}
     for program, *arguments in commands:
@@ -62,6 +71,7 @@ def test_the_configs_load_and_those_on_files_run(block, cli, monkeypatch):
         )
     write_prices(Path("prices.csv"), ecb_rates("USD", "2018", "2022"))
     shutil.copy(ECB, "rates.csv")
+    write_desk()
     Path("monitor.toml").write_text(block)
     config = load_config()
     if config.instruments and all(own.source.type == "file" for own in config.instruments):
@@ -86,6 +96,8 @@ def test_every_key_and_flag_is_described():
         ModelSettings,
         VarSettings,
         JarqueBeraRule,
+        CoverageRule,
+        ReportedSettings,
         DataRule,
         InstrumentSettings,
         FileSource,

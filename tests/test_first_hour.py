@@ -80,7 +80,7 @@ def test_the_steps_lead_to_one_alert_mail_and_a_running_daemon(follow, cli, mail
 def test_a_file_with_nothing_firing_gives_an_alert_as_of_a_past_date(
     follow, cli, mailbox, monkeypatch, tmp_path
 ):
-    prices = write_prices(tmp_path / "spx.csv", ecb_rates("USD", "2014", "2019"))
+    prices = write_prices(tmp_path / "spx.csv", ecb_rates("USD", "2014", "2019-08"))
     cli("init", prices)
     edit_config("late_after = false\n")
     cli("run", "--once")

@@ -13,10 +13,11 @@ from sqlalchemy.exc import OperationalError, SQLAlchemyError
 from monitor.config.base import anchor_sqlite
 from monitor.errors import FeedError
 from monitor.feeds.feed import TableFeed
+from monitor.feeds.files.formats.sheets import cell_text
 from monitor.feeds.files.grid import Grid
+from monitor.feeds.files.layout.date_columns import NoTableError
+from monitor.feeds.files.layout.table import find_table
 from monitor.feeds.files.read import Reader
-from monitor.feeds.files.sheets import cell_text
-from monitor.feeds.files.table import NoTableError, find_table
 from monitor.feeds.http import Pace, Passing
 
 NAME = "the SQL query"

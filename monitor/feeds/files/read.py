@@ -8,15 +8,17 @@ import numpy as np
 from monitor.config.sources import FileOptions, public_name
 from monitor.errors import EmptyError, InputError
 from monitor.feeds.files import cut, words
-from monitor.feeds.files.choose import Choice, Chooser
-from monitor.feeds.files.dates import DateColumn, read_dates
+from monitor.feeds.files.dates.column import DateColumn, read_dates
 from monitor.feeds.files.fetch import fetch
+from monitor.feeds.files.formats.sheets import parquet_grid, workbook_grids
+from monitor.feeds.files.formats.text import text_grid
 from monitor.feeds.files.grid import spread
 from monitor.feeds.files.kinds import check_frequency, decide_kind
+from monitor.feeds.files.layout.choose import Choice, Chooser
+from monitor.feeds.files.layout.date_columns import NoTableError
+from monitor.feeds.files.layout.join import join_tables
+from monitor.feeds.files.layout.table import Table, find_table
 from monitor.feeds.files.numbers import read_numbers, telling_marks
-from monitor.feeds.files.sheets import parquet_grid, workbook_grids
-from monitor.feeds.files.table import NoTableError, Table, find_table, join_tables
-from monitor.feeds.files.text import text_grid
 from monitor.records import Dates, Places, Reading, Values
 
 _RETURN_CODES = (-99.99, -999, -99, -88, -77, -66)  # French's and CRSP's marks for a missing return

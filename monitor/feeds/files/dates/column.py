@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.feeds.files.spelling import Spelling, spell
+from monitor.feeds.files.dates.spelling import Spelling, spell
 from monitor.records import Dates
 
 _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}

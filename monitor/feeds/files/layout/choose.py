@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from monitor.errors import InputError, suggest
 from monitor.feeds.files import words
+from monitor.feeds.files.dates.spelling import spell
 from monitor.feeds.files.grid import spread
+from monitor.feeds.files.layout.table import Table
 from monitor.feeds.files.numbers import is_missing, undress
-from monitor.feeds.files.spelling import spell
-from monitor.feeds.files.table import Table
 
 _FIELD_AND_SYMBOL = (
     r"\('(?P<field>[^']*)', '(?P<symbol>[^']*)'\)",

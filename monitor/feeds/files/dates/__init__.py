@@ -1,0 +1,1 @@
+"""From the text of dates to trading days."""

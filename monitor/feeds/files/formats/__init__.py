@@ -1,0 +1,1 @@
+"""Each format turns bytes into a grid of text."""

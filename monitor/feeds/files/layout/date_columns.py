@@ -1,0 +1,87 @@
+"""Which columns of a grid hold the dates."""
+
+import numpy as np
+
+from monitor.config.sources import FileOptions
+from monitor.errors import InputError, suggest
+from monitor.feeds.files import words
+from monitor.feeds.files.dates.column import parse_format
+from monitor.feeds.files.dates.spelling import spell
+from monitor.feeds.files.grid import Cells, spread
+from monitor.feeds.files.layout.header import HEADER_ROWS
+from monitor.feeds.files.numbers import undress
+
+_DATE_COLUMNS = 40  # the dates are looked for in this many columns at either end
+
+
+class NoTableError(InputError):
+    """There are no dated rows. Among several sheets or files, that one is passed over."""
+
+
+def is_date(text: str, options: FileOptions) -> bool:
+    if options.date_format and parse_format(text, options.date_format):
+        return True
+    spelling = spell(text)
+    return spelling is not None and (spelling.form != "number" or float(spelling.fields[0]) > 10_000)
+
+
+def with_joined_date(cells: Cells) -> Cells:
+    """Where year, month and day have a column each, the first becomes the whole date."""
+    for row, line in enumerate(cells[:HEADER_ROWS, :10].tolist()):
+        names = [words.normal(text) for text in line]
+        places = [
+            next((i for i, name in enumerate(names) if name in part), -1) for part in words.YEAR_MONTH_DAY
+        ]
+        if min(places) >= 0 and "date" not in names:
+            cells, (year, month, day) = cells.copy(), (cells[row + 1 :, place] for place in places)
+            cells[row + 1 :, places[0]] = np.where(year == "", "", year + "-" + month + "-" + day)
+            cells[row, places[0]], cells[:, places[1:]] = "date", ""
+            break
+    return cells
+
+
+def find_date_column(name: str, cells: Cells, options: FileOptions) -> int | None:
+    width, top = cells.shape[1], cells[:HEADER_ROWS]
+    if wanted := options.date_column:
+        for row in top.tolist():
+            for column, text in enumerate(row):
+                if text.casefold() == wanted.casefold():
+                    return column
+        if wanted.isdecimal() and 1 <= int(wanted) <= width:
+            return int(wanted) - 1
+        raise InputError(
+            f'{name}: no date column "{wanted}"; {suggest(wanted, filter(None, top[0].tolist()))}'
+        )
+
+    sample, ranked = cells[spread(len(cells), 60)], []
+    for column in sorted({*range(min(width, _DATE_COLUMNS)), *range(max(0, width - _DATE_COLUMNS), width)}):
+        texts = [text for text in sample[:, column].tolist() if any(map(str.isdigit, text))]
+        found = [text for text in texts if is_date(text, options)]
+        if not found or len(found) < 0.6 * len(texts) - 1:
+            continue
+        named = any(words.normal(text) in words.DATE for text in top[:, column].tolist())
+        bare = sum((own := spell(text)) is not None and own.form == "number" for text in found)
+        spelt = bare <= len(found) / 10
+        if named or spelt or _counts_days(cells[len(cells) // 2 :][:40, column].tolist()):
+            ranked.append((len(found) < len(texts) / 2, not named, not spelt, len(set(found)) == 1, column))
+    if ranked:
+        return int(min(ranked)[-1])
+    if (sample[len(sample) // 2 :, 1:] == "").all() and undress(sample[-1, 0]):
+        return None
+    raise NoTableError(
+        f"{name}: no column of dates was found; set date_column, and date_format if they are unusual"
+    )
+
+
+def _counts_days(texts: list[str]) -> bool:
+    """Whether bare numbers step as serials or epochs do, and not as prices or volumes."""
+    numbers = np.array(
+        [float(own.fields[0]) for text in texts if (own := spell(text)) and own.form == "number"]
+    )
+    steps = np.diff(numbers)
+    if len(steps) < 1 or not steps.any():
+        return bool(len(numbers) and numbers[0] > 1e9 and numbers[0] % 900 == 0)
+    steady = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.9
+    return bool(
+        steady and (numbers.min() > 1e8 or ((steps % 1 == 0).all() and np.median(np.abs(steps)) <= 31))
+    )

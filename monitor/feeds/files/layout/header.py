@@ -1,0 +1,65 @@
+"""What the rows above the data say of each column."""
+
+from collections import Counter
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.feeds.files import words
+from monitor.feeds.files.dates.spelling import spell
+from monitor.feeds.files.grid import Cells, spread
+from monitor.feeds.files.numbers import undress
+
+HEADER_ROWS = 40
+
+
+def read_header(
+    header: Cells, data: Cells, date_column: int | None, separator: str | None
+) -> tuple[list[str], list[tuple[str, ...]]]:
+    width = data.shape[1]
+    used = (data[spread(len(data), 20)] != "").any(axis=0)
+    values = [column for column in np.flatnonzero(used).tolist() if column != date_column]
+    while len(values) > 1 and not any(map(undress, data[spread(len(data), 20), values[-1]].tolist())):
+        values.pop()  # a column of notes at the end may have no name
+    rows: list[list[str]] = header.tolist()
+    if rows and values and date_column == 0 and rows[-1][0] and not rows[-1][values[-1]]:
+        # R writes no name over its row names, so the header is one cell short.
+        filled = sum(map(bool, rows[-1]))
+        if (
+            filled == values[-1]
+            and not any(words.normal(text) in words.DATE for text in rows[-1])
+            and (filled > 1 or words.price_rank(rows[-1][0]) is not None)
+        ):
+            rows[-1] = ["", *rows[-1][:-1]]
+    if separator == " ":
+        # A name with a space in it has come apart, and those after it stand over the wrong columns.
+        rows = [row for row in rows if sum(map(bool, row)) == used.sum()]
+    rows = [row for row in rows if any(row[column] for column in values or range(width))]
+    if not rows:
+        return [""] * width, [()] * width
+
+    def merit(index: int) -> tuple[int, bool, bool, int]:
+        own = [rows[index][column] for column in values]
+        prices = any(words.price_rank(text) is not None for text in own[:200])
+        return sum(map(bool, own)), prices, not any(undress(text) or spell(text) for text in own[:5]), index
+
+    main = rows.pop(max(range(len(rows)), key=merit))
+    repeated = Counter(filter(None, main)).most_common(1)[0][1] > 1
+    for row in rows if repeated else ():
+        for column in range(1, width):  # a merged cell has its text in the first of its columns
+            if not row[column] and words.normal(row[column - 1]) not in words.DATE and column > 1:
+                row[column] = row[column - 1]
+    return main, [tuple(row[column] for row in rows[::-1] if row[column]) for column in range(width)]
+
+
+def check_width(data: Cells, names: list[str], places: list[str]) -> None:
+    """A number beyond the header's end means that a separator stands inside a value, and shifts the rest."""
+    end = max((column + 1 for column, name in enumerate(names) if name), default=0)
+    if not end:
+        end = int(np.median(((data != "") * np.arange(1, data.shape[1] + 1)).max(axis=1)) + 0.5)
+    for row in np.flatnonzero((data[:, end:] != "").any(axis=1)).tolist():
+        if undress(data[row, end]):
+            raise InputError(
+                f"{places[row]}: this row has more values than there are columns; "
+                "put quotes around numbers that hold a comma, or name every column"
+            )

@@ -1,0 +1,124 @@
+"""Find the table in a grid: its column of dates, its header and its rows of data."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.config.sources import FileOptions
+from monitor.errors import InputError
+from monitor.feeds.files.cut import is_row_cut
+from monitor.feeds.files.grid import Cells, Grid
+from monitor.feeds.files.layout.date_columns import NoTableError, find_date_column, is_date, with_joined_date
+from monitor.feeds.files.layout.header import HEADER_ROWS, check_width, read_header
+from monitor.feeds.files.numbers import is_missing, undress
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    cells: Cells
+    names: list[str]
+    """Each column's name, from the header's main row; empty where it has none."""
+    labels: list[tuple[str, ...]]
+    """What the header's other rows say of each column, such as its ticker."""
+    date_column: int | None
+    """None for a bare column of numbers."""
+    lines: NDArray[np.int64]
+    files: NDArray[Any]
+    separator: str | None
+    decisions: dict[str, str]
+    partial: dict[int, str] = field(default_factory=dict)
+    """For a column that some of several files lack, one of those files."""
+    open_ends: dict[int, int] = field(default_factory=dict)
+    """For a row that ends its file with no newline, the column in which it ends."""
+    cut: tuple[str, ...] = ()
+    """The places of the rows that are left out because their file ends inside them."""
+
+    def place(self, row: int) -> str:
+        return f"{self.files[row]} {'line' if self.separator else 'row'} {self.lines[row]}"
+
+    def title(self, column: int) -> str:
+        return self.names[column] or next(iter(self.labels[column]), str(column + 1))
+
+
+def find_table(grid: Grid, options: FileOptions) -> Table:
+    cells = with_joined_date(grid.cells)
+    if len(cells) < 50 and not any(character.isdigit() for text in cells.ravel() for character in text):
+        raise NoTableError(
+            f"{grid.name}: the file is empty, or has no rows of data; it needs a row for each day"
+        )
+    column = find_date_column(grid.name, cells, options)
+    end, cut_line = grid.open_end, grid.cut_line
+    if end is not None and column is not None and is_row_cut(cells, column, end):
+        cells, end, cut_line = cells[:-1], None, int(grid.lines[-1])
+    texts = cells[:, column or 0].tolist()
+    dated = np.array(
+        [is_date(text, options) if column is not None else undress(text) is not None for text in texts]
+    )
+    if not dated.any():
+        raise NoTableError(
+            f'{grid.name}: "{texts[-1][:40]}" and the cells above it are not dates; set date_format'
+        )
+    first, last = _first_row(cells, dated, column), int(np.flatnonzero(dated)[-1])
+    header = cells[max(0, first - HEADER_ROWS) : first]
+    rows = np.flatnonzero(dated[first:]) + first
+    place = f"{grid.name} {'line' if grid.separator else 'row'}"
+    # The first row above the data and the first below may be data with a damaged date.
+    for row in [*(np.flatnonzero(~dated[first : last + 2]) + first), *([first - 1] if first else [])]:
+        if column is not None and _is_lost_data(
+            cells[row], column, header if row > first else header[:0], first < row < last
+        ):
+            raise InputError(
+                f'{place} {grid.lines[row]}: "{texts[row][:60]}" is not a date; correct that row, or set date_format'
+            )
+        if column is None and first < row < last and not is_missing(texts[row]):
+            raise InputError(
+                f'{place} {grid.lines[row]}: "{texts[row][:60]}" is not a number; correct that row'
+            )
+
+    data = cells[first : last + 1] if len(rows) == last + 1 - first else cells[rows]
+    names, labels = read_header(header, data, column, grid.separator)
+    check_width(data, names, [f"{place} {line}" for line in grid.lines[rows].tolist()])
+    decisions = {
+        **grid.decisions,
+        "rows": f"{len(rows)}, from {place.rpartition(' ')[2]} {grid.lines[first]}",
+    }
+    if ignored := len(cells) - last - 1:
+        decisions["rows"] += f"; {ignored} after them ignored"
+    files = np.full(len(rows), grid.name, dtype=object)
+    return Table(
+        grid.name,
+        data,
+        names,
+        labels,
+        column,
+        grid.lines[rows],
+        files,
+        grid.separator,
+        decisions,
+        open_ends={} if end is None or ignored else {len(rows) - 1: end},
+        cut=(f"{place} {cut_line}",) if cut_line else (),
+    )
+
+
+def _has_number(row: Cells, date_column: int | None) -> bool:
+    return any(
+        undress(text) for column, text in enumerate(row[:200].tolist()) if column != date_column and text
+    )
+
+
+def _first_row(cells: Cells, dated: NDArray[np.bool_], column: int | None) -> int:
+    """A date in the title, with no figure beside it and more header below, is not the first day."""
+    for row in np.flatnonzero(dated)[:HEADER_ROWS].tolist():
+        if dated[row : row + 6].all() or _has_number(cells[row], column):
+            return int(row)
+    return int(dated.argmax())
+
+
+def _is_lost_data(row: Cells, column: int, header: Cells, amid_data: bool) -> bool:
+    """A note, a repeated header or a row of totals has no date, and loses nothing when it is passed over."""
+    if not _has_number(row, column) or (header == row).all(axis=1).any():
+        return False
+    return amid_data or sum(map(str.isdigit, row[column])) > max(3, len(row[column]) / 2)

@@ -14,16 +14,12 @@ from monitor.config.sources import FileOptions
 from monitor.errors import FeedError, InputError
 from monitor.feeds.files import limits
 from monitor.feeds.files.read import read_file
+from tests.feeds.samples import read
 from tests.helpers import garch, prices_of
 
 DAYS = ["2024-01-12", "2024-01-15", "2024-01-16"]
 VALUES = [101.5, 102.25, 99.75]
 PRICES = prices_of(garch(40)).round(3)
-
-
-def read(text, file_encoding="utf-8", **options):
-    Path("f.csv").write_bytes(text.encode(file_encoding) + b"\n")
-    return read_file("f.csv", FileOptions(**options))
 
 
 def rows(pattern):

@@ -20,7 +20,8 @@ def _words(text: str) -> frozenset[str]:
 DATE = _words("""
     date dates day datetime timestamp time tradedate tradingdate tradingday exchangedate pricedate navdate valuedate
     asof asofdate observationdate timeperiod period caldt dlycaldt datadate dt dtyyyymmdd opentime traddt businessdate
-    datum fecha data dato tarih dia jour tag päivä tanggal ngày дата 日期 交易日期 时间 日付 年月日 날짜 일자
+    datum fecha data dato tarih dia jour tag päivä tanggal ngày дата 日期 交易日期 时间 日付 年月日
+    基準日 trddt 날짜 일자
 """)
 
 # In order of preference.

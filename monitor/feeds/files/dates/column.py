@@ -1,5 +1,6 @@
 """Read a column of dates. What any one of them means is decided over all of them."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, timedelta
@@ -28,7 +29,13 @@ def read_dates(cells: Sequence[str], date_format: str | None, place: Callable[[i
     def where(text: str) -> str:
         return f'{place(cells.index(text))}: "{text}"'
 
-    days, decision = _by_format(distinct, date_format) if date_format else _by_looking(distinct, where)
+    if date_format and date_format not in _ORDERS:
+        days, decision = (
+            [parse_format(text, date_format) for text in distinct],
+            f"by the format {date_format}",
+        )
+    else:
+        days, decision = _by_looking(distinct, date_format, where)
     for text, day in zip(distinct, days, strict=True):
         if day is None:
             raise InputError(
@@ -50,12 +57,10 @@ def parse_format(text: str, date_format: str) -> date | None:
     return None
 
 
-def _by_format(texts: list[str], date_format: str) -> tuple[list[date | None], str]:
-    return [parse_format(text, date_format) for text in texts], f"by the format {date_format}"
-
-
-def _by_looking(texts: list[str], where: Callable[[str], str]) -> tuple[list[date | None], str]:
-    spellings = [spell(text) for text in texts]
+def _by_looking(
+    texts: list[str], order: str | None, where: Callable[[str], str]
+) -> tuple[list[date | None], str]:
+    spellings = _six_digits(texts) or [spell(text) for text in texts]
     usual = Counter(spelling.form for spelling in spellings if spelling).most_common(1)[0][0]
     if usual == "month":
         raise InputError(f"{where(texts[0])} is a month: {_MONTHLY}")
@@ -66,29 +71,61 @@ def _by_looking(texts: list[str], where: Callable[[str], str]) -> tuple[list[dat
 
     latest = datetime.now(UTC).year + 1
     readings: dict[str, list[date | None]] = {}
-    for name, order in _ORDERS.items():
-        if (days := [_date(own, order, latest) for own in spellings]) not in readings.values():
+    for name in [order] if order else _ORDERS:
+        if (days := [_date(own, _ORDERS[name], latest) for own in spellings]) not in readings.values():
             readings[name] = days
-    fewest = min(days.count(None) for days in readings.values())
-    readings = {name: days for name, days in readings.items() if days.count(None) == fewest}
+    readings = _likeliest(readings)
     if len(readings) == 1:
         ((name, days),) = readings.items()
-        return days, name if (first := spellings[0]) and first.form == "fields" and len(
-            first.fields[0]
-        ) < 4 else "as written"
-    if "year first" in readings:
-        # 15-03-21 can be read from either end, but only one reading makes the rows a day apart.
-        daily = {name: _daily_share(days) for name, days in readings.items()}
-        readings = {name: days for name, days in readings.items() if daily[name] > max(daily.values()) - 0.3}
-    elif len(texts) > 12 and any(len({day.day for day in days if day}) == 1 for days in readings.values()):
+        return days, name if (first := spellings[0]) and len(first.fields[0]) < 4 and (
+            first.form == "fields" or name == "year first"
+        ) else "as written"
+    if len(texts) > 12 and any(len({day.day for day in days if day}) == 1 for days in readings.values()):
         raise InputError(f"{where(texts[0])} and the dates after it are a month apart: {_MONTHLY}")
-    if len(readings) == 1:
-        return next(iter(readings.values())), next(iter(readings))
-    one, other = next((a, b) for a, *rest in zip(*readings.values(), strict=True) for b in rest if a != b)
-    text = texts[next(iter(readings.values())).index(one)]
-    raise InputError(
-        f'{where(text)} could be {one} or {other}; set date_format, as in "%d/%m/%Y" or "%m/%d/%Y"'
-    )
+    place = next(place for place, days in enumerate(zip(*readings.values(), strict=True)) if len({*days}) > 1)
+    meanings = " or ".join(str(days[place]) for days in readings.values())
+    formats = " or ".join(f'"{_format_for(texts, days) or name}"' for name, days in readings.items())
+    raise InputError(f"{where(texts[place])} could be {meanings}; set date_format to {formats}")
+
+
+def _six_digits(texts: list[str]) -> list[Spelling | None] | None:
+    """240108 is too large for an Excel serial, and 202401 is a month."""
+    if not all(re.fullmatch(r"[0-9]{5,6}", text) for text in texts) or max(map(len, texts)) < 6:
+        return None
+    if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", text) for text in texts):
+        return None
+    return [Spelling("fields", (text[:-4].zfill(2), text[-4:-2], text[-2:])) for text in texts]
+
+
+def _likeliest(readings: dict[str, list[date | None]]) -> dict[str, list[date | None]]:
+    """15-03-21 can be read from either end, but only one reading is a sorted run of weekdays."""
+
+    def keep(merit: Callable[[list[date | None]], float], margin: float) -> None:
+        nonlocal readings
+        merits = {name: merit(days) for name, days in readings.items()}
+        readings = {
+            name: days for name, days in readings.items() if merits[name] >= max(merits.values()) - margin
+        }
+
+    keep(lambda days: -days.count(None) / len(days), 0.02)  # one mistyped day must not decide
+    if len(readings) > 1 and "year first" in readings:
+        keep(lambda days: _daily_share(sorted(filter(None, days))), 0.3)
+        keep(_daily_share, 0.3)
+        keep(lambda days: sum(day.weekday() < 5 for day in days if day) / max(len(days), 20), 0.15)
+    keep(lambda days: -days.count(None), 0)
+    return readings
+
+
+def _format_for(texts: list[str], days: list[date | None]) -> str | None:
+    """A `strptime` format that gives every one of these days, if there is one."""
+    pieces = re.split(r"(\d+|[^\W\d_]+)", texts[0].replace("%", "%%"), maxsplit=3)
+    if len(pieces) < 7:
+        return None
+    for codes in ("dmY", "mdY", "dmy", "mdy", "ymd", "dby", "ybd", "dBy", "yBd"):
+        form = pieces[0] + f"%{codes[0]}{pieces[2]}%{codes[1]}{pieces[4]}%{codes[2]}"
+        if all(parse_format(text, form) == day for text, day in zip(texts, days, strict=True)):
+            return form
+    return None
 
 
 def _date(spelling: Spelling | None, order: tuple[int, int, int], latest: int) -> date | None:
@@ -108,8 +145,8 @@ def _date(spelling: Spelling | None, order: tuple[int, int, int], latest: int) -
         return None
 
 
-def _daily_share(days: list[date | None]) -> float:
-    gaps = np.diff(sorted(day.toordinal() for day in days if day))
+def _daily_share(days: Sequence[date | None]) -> float:
+    gaps = np.abs(np.diff([day.toordinal() for day in days if day]))
     return float(np.mean(gaps <= 7)) if len(gaps) else 0.0
 
 

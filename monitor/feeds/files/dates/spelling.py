@@ -44,7 +44,26 @@ _TIME = re.compile(
     r"(?: [\w/]+/\w+|\s*[a-z]{1,5}\b)?(?:\s*[-+]\d\d?:?\d*)?(?:\s*[(\[].*[)\]])?",  # its zone, by name or offset
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0+|[T ]?(\d{4}|\d{6})Z?)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(?!19|20)(\d\d)(\d\d)(?:\.0+|[T ]?(\d{4}|\d{6})Z?)?")
+_COMPACT_YEAR_LAST = re.compile(
+    r"([0-3]?\d)([0-3]\d)((?:19|20)\d\d)(?:\.0+)?"
+)  # a spreadsheet drops a leading zero
+# The year before each Japanese era's first. Taiwan's years have three digits.
+_ERAS = {
+    "m": 1867,
+    "明治": 1867,
+    "t": 1911,
+    "大正": 1911,
+    "s": 1925,
+    "昭和": 1925,
+    "h": 1988,
+    "平成": 1988,
+    "r": 2018,
+    "令和": 2018,
+}
+_ERA = re.compile(
+    rf"({'|'.join(_ERAS)})\.?\s*(\d\d?|元)(?=[-./年])|(?:民國)?(1\d\d)(?=[/年]\d\d?[/月]\d)", re.IGNORECASE
+)
 
 
 class Spelling(NamedTuple):
@@ -64,6 +83,13 @@ def spell(text: str) -> Spelling | None:
     text, time = unicodedata.normalize("NFKC", text).strip("='\" \u200e\u200f"), ""
     if match := _COMPACT.fullmatch(text):
         return Spelling("fields", match.groups()[:3], match[4] or "")
+    if (match := _COMPACT_YEAR_LAST.fullmatch(text)) and 1 <= min(int(match[1]), int(match[2])) <= 12:
+        return Spelling("fields", match.groups())
+    if match := _ERA.match(text):
+        year = (
+            1911 + int(match[3]) if match[3] else _ERAS[match[1].lower()] + int(match[2].replace("元", "1"))
+        )
+        text = f"{year}{text[match.end() :]}"
     if re.fullmatch(r"\d+([.,]\d+)?(e\+?\d+)?", text, re.IGNORECASE):
         return Spelling("number", (text.replace(",", "."),))
     if match := _TIME.search(text):
@@ -84,6 +110,10 @@ def spell(text: str) -> Spelling | None:
         and re.fullmatch(r"\d{4}[-/M]\d\d?", text)
     ):
         return Spelling("month", numbers)
+    if (
+        words[:1] in (["r"], ["\u0433"]) and not text[0].isdigit()
+    ):  # they stand for "year", and only follow it
+        return None
     if any(word not in _MONTH and word not in _FILLERS for word in words):
         return None
     if len(numbers) == 3:

@@ -155,7 +155,12 @@ def the_receiver_knows_the_truth(receiver, ours, silences):
 
 def decisions_hold(name, ours, expected, world, lapses):
     row, settings = ours.status[name], world.settings
-    wanted = settings["var.fallback"] if {*row["firing"]} & {*settings["var.switch_on"]} else "normal"
+    firing = {
+        own["rule"]
+        for own in ours.alerts[name]
+        if not own["resolved_on"] and not (own["model"] or "").startswith("reported:")
+    }
+    wanted = settings["var.fallback"] if firing & {*settings["var.switch_on"]} else "normal"
     model = expected.pinned or (expected.chosen if world.manual else wanted)
     proposed = wanted if world.manual and not expected.pinned and wanted != model else None
     should = {"var_model": model, "pinned": expected.pinned, "proposed": proposed}

@@ -132,8 +132,8 @@ class Reader:
         rows, column = self._dates[choice.date_column]
         if choice.rows is None:
             return rows, column
-        own = np.array(choice.rows)
-        return own, column._replace(dates=column.dates[own])
+        own = np.intersect1d(choice.rows, rows)
+        return own, column._replace(dates=column.dates[np.searchsorted(rows, own)])
 
     def _cut_rows(self, column: int, rows: Places, dates: Dates, options: FileOptions) -> list[int]:
         """The places among ``rows`` where a file ends inside this column's value, or before it."""
@@ -174,7 +174,7 @@ class Reader:
     def _marks(self) -> set[str]:
         cells = self.table.cells
         sample = cells[spread(len(cells), max(20, 50_000 // cells.shape[1]))]
-        return telling_marks(np.delete(sample, self.table.date_column or 0, axis=1).ravel().tolist())
+        return telling_marks(np.delete(sample, self.table.blocks or 0, axis=1).ravel().tolist())
 
     def _decimal(self, mark: str) -> str | None:
         """By the file's other numbers, else by the habits that go with its separator and its dates."""

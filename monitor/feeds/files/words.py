@@ -72,3 +72,12 @@ def price_rank(label: str) -> int | None:
 def names_changes(label: str) -> bool:
     word = normal(label).replace("exchange", "").replace("totalreturn", "")
     return bool(_CHANGES.search(word)) and "index" not in word
+
+
+def is_other_date(label: str) -> bool:
+    """Whether it names a date that a row has besides its own."""
+    return bool(
+        re.search(
+            r"settle|expir|matur|deliver|updat|publi|record|pay|prev|exdiv|exdate|realtime", normal(label)
+        )
+    )

@@ -51,13 +51,13 @@ class Chooser:
         elif not wanted and self._dates_repeat and len(ids := self._panel_symbols()) > 1:
             raise InputError(f"{table.name}: it holds several series; set symbol, and {suggest('', ids)}")
         if len(candidates) == 1 and (column or (wanted and not rows)):
-            return Choice(candidates[0], self._dates_for(candidates[0]), rows, "as set")
+            return Choice(candidates[0], table.dates_for(candidates[0]), rows, "as set")
         place, why = self._preferred(candidates)
         if place in table.partial and not wanted:
             raise InputError(
                 f'{table.partial[place]}: it lacks the column "{table.title(place)}" of the other files; set column'
             )
-        return Choice(place, self._dates_for(place), rows, why)
+        return Choice(place, table.dates_for(place), rows, why)
 
     def symbols(self, column: str | None) -> list[str]:
         """Every series in the table."""
@@ -76,9 +76,8 @@ class Chooser:
     @cached_property
     def _dates_repeat(self) -> bool:
         table = self.table
-        return table.date_column is not None and len(set(table.cells[:, table.date_column].tolist())) < len(
-            table.cells
-        )
+        dates = [text for column in table.blocks[:1] for text in table.cells[:, column].tolist() if text]
+        return len(set(dates)) < len(dates)
 
     @cached_property
     def _panels(self) -> dict[int, dict[str, list[int]]]:
@@ -89,7 +88,7 @@ class Chooser:
         dates, numeric = table.cells[:, table.date_column].tolist(), set(self._numeric)
         for column in range(min(len(table.names), 60)):
             named = words.normal(table.names[column]) in words.SYMBOL
-            if column == table.date_column or (column in numeric and not named):
+            if column in table.blocks or (column in numeric and not named):
                 continue
             ids = [text.casefold() for text in table.cells[:, column].tolist()]
             if all(ids) and (named or not (spell(ids[0]) or re.match(r"\d\d?:\d\d", ids[0]))):
@@ -120,11 +119,7 @@ class Chooser:
                 and table.names[column]
                 and (not texts or not texts[0].isalpha() or len(texts[0]) > 2)
             )
-            if (
-                column != table.date_column
-                and words.normal(table.names[column]) not in words.DATE
-                and numbers
-            ):
+            if column not in table.blocks and words.normal(table.names[column]) not in words.DATE and numbers:
                 found.append(column)
         return found
 
@@ -149,7 +144,7 @@ class Chooser:
     def _by_label(self) -> dict[str, list[int]]:
         table, places = self.table, defaultdict(list)
         for column, name in enumerate(table.names):
-            if column != table.date_column:
+            if column not in table.blocks:
                 for label in {
                     text.casefold() for text in (name, *table.labels[column], *self._parts[column]) if text
                 }:
@@ -217,15 +212,3 @@ class Chooser:
         texts = self.table.cells[:20, place].tolist()
         first = int(texts[0]) if texts[0].isdecimal() else -1
         return place == 0 and first >= 0 and texts == [str(first + row) for row in range(len(texts))]
-
-    def _dates_for(self, place: int) -> int | None:
-        """Terminals export each series beside its own column of dates."""
-        table, first = self.table, self.table.date_column
-        if first is None or not table.names[first]:
-            return first
-        return next((column for column in self._twins_of_date[::-1] if column < place), first)
-
-    @cached_property
-    def _twins_of_date(self) -> list[int]:
-        names = [re.sub(r"\.\d+$", "", name) for name in self.table.names]
-        return [column for column, name in enumerate(names) if name == names[self.table.date_column or 0]]

@@ -1,4 +1,8 @@
-"""Which columns of a grid hold the dates."""
+"""Which columns of a grid hold the dates. Terminals export each series as a block, beside its own dates."""
+
+import re
+from bisect import bisect_left
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,9 +13,10 @@ from monitor.feeds.files.dates.column import parse_format
 from monitor.feeds.files.dates.spelling import spell
 from monitor.feeds.files.grid import Cells, spread
 from monitor.feeds.files.layout.header import HEADER_ROWS
-from monitor.feeds.files.numbers import undress
+from monitor.feeds.files.numbers import is_missing, undress
 
 _DATE_COLUMNS = 40  # the dates are looked for in this many columns at either end
+_BARE = re.compile(r"-?[0-9]+([.,][0-9]+)?(e[-+]?[0-9]+)?", re.IGNORECASE)
 
 
 class NoTableError(InputError):
@@ -85,3 +90,64 @@ def _counts_days(texts: list[str]) -> bool:
     return bool(
         steady and (numbers.min() > 1e8 or ((steps % 1 == 0).all() and np.median(np.abs(steps)) <= 31))
     )
+
+
+def find_blocks(cells: Cells, main: int, options: FileOptions) -> tuple[int, ...]:
+    """The column of dates of each block, from left to right. A table that is one block has only ``main``."""
+    sample = cells[sorted({*range(min(len(cells), HEADER_ROWS + 20)), *spread(len(cells), 20).tolist()})]
+    dated = np.flatnonzero([is_date(text, options) for text in sample[:, main].tolist()])
+    if len(dated) < 2:
+        return (main,)
+    header, body = sample[: dated[0]], sample[dated[0] :]
+    is_blank = (body == "").all(axis=0)
+    # One cell tells most columns from dates, which counts in a file of thousands.
+    probes = body[(body != "").argmax(axis=0), np.arange(body.shape[1])].tolist()
+    is_bare = bool(_BARE.fullmatch(sample[dated[-1], main]))
+    in_panel = len(set(sample[dated, main].tolist())) < 0.75 * len(dated)
+
+    def title(column: int) -> str:
+        return re.sub(r"\.\d+$", "", header[-1, column]) if len(header) else ""
+
+    def has_own_dates(column: int) -> bool:
+        texts = [text for text in body[:, column].tolist() if not is_missing(text)]
+        found = [text for text in texts if is_date(text, options)]
+        if not found or len(found) < 0.6 * len(texts) or len(set(found)) < 0.75 * len(found):
+            return False
+        is_twin = bool(title(main)) and title(column) == title(main)
+        is_set_off = column == 0 or bool(is_blank[column - 1])
+        if _BARE.fullmatch(found[0]) and not is_twin and not (is_bare and _counts_days_or_is_compact(found)):
+            return False
+        return (
+            is_twin
+            or is_set_off
+            or not (in_panel or options.date_column or words.is_other_date(title(column)))
+        )
+
+    blocks = [main]
+    for column, probe in enumerate(probes):
+        if (
+            column == main
+            or not probe
+            or (not is_bare and _BARE.fullmatch(probe) and title(column) != title(main))
+        ):
+            continue
+        if has_own_dates(column):
+            # With no values between them, two columns of dates are one block's, such as its opening and closing times.
+            place = bisect_left(blocks, column)
+            sides = pairwise([*blocks[:place][-1:], column, *blocks[place:][:1]])
+            if all(_has_values(body[:, left + 1 : right]) for left, right in sides):
+                blocks.insert(place, column)
+    return tuple(blocks)
+
+
+def _has_values(cells: Cells) -> bool:
+    """A block whose security is unknown has none, but it has its blank column."""
+    return any(
+        not any(column) or (any(map(undress, column)) and not _counts_days_or_is_compact(column))
+        for column in cells.T.tolist()
+    )
+
+
+def _counts_days_or_is_compact(texts: list[str]) -> bool:
+    compact = [own for text in texts if (own := spell(text)) and own.form == "fields"]
+    return len(compact) > 0.9 * len(texts) or _counts_days(texts[:40])

@@ -14,15 +14,15 @@ HEADER_ROWS = 40
 
 
 def read_header(
-    header: Cells, data: Cells, date_column: int | None, separator: str | None
+    header: Cells, data: Cells, blocks: tuple[int, ...], separator: str | None
 ) -> tuple[list[str], list[tuple[str, ...]]]:
     width = data.shape[1]
     used = (data[spread(len(data), 20)] != "").any(axis=0)
-    values = [column for column in np.flatnonzero(used).tolist() if column != date_column]
+    values = [column for column in np.flatnonzero(used).tolist() if column not in blocks]
     while len(values) > 1 and not any(map(undress, data[spread(len(data), 20), values[-1]].tolist())):
         values.pop()  # a column of notes at the end may have no name
     rows: list[list[str]] = header.tolist()
-    if rows and values and date_column == 0 and rows[-1][0] and not rows[-1][values[-1]]:
+    if rows and values and blocks == (0,) and rows[-1][0] and not rows[-1][values[-1]]:
         # R writes no name over its row names, so the header is one cell short.
         filled = sum(map(bool, rows[-1]))
         if (
@@ -34,6 +34,12 @@ def read_header(
     if separator == " ":
         # A name with a space in it has come apart, and those after it stand over the wrong columns.
         rows = [row for row in rows if sum(map(bool, row)) == used.sum()]
+    for row in rows if len(blocks) > 1 else ():
+        if not any(
+            row[column] for column in values
+        ):  # a terminal writes each security's name above its dates
+            for column in blocks:
+                row[column : column + 2] = [row[column]] * len(row[column : column + 2])
     rows = [row for row in rows if any(row[column] for column in values or range(width))]
     if not rows:
         return [""] * width, [()] * width
@@ -47,7 +53,8 @@ def read_header(
     repeated = Counter(filter(None, main)).most_common(1)[0][1] > 1
     for row in rows if repeated else ():
         for column in range(1, width):  # a merged cell has its text in the first of its columns
-            if not row[column] and words.normal(row[column - 1]) not in words.DATE and column > 1:
+            is_first = column in blocks if len(blocks) > 1 else column == 1
+            if not row[column] and words.normal(row[column - 1]) not in words.DATE and not is_first:
                 row[column] = row[column - 1]
     return main, [tuple(row[column] for row in rows[::-1] if row[column]) for column in range(width)]
 

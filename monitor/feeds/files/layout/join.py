@@ -17,8 +17,8 @@ def join_tables(name: str, tables: list[Table]) -> Table:
         seen, own = Counter(table.names), []
         for column, (title, more) in enumerate(zip(table.names, table.labels, strict=True)):
             key = (
-                "date"
-                if column == table.date_column
+                ("date", table.blocks.index(column))
+                if column in table.blocks
                 else column
                 if not title
                 else (title.casefold(), more if seen[title] > 1 else ())
@@ -45,7 +45,7 @@ def join_tables(name: str, tables: list[Table]) -> Table:
         cells,
         names,
         labels,
-        places.get("date"),
+        tuple(mapped[0][column] for column in first.blocks),
         lines,
         files,
         first.separator,

@@ -1,6 +1,9 @@
 """Find the table in a grid: its column of dates, its header and its rows of data."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +13,13 @@ from monitor.config.sources import FileOptions
 from monitor.errors import InputError
 from monitor.feeds.files.cut import is_row_cut
 from monitor.feeds.files.grid import Cells, Grid
-from monitor.feeds.files.layout.date_columns import NoTableError, find_date_column, is_date, with_joined_date
+from monitor.feeds.files.layout.date_columns import (
+    NoTableError,
+    find_blocks,
+    find_date_column,
+    is_date,
+    with_joined_date,
+)
 from monitor.feeds.files.layout.header import HEADER_ROWS, check_width, read_header
 from monitor.feeds.files.numbers import is_missing, undress
 
@@ -23,8 +32,8 @@ class Table:
     """Each column's name, from the header's main row; empty where it has none."""
     labels: list[tuple[str, ...]]
     """What the header's other rows say of each column, such as its ticker."""
-    date_column: int | None
-    """None for a bare column of numbers."""
+    blocks: tuple[int, ...]
+    """The column of dates of each block. A bare column of numbers has none."""
     lines: NDArray[np.int64]
     files: NDArray[Any]
     separator: str | None
@@ -35,6 +44,17 @@ class Table:
     """For a row that ends its file with no newline, the column in which it ends."""
     cut: tuple[str, ...] = ()
     """The places of the rows that are left out because their file ends inside them."""
+
+    @property
+    def date_column(self) -> int | None:
+        return self.blocks[0] if self.blocks else None
+
+    def dates_for(self, column: int) -> int | None:
+        return self.blocks[bisect_right(self._edges, column)] if self.blocks else None
+
+    @cached_property
+    def _edges(self) -> list[int]:
+        return _edges(self.blocks, len(self.names))
 
     def place(self, row: int) -> str:
         return f"{self.files[row]} {'line' if self.separator else 'row'} {self.lines[row]}"
@@ -50,37 +70,24 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
             f"{grid.name}: the file is empty, or has no rows of data; it needs a row for each day"
         )
     column = find_date_column(grid.name, cells, options)
+    blocks = () if column is None else find_blocks(cells, column, options)
     end, cut_line = grid.open_end, grid.cut_line
-    if end is not None and column is not None and is_row_cut(cells, column, end):
+    if end is not None and blocks and _is_last_row_cut(cells, blocks, end):
         cells, end, cut_line = cells[:-1], None, int(grid.lines[-1])
-    texts = cells[:, column or 0].tolist()
-    dated = np.array(
-        [is_date(text, options) if column is not None else undress(text) is not None for text in texts]
-    )
-    if not dated.any():
-        raise NoTableError(
-            f'{grid.name}: "{texts[-1][:40]}" and the cells above it are not dates; set date_format'
-        )
-    first, last = _first_row(cells, dated, column), int(np.flatnonzero(dated)[-1])
-    header = cells[max(0, first - HEADER_ROWS) : first]
-    rows = np.flatnonzero(dated[first:]) + first
     place = f"{grid.name} {'line' if grid.separator else 'row'}"
-    # The first row above the data and the first below may be data with a damaged date.
-    for row in [*(np.flatnonzero(~dated[first : last + 2]) + first), *([first - 1] if first else [])]:
-        if column is not None and _is_lost_data(
-            cells[row], column, header if row > first else header[:0], first < row < last
-        ):
-            raise InputError(
-                f'{place} {grid.lines[row]}: "{texts[row][:60]}" is not a date; correct that row, or set date_format'
-            )
-        if column is None and first < row < last and not is_missing(texts[row]):
-            raise InputError(
-                f'{place} {grid.lines[row]}: "{texts[row][:60]}" is not a number; correct that row'
-            )
-
-    data = cells[first : last + 1] if len(rows) == last + 1 - first else cells[rows]
-    names, labels = read_header(header, data, column, grid.separator)
-    check_width(data, names, [f"{place} {line}" for line in grid.lines[rows].tolist()])
+    places = [f"{place} {line}" for line in grid.lines.tolist()]
+    spans = [slice(*pair) for pair in pairwise([0, *_edges(blocks, cells.shape[1]), cells.shape[1]])]
+    dated = [
+        _dated_rows(grid.name, cells[:, span], None if own is None else own - span.start, places, options)
+        for own, span in zip(blocks or [None], spans, strict=True)
+    ]
+    rows = np.flatnonzero(np.any(dated, axis=0))
+    first, last = int(rows[0]), int(rows[-1])
+    data = cells[first : last + 1] if len(rows) == last + 1 - first and len(spans) == 1 else cells[rows]
+    for own, span in zip(dated, spans, strict=True):
+        data[~own[rows], span] = ""  # each block has its own length, and may have notes under it
+    names, labels = read_header(cells[max(0, first - HEADER_ROWS) : first], data, blocks, grid.separator)
+    check_width(data, names, [places[row] for row in rows.tolist()])
     decisions = {
         **grid.decisions,
         "rows": f"{len(rows)}, from {place.rpartition(' ')[2]} {grid.lines[first]}",
@@ -93,7 +100,7 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
         data,
         names,
         labels,
-        column,
+        blocks,
         grid.lines[rows],
         files,
         grid.separator,
@@ -101,6 +108,44 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
         open_ends={} if end is None or ignored else {len(rows) - 1: end},
         cut=(f"{place} {cut_line}",) if cut_line else (),
     )
+
+
+def _edges(blocks: tuple[int, ...], width: int) -> list[int]:
+    """Where each block but the first begins: at its dates, unless every block ends with them."""
+    dates_last = len(blocks) > 1 and blocks[0] and blocks[-1] == width - 1
+    return [column + 1 for column in blocks[:-1]] if dates_last else list(blocks[1:])
+
+
+def _is_last_row_cut(cells: Cells, blocks: tuple[int, ...], end: int) -> bool:
+    start = max([0, *(edge for edge in _edges(blocks, cells.shape[1]) if edge <= end)])
+    return is_row_cut(cells[:, start:], next(own for own in blocks if own >= start) - start, end - start)
+
+
+def _dated_rows(
+    name: str, cells: Cells, column: int | None, places: list[str], options: FileOptions
+) -> NDArray[np.bool_]:
+    """Which rows of one block hold data. One that seems to, but has no date, is an error."""
+    texts = cells[:, column or 0].tolist()
+    dated = np.array(
+        [is_date(text, options) if column is not None else undress(text) is not None for text in texts]
+    )
+    if not dated.any():
+        raise NoTableError(
+            f'{name}: "{texts[-1][:40]}" and the cells above it are not dates; set date_format'
+        )
+    first, last = _first_row(cells, dated, column), int(np.flatnonzero(dated)[-1])
+    header, dated[:first] = cells[max(0, first - HEADER_ROWS) : first], False
+    # The first row above the data and the first below may be data with a damaged date.
+    for row in [*(np.flatnonzero(~dated[first : last + 2]) + first), *([first - 1] if first else [])]:
+        if column is not None and _is_lost_data(
+            cells[row], column, header if row > first else header[:0], first < row < last
+        ):
+            raise InputError(
+                f'{places[row]}: "{texts[row][:60]}" is not a date; correct that row, or set date_format'
+            )
+        if column is None and first < row < last and not is_missing(texts[row]):
+            raise InputError(f'{places[row]}: "{texts[row][:60]}" is not a number; correct that row')
+    return dated
 
 
 def _has_number(row: Cells, date_column: int | None) -> bool:

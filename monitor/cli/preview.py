@@ -31,7 +31,7 @@ def preview(
     def show() -> None:
         facts = {
             **found["decisions"],
-            "skipped": f"{found['skipped']} missing values",
+            "skipped": f"{found['skipped']} missing {'or padded ' * ('padding' in found['decisions'])}values",
             "observations": len(seen),
         }
         say(*(f"{name:<13} {value}" for name, value in facts.items()), "")

@@ -3,6 +3,7 @@
 import codecs
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, field_validator
 
@@ -47,10 +48,19 @@ class FileOptions(Meaning):
     date_format: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    timezone: str | None = None
 
     @property
     def is_many(self) -> bool:
         return EVERY in (self.column, self.symbol)
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'"{name}" is not a time zone; write it as in "Asia/Tokyo" or "UTC"') from None
 
     @field_validator("encoding")
     @classmethod

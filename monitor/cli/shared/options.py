@@ -98,6 +98,9 @@ def file_options(
     encoding: Annotated[
         str | None, text_option("NAME", "The text encoding, such as utf-8 or cp1252.")
     ] = None,
+    timezone: Annotated[
+        str | None, text_option("ZONE", "The market's time zone, which says what day a timestamp means.")
+    ] = None,
 ) -> None:
     """How to read a file."""
 

@@ -1,6 +1,6 @@
 """From a path, a glob or a URL to dated values."""
 
-from collections.abc import Callable
+import re
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,9 @@ from monitor.config.sources import FileOptions, public_name
 from monitor.errors import EmptyError, InputError
 from monitor.feeds.files import cut, words
 from monitor.feeds.files.dates.column import DateColumn, read_dates
+from monitor.feeds.files.dates.order import in_order, is_intraday
+from monitor.feeds.files.dates.spelling import seconds_of
+from monitor.feeds.files.dates.trading_days import trading_days
 from monitor.feeds.files.fetch import fetch
 from monitor.feeds.files.formats.sheets import parquet_grid, workbook_grids
 from monitor.feeds.files.formats.text import text_grid
@@ -18,7 +21,8 @@ from monitor.feeds.files.layout.choose import Choice, Chooser
 from monitor.feeds.files.layout.date_columns import NoTableError
 from monitor.feeds.files.layout.join import join_tables
 from monitor.feeds.files.layout.table import Table, find_table
-from monitor.feeds.files.numbers import read_numbers, telling_marks
+from monitor.feeds.files.numbers import NumberColumn, read_numbers, telling_marks
+from monitor.feeds.files.padding import padding
 from monitor.records import Dates, Places, Reading, Values
 
 _RETURN_CODES = (-99.99, -999, -99, -88, -77, -66)  # French's and CRSP's marks for a missing return
@@ -59,48 +63,47 @@ class Reader:
         title, left_out = table.title(choice.column), list(table.cut)
         if short := self._cut_rows(choice.column, rows, column.dates, options):
             left_out += [table.place(row) for row in rows[short]]
-            rows, column = np.delete(rows, short), column._replace(dates=np.delete(column.dates, short))
+            rows, column = np.delete(rows, short), column.of(np.delete(np.arange(len(rows)), short))
         for where in sorted({*left_out} - self._warned):
             self._warned.add(where)
             cut.warn(where)
 
-        def place(index: int) -> str:
-            return table.place(rows[index])
-
-        cells = table.cells[:, choice.column]
-        numbers = read_numbers(
-            cells if len(rows) == len(cells) else cells[rows], options.decimal, self._decimal, place
-        )
-        values = numbers.values
-        if options.kind in ("simple_return", "log_return"):
-            values[np.isin(values, _RETURN_CODES)] = np.nan
-        if words.normal(title) in words.BID_ASK_MIDPOINT:
-            values = np.abs(values)
-        known = np.flatnonzero(~np.isnan(values))
+        numbers = self._numbers(choice.column, rows, options)
+        known = np.flatnonzero(~np.isnan(numbers.values))
         if not known.size:
             raise EmptyError(f'{table.name}: the column "{title}" is empty; check the file, or set column')
-        try:
-            dates, values = _in_order(column.dates[known], values[known], lambda index: place(known[index]))
-        except InputError:
-            if _is_intraday(column.dates, self._moments(rows)):
-                raise InputError(
-                    f"{table.name}: the data is intraday, and the test needs daily data; export one row for each day"
-                ) from None
-            raise
+        missing, values = len(rows) - len(known), numbers.values
+        if missing:
+            rows, column, values = rows[known], column.of(known), values[known]
+        days = trading_days(column, values, options.timezone)
+        dates, is_reversed = days.dates, days.dates[0] > days.dates[-1]
+        if not (dates[1:] > dates[:-1]).all():
+            order = self._order(rows, column, dates, values)
+            rows, dates, values = rows[order], dates[order], values[order]
+        merged = len(known) - len(dates)
         check_frequency(table.name, dates)
         kind, units = decide_kind(table.name, title, values, numbers.percent, options)
+        padded = None
+        if choice.date_column is not None:
+            padded = padding(dates, values, kind, lambda: self._volumes(choice.column, rows))
+        if padded is not None:
+            dates, values = dates[~padded], values[~padded]
         decisions = {
             **table.decisions,
             "dates": "none"
             if choice.date_column is None
-            else f'"{table.title(choice.date_column)}", {column.decision}',
+            else ", ".join(filter(None, [f'"{table.title(choice.date_column)}"', column.decision, days.how])),
             **({"symbol": options.symbol} if options.symbol else {}),
             "column": f'"{title}", {choice.why}',
             "decimal": f'"{numbers.decimal}"',
             "kind": kind + (f", in {units}" if units else ""),
-            "order": "newest first" if column.dates[0] > column.dates[-1] else "oldest first",
-            "merged": f"{len(known) - len(dates)} repeated rows",
+            "order": "newest first" if is_reversed else "oldest first",
+            "merged": f"{merged} repeated rows",
         }
+        if padded is not None:
+            decisions["padding"] = (
+                f"{padded.sum()} rows for weekends and holidays only repeat a close, and are skipped"
+            )
         if left_out:
             decisions["left out"] = (
                 f"{', '.join(left_out)}: it seems to be cut short, and has no final newline"
@@ -111,10 +114,47 @@ class Reader:
             title,
             kind,
             units,
-            len(rows) - len(known),
+            missing + (0 if padded is None else int(padded.sum())),
             decisions,
             choice.date_column is not None,
             bool(left_out),
+        )
+
+    def _numbers(self, column: int, rows: Places, options: FileOptions) -> NumberColumn:
+        table = self.table
+        cells = table.cells[:, column]
+        numbers = read_numbers(
+            cells if len(rows) == len(cells) else cells[rows],
+            options.decimal,
+            self._decimal,
+            lambda index: table.place(rows[index]),
+        )
+        if options.kind in ("simple_return", "log_return"):
+            numbers.values[np.isin(numbers.values, _RETURN_CODES)] = np.nan
+        if words.normal(table.title(column)) in words.BID_ASK_MIDPOINT:
+            np.abs(numbers.values, out=numbers.values)
+        return numbers
+
+    def _order(self, rows: Places, column: DateColumn, dates: Dates, values: Values) -> Places:
+        try:
+            return in_order(
+                dates, values, lambda index: self.table.place(rows[index]), has_times=column.clock is not None
+            )
+        except InputError:
+            if column.clock is not None and is_intraday(column.dates, column.clock[:, 0]):
+                raise InputError(
+                    f"{self.table.name}: the data is intraday, and the test needs daily data; "
+                    "export one row for each day"
+                ) from None
+            raise
+
+    def _volumes(self, column: int, rows: Places) -> Values | None:
+        """1 where something was traded, however the amount is spelt."""
+        if (place := self.chooser.volume_of(column)) is None:
+            return None
+        texts = self.table.cells[rows, place].tolist()
+        return np.array(
+            [any(digit in text.lower().partition("e")[0] for digit in "123456789") for text in texts], float
         )
 
     def _dated_rows(self, choice: Choice, options: FileOptions) -> tuple[Places, DateColumn]:
@@ -125,15 +165,25 @@ class Reader:
             # All rows decide between day first and month first, whichever symbol they belong to.
             cells = table.cells[:, choice.date_column]
             rows = np.flatnonzero(cells != "")
-            self._dates[choice.date_column] = (
-                rows,
-                read_dates(cells[rows].tolist(), options.date_format, lambda i: table.place(rows[i])),
-            )
+            column = read_dates(cells[rows].tolist(), options.date_format, lambda i: table.place(rows[i]))
+            if column.clock is None and (place := self._time_column(choice.date_column, rows[0])) is not None:
+                times = [(seconds_of(text), np.nan) for text in table.cells[rows, place].tolist()]
+                column = column._replace(clock=np.array(times, float))
+            self._dates[choice.date_column] = rows, column
         rows, column = self._dates[choice.date_column]
         if choice.rows is None:
             return rows, column
-        own = np.intersect1d(choice.rows, rows)
-        return own, column._replace(dates=column.dates[np.searchsorted(rows, own)])
+        own = np.array(choice.rows) if len(rows) == count else np.intersect1d(choice.rows, rows)
+        return own, column.of(np.searchsorted(rows, own))
+
+    def _time_column(self, dates: int, row: int) -> int | None:
+        """The one that has the time of day, if that stands apart from the date."""
+        table = self.table
+        for place in range(max(dates - 1, 0), min(dates + 4, len(table.names))):
+            pattern = r"\d\d?:?\d\d.*" if words.normal(table.names[place]) == "time" else r"\d\d?:\d\d.*"
+            if place != dates and re.fullmatch(pattern, table.cells[row, place]):
+                return place
+        return None
 
     def _cut_rows(self, column: int, rows: Places, dates: Dates, options: FileOptions) -> list[int]:
         """The places among ``rows`` where a file ends inside this column's value, or before it."""
@@ -159,16 +209,6 @@ class Reader:
             if cut.is_number_cut(text, others.tolist(), decimal, is_level=is_level, is_short=is_short):
                 found.append(index)
         return found
-
-    def _moments(self, rows: Places) -> list[str]:
-        """Each row's date as written, with its time of day if that has a column of its own."""
-        table = self.table
-        timed = (
-            i
-            for i, name in enumerate(table.names)
-            if words.normal(name) == "time" or ":" in table.cells[0, i]
-        )
-        return [" ".join(row) for row in table.cells[:, [table.date_column or 0, *timed]][rows].tolist()]
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -209,23 +249,3 @@ def _table(name: str, content: bytes, options: FileOptions) -> Table:
     if not tables:
         raise trouble
     return tables[0]
-
-
-def _is_intraday(dates: Dates, moments: list[str]) -> bool:
-    """Whether dates repeat because each row has its own time of day."""
-    return len(set(zip(dates.tolist(), moments, strict=True))) > 1.5 * len(np.unique(dates))
-
-
-def _in_order(dates: Dates, values: Values, place: Callable[[int], str]) -> tuple[Dates, Values]:
-    """Oldest first, with identical repeats merged."""
-    if (dates[1:] > dates[:-1]).all():
-        return dates, values
-    order = np.argsort(dates, kind="stable")
-    dates, values = dates[order], values[order]
-    repeat = dates[1:] == dates[:-1]
-    for i in np.flatnonzero(repeat & (values[1:] != values[:-1]))[:1].tolist():
-        raise InputError(
-            f"{place(order[i + 1])}: {dates[i]} has the value {values[i + 1]:.12g} here and the conflicting value "
-            f"{values[i]:.12g} at {place(order[i])}; remove one of the duplicates"
-        )
-    return dates[np.append(True, ~repeat)], values[np.append(True, ~repeat)]

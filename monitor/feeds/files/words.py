@@ -46,9 +46,8 @@ PRICES = (
     """),
 )
 BID_ASK_MIDPOINT = _words("prc dlyprc")  # CRSP writes a quote's midpoint as a negative price
-NOT_PRICES = _words(
-    "volume vol tickvol pxvolume volumen wolumen openinterest turnover dividends 成交量 出来高 거래량"
-)
+VOLUME = _words("volume vol tickvol tickvolume pxvolume volumen wolumen umsatz объем 成交量 出来高 거래량")
+NOT_PRICES = VOLUME | _words("openinterest turnover dividends")
 SYMBOL = _words(
     "symbol ticker ric isin cusip sedol permno instrument security code tscode asset name series key id"
 )
@@ -72,6 +71,10 @@ def price_rank(label: str) -> int | None:
 def names_changes(label: str) -> bool:
     word = normal(label).replace("exchange", "").replace("totalreturn", "")
     return bool(_CHANGES.search(word)) and "index" not in word
+
+
+def is_volume(label: str) -> bool:
+    return any(normal(part) in VOLUME for part in (label, *re.split(r"[\W_]+", label)))
 
 
 def is_other_date(label: str) -> bool:

@@ -4,47 +4,60 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from monitor.errors import InputError
 from monitor.feeds.files.dates.spelling import Spelling, spell
-from monitor.records import Dates
+from monitor.records import Dates, Values
 
 _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
 _MONTHLY = "the data is monthly, and the test needs daily data; export one row for each day"
 _EXCEL_ZERO, _UNIX_ZERO = date(1899, 12, 30), date(1970, 1, 1)
-_PER_DAY = {"seconds": 86400, "milliseconds": 86400e3, "microseconds": 86400e6, "nanoseconds": 86400e9}
+_DAY = 86_400
 
 
 class DateColumn(NamedTuple):
     dates: Dates
+    """As written, or in UTC for Unix time."""
     decision: str
+    clock: Values | None = None
+    """For each row its time of day and its offset, in seconds. A missing offset is NaN. None for plain dates."""
+
+    def of(self, which: Any) -> "DateColumn":
+        return DateColumn(self.dates[which], self.decision, None if self.clock is None else self.clock[which])
+
+
+_Reading = tuple[list[date | None], str, list[tuple[int, int | None]]]
 
 
 def read_dates(cells: Sequence[str], date_format: str | None, place: Callable[[int], str]) -> DateColumn:
-    distinct = list(dict.fromkeys(cells))
+    places = {text: number for number, text in enumerate(dict.fromkeys(cells))}
+    distinct = list(places)
 
     def where(text: str) -> str:
         return f'{place(cells.index(text))}: "{text}"'
 
     if date_format and date_format not in _ORDERS:
-        days, decision = (
-            [parse_format(text, date_format) for text in distinct],
-            f"by the format {date_format}",
-        )
+        days = [parse_format(text, date_format) for text in distinct]
+        decision, clock = f"by the format {date_format}", _clock([spell(text) for text in distinct])
     else:
-        days, decision = _by_looking(distinct, date_format, where)
+        days, decision, clock = _by_looking(distinct, date_format, where)
     for text, day in zip(distinct, days, strict=True):
         if day is None:
             raise InputError(
                 f"{where(text)} is not a date like the others ({decision}); correct it, or set date_format"
             )
-    known = dict(
-        zip(distinct, np.array([(day - _UNIX_ZERO).days for day in days if day]).tolist(), strict=True)
+    dates = np.array([(day - _UNIX_ZERO).days for day in days if day], "datetime64[D]")
+    is_plain = not any(time or offset is not None for time, offset in clock)
+    return DateColumn(dates, decision, None if is_plain else np.array(clock, float)).of(
+        [places[text] for text in cells]
     )
-    return DateColumn(np.array([known[text] for text in cells], "datetime64[D]"), decision)
+
+
+def _clock(spellings: list[Spelling | None]) -> list[tuple[int, int | None]]:
+    return [(own.time, own.offset) if own else (0, None) for own in spellings]
 
 
 def parse_format(text: str, date_format: str) -> date | None:
@@ -57,9 +70,7 @@ def parse_format(text: str, date_format: str) -> date | None:
     return None
 
 
-def _by_looking(
-    texts: list[str], order: str | None, where: Callable[[str], str]
-) -> tuple[list[date | None], str]:
+def _by_looking(texts: list[str], order: str | None, where: Callable[[str], str]) -> _Reading:
     spellings = _six_digits(texts) or [spell(text) for text in texts]
     usual = Counter(spelling.form for spelling in spellings if spelling).most_common(1)[0][0]
     if usual == "month":
@@ -77,9 +88,9 @@ def _by_looking(
     readings = _likeliest(readings)
     if len(readings) == 1:
         ((name, days),) = readings.items()
-        return days, name if (first := spellings[0]) and len(first.fields[0]) < 4 and (
-            first.form == "fields" or name == "year first"
-        ) else "as written"
+        first = spellings[0]
+        has_a_choice = first and len(first.fields[0]) < 4 and (first.form == "fields" or name == "year first")
+        return days, name if has_a_choice else "as written", _clock(spellings)
     if len(texts) > 12 and any(len({day.day for day in days if day}) == 1 for days in readings.values()):
         raise InputError(f"{where(texts[0])} and the dates after it are a month apart: {_MONTHLY}")
     place = next(place for place, days in enumerate(zip(*readings.values(), strict=True)) if len({*days}) > 1)
@@ -150,25 +161,22 @@ def _daily_share(days: Sequence[date | None]) -> float:
     return float(np.mean(gaps <= 7)) if len(gaps) else 0.0
 
 
-def _from_numbers(numbers: list[float]) -> tuple[list[date | None], str]:
+def _from_numbers(numbers: list[float]) -> _Reading:
     typical = float(np.nanmedian(numbers))
     if 190_001 <= typical <= 210_012 and all(1 <= number % 100 <= 12 for number in numbers):
         raise InputError(f"dates such as {typical:.0f} are months: {_MONTHLY}")
     if typical < 100_000:
         # Serials below 61 are off by one, through Excel's 29 February 1900.
-        return [
-            _EXCEL_ZERO + timedelta(int(n + 1e-6)) if 61 <= n < 100_000 else None for n in numbers
-        ], "Excel serials"
-    counts = [_days_since_1970(number) for number in numbers]
-    weekdays = {(count + 3) % 7 for count in counts if count is not None}
-    # Midnight east of Greenwich is the evening before in UTC, which shows as Sundays without Fridays.
-    shift = int(len(counts) >= 10 and 6 in weekdays and not weekdays & {4, 5})
-    days = [None if count is None else _UNIX_ZERO + timedelta(count + shift) for count in counts]
-    return days, "Unix time" + (", as midnight east of Greenwich" if shift else ", in UTC")
+        seconds = [round(_DAY * number) if 61 <= number < 100_000 else None for number in numbers]
+        zero, decision, offset = _EXCEL_ZERO, "Excel serials", None
+    else:
+        seconds, zero, decision, offset = list(map(_seconds_since_1970, numbers)), _UNIX_ZERO, "Unix time", 0
+    days = [None if own is None else zero + timedelta(own // _DAY) for own in seconds]
+    return days, decision, [((own or 0) % _DAY, offset) for own in seconds]
 
 
-def _days_since_1970(number: float) -> int | None:
+def _seconds_since_1970(number: float) -> int | None:
     """Each number has its own unit, since vendors have changed theirs in mid-history."""
     return next(
-        (int(number // per_day) for per_day in _PER_DAY.values() if 1000 < number / per_day < 60_000), None
+        (int(number // unit) for unit in (1, 1e3, 1e6, 1e9) if 1000 < number / unit / _DAY < 60_000), None
     )

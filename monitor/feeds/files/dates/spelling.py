@@ -41,7 +41,7 @@ _FILLERS = {normal(day)[:length] for day in _WEEKDAYS.split() for length in (2, 
 _FILLERS |= {normal(word) for word in "st nd rd th of de del er г r 年 月 日 년 월 일".split()}  # noqa: RUF001, SIM905
 _TIME = re.compile(
     r"(?:T|[\s,:_-]+)(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[ap]\.?m\.?)?)"
-    r"(?: [\w/]+/\w+|\s*[a-z]{1,5}\b)?(?:\s*[-+]\d\d?:?\d*)?(?:\s*[(\[].*[)\]])?",  # its zone, by name or offset
+    r"(?: [\w/]+/\w+|\s*([a-z]{1,5})\b)?(?:\s*([-+])(\d\d?):?(\d*))?(?:\s*[(\[].*[)\]])?",  # its zone
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(?!19|20)(\d\d)(\d\d)(?:\.0+|[T ]?(\d{4}|\d{6})Z?)?")
@@ -72,7 +72,25 @@ class Spelling(NamedTuple):
 
     form: str
     fields: tuple[str, ...]
-    time: str = ""
+    time: int = 0
+    """In seconds from midnight."""
+    offset: int | None = None
+    """In seconds east of Greenwich, if it says."""
+
+
+def seconds_of(time: str) -> int:
+    """Of a time of day such as "4:00:00 PM" or "2200"."""
+    hour, minute, second = [*map(int, re.findall(r"\d\d?", time)), 0, 0, 0][:3]
+    if "m" in time.lower():
+        hour = hour % 12 + 12 * ("p" in time.lower())
+    return 3600 * hour + 60 * minute + second
+
+
+def _offset(time: re.Match[str]) -> int | None:
+    name, sign, hours, minutes = time.groups()[1:]
+    if sign:
+        return int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes[:2] or 0))
+    return 0 if (name or "").upper() in ("Z", "UTC", "GMT") else None
 
 
 @lru_cache(maxsize=100_000)
@@ -80,9 +98,12 @@ def spell(text: str) -> Spelling | None:
     """None for what cannot be a date."""
     if len(text) > 80:
         return None
-    text, time = unicodedata.normalize("NFKC", text).strip("='\" \u200e\u200f"), ""
+    text = unicodedata.normalize("NFKC", text).strip("='\" \u200e\u200f")
+    time: tuple[int, int | None] = (0, None)
     if match := _COMPACT.fullmatch(text):
-        return Spelling("fields", match.groups()[:3], match[4] or "")
+        return Spelling(
+            "fields", match.groups()[:3], seconds_of(match[4] or ""), 0 if text[-1] == "Z" else None
+        )
     if (match := _COMPACT_YEAR_LAST.fullmatch(text)) and 1 <= min(int(match[1]), int(match[2])) <= 12:
         return Spelling("fields", match.groups())
     if match := _ERA.match(text):
@@ -93,9 +114,12 @@ def spell(text: str) -> Spelling | None:
     if re.fullmatch(r"\d+([.,]\d+)?(e\+?\d+)?", text, re.IGNORECASE):
         return Spelling("number", (text.replace(",", "."),))
     if match := _TIME.search(text):
-        text, time = f"{text[: match.start()]} {text[match.end() :]}".strip(), match[1]
+        text, time = (
+            f"{text[: match.start()]} {text[match.end() :]}".strip(),
+            (seconds_of(match[1]), _offset(match)),
+        )
     if match := _COMPACT.fullmatch(text):
-        return Spelling("fields", match.groups()[:3], time)
+        return Spelling("fields", match.groups()[:3], *time)
     if re.search(r"[^\w\s./,'()\u2010-\u2015-]", text):
         return None
     numbers = tuple(re.findall(r"[0-9]+", text))
@@ -117,7 +141,7 @@ def spell(text: str) -> Spelling | None:
     if any(word not in _MONTH and word not in _FILLERS for word in words):
         return None
     if len(numbers) == 3:
-        return Spelling("fields", numbers, time)
+        return Spelling("fields", numbers, *time)
     if months and len(numbers) == 2:
-        return Spelling("named", (numbers[0], str(months[-1]), numbers[1]), time)
+        return Spelling("named", (numbers[0], str(months[-1]), numbers[1]), *time)
     return Spelling("month", numbers) if months and len(numbers) == 1 else None

@@ -69,6 +69,19 @@ class Chooser:
             return list(dict.fromkeys(self._symbol_of(place) for place in best or places))
         return [self.table.title(place) for place in places]
 
+    def volume_of(self, place: int) -> int | None:
+        """The column with the volumes of this one's series."""
+        table, volumes = self.table, self._volumes
+        if len(volumes) > 1 or len(table.blocks) > 1:
+            volumes = [own for own in volumes if table.dates_for(own) == table.dates_for(place)]
+        if len(volumes) > 1 and (symbol := self._symbol_of(place)) != table.title(place):
+            volumes = [own for own in volumes if symbol in table.labels[own] or symbol in table.names[own]]
+        return next(iter(volumes), None)
+
+    @cached_property
+    def _volumes(self) -> list[int]:
+        return [place for place, name in enumerate(self.table.names) if words.is_volume(name)]
+
     def _panel_symbols(self) -> list[str]:
         column, panel = next(iter(self._panels.items()), (0, {}))
         return [str(self.table.cells[rows[0], column]) for rows in panel.values()]

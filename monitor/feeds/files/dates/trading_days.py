@@ -1,0 +1,93 @@
+"""Which trading day a timestamp stands for.
+
+A daily bar is often stamped when it opens, which in the writer's clock may be the evening before. The weekdays on which
+the price moved give that away: there are Sundays, and no Fridays.
+"""
+
+from datetime import datetime
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.feeds.files.dates.column import DateColumn
+from monitor.records import Dates, Values
+
+MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
+_HOUR, _DAY = 3600, 86_400
+_NEAR = 2 * _HOUR  # clock changes move a stamp by up to this much
+_EARLIEST_EVENING = 10 * _HOUR  # midnight in New Zealand is not much later in UTC
+_SURE_EVENING = 17 * _HOUR  # by then the markets that trade from Sunday to Thursday have closed
+_SET = 'set timezone to the market\'s own, such as "Asia/Tokyo"'
+
+Mask = NDArray[np.bool_]
+
+
+class TradingDays(NamedTuple):
+    dates: Dates
+    how: str = ""
+    """Empty if they are the dates as written."""
+    doubt: str | None = None
+
+
+def weekdays(dates: Dates) -> NDArray[np.int64]:
+    return (dates.view(np.int64) + 3) % 7
+
+
+def trading_days(column: DateColumn, values: Values, timezone: str | None) -> TradingDays:
+    if column.clock is None:
+        return TradingDays(column.dates)
+    dates, (times, offsets) = column.dates, column.clock.T
+    if timezone:
+        dates, times, offsets = _in_zone(dates, times, offsets, ZoneInfo(timezone))
+    order, moved = np.lexsort((times, dates)), np.ones(len(values), bool)
+    moved[order[1:]] = np.diff(values[order]) != 0  # padded weekends say nothing of the trading week
+    shift, doubt = np.zeros(len(dates), np.int64), None
+    for group in _alike(times):
+        evening, morning = group & (times >= _EARLIEST_EVENING), group & (times < _EARLIEST_EVENING)
+        late, early = (np.bincount(weekdays(dates[own & moved]), minlength=7) for own in (evening, morning))
+        if evening.any():
+            time, offset = times[evening].min(), offsets[evening][0]
+            at = f"{int(time // _HOUR):02}:{int(time % _HOUR // 60):02}"
+            if (offset >= 0) if timezone else (time < _SURE_EVENING and 2 * _HOUR <= offset <= 4 * _HOUR):
+                continue  # in the market's own clock, Sunday is a trading day
+            if (late[SUNDAY] > (late[SATURDAY] > 0) and late[FRIDAY] <= late[SUNDAY] // 10) or (
+                morning.any() and (late[SUNDAY] or not late[FRIDAY])
+            ):
+                shift[evening] = 1
+                if time < _SURE_EVENING and not timezone:
+                    doubt = f"stamps at {at} from Sunday to Thursday are read as the evening before; if not, {_SET}"
+                continue
+            if time >= 21 * _HOUR and not timezone and not late[FRIDAY] and not late[SUNDAY]:
+                doubt = f"too few days show whether a stamp at {at} ends its day or begins the next; {_SET}"
+        # A close in New York is the next morning in Asia.
+        is_next_morning = early[SATURDAY] > 1 and not early[SUNDAY] and early[MONDAY] <= early[SATURDAY] // 10
+        if is_next_morning and not timezone and (evening.any() or times[morning].any()):
+            shift[morning] = -1
+    how = [f"in {timezone}"] * bool(timezone)
+    how += ["stamped the evening before"] * bool((shift > 0).any())
+    how += ["stamped the morning after"] * bool((shift < 0).any())
+    return TradingDays(dates + shift, ", ".join(how), doubt)
+
+
+def _alike(times: Values) -> list[Mask]:
+    """The rows of each usual time of day, with those that a change of the clocks has moved, also across midnight."""
+    distinct, counts = np.unique(times, return_counts=True)
+    # A stamp that occurs once is a live quote's, and 23:59:59 is the end of its own day.
+    usual = distinct[((counts > 1) | (distinct % _HOUR == 0)) & (distinct < _DAY - 300)]
+    groups = np.split(usual, np.flatnonzero(np.diff(usual) > _NEAR) + 1) if len(usual) else []
+    if len(groups) > 1 and usual[0] + _DAY - usual[-1] <= _NEAR:
+        groups[0] = np.append(groups.pop() - _DAY, groups[0])
+    return [np.isin(times, group % _DAY) for group in groups if np.ptp(group) <= 2 * _NEAR]
+
+
+def _in_zone(dates: Dates, times: Values, offsets: Values, zone: ZoneInfo) -> tuple[Dates, Values, Values]:
+    """A time without an offset is taken as UTC. A plain date stays as it is."""
+    moments = _DAY * dates.view(np.int64) + times - np.nan_to_num(offsets)
+    local = [datetime.fromtimestamp(max(own, 0), zone).utcoffset() for own in moments.tolist()]
+    offsets = np.where(
+        np.isnan(offsets) & (times == 0), 0, [own.total_seconds() if own else 0 for own in local]
+    )
+    days, times = np.divmod(moments + offsets, _DAY)
+    return days.astype(np.int64).astype("datetime64[D]"), times, offsets

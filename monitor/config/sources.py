@@ -49,10 +49,17 @@ class FileOptions(Meaning):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     timezone: str | None = None
+    missing: tuple[str, ...] = ()
 
     @property
     def is_many(self) -> bool:
         return EVERY in (self.column, self.symbol)
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> Any:
+        markers = given if isinstance(given, list | tuple | set) else [] if given is None else [given]
+        return [str(own) if type(own) in (int, float) else own for own in markers]
 
     @field_validator("timezone")
     @classmethod

@@ -100,6 +100,38 @@ VENDORS = {
         {"file_encoding": "cp932"},
     ),
     "Korean": ("날짜,시가,종가\n" + rows("{d:%Y}- {d:%m}- {d:%d},1,{v}"), {"file_encoding": "cp949"}),
+    "two languages": (
+        "日期Date,前收盘Prev Close,收盘Close\n" + rows("{d:%Y%m%d},1,{v}"),
+        {"file_encoding": "gb18030"},
+    ),
+    "two languages, by one": ("日期Date,开盘Open,收盘Close\n" + rows("{d:%F},{v},1"), {"column": "open"}),
+    "two in one script": (
+        "Fecha / Date,Apertura / Open,Cierre / Close,Price/Book\n" + rows("{d:%F},1,{v},2"),
+        {},
+    ),
+    "a symbol in another script": ("Date,茅台 Close,平安 Close\n" + rows("{d:%F},1,{v}"), {"symbol": "平安"}),
+    "line breaks": ('"Trade\ndate","Opening\nprice","Closing\r\nprice"\n' + rows("{d:%F},1,{v}"), {}),
+    "spaces in a date": ("year mon day open rate\n" + rows("{d:%Y %m %d}  1.5  {v}"), {"column": "rate"}),
+    "single spaces": ("year mon day rate\n" + rows("{d:%Y %m %d} {v}"), {"column": "rate"}),
+    "spaces in a name": ("Date Close Adj Close Volume\n" + rows("{d:%F} 00:00:00 1 {v} 5"), {}),
+    "aligned names": (
+        "      Date Best bid Best ask\n" + rows("{d:%F}      1.5 {v:8.2f}"),
+        {"column": "Best ask"},
+    ),
+    "a numeric code": (
+        "Wkn,Trddt,Clsprc\n" + rows("000777,{d:%F},{v}\n600888,{d:%F},8.5"),
+        {"symbol": "000777"},
+    ),
+    "a code without its zeros": (
+        "Nr,Date,Px\n" + rows("777,{d:%F},{v}\n600888,{d:%F},8.5"),
+        {"symbol": "000777"},
+    ),
+    "a code given as a number": ("Nr,Date,Px\n" + rows("000777,{d:%F},{v}"), {"symbol": 777}),
+    "more markers": ("Date,Rate\n2024-01-09,N/E\n2024-01-10,s/d\n2024-01-11,k.A.\n" + rows("{d:%F},{v}"), {}),
+    "markers that are set": (
+        "Date,Rate\n2024-01-10,Strike\n2024-01-11,-9999.00\n" + rows("{d:%F},{v}"),
+        {"missing": ["strike", -9999]},
+    ),
     "Russian": ("Дата;Откр.;Цена\n" + rows("{d:%d.%m.%Y};1;{c}"), {"file_encoding": "cp1251"}),
 }
 
@@ -133,6 +165,10 @@ def test_a_mark_before_three_digits_is_decided_by_its_neighbours(cells, other, s
         read("\n".join(separator.join(f'"{cell}"' for cell in line) for line in lines)).values.tolist()
         == expected
     )
+
+
+def test_a_series_is_not_named_after_a_note():
+    assert read('"";SERIES.A\nEinheit;USD\nQuelle;Some Bank\n' + rows("{d:%F};{c}")).column == "SERIES.A"
 
 
 def test_signs_in_profit_and_loss():
@@ -180,6 +216,13 @@ def test_signs_in_profit_and_loss():
         ("Date,Volume\n" + rows("{d:%F},1"), "no column holds prices"),
         ("Date,Ticker,Close\n" + rows("{d:%F},A,1\n{d:%F},B,2"), "set symbol, and choose from A, B"),
         ("Price,Close,Close\nTicker,A,B\n" + rows("{d:%F},1,2"), "set symbol, and choose from A, B"),
+        (
+            "Id;A;B;C\nType;Net;Net;Gross\nDate;Close;Close;Close\n" + rows("{d:%F};1;2;3"),
+            "choose from A, B, C",
+        ),
+        ("Nr,Date,Close\n" + rows("0777,{d:%F},1\n6888,{d:%F},2"), "set symbol, and choose from 0777, 6888"),
+        ('Date,Fix,"Published in\nthe gazette"\n' + rows("{d:%F},1,2"), "Fix, Published in the gazette"),
+        ("Date,Close\n2024-01-12,1\n2024-01-15,Strike", "set missing"),
         ("Date,Return\n" + rows("{d:%F},0.01"), "set kind"),
         (garch(50).to_csv(), "many values are negative"),
         ((1 + garch(50) / 100).to_csv(), "unrelated to the one before"),
@@ -219,7 +262,7 @@ def test_a_workbook_with_a_cover_sheet_and_then_with_two_of_data():
         PRICES.rename("Close").to_excel(book, sheet_name="Data", startrow=3, startcol=1)
     assert read_file("b.xlsx", FileOptions()).values.tolist() == PRICES.tolist()
     with pd.ExcelWriter("b.xlsx", mode="a") as book:
-        (2 * PRICES).rename("Close").to_excel(book, sheet_name="Twice")
+        (2 * PRICES).rename("Close").to_excel(book, sheet_name="Twice ")
     with pytest.raises(InputError, match="set sheet to one of Data, Twice"):
         read_file("b.xlsx", FileOptions())
     assert read_file("b.xlsx", FileOptions(sheet="twice")).values[0] == 200

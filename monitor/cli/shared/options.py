@@ -101,6 +101,9 @@ def file_options(
     timezone: Annotated[
         str | None, text_option("ZONE", "The market's time zone, which says what day a timestamp means.")
     ] = None,
+    missing: Annotated[
+        list[str] | None, text_option("TEXT", "One more marker of a missing value; may be repeated.")
+    ] = None,
 ) -> None:
     """How to read a file."""
 

@@ -12,8 +12,10 @@ from monitor.feeds.files.grid import Cells
 from monitor.records import Values
 
 _MISSING = re.compile(
-    r"[-.:?*\u2013\u2014\u2026]*|\.?[a-z]{1,2}|n[./]?[adcv]\.?|#(n/a|nv|n/d|null).*|<na>|\\n|nan|nat|null|none|nil"
-    r"|missing|closed|(bank )?holiday|no data|not available|no value.*|kein wert.*",
+    r"[-.:?*_/\u2013\u2014\u2026\uff0d]*|\.?[a-z]{1,2}|\(?[nsk][./]? ?[a-z]\.?\)?\*?|\\n"
+    r"|#(n/a|nv|n/d|null).*|<(na|null)>"
+    r"|nan|nat|null|none|nil|undefined|missing|(market )?closed|((bank|public) )?holiday|feiertag|feriado|f[eé]ri[eé]"
+    r"|no (data|trades?|quote|price)|not available|unavailable|no value.*|kein wert.*|休[場市]",
     re.IGNORECASE,
 )
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪฿¢]|[A-Z]{3}|GBp|Fr\.?|kr\.?|zł|Kč|Ft|Rs\.?|[元円원])"
@@ -91,7 +93,7 @@ def read_numbers(
         if not is_missing(text):
             if (number := undress(text)) is None:
                 raise InputError(
-                    f'{place(row)}: "{text[:60]}" is not a number; correct it, or leave the cell empty'
+                    f'{place(row)}: "{text[:60]}" is not a number; correct it, or set missing if it means no value'
                 )
             numbers[row] = number
     marks = {row: number.marks() for row, number in numbers.items()}

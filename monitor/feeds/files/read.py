@@ -21,7 +21,7 @@ from monitor.feeds.files.layout.choose import Choice, Chooser
 from monitor.feeds.files.layout.date_columns import NoTableError
 from monitor.feeds.files.layout.join import join_tables
 from monitor.feeds.files.layout.table import Table, find_table
-from monitor.feeds.files.numbers import NumberColumn, read_numbers, telling_marks
+from monitor.feeds.files.numbers import NumberColumn, read_numbers, telling_marks, undress
 from monitor.feeds.files.padding import padding
 from monitor.records import Dates, Places, Reading, Values
 
@@ -122,13 +122,12 @@ class Reader:
 
     def _numbers(self, column: int, rows: Places, options: FileOptions) -> NumberColumn:
         table = self.table
-        cells = table.cells[:, column]
-        numbers = read_numbers(
-            cells if len(rows) == len(cells) else cells[rows],
-            options.decimal,
-            self._decimal,
-            lambda index: table.place(rows[index]),
-        )
+        cells = table.cells[:, column] if len(rows) == len(table.cells) else table.cells[rows, column]
+        for marker in options.missing:
+            cells = np.where(np.strings.lower(cells) == marker.strip().lower(), "", cells)
+        numbers = read_numbers(cells, options.decimal, self._decimal, lambda index: table.place(rows[index]))
+        for number in filter(None, map(undress, options.missing)):  # -999 also stands for -999.00
+            numbers.values[numbers.values == number.value(number.marks()[0])] = np.nan
         if options.kind in ("simple_return", "log_return"):
             numbers.values[np.isin(numbers.values, _RETURN_CODES)] = np.nan
         if words.normal(table.title(column)) in words.BID_ASK_MIDPOINT:
@@ -180,7 +179,7 @@ class Reader:
         """The one that has the time of day, if that stands apart from the date."""
         table = self.table
         for place in range(max(dates - 1, 0), min(dates + 4, len(table.names))):
-            pattern = r"\d\d?:?\d\d.*" if words.normal(table.names[place]) == "time" else r"\d\d?:\d\d.*"
+            pattern = r"\d\d?:?\d\d.*" if words.is_time(table.names[place]) else r"\d\d?:\d\d.*"
             if place != dates and re.fullmatch(pattern, table.cells[row, place]):
                 return place
         return None

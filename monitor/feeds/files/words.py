@@ -41,18 +41,24 @@ PRICES = (
         letzter laatste ostatnio senaste şimdi terakhir последняя 最新价 현재가
     """),
     _words("""
-        price prc dlyprc nav level indexlevel indexvalue value obsvalue rate mid midprice pxmid spot kurs cours prix
-        precio preço prezzo koers cena fiyat wert valor valeur valore цена курс 价格 单位净值 基準価額
+        price prices prc dlyprc nav level indexlevel indexvalue value obsvalue rate mid midprice pxmid spot kurs cours
+        prix precio preço prezzo koers cena fiyat wert valor valeur valore цена курс 价格 单位净值 基準価額
     """),
 )
 BID_ASK_MIDPOINT = _words("prc dlyprc")  # CRSP writes a quote's midpoint as a negative price
 VOLUME = _words("volume vol tickvol tickvolume pxvolume volumen wolumen umsatz объем 成交量 出来高 거래량")
 NOT_PRICES = VOLUME | _words("openinterest turnover dividends")
-SYMBOL = _words(
-    "symbol ticker ric isin cusip sedol permno instrument security code tscode asset name series key id"
+SYMBOL = _words("""
+    symbol ticker ric isin cusip sedol permno instrument security code tscode asset name series key id
+    gvkey secid stkcd 代码 股票代码 证券代码 コード 銘柄コード 종목코드
+""")
+YEAR_MONTH_DAY = (
+    _words("year yr yyyy jahr año année 年"),
+    _words("month mon mo mm monat mes mois 月"),
+    _words("day dd tag día jour 日"),
 )
-YEAR_MONTH_DAY = _words("year jahr año année"), _words("month monat mes mois"), _words("day tag día jour")
-KNOWN = DATE.union(*PRICES)
+_ANY_PRICE = frozenset[str]().union(*PRICES)
+KNOWN = DATE | _ANY_PRICE
 
 _CHANGES = re.compile(
     r"return|rendite|rendement|retorno|change|chg|pnl|pandl|profit|^(log|dly|vw|ew)?ret[dx]?$|^pl$"
@@ -60,17 +66,40 @@ _CHANGES = re.compile(
 _UNIT = re.compile(r"\s*[(\[].*|[ _](usd|eur|gbp|chf|jpy|cny)$", re.IGNORECASE)
 
 
+_SCRIPTS = re.compile(r"[^\x00-\u036f]+|[\x00-\u036f]+")
+
+
+@lru_cache(maxsize=50_000)
+def forms(label: str) -> tuple[str, ...]:
+    """What a label may be known as: whole, without its unit or its number, or in either of its two languages."""
+    parts = [label, *_SCRIPTS.findall(label)] if not label.isascii() else [label]
+    halves = re.split(r"\s*[/|]\s*| - |(?<=\w) (?=\w+$)", label)
+    if len(halves) == 2 and any(
+        all(normal(half) in names for half in halves) for names in (DATE, _ANY_PRICE)
+    ):
+        parts += halves
+    bare = [re.sub(r"^\d+[a-z]?\. ", "", _UNIT.sub("", part.strip(" /(_"))) for part in parts]
+    return tuple(dict.fromkeys(filter(None, map(normal, parts + bare))))
+
+
+def is_one_of(label: str, names: frozenset[str]) -> bool:
+    return not names.isdisjoint(forms(label))
+
+
 def price_rank(label: str) -> int | None:
     """0 for an adjusted close, and so on. "Close (USD)" counts as a close, but "Price %" is no price."""
     if "%" in label:
         return None
-    forms = normal(label), normal(_UNIT.sub("", label))
-    return next((rank for form in forms for rank, names in enumerate(PRICES) if form in names), None)
+    return next((rank for rank, names in enumerate(PRICES) if is_one_of(label, names)), None)
 
 
 def names_changes(label: str) -> bool:
     word = normal(label).replace("exchange", "").replace("totalreturn", "")
     return bool(_CHANGES.search(word)) and "index" not in word
+
+
+def is_time(label: str) -> bool:
+    return normal(label) in ("time", "hour", "minute")
 
 
 def is_volume(label: str) -> bool:

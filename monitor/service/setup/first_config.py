@@ -71,7 +71,9 @@ def write_demo(folder: Path) -> Path:
     return folder / "monitor.toml"
 
 
-def _quoted(text: str) -> str:
+def _quoted(text: str | Sequence[str]) -> str:
+    if not isinstance(text, str):
+        return f"[{', '.join(map(_quoted, text))}]"
     return json.dumps(text.replace("${", "$${"), ensure_ascii=False)
 
 

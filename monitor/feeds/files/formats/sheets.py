@@ -37,7 +37,7 @@ def workbook_grids(name: str, content: bytes, sheet: str | None) -> Iterator[Gri
         for title in [_sheet_named(name, book.sheet_names, sheet)] if sheet else titles:
             rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             texts = enumerate(([cell_text(value) for value in row] for row in rows), 1)
-            yield Grid.of(name, texts, None, {"sheet": title})
+            yield Grid.of(name, texts, None, {"sheet": title.strip()})
     except (CalamineError, zipfile.BadZipFile, OSError):
         raise InputError(
             f"{name}: the workbook is damaged or has a password; save it again as xlsx or CSV"
@@ -45,12 +45,13 @@ def workbook_grids(name: str, content: bytes, sheet: str | None) -> Iterator[Gri
 
 
 def _sheet_named(name: str, titles: list[str], wanted: str) -> str:
-    for title in titles:
-        if title.casefold() == wanted.casefold():
-            return title
+    for plain in (str.casefold, lambda text: "".join(text.casefold().split())):
+        for title in titles:
+            if plain(title) == plain(wanted):
+                return title
     if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
         return titles[int(wanted) - 1]
-    raise InputError(f'{name}: no sheet "{wanted}"; {suggest(wanted, titles)}')
+    raise InputError(f'{name}: no sheet "{wanted}"; {suggest(wanted, map(str.strip, titles))}')
 
 
 def _check_extent(name: str, content: bytes) -> None:

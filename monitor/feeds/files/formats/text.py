@@ -10,6 +10,7 @@ from dataclasses import replace
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
 from monitor.feeds.files import words
+from monitor.feeds.files.formats.spaced import spaced_rows
 from monitor.feeds.files.grid import Grid
 from monitor.feeds.files.limits import check_shape
 
@@ -67,12 +68,8 @@ def text_grid(name: str, content: bytes, options: FileOptions) -> Grid:
         grid = Grid.of(name, _split(name, text, separator), separator, decisions)
         width = re.sub(r'"[^"]*"', "", last).count(separator) + 1
     else:
-        gap = r"\s{2,}" if 2 * sum("  " in line.strip() for line in sample) > len(sample) else r"\s+"
-        rows = (
-            (line, [cell.strip('"') for cell in re.split(gap, row.strip())])
-            for line, row in enumerate(_lines(text), 1)
-        )
-        grid, width = Grid.of(name, rows, " ", decisions), len(re.split(gap, last.strip()))
+        rows, width = spaced_rows(list(_lines(text)), sample)
+        grid = Grid.of(name, enumerate(rows, 1), " ", decisions)
     is_open = last and last[-1] != '"' and len(grid.lines) and grid.lines[-1] == text.count("\n") + 1
     return replace(grid, open_end=width - 1) if is_open else grid
 
@@ -97,7 +94,7 @@ def _encoding(content: bytes, options: FileOptions) -> str:
     scores = {}
     for encoding in _CODE_PAGES:
         if (text := _decoded(content, encoding)) is not None:
-            names = {words.normal(cell) for cell in re.split(r"[,;\t|\r\n]", text[:20_000])}
+            names = {form for cell in re.split(r"[,;\t|\r\n]", text[:20_000]) for form in words.forms(cell)}
             scores[encoding] = len(names & known)
     return max(scores, key=lambda encoding: scores[encoding])
 

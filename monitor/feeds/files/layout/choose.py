@@ -18,7 +18,10 @@ _FIELD_AND_SYMBOL = (
     r"(?P<symbol>.+?)[._ ](?P<field>adj(usted)?[._ ]?close|adjusted|close)",
     r"(?P<field>adj[._ ]?close|close)[._ ](?P<symbol>.+)",
 )
-_NOT_SYMBOLS = {"prev", "previous", "pre", "prior", "last", "time", "date", "change", "return", "bid", "ask"}
+_NOT_SYMBOLS = frozenset(
+    {"prev", "previous", "pre", "prior", "last", "time", "date", "change", "return", "bid", "ask"}
+)
+_DECIMAL = re.compile(r"-?\d{1,4}[.,]\d+")
 
 
 class Choice(NamedTuple):
@@ -36,11 +39,7 @@ class Chooser:
     def choose(self, column: str | None, symbol: str | None) -> Choice:
         table, candidates = self.table, self._named(column) if column else self._numeric
         wanted = symbol and symbol.casefold()
-        rows = (
-            next((panel[wanted] for panel in self._panels.values() if wanted in panel), None)
-            if wanted
-            else None
-        )
+        rows = self._rows_of(wanted) if wanted else None
         if wanted and not rows:
             own = self._by_label.get(wanted, [])
             candidates = [place for place in own if place in candidates] if column else own
@@ -58,6 +57,19 @@ class Chooser:
                 f'{table.partial[place]}: it lacks the column "{table.title(place)}" of the other files; set column'
             )
         return Choice(place, table.dates_for(place), rows, why)
+
+    def _rows_of(self, symbol: str) -> list[int] | None:
+        """In a long panel. A spreadsheet or a config may have dropped a code's leading zeros."""
+        for panel in self._panels.values():
+            if symbol in panel:
+                return panel[symbol]
+        for panel in self._panels.values() if symbol.isdecimal() else ():
+            if (
+                len(same := [rows for code, rows in panel.items() if code.lstrip("0") == symbol.lstrip("0")])
+                == 1
+            ):
+                return same[0]
+        return None
 
     def symbols(self, column: str | None) -> list[str]:
         """Every series in the table."""
@@ -100,7 +112,7 @@ class Chooser:
             return {}
         dates, numeric = table.cells[:, table.date_column].tolist(), set(self._numeric)
         for column in range(min(len(table.names), 60)):
-            named = words.normal(table.names[column]) in words.SYMBOL
+            named = words.is_one_of(table.names[column], words.SYMBOL) or column in self._codes
             if column in table.blocks or (column in numeric and not named):
                 continue
             ids = [text.casefold() for text in table.cells[:, column].tolist()]
@@ -120,6 +132,25 @@ class Chooser:
         return {column: rows for *_, column, rows in sorted(ranked, key=lambda own: own[:4])}
 
     @cached_property
+    def _codes(self) -> set[int]:
+        """The columns of whole numbers that name a series: they have leading zeros, or tell one day's rows apart."""
+        table, found = self.table, set()
+        for column in range(min(len(table.names), 60) if len(table.blocks) == 1 else 0):
+            name, texts = table.names[column], table.cells[spread(len(table.cells), 30), column].tolist()
+            if words.is_time(name) or words.is_volume(name) or words.price_rank(name) is not None:
+                continue
+            if column in table.blocks or not all(map(str.isdecimal, texts)):
+                continue
+            if any(text[0] == "0" and len(text) > 3 for text in texts) and len(set(map(len, texts))) == 1:
+                found.add(column)
+            elif self._dates_repeat:
+                codes, dates = (table.cells[:, own].tolist() for own in (column, table.blocks[0]))
+                pairs = len(set(zip(codes, dates, strict=True)))
+                if pairs > max(1.2 * len(set(dates)), 0.95 * len(codes)) and pairs >= 3 * len(set(codes)):
+                    found.add(column)
+        return found
+
+    @cached_property
     def _numeric(self) -> list[int]:
         table, found = self.table, []
         for column, texts in enumerate(table.cells[spread(len(table.cells), 12)].T.tolist()):
@@ -132,7 +163,11 @@ class Chooser:
                 and table.names[column]
                 and (not texts or not texts[0].isalpha() or len(texts[0]) > 2)
             )
-            if column not in table.blocks and words.normal(table.names[column]) not in words.DATE and numbers:
+            # "dato" is a date in Danish, and a figure in Spanish.
+            is_date = words.is_one_of(table.names[column], words.DATE) and not _DECIMAL.fullmatch(
+                "".join(known[:1])
+            )
+            if numbers and not is_date and column not in table.blocks and column not in self._codes:
                 found.append(column)
         return found
 
@@ -141,12 +176,13 @@ class Chooser:
         """Each column's field and, for names such as AAPL.Close, its symbol."""
 
         def split(name: str) -> tuple[str, str | None]:
-            for pattern in _FIELD_AND_SYMBOL if words.price_rank(name) is None else ():
+            for pattern in _FIELD_AND_SYMBOL if words.price_rank(name) is None or not name.isascii() else ():
                 match = re.fullmatch(pattern, name, re.IGNORECASE)
                 if (
                     match
                     and words.price_rank(match["field"]) is not None
-                    and words.normal(match["symbol"]) not in _NOT_SYMBOLS
+                    and not words.is_one_of(match["symbol"], _NOT_SYMBOLS)
+                    and (name.isascii() or words.price_rank(match["symbol"]) is None)
                 ):
                     return match["field"], match["symbol"]
             return name, None
@@ -174,7 +210,7 @@ class Chooser:
             place
             for place, name in enumerate(table.names)
             if words.normal(name) == words.normal(wanted) != ""
-        ]:
+        ] or [place for place, name in enumerate(table.names) if words.normal(wanted) in words.forms(name)]:
             return found
         raise InputError(
             f'{table.name}: no column "{wanted}"; {suggest(wanted, map(table.title, self._numeric))}'
@@ -205,7 +241,7 @@ class Chooser:
         left = best or [
             place
             for place in places
-            if words.normal(table.names[place]) not in other and not self._is_row_number(place)
+            if not words.is_one_of(table.names[place], other) and not self._is_row_number(place)
         ]
         if len(left) > 1 and not best:
             left = [place for place in left if any(map(undress, table.cells[:, place].tolist()))]

@@ -64,7 +64,7 @@ def find_date_column(name: str, cells: Cells, options: FileOptions) -> int | Non
         found = [text for text in texts if is_date(text, options)]
         if not found or len(found) < 0.6 * len(texts) - 1:
             continue
-        named = any(words.normal(text) in words.DATE for text in top[:, column].tolist())
+        named = any(words.is_one_of(text, words.DATE) for text in top[:, column].tolist())
         bare = sum((own := spell(text)) is not None and own.form == "number" for text in found)
         spelt = bare <= len(found) / 10
         if named or spelt or _counts_days(cells[len(cells) // 2 :][:40, column].tolist()):

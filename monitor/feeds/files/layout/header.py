@@ -1,5 +1,6 @@
 """What the rows above the data say of each column."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -21,13 +22,13 @@ def read_header(
     values = [column for column in np.flatnonzero(used).tolist() if column not in blocks]
     while len(values) > 1 and not any(map(undress, data[spread(len(data), 20), values[-1]].tolist())):
         values.pop()  # a column of notes at the end may have no name
-    rows: list[list[str]] = header.tolist()
+    rows = [[re.sub(r"\s*[\r\n]\s*", " ", text) for text in row] for row in header.tolist()]
     if rows and values and blocks == (0,) and rows[-1][0] and not rows[-1][values[-1]]:
         # R writes no name over its row names, so the header is one cell short.
         filled = sum(map(bool, rows[-1]))
         if (
             filled == values[-1]
-            and not any(words.normal(text) in words.DATE for text in rows[-1])
+            and not any(words.is_one_of(text, words.DATE) for text in rows[-1])
             and (filled > 1 or words.price_rank(rows[-1][0]) is not None)
         ):
             rows[-1] = ["", *rows[-1][:-1]]
@@ -44,19 +45,27 @@ def read_header(
     if not rows:
         return [""] * width, [()] * width
 
-    def merit(index: int) -> tuple[int, bool, bool, int]:
+    def merit(index: int) -> tuple[int, bool, bool, int, bool, int]:
         own = [rows[index][column] for column in values]
         prices = any(words.price_rank(text) is not None for text in own[:200])
-        return sum(map(bool, own)), prices, not any(undress(text) or spell(text) for text in own[:5]), index
+        are_words = not any(undress(text) or spell(text) for text in own[:5])
+        # A row such as "Source; Some Bank" has a caption where the header names the dates.
+        caption = rows[index][blocks[0]] if blocks else ""
+        is_no_note = not caption or words.is_one_of(caption, words.DATE | words.SYMBOL)
+        return sum(map(bool, own)), prices, are_words, len(set(own)), is_no_note, index
 
     main = rows.pop(max(range(len(rows)), key=merit))
     repeated = Counter(filter(None, main)).most_common(1)[0][1] > 1
     for row in rows if repeated else ():
         for column in range(1, width):  # a merged cell has its text in the first of its columns
             is_first = column in blocks if len(blocks) > 1 else column == 1
-            if not row[column] and words.normal(row[column - 1]) not in words.DATE and not is_first:
+            if not row[column] and not words.is_one_of(row[column - 1], words.DATE) and not is_first:
                 row[column] = row[column - 1]
-    return main, [tuple(row[column] for row in rows[::-1] if row[column]) for column in range(width)]
+    rows.reverse()
+    rows.sort(
+        key=lambda row: -len({row[column] for column in values})
+    )  # symbols are what tells columns apart
+    return main, [tuple(row[column] for row in rows if row[column]) for column in range(width)]
 
 
 def check_width(data: Cells, names: list[str], places: list[str]) -> None:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
 from monitor.feeds.files import words
+from monitor.feeds.files.formats.json_text import json_grid
 from monitor.feeds.files.formats.spaced import spaced_rows
 from monitor.feeds.files.grid import Grid
 from monitor.feeds.files.limits import check_shape
@@ -45,9 +46,10 @@ def text_grid(name: str, content: bytes, options: FileOptions) -> Grid:
     except UnicodeError:
         raise InputError(f"{name}: this is not {encoding} text; set encoding") from None
     start = text[:2000].lstrip().casefold()
-    if start.startswith(("<!doctype", "<html", "<?xml", "<table", "<head", "<meta", "<div", "{", "[{")):
-        what = "JSON" if start[0] in "{[" else "a web page or XML"
-        raise InputError(f"{name}: this is {what}, not a table; export the data as CSV or xlsx")
+    if start.startswith(("<!doctype", "<html", "<?xml", "<table", "<head", "<meta", "<div")):
+        raise InputError(f"{name}: this is a web page or XML, not a table; export the data as CSV or xlsx")
+    if re.match(r"""\{|\[\s*[{\["\]]|\[\s*[\d.]+\s*,""", start):
+        return json_grid(name, text)
     if "\0" in text:
         raise InputError(
             f"{name}: this is not text, a workbook or Parquet; export it as CSV, or set encoding"

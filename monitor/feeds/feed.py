@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 _MEANING = ("column", "symbol", "series", "params", "kind", "units", "changes")
-_INCIDENTAL = ("timeout", "token", "api_key", "skip")
+_INCIDENTAL = ("timeout", "token", "api_key", "skip", "timezone", "missing")
 
 
 class Feed(Source, ABC):
@@ -35,7 +35,8 @@ class Feed(Source, ABC):
             if value != type(self).model_fields[key].default
         )
         place = [pair for pair in given if pair[0] not in _MEANING]
-        return Origin(short_hash(place), short_hash([pair for pair in given if pair[0] in _MEANING]))
+        meaning = [pair for pair in given if pair[0] in _MEANING]
+        return Origin(short_hash(place), short_hash(meaning), timezone=getattr(self, "timezone", None))
 
     @property
     def shared_key(self) -> Hashable | None:

@@ -86,6 +86,9 @@ class Origin:
     """Tells the instrument's series apart, once one has replaced another."""
     earlier: Mapping[str, str] = field(default_factory=dict)
     """The series of each source that was replaced, by its key, so that going back takes up its record."""
+    timezone: str | None = None
+    dating: str = ""
+    """How the rows got their dates. When either changes, the same values may move to other days."""
 
     @property
     def key(self) -> str:

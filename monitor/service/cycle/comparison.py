@@ -17,6 +17,7 @@ from monitor.store.database import Session
 
 FEWEST_DIFFERING = 10  # in a source of a few days, one corrected price changes most returns
 MOST_VANISHED = 63  # days: a source that loses over a quarter of a year is broken, not corrected
+_FEWEST_FOUND = 0.25  # of the runs of three days; padded weekends break four in seven
 _LONGEST_GAP = np.timedelta64(10, "D")
 _LARGEST_JOIN = 10  # times the mean size of the returns before it
 _ADVICE = "nothing is taken from it until it is fixed, or someone runs `garch-monitor instrument accept`"
@@ -40,6 +41,12 @@ def compare(
 
     if isinstance(settings, PortfolioSettings):  # it is built afresh from its instruments each time
         return Treatment.SAME_SERIES if old.key == origin.key else Treatment.ANOTHER_SERIES, replaced()
+    was_dated = instrument.origin.dating if instrument.origin else ""
+    if (old.key, old.kind) == (origin.key, origin.kind) and was_dated != origin.dating:
+        everything = observations.between(session, instrument.id)
+        if (misdated := _misdated(everything, seen)) is not None:
+            kept = everything[:misdated]
+            return Treatment.SAME_SERIES, merge(pull, everything[misdated:], kept[-1:], instrument.last_date)
     stored = observations.between(session, instrument.id, first)
     previous = observations.before(session, instrument.id, first, positive=pull.kind == "price")
     later = stored[stored.dates > seen.dates[-1]]
@@ -73,6 +80,24 @@ def compare(
             f"the source ends on {seen.dates[-1]}, and has lost the {len(later)} stored days after that; {_ADVICE}"
         )
     return Treatment.SAME_SERIES, merged
+
+
+def _misdated(stored: Observations, seen: Observations) -> int | None:
+    """If the pull has the stored returns under other dates, the place of the first stored day that it speaks for."""
+    ours, theirs = stored.returns.round(6), seen.returns.round(6)
+    # Three returns in a row are not alike by chance.
+    runs = set(zip(theirs.tolist(), theirs[1:].tolist(), theirs[2:].tolist(), strict=False))
+    found = np.array(
+        [run in runs and any(run) for run in zip(*(ours[lag:].tolist() for lag in range(3)), strict=False)]
+    )
+    if not found.any():
+        return None
+    start = min(max(int(found.argmax()) - 1, 0), int(np.searchsorted(stored.dates, seen.dates[0])))
+    return (
+        start
+        if found[start:].mean() > _FEWEST_FOUND and len(seen) > _FEWEST_FOUND * len(found[start:])
+        else None
+    )
 
 
 def _has_only_moved(

@@ -22,7 +22,8 @@ def observe(update: InstrumentUpdate, pulled: Pulled) -> None:
     session, settings, pull, old = update.session, pulled.settings, pulled.pull, update.instrument
     revisions = []
     if isinstance(pull, Pull):
-        revisions = _take(update, settings, pull, replace(pulled.origin, kind=pull.kind))
+        dating = pull.reading.notes.dating if pull.reading else ""
+        revisions = _take(update, settings, pull, replace(pulled.origin, kind=pull.kind, dating=dating))
     elif old.origin and old.origin.key != pulled.origin.key:
         update.change(held="the config names a new source, which has given no data yet")
     if origin := update.instrument.origin:

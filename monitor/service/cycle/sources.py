@@ -73,8 +73,14 @@ def pull_instruments(job: Job, known: Mapping[str, Known]) -> Iterator[Pulled]:
 
 def _start(job: Job, entry: InstrumentSettings, stored: Collection[Known]) -> date | None:
     """None asks for everything, as a source must be that may replace what is stored."""
-    key = feed_of(entry).origin.key
-    last = [own.last_date for own in stored if own.last_date and own.origin and own.origin.key == key]
+    origin = feed_of(entry).origin
+    last = [
+        own.last_date
+        for own in stored
+        if own.last_date
+        and own.origin
+        and (own.origin.key, own.origin.timezone) == (origin.key, origin.timezone)
+    ]
     if not last or not job.notify or any(own.request for own in stored):
         return None
     return min(max(last), job.last_day) - OVERLAP

@@ -15,7 +15,7 @@ from monitor.cli.shared.options import (
     model_options,
     with_options,
 )
-from monitor.cli.shared.output import emit, tell, write_page
+from monitor.cli.shared.output import emit, say, tell, warn, write_page
 from monitor.errors import InputError
 
 
@@ -61,6 +61,7 @@ def check(
     method = with_ensemble(method)
     series = file_returns(file, validated(FileOptions, options))
     file = public_name(file)
+    warn(series.warnings)
     try:
         window_set, whole = one_window(
             series, method.model.window if series.dated or "window" in model else None, start, end
@@ -78,6 +79,8 @@ def check(
             else None
         )
         print_summary(f"{file}, {series.column}", result, method, series.units, why)
+        if series.warnings:
+            say("", "These figures may not be sound: see the WARNING above.")
 
     if plot:
         from monitor.service.queries.window_explanation import explain_window

@@ -23,7 +23,7 @@ def doctor(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
     rows = list(examine(load_config(config)))
     layout: Layout = {
         "Check": "check",
-        "State": lambda row: row["state"].replace("problem", "PROBLEM"),
+        "State": lambda row: row["state"] if row["state"] == "ok" else row["state"].upper(),
         "": "detail",
     }
     emit(rows, form, layout)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from monitor.cli.shared.options import Format, Output, file_options, with_options
-from monitor.cli.shared.output import emit, say, table
+from monitor.cli.shared.output import emit, say, table, warn
 
 
 @with_options(options=file_options)
@@ -51,3 +51,4 @@ def preview(
             )
 
     emit(seen if form == Format.CSV else found, form, show)
+    warn(found["warnings"])

@@ -63,4 +63,4 @@ def to_pull(
         )
     if exclusions:
         returns[np.isin(dates, excluded_dates(exclusions, "return"))] = np.nan
-    return Pull(Observations(dates, values, returns), kind, reading.is_cut)
+    return Pull(Observations(dates, values, returns), kind, reading.is_cut, reading)

@@ -43,7 +43,7 @@ from monitor.records.results import (
     over_horizons,
     to_horizon,
 )
-from monitor.records.series import Observations, Pull, Reading, Revision, RevisionRow
+from monitor.records.series import Observations, Pull, Reading, ReadingNotes, Revision, RevisionRow
 from monitor.records.values import AnyRow, Dates, Places, Row, Values, number, plain
 
 __all__ = [
@@ -74,6 +74,7 @@ __all__ = [
     "Places",
     "Pull",
     "Reading",
+    "ReadingNotes",
     "Reported",
     "ReportedTerms",
     "ReportedValues",

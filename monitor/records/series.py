@@ -3,12 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.records.values import Dates, Values
+
+
+class ReadingNotes(NamedTuple):
+    """What a table's reader noticed beyond the values."""
+
+    dating: str = ""
+    """Empty if each row got the date that the first column of dates has for it, and else how it got another."""
+    doubt: str | None = None
+    unused: int = 0
+    """Rows that gave nothing, though they might have."""
+    disorder: float = 0.0
+    labels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,7 @@ class Reading:
     """False for a bare column of numbers, whose dates only count the rows."""
     is_cut: bool = False
     """Whether the file ends too early, so that a day which it lacks may still exist."""
+    notes: ReadingNotes = field(default_factory=ReadingNotes)
 
 
 @dataclass(frozen=True)
@@ -55,6 +68,7 @@ class Pull:
     kind: str
     """That of the reading, or "level" where returns are absolute changes."""
     is_cut: bool = False
+    reading: Reading | None = None
 
     @property
     def units(self) -> str:

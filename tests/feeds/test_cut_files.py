@@ -1,5 +1,6 @@
 """Files that end in the middle of their last row, and whole ones that only lack the final newline."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -41,6 +42,7 @@ def lines(header, pattern, series):
 
 def read(text, **options):
     Path("f.csv").write_bytes(text.encode())
+    os.utime("f.csv", (0, 0))  # or the reader waits a second for its writer
     return read_file("f.csv", FileOptions(**options))
 
 

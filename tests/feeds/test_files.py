@@ -217,7 +217,7 @@ def test_signs_in_profit_and_loss():
         ("Date,Ticker,Close\n" + rows("{d:%F},A,1\n{d:%F},B,2"), "set symbol, and choose from A, B"),
         ("Price,Close,Close\nTicker,A,B\n" + rows("{d:%F},1,2"), "set symbol, and choose from A, B"),
         (
-            "Id;A;B;C\nType;Net;Net;Gross\nDate;Close;Close;Close\n" + rows("{d:%F};1;2;3"),
+            "Id;A;B;C\nType;Price;Price;Gross\nDate;Close;Close;Close\n" + rows("{d:%F};1;2;3"),
             "choose from A, B, C",
         ),
         ("Nr,Date,Close\n" + rows("0777,{d:%F},1\n6888,{d:%F},2"), "set symbol, and choose from 0777, 6888"),

@@ -14,8 +14,10 @@ FOLDERS = {"exports": 19, "small": 18}
 def test_a_download_reads_to_its_listed_count_and_values(cli, folder, index):
     with public_data(f"{folder}/expected.tsv").open(encoding="utf-8") as listing:
         row = list(csv.DictReader(listing, delimiter="\t"))[index]
-    seen = cli(
+    found = cli(
         "preview", public_data(f"{folder}/{row['file']}"), *shlex.split(row["options"]), "--format=json"
-    ).json["observations"]
+    ).json
+    seen = found["observations"]
+    assert found["warnings"] == []
     ends = [{"date": row[f"{end}_date"], "value": float(row[f"{end}_value"])} for end in ("first", "last")]
     assert (len(seen), [seen[0], seen[-1]]) == (int(row["usable_obs"]), ends)

@@ -169,3 +169,8 @@ def program() -> str:
     if not script.exists():
         return f"{shlex.quote(sys.executable)} -m monitor"
     return shlex.quote(min(str(script), os.path.relpath(script), key=len))
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for text in warnings:
+        tell(f"WARNING: {text}")

@@ -9,9 +9,9 @@ from monitor.config.sources import FileOptions, public_name
 from monitor.errors import EmptyError, InputError
 from monitor.feeds.files import cut, words
 from monitor.feeds.files.dates.column import DateColumn, read_dates
-from monitor.feeds.files.dates.order import in_order, is_intraday
+from monitor.feeds.files.dates.order import disorder, in_order, is_intraday
 from monitor.feeds.files.dates.spelling import seconds_of
-from monitor.feeds.files.dates.trading_days import trading_days
+from monitor.feeds.files.dates.trading_days import SATURDAY, trading_days, weekdays
 from monitor.feeds.files.fetch import fetch
 from monitor.feeds.files.formats.sheets import parquet_grid, workbook_grids
 from monitor.feeds.files.formats.text import text_grid
@@ -23,7 +23,7 @@ from monitor.feeds.files.layout.join import join_tables
 from monitor.feeds.files.layout.table import Table, find_table
 from monitor.feeds.files.numbers import NumberColumn, read_numbers, telling_marks, undress
 from monitor.feeds.files.padding import padding
-from monitor.records import Dates, Places, Reading, Values
+from monitor.records import Dates, Places, Reading, ReadingNotes, Values
 
 _RETURN_CODES = (-99.99, -999, -99, -88, -77, -66)  # French's and CRSP's marks for a missing return
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -72,12 +72,16 @@ class Reader:
         known = np.flatnonzero(~np.isnan(numbers.values))
         if not known.size:
             raise EmptyError(f'{table.name}: the column "{title}" is empty; check the file, or set column')
-        missing, values = len(rows) - len(known), numbers.values
+        missing, values, unused = len(rows) - len(known), numbers.values, table.ignored
         if missing:
+            # A series may begin later than its neighbours, and some files have empty weekends.
+            is_due = (column.dates > column.dates[known].min()) & (weekdays(column.dates) < SATURDAY)
+            unused += int(np.sum(is_due & np.isnan(values)))
             rows, column, values = rows[known], column.of(known), values[known]
         days = trading_days(column, values, options.timezone)
-        dates, is_reversed = days.dates, days.dates[0] > days.dates[-1]
+        dates, is_reversed, jumbled = days.dates, days.dates[0] > days.dates[-1], 0.0
         if not (dates[1:] > dates[:-1]).all():
+            jumbled = disorder(dates) if table.files[0] == table.files[-1] else 0.0
             order = self._order(rows, column, dates, values)
             rows, dates, values = rows[order], dates[order], values[order]
         merged = len(known) - len(dates)
@@ -118,6 +122,13 @@ class Reader:
             decisions,
             choice.date_column is not None,
             bool(left_out),
+            ReadingNotes(
+                days.how + ", by its own block" * (len(table.blocks) > 1),
+                days.doubt,
+                unused + merged,
+                jumbled,
+                (*table.labels[choice.column], *table.title_rows),
+            ),
         )
 
     def _numbers(self, column: int, rows: Places, options: FileOptions) -> NumberColumn:

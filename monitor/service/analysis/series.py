@@ -1,6 +1,6 @@
 """Test a series that is given whole, with no database: one window, or the window of every date."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import cast
@@ -11,6 +11,7 @@ from monitor.config.method import Method
 from monitor.config.sources import FileOptions, public_name
 from monitor.errors import InputError
 from monitor.feeds.files.read import Reader, read_file
+from monitor.feeds.plausibility import warnings_about
 from monitor.feeds.returns import to_pull
 from monitor.records import Dates, Reading, ResultRow, Results, Row, Values, in_money
 from monitor.service.analysis.suspect_data import dated_suspects, marks
@@ -29,6 +30,8 @@ class Series:
     column: str = ""
     dated: bool = True
     marks: Mapping[str, Dates] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    """What is odd about the file that it was read from."""
 
     def window_set(self, start: Ints, stop: Ints) -> WindowSet:
         return WindowSet("", self.dates, self.returns, start, stop, self.units == "percent", self.marks)
@@ -41,7 +44,9 @@ def file_returns(path: str, options: FileOptions) -> Series:
 def _series_of(reading: Reading, options: FileOptions, path: str) -> Series:
     pull = to_pull(reading, options, public_name(path))
     seen, marked = pull.observations.with_returns(), marks(pull.observations, reading.dates[:0], pull.kind)
-    return Series(seen.dates, seen.returns, pull.units, reading.column, reading.dated, marked)
+    return Series(
+        seen.dates, seen.returns, pull.units, reading.column, reading.dated, marked, warnings_about(pull)
+    )
 
 
 def every_series(path: str) -> dict[str, Series]:
@@ -60,10 +65,12 @@ def every_series(path: str) -> dict[str, Series]:
 
 def preview_file(path: str, options: FileOptions) -> Row:
     reading = read_file(path, options)
+    pull = to_pull(reading, options, public_name(path))
     dates = reading.dates.tolist() if reading.dated else [None] * len(reading.dates)
     return {
         **{name: getattr(reading, name) for name in ("column", "kind", "units", "skipped", "decisions")},
-        "flags": dated_suspects(to_pull(reading, options, public_name(path))) if reading.dated else {},
+        "flags": dated_suspects(pull) if reading.dated else {},
+        "warnings": warnings_about(pull),
         "observations": [
             {"date": day, "value": value} for day, value in zip(dates, reading.values.tolist(), strict=True)
         ],

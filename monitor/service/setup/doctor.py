@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
+from monitor.feeds.plausibility import warnings_about
 from monitor.records import Pull, Row
 from monitor.service.analysis.lateness import lateness
 from monitor.service.analysis.reported import reported_outcomes, scale_warning
@@ -45,6 +46,8 @@ def examine(config: Config) -> Iterator[Row]:
             for pulled in pull_instruments(job, {}):
                 names.add(name := pulled.settings.name)
                 yield _finding(f"source of {name}", *_judge_source(job, pulled))
+                for text in warnings_about(pulled.pull) if isinstance(pulled.pull, Pull) else ():
+                    yield _finding(f"data of {name}", "warning", text)
                 for report in sources.pull(pulled.settings):
                     yield _finding(
                         f"reported VaR {report.settings.name} of {name}", *_judge_report(pulled, report)

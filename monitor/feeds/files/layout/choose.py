@@ -78,7 +78,10 @@ class Chooser:
         if (len(ids) > 1 and self._dates_repeat) or (len(ids) == 1 and len(best or places) == 1):
             return ids
         if len(best) > 1 or column:
-            return list(dict.fromkeys(self._symbol_of(place) for place in best or places))
+            ways = (
+                dict.fromkeys(map(name_of, best or places)) for name_of in (self._symbol_of, self.table.title)
+            )
+            return max((list(own) for own in ways), key=lambda names: len(names))
         return [self.table.title(place) for place in places]
 
     def volume_of(self, place: int) -> int | None:

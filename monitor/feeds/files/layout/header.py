@@ -45,14 +45,14 @@ def read_header(
     if not rows:
         return [""] * width, [()] * width
 
-    def merit(index: int) -> tuple[int, bool, bool, int, bool, int]:
+    def merit(index: int) -> tuple[int, bool, bool, bool, int]:
         own = [rows[index][column] for column in values]
         prices = any(words.price_rank(text) is not None for text in own[:200])
         are_words = not any(undress(text) or spell(text) for text in own[:5])
         # A row such as "Source; Some Bank" has a caption where the header names the dates.
         caption = rows[index][blocks[0]] if blocks else ""
         is_no_note = not caption or words.is_one_of(caption, words.DATE | words.SYMBOL)
-        return sum(map(bool, own)), prices, are_words, len(set(own)), is_no_note, index
+        return sum(map(bool, own)), prices, are_words, is_no_note and len(set(own)) == len(own), index
 
     main = rows.pop(max(range(len(rows)), key=merit))
     repeated = Counter(filter(None, main)).most_common(1)[0][1] > 1

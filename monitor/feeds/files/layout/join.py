@@ -53,4 +53,6 @@ def join_tables(name: str, tables: list[Table]) -> Table:
         partial,
         open_ends,
         cut,
+        sum(table.ignored for table in tables),
+        first.title_rows,
     )

@@ -44,6 +44,9 @@ class Table:
     """For a row that ends its file with no newline, the column in which it ends."""
     cut: tuple[str, ...] = ()
     """The places of the rows that are left out because their file ends inside them."""
+    ignored: int = 0
+    """How many rows with figures in them lie outside the table."""
+    title_rows: tuple[str, ...] = ()
 
     @property
     def date_column(self) -> int | None:
@@ -107,6 +110,8 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
         decisions,
         open_ends={} if end is None or ignored else {len(rows) - 1: end},
         cut=(f"{place} {cut_line}",) if cut_line else (),
+        ignored=sum(_has_number(cells[row], column) for row in np.setdiff1d(np.arange(len(cells)), rows)),
+        title_rows=tuple(filter(None, cells[: min(first, 3), 0].tolist())),
     )
 
 

@@ -188,6 +188,8 @@ class Delivery:
     next_attempt_at: datetime | None
     asked_to_wait: bool
     error: str | None
+    reached: list[str] | None
+    """If some recipients have it, their marks. The channel then counts as having heard it."""
 
 
 @dataclass(frozen=True)

@@ -127,6 +127,8 @@ class Instrument:
     horizons: tuple[int, ...]
     excluded: list[str]
     decisions: tuple[Decision, ...]
+    rest: Row | None
+    """Until when its data service need not be asked again."""
     origin: Origin | None
     held: str | None
     """Why the observations are kept as they are, though they may not be the source's."""

@@ -38,6 +38,7 @@ class Known(NamedTuple):
     last_date: date | None
     origin: Origin | None
     request: str | None
+    rest: Row | None
 
 
 def create(session: Session, name: str, traits: Row, fingerprint: str, settings: Row, now: datetime) -> None:
@@ -87,8 +88,8 @@ def known(session: Session) -> dict[str, Known]:
     """The monitored instruments, by name."""
     query = select(instruments.c.name, *instruments.c[Known._fields]).where(instruments.c.monitored)
     return {
-        name: Known(entry, owner, last, origin and Origin(**origin), request)
-        for name, entry, owner, last, origin, request in session.execute(query)
+        name: Known(entry, owner, last, origin and Origin(**origin), request, rest)
+        for name, entry, owner, last, origin, request, rest in session.execute(query)
     }
 
 

@@ -20,7 +20,7 @@ class State(StrEnum):
     SILENCED = "silenced"
     """Held back until the silence ends."""
     DROPPED = "dropped"
-    """No longer worth sending: its alert resolved before the silence ended, or the database was restored."""
+    """No longer worth sending: resolved during a silence, of no use to a pager, or from before a restore."""
 
 
 _WAITING = deliveries.c.state.in_([State.PENDING, State.SILENCED])
@@ -46,7 +46,7 @@ def waiting(
 ) -> list[Delivery]:
     """In the order in which the events happened. Another config may have a channel of the same name."""
     own = deliveries.c[
-        "id", "attempts", "queued_at", "attempted_at", "next_attempt_at", "asked_to_wait", "error"
+        "id", "attempts", "queued_at", "attempted_at", "next_attempt_at", "asked_to_wait", "error", "reached"
     ]
     query = select(*events.c["id", "type", "created_at", "data"], *own).join_from(deliveries, events)
     query = query.where(~is_anothers(events.c.instrument, owner)) if owner else query
@@ -106,7 +106,8 @@ def on_their_way(session: Session, names: Collection[str]) -> list[tuple[str, Ev
     query = select(deliveries.c.channel, *events.c["id", "type", "created_at", "data"]).join_from(
         deliveries, events
     )
-    rows = session.execute(query.where(_WAITING, events.c.instrument.in_(names)).order_by(deliveries.c.id))
+    unheard = _WAITING & deliveries.c.reached.is_(None)
+    rows = session.execute(query.where(unheard, events.c.instrument.in_(names)).order_by(deliveries.c.id))
     return [(channel, Event(*event)) for channel, *event in rows]
 
 

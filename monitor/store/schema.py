@@ -24,7 +24,7 @@ from sqlalchemy import (
 
 from monitor.records import RESULT_FIELDS
 
-REVISION = "0005"
+REVISION = "0006"
 VERSION_TABLE = "garch_monitor_version"
 
 
@@ -90,7 +90,7 @@ instruments = Table(
     Column("pinned", Text),
     Column("owner", Text),  # the path of the config that monitors it
     *(Column(name, Text) for name in ("held", "request", "resync", "late")),
-    *(Column(name, _Json) for name in ("origin", "excluded", "decisions", "horizons", "reported")),
+    *(Column(name, _Json) for name in ("origin", "excluded", "decisions", "horizons", "reported", "rest")),
     Column("position", Double),
 )
 
@@ -258,6 +258,7 @@ deliveries = Table(
     Column("queued_at", Moment),
     Column("next_attempt_at", Moment),
     Column("asked_to_wait", Boolean, nullable=False, server_default=false()),
+    Column("reached", _Json),  # marks of the recipients that have it, while others do not
     UniqueConstraint("event_id", "channel"),
     Index("ix_deliveries_state", "state", "channel", "id"),
 )

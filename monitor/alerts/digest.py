@@ -1,8 +1,11 @@
 """One message for people, out of one or many events."""
 
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
+from monitor.alerts.phrases import listed
 from monitor.records import Event, EventType
 
 _COUNTED = {
@@ -19,46 +22,77 @@ def headline(event: Event) -> str:
     return str(event.data["summary"]).partition("\n")[0]
 
 
-def _listed(events: Sequence[Event]) -> list[str]:
+class _Line(NamedTuple):
+    text: str
+    name: str | None = None
+    """The instrument that must still be named if the line is cut."""
+
+
+def _listed(events: Sequence[Event], *, with_reasons: bool) -> list[_Line]:
     """Firing alerts come first, in case the end is cut. Each instrument's events stay in order."""
     urgent = {event.data["instrument"] for event in events if event.type == EventType.FIRING}
     ordered = sorted(
         events, key=lambda event: (event.data["instrument"] not in urgent, event.data["instrument"])
     )
     return [
-        headline(event) + (f" ({event.data['reason']})" if event.type == EventType.FIRING else "")
+        _Line(
+            headline(event)
+            + (f" ({event.data['reason']})" if with_reasons and event.type == EventType.FIRING else ""),
+            event.data["instrument"],
+        )
         for event in ordered
     ]
 
 
-def compose(events: Sequence[Event], longest: int) -> tuple[str, str]:
-    """A title and a body of plain text. A service's limit cuts whole lines, and says how many."""
+def _in_full(events: Sequence[Event], *, with_reasons: bool) -> tuple[str, list[_Line]]:
     market = [event for event in events if event.type == EventType.MARKET]
-    others = [event for event in events if event.type != EventType.MARKET]
     names = {event.data["instrument"] for event in events}
     if market:
-        title = headline(market[-1])
-        lines = [
-            line for event in market[::-1] for line in (*event.data["summary"].split("\n"), "")
-        ] + _listed(others)
-    elif len(names) == 1 and len(events) <= _TOLD_IN_FULL:
-        title = headline(events[0])
+        lines = [_Line(line) for event in market[::-1] for line in (*event.data["summary"].split("\n"), "")]
+        others = [event for event in events if event.type != EventType.MARKET]
+        return headline(market[-1]), lines + _listed(others, with_reasons=with_reasons)
+    if len(names) == 1 and len(events) <= _TOLD_IN_FULL:
         # A switch repeats the figures of the alert that caused it.
-        lines = events[0].data["summary"].split("\n")
+        texts = events[0].data["summary"].split("\n")
         for event in events[1:]:
-            lines += ["", *(line for line in event.data["summary"].split("\n") if line not in lines)]
-    else:
-        counts = Counter(event.type for event in events)
-        what = ", ".join(f"{counts[kind]} {word}" for kind, word in _COUNTED.items() if counts[kind])
-        title = f"Digest for {f'{len(names)} instruments' if len(names) > 1 else min(names)}: {what}"
-        lines = _listed(events)
+            texts += ["", *(line for line in event.data["summary"].split("\n") if line not in texts)]
+        return headline(events[0]), [_Line(text, min(names) if text is texts[0] else None) for text in texts]
+    counts = Counter(event.type for event in events)
+    what = ", ".join(f"{counts[kind]} {word}" for kind, word in _COUNTED.items() if counts[kind])
+    title = f"Digest for {f'{len(names)} instruments' if len(names) > 1 else min(names)}: {what}"
+    return title, _listed(events, with_reasons=with_reasons)
 
-    link = (market or events)[-1].data.get("url" if len(names) == 1 else "dashboard")
+
+def compose(events: Sequence[Event], fits: Callable[[str, str], bool]) -> tuple[str, str]:
+    """A title and a body of plain text. Where they do not fit, reasons go first, then lines, and names last."""
+    market = [event for event in events if event.type == EventType.MARKET]
+    is_one = len({event.data["instrument"] for event in events}) == 1
+    link = (market or events)[-1].data.get("url" if is_one else "dashboard")
     footer = ["", *filter(None, [link]), f"Id: {events[0].id}"]
-    room, kept = longest - len(title) - len("\n".join(footer)) - 80, 0
-    while kept < len(lines) and (room := room - len(lines[kept]) - 1) >= 0:
-        kept += 1
-    rest = (
-        [f"... and {len(lines) - kept} more lines; see `garch-monitor alerts list`."] if lines[kept:] else []
-    )
-    return title, "\n".join([*lines[:kept], *rest, *footer])
+    for with_reasons in (True, False):
+        title, lines = _in_full(events, with_reasons=with_reasons)
+        if fits(title, body := "\n".join([*(line.text for line in lines), *footer])):
+            return title, body
+    breached = [name for event in market for name in event.data["breached"]]
+
+    def cut(kept: int, most: int) -> str:
+        told = {line.name for line in lines[:kept]}
+        names = [
+            name
+            for name in dict.fromkeys([*breached, *(line.name for line in lines)])
+            if name and name not in told
+        ]
+        rest = f"... and {len(lines) - kept} more lines" + (
+            f", about {listed(names, most)}." if names else "."
+        )
+        return "\n".join([*(line.text for line in lines[:kept]), rest, *footer])
+
+    everyone = len(lines) + len(breached)
+    if not fits(title, cut(0, everyone)):
+        return title, cut(0, max(_most(everyone, lambda most: fits(title, cut(0, most))), 1))
+    return title, cut(_most(len(lines), lambda kept: fits(title, cut(kept, everyone))), everyone)
+
+
+def _most(limit: int, is_allowed: Callable[[int], bool]) -> int:
+    """The largest count below ``limit`` that is allowed, or 0."""
+    return bisect_left(range(1, limit), True, key=lambda count: not is_allowed(count))

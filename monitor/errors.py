@@ -43,10 +43,15 @@ class HeldError(MonitorError):
 class SendError(MonitorError):
     """A channel did not take an event."""
 
-    def __init__(self, message: str, *, wait: float | None = None, final: bool = False) -> None:
-        """``wait`` is the seconds that the receiver asked for; ``final`` that it asked not to be tried again."""
+    def __init__(
+        self, message: str, *, wait: float | None = None, final: bool = False, reached: Iterable[str] = ()
+    ) -> None:
+        """``wait`` is the seconds that the receiver asked for, and ``final`` that it asked not to be tried again.
+
+        ``reached`` has a mark for each recipient that has the message by now.
+        """
         super().__init__(message)
-        self.wait, self.final = wait, final
+        self.wait, self.final, self.reached = wait, final, sorted(reached)
 
 
 def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from datetime import timedelta
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
-from monitor.config.base import UNSET_URL, Name, Section, short_hash
+from monitor.config.base import UNSET_URL, Name, Section, anchor, short_hash
 from monitor.config.schedule import Duration
 from monitor.records import SEVERITIES, Event, Severity
 from monitor.registry import DATA_RULE, RuleName
@@ -24,6 +24,20 @@ class Channel(Section, ABC):
     timeout: float = Field(default=15, gt=0, le=300)
     backoff: Duration = timedelta(seconds=2)
     give_up_after: Duration = timedelta(hours=24)
+    ca_file: str | None = None
+
+    @field_validator("ca_file")
+    @classmethod
+    def _check_authority(cls, path: str, info: ValidationInfo) -> str:
+        path = anchor(path, info)
+        if (info.context or {}).get("sending"):
+            import ssl
+
+            try:
+                ssl.create_default_context(cafile=path)
+            except OSError:
+                raise ValueError(f"{path} cannot be read as certificates; name a PEM file") from None
+        return path
 
     def follows(self, instrument: str, tags: Collection[str]) -> bool:
         return (
@@ -44,6 +58,14 @@ class Channel(Section, ABC):
     @abstractmethod
     def send(self, events: Sequence[Event]) -> None:
         """Send the events as one message, or raise `SendError`. Only a channel for people gets several at once."""
+
+    def send_to_the_rest(self, events: Sequence[Event], reached: Collection[str]) -> None:
+        """Like `send`, but not to the recipients that an earlier `SendError` gave as reached."""
+        self.send(events)
+
+    def takes(self, event: Event) -> bool:
+        """Whether `send` would send anything for it."""
+        return True
 
     @property
     def address(self) -> str | None:

@@ -3,12 +3,12 @@
 import codecs
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
-from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, field_validator
 
 from monitor import registry
 from monitor.config.base import Section, Text, by_type
+from monitor.config.schedule import Timezone
 
 EVERY = "*"
 
@@ -48,7 +48,7 @@ class FileOptions(Meaning):
     date_format: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
-    timezone: str | None = None
+    timezone: Timezone | None = None
     missing: tuple[str, ...] = ()
 
     @property
@@ -60,14 +60,6 @@ class FileOptions(Meaning):
     def _one_or_several(cls, given: Any) -> Any:
         markers = given if isinstance(given, list | tuple | set) else [] if given is None else [given]
         return [str(own) if type(own) in (int, float) else own for own in markers]
-
-    @field_validator("timezone")
-    @classmethod
-    def _check_timezone(cls, name: str | None) -> str | None:
-        try:
-            return name and ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f'"{name}" is not a time zone; write it as in "Asia/Tokyo" or "UTC"') from None
 
     @field_validator("encoding")
     @classmethod

@@ -6,8 +6,6 @@ import hmac
 import json
 import time
 from collections.abc import Sequence
-from functools import cache
-from ssl import SSLContext
 
 from pydantic import SecretStr, field_validator
 
@@ -54,29 +52,30 @@ class WebhookChannel(Channel):
             headers["webhook-signature"] = (
                 f"v1,{base64.b64encode(hmac.digest(signing_key(self.secret), signed, 'sha256')).decode()}"
             )
-        request("POST", self.url.get_secret_value(), self.timeout, body, headers)
-
-
-@cache
-def _certificates() -> SSLContext:
-    import httpx
-
-    return httpx.create_ssl_context()
+        request("POST", self.url.get_secret_value(), self.timeout, body, headers, self.ca_file)
 
 
 def request(
-    method: str, url: str, timeout: float, body: str | None = None, headers: dict[str, str] | None = None
+    method: str,
+    url: str,
+    timeout: float,
+    body: str | None = None,
+    headers: dict[str, str] | None = None,
+    ca_file: str | None = None,
 ) -> None:
     """Only 2xx succeeds. The reply's body is never read, and a redirect is never followed."""
     import httpx  # slow to load, and most commands that read the config send nothing
 
+    from monitor import tls
+
     try:
         with httpx.stream(
-            method, url, content=body, headers=headers, timeout=timeout, verify=_certificates()
+            method, url, content=body, headers=headers, timeout=timeout, verify=tls.context(ca_file)
         ) as reply:
             status, wait = reply.status_code, retry_after(reply.headers)
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         # The URL is a secret, and the text of an error may quote it.
-        raise SendError(f"no answer ({type(error).__name__}); check the url and the receiver") from None
+        silence = f"no answer ({type(error).__name__}); check the url and the receiver"
+        raise SendError(tls.distrust(error, "set ca_file or SSL_CERT_FILE") or silence) from None
     if not 200 <= status < 300:
         raise SendError(f"the receiver answered {status}", wait=wait, final=status == 410)

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import groupby
 
 import structlog
 
@@ -63,53 +64,79 @@ class Sender:
             return outbox.next_attempt(session, channel.name)
 
     def _deliver(self, channel: Channel, eager: bool) -> str | None:
-        """It stops at the first failure. ``eager`` skips our own backoff, but not a Retry-After."""
+        """It stops when a message reaches nobody. ``eager`` skips our own backoff, but not a Retry-After."""
         notice_restore(self.database, now := self.clock())
         apply_silences(self.database, channel, self.owner, now)
         with self.database.reading() as session:
             waiting = outbox.waiting(session, channel.name, self.owner)
-        held = set()
-        for own in waiting:
+        if useless := [own for own in waiting if not channel.takes(own.event)]:
+            with self.database.writing() as session:
+                _note_heard(session, channel, useless, Heard.after)
+                outbox.mark(
+                    session, [own.id for own in useless], State.DROPPED, error="a pager takes only alerts"
+                )
+        # One recipient's trouble holds nothing back from the others.
+        partial = [own for own in waiting if own.reached]
+        whole, held = [own for own in waiting if not own.reached and channel.takes(own.event)], set()
+        for own in whole:
             if own.attempted_at and own.next_attempt_at and own.next_attempt_at > now:
                 if own.asked_to_wait or (not eager and now < own.attempted_at + LONGEST_PAUSE):
                     return f"{own.error}; the next attempt is at {own.next_attempt_at:%H:%M:%S} UTC"
                 held |= set() if eager else {own.event.data["instrument"]}
-        for message in _messages(
-            channel, [own for own in waiting if own.event.data["instrument"] not in held]
-        ):
+        messages, cause = (
+            list(_messages(channel, [own for own in whole if own.event.data["instrument"] not in held])),
+            None,
+        )
+        # What a recipient has missed goes before anything newer.
+        if eager or messages or any((own.next_attempt_at or now) <= now for own in partial):
+            messages[:0] = [
+                list(same)
+                for _, same in groupby(partial, lambda own: (own.reached, channel.is_for_people or own.id))
+            ]
+        for message in messages:
             if self.stopping():
                 break
             failure = self._attempt(channel, message)
             journal.catch_up(self.database)
-            if failure:
-                return failure
-        return None
+            if failure and not failure.reached:
+                return str(failure)
+            cause = str(failure) if failure else cause
+        return cause
 
-    def _attempt(self, channel: Channel, message: list[Delivery]) -> str | None:
-        ids, failure = [own.id for own in message], None
-        if channel.type != "log":  # it may arrive, though this process never learns so
+    def _attempt(self, channel: Channel, message: list[Delivery]) -> SendError | None:
+        ids, reached, failure = [own.id for own in message], message[0].reached or [], None
+        if channel.type != "log" and not reached:  # it may arrive, though this process never learns so
             with self.database.writing() as session:
                 _note_heard(session, channel, message, Heard.during)
             journal.catch_up(self.database)
         try:
-            channel.send([own.event for own in message])
+            channel.send_to_the_rest([own.event for own in message], reached)
         except SendError as error:
             failure = error
         except Exception as error:
             log.exception("unexpected error", channel=channel.name)
-            failure = SendError(f"unexpected {type(error).__name__}; the log has the details")
+            failure = SendError(
+                f"unexpected {type(error).__name__}; the log has the details", reached=reached
+            )
         now = self.clock()
         with self.database.writing() as session:
-            if failure is None or failure.final:  # a receiver that refuses for good is not told again
+            # A receiver that refuses for good is not told again.
+            if not reached and (failure is None or failure.final or failure.reached):
                 _note_heard(session, channel, message, Heard.after)
             if failure is None:
-                outbox.record_attempt(session, ids, State.SENT, now, error=None, next_attempt_at=None)
+                outbox.record_attempt(
+                    session, ids, State.SENT, now, error=None, next_attempt_at=None, reached=None
+                )
                 return None
             backoff = min(
                 channel.backoff * 2 ** min(max(own.attempts for own in message), 20), LONGEST_BACKOFF
             )
             wait = max(backoff, timedelta(seconds=failure.wait or 0))
-            retry = {"next_attempt_at": now + wait, "asked_to_wait": bool(failure.wait)}
+            retry = {
+                "next_attempt_at": now + wait,
+                "asked_to_wait": bool(failure.wait),
+                "reached": failure.reached or None,
+            }
             outbox.record_attempt(session, ids, State.PENDING, now, error=str(failure), **retry)
             dead = [
                 own.id
@@ -132,7 +159,7 @@ class Sender:
                 cause=str(failure),
                 retry_in_seconds=wait.total_seconds(),
             )
-        return str(failure)
+        return failure
 
 
 def _note_heard(

@@ -1,18 +1,14 @@
 import csv
-import email
-import email.policy
 import io
 import json
 import signal
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 import httpx
 import pytest
 import structlog
-from aiosmtpd.controller import Controller
 from hypothesis import settings
 
 from monitor.cli.main import main
@@ -21,7 +17,7 @@ from monitor.feeds import http
 from monitor.web.server import WebServer
 from monitor.web.site import Site
 from tests.desk import Desk
-from tests.helpers import Server, free_port, spawn
+from tests.helpers import Mailbox, Server, spawn
 from tests.postgres import Postgres
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -82,18 +78,8 @@ def server():
 
 @pytest.fixture
 def mailbox():
-    """A real SMTP server on loopback."""
-    box = SimpleNamespace(messages=[], port=free_port())
-    box.url = f"mailto://127.0.0.1:{box.port}?smtp=127.0.0.1&from=monitor@example.com&to=desk@example.com"
-
-    async def keep(server, session, envelope):
-        box.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
-        return "250 OK"
-
-    controller = Controller(SimpleNamespace(handle_DATA=keep), hostname="127.0.0.1", port=box.port)
-    controller.start()
-    yield box
-    controller.stop()
+    with closing(Mailbox()) as box:
+        yield box
 
 
 @pytest.fixture

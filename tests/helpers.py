@@ -1,5 +1,7 @@
 """Series, files, servers and processes for the tests."""
 
+import email
+import email.policy
 import json
 import os
 import shutil
@@ -17,6 +19,7 @@ from urllib.parse import parse_qsl, urlsplit
 import numpy as np
 import pandas as pd
 import pytest
+from aiosmtpd.controller import Controller
 
 from monitor.stats.distributions.garch_process import BURN_IN, Process
 
@@ -134,7 +137,7 @@ class Request:
 class Server:
     """An HTTP server on loopback. ``answer`` maps a request to a status, or to (status, body, headers)."""
 
-    def __init__(self, port=0):
+    def __init__(self, port=0, tls=None):
         self.requests, self.answer = [], lambda request: 200
         owner = self
 
@@ -161,7 +164,9 @@ class Server:
 
         self._server = ThreadingHTTPServer(("127.0.0.1", port), Handler)
         self._server.handle_error = lambda *_: None  # a client that gave up
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}"
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
 
     @property
@@ -172,3 +177,30 @@ class Server:
     def close(self):
         self._server.shutdown()
         self._server.server_close()
+
+
+class Mailbox:
+    """An SMTP server on loopback. It refuses the addresses in ``unknown``."""
+
+    def __init__(self, **options):
+        self.messages, self.subjects, self.unknown, self.port = [], {}, set(), free_port()
+        self.url = (
+            f"mailto://127.0.0.1:{self.port}?smtp=127.0.0.1&from=monitor@example.com&to=desk@example.com"
+        )
+        self._controller = Controller(self, hostname="127.0.0.1", port=self.port, **options)
+        self._controller.start()
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.unknown:
+            return "550 no such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):
+        self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        for address in envelope.rcpt_tos:
+            self.subjects.setdefault(address, []).append(self.messages[-1]["subject"])
+        return "250 OK"
+
+    def close(self):
+        self._controller.stop()

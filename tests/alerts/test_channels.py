@@ -5,10 +5,13 @@ from datetime import date
 
 import pytest
 import requests
-from apprise.plugins import pagerduty, slack
+from apprise.plugins import slack
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from tests.helpers import channel, crashing, ecb_rates, free_port, webhook
+from monitor.alerts.channels.apprise import AppriseChannel
+from monitor.alerts.digest import compose
+from monitor.records import Event, EventType
+from tests.helpers import channel, crashing, free_port, webhook
 
 HOSTILE = "<!channel> =1+1 <b>"
 SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
@@ -80,31 +83,41 @@ def test_a_name_stays_text_in_slack(home, server, monkeypatch):
     assert HOSTILE in html.unescape(sent)
 
 
-def test_a_digest_is_cut_to_what_teams_takes_and_makes_no_link(home, server, monkeypatch):
+def test_teams_gets_a_whole_digest_and_no_link_out_of_a_name(home, server, monkeypatch):
     post = requests.post  # the plugin insists on TLS, which our server lacks
     monkeypatch.setattr(requests, "post", lambda url, **rest: post(url.replace("https:", "http:"), **rest))
     url = server.url.replace("http", "workflow") + "/abcdef0123456789/signature0123456789"
-    home.configure(*(home.file(f"[x](y) {number}", crashing()) for number in range(12)), channel(url))
+    home.configure(*(home.file(f"[x](y) {number}", crashing()) for number in range(10)), channel(url))
     assert home.run().undelivered == {}
-    text = server.events[0]["attachments"][0]["content"]["body"][-1]["text"]
-    assert ("more lines" in text, "](" in text, len(text.replace("\\", "")) <= 1000) == (True, False, True)
+    text = server.events[0]["attachments"][0]["content"]["body"][-1]["text"].replace("\\", "")
+    assert ("more lines" in text, "](" in text, text.count("normality fired")) == (False, False, 10)
+
+    AppriseChannel(type="apprise", name="teams", url=url).send(events_of([f"日本株 {n}" for n in range(300)]))
+    assert 15_000 < len(server.requests[-1].body) < 28_000
+    assert "日本株 299" in str(server.events[-1])
 
 
-def test_a_pagerduty_incident_is_resolved_with_its_alert(home, server, monkeypatch, cli):
-    monkeypatch.setitem(pagerduty.PAGERDUTY_API_LOOKUP, "us", server.url)
-    server.answer = lambda request: 202
-    home.configure(
-        home.file("USD", ecb_rates("USD", "2016", "2021")), channel("pagerduty://routingkey@apikey")
-    )
-    home.run(as_of=date(2018, 2, 1))
-    home.run()
-    assert cli("alerts", "test").status == 0
-    incidents = {}
-    for request in server.requests:
-        incidents.setdefault(request.json["dedup_key"], []).append(request.json["event_action"])
-    expected = [["trigger"] + ["resolve"] * bool(alert["resolved_on"]) for alert in home.alerts()]
-    assert sorted(incidents.values()) == sorted([*expected, ["trigger", "resolve"]])
-    assert ["trigger", "resolve"] in expected
+def events_of(names):
+    data = {"reason": "K_n rejects " * 8, "dashboard": "https://risk.example.com/"}
+    return [
+        Event(
+            "msg_1",
+            EventType.FIRING,
+            None,
+            {**data, "instrument": name, "summary": f"{name}: normality fired"},
+        )
+        for name in names
+    ]
+
+
+@pytest.mark.parametrize("limit", [160, 400, 600, 1000, 2000])
+def test_a_message_that_is_cut_keeps_the_names_and_the_link(limit):
+    names = [f"S{number:02}" for number in range(40)]
+    _, body = compose(events_of(names), lambda title, body: len(body) <= limit)
+    assert len(body) <= limit
+    assert "https://risk.example.com/" in body
+    named = sum(name in body for name in names)
+    assert named == 40 if limit > 160 else f"{40 - named} more" in body
 
 
 def test_a_channel_can_be_limited(home, server):

@@ -1,5 +1,6 @@
 """A query against the user's own database, read like any other table."""
 
+import re
 import time
 from collections.abc import Iterator
 from datetime import date, datetime
@@ -21,6 +22,12 @@ from monitor.feeds.files.read import Reader
 from monitor.feeds.http import Pace, Passing
 
 NAME = "the SQL query"
+_PACKAGES = {
+    "MySQLdb": "the package mysqlclient, or install pymysql and begin the url with mysql+pymysql://",
+    "psycopg": 'the extra "postgres"',
+    "psycopg2": "the package psycopg2-binary",
+    "mysql": "the package mysql-connector-python",
+}
 
 
 class SqlSource(TableFeed):
@@ -48,15 +55,16 @@ def query_grid(source: SqlSource, start: date | None) -> Grid:
             raise ValueError
         if backend == "sqlite" and not Path(url.database or "").is_file():
             raise FeedError(f"{NAME}: {url.database}: no such file; check the url")
-        waits = {
+        defaults: dict[str, dict[str, object]] = {
             "sqlite": {"timeout": source.timeout},
-            "postgresql": {"connect_timeout": max(2, int(source.timeout))},
+            # Under the encoding SQL_ASCII the driver would give bytes for text.
+            "postgresql": {"connect_timeout": max(2, int(source.timeout)), "client_encoding": "utf8"},
         }
-        engine = create_engine(
-            url, poolclass=NullPool, hide_parameters=True, connect_args=waits.get(backend, {})
-        )
+        unset = {key: value for key, value in defaults.get(backend, {}).items() if key not in url.query}
+        engine = create_engine(url, poolclass=NullPool, hide_parameters=True, connect_args=unset)
     except ImportError as error:
-        raise FeedError(f"{NAME}: its driver is not installed; install {error.name}") from None
+        package = _PACKAGES.get(error.name or "", f"the package that provides {error.name}")
+        raise FeedError(f"{NAME}: its driver is not installed; install {package}") from None
     except (SQLAlchemyError, ValueError):
         raise FeedError(
             f'{NAME}: the url is not one that SQLAlchemy knows, such as "postgresql://user@host/name"'
@@ -66,7 +74,13 @@ def query_grid(source: SqlSource, start: date | None) -> Grid:
         params = {key: str(value) if isinstance(value, date) else value for key, value in params.items()}
 
     def rows(connection: Connection) -> Iterator[list[str]]:
-        result = connection.execute(text(source.query), params)
+        # SQLAlchemy takes a name before "::" for no parameter, so PostgreSQL's cast is set apart from it.
+        query = re.sub(
+            r"(?<![:\w\\]):(\w+)(?=::)",
+            lambda own: f"({own[0]})" if own[1] in params else own[0],
+            source.query,
+        )
+        result = connection.execute(text(query), params)
         yield list(result.keys())
         yield from ([cell_text(value) for value in row] for row in result)
 

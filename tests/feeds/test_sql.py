@@ -3,6 +3,7 @@ from datetime import date
 
 import pytest
 
+from tests.desk import Desk
 from tests.helpers import ecb_rates, free_port
 
 RATES = ecb_rates("USD", "2016", "2018-01")
@@ -73,3 +74,21 @@ def test_a_database_that_is_not_there(home, impatient):
     assert problems.keys() == urls.keys()
     assert "s3cret" not in str(problems)
     assert not (home.folder / "absent.db").exists()
+
+
+def test_a_driver_that_is_missing_is_named_by_its_package(home):
+    home.configure(entry("mysql://me@127.0.0.1/x", "SELECT 1").replace("{}", "A"))
+    assert "mysqlclient" in home.run().problems["A"]
+
+
+@pytest.mark.parametrize("clock", ["UTC", "America/New_York"])
+def test_a_cast_parameter_and_midnights_of_another_zone(home, postgres, clock):
+    theirs = Desk(home.folder / "theirs", postgres.new_database())
+    theirs.sql("CREATE TABLE bars (at timestamptz, px float)")
+    theirs.sql(
+        "INSERT INTO bars VALUES " + ", ".join(f"('{day} Europe/London', {px})" for day, px in RATES.items())
+    )
+    url = f"{theirs.url}?options=-c%20timezone%3D{clock}"
+    home.configure(entry(url, "SELECT at, px FROM bars WHERE at >= :start::date").replace("{}", "A"))
+    assert home.run().problems == {}
+    assert home.sql("SELECT date FROM observations ORDER BY date") == [(f"{day:%F}",) for day in RATES.index]

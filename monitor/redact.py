@@ -1,5 +1,6 @@
 """The last line of defence for secrets. Messages are written not to hold any; this catches what libraries add."""
 
+import re
 from contextlib import suppress
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -16,6 +17,9 @@ def remember(secret: str) -> None:
         if (url := urlsplit(secret)).netloc:
             parts += [url.password or "", unquote(url.password or "")]
             parts += [part for part in (url.path, *dict(parse_qsl(url.query)).values()) if len(part) >= 16]
+            parts += [
+                value for key, value in parse_qsl(url.query) if re.search("key|token|secret", key.lower())
+            ]
     known = {*_secrets, *(part for part in map(str.strip, parts) if len(part) >= _SHORTEST)}
     _secrets[:] = sorted(known, key=len, reverse=True)
 

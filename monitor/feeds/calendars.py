@@ -17,6 +17,14 @@ def due_days(calendar: str, now: datetime) -> Dates:
     return days[: np.searchsorted(closes, now.timestamp(), side="right")]
 
 
+def latest_session(calendar: str, newest: date, now: datetime) -> date:
+    """The last session up to ``newest`` that may have closed. Without an exchange's hours, today's may have."""
+    days = (
+        _sessions(calendar, now.date())[0] if calendar in ("weekdays", "TARGET") else due_days(calendar, now)
+    )
+    return max(days[days <= np.datetime64(newest)][-1:].tolist(), default=newest)
+
+
 def open_session(calendar: str, now: datetime) -> date | None:
     """The first session that has not closed. Without an exchange's hours, that cannot be known."""
     if calendar in ("weekdays", "TARGET"):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 _MEANING = ("column", "symbol", "series", "params", "kind", "units", "changes")
-_INCIDENTAL = ("timeout", "token", "api_key", "skip", "timezone", "missing")
+_INCIDENTAL = ("timeout", "recheck", "token", "api_key", "skip", "timezone", "missing")
 
 
 class Feed(Source, ABC):

@@ -3,15 +3,18 @@
 import glob
 import gzip
 import io
+import re
 import time
 import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from urllib.parse import unquote
 
 from monitor.config.sources import is_url, public_name
 from monitor.errors import FeedError, InputError
 from monitor.feeds.files.limits import MAX_BYTES, check_size
+from monitor.redact import remember
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".gz")
 _SETTLE_SECONDS = 1.0
@@ -22,9 +25,11 @@ def fetch(location: str) -> Iterator[tuple[str, bytes]]:
     if is_url(location):
         from monitor.feeds.http import get
 
-        reply = get(name := public_name(location), location, timeout=30)
+        remember(location)
+        secrets = [part for part in re.split(r"[/?&=:@#]", unquote(location)) if len(part) >= 6]
+        reply = get(name := public_name(location), location, timeout=30, secrets=secrets)
         if reply.status != 200:
-            raise FeedError(f"{name}: the server answered {reply.status}; check the address")
+            raise FeedError(f"{name}: {reply}; check the address")
         yield from _unpacked(name, reply.content)
         return
     paths = [location]

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from monitor.config.base import Text
+from monitor.config.schedule import Duration
 from monitor.errors import FeedError, MonitorError
 from monitor.feeds.feed import Feed
 from monitor.feeds.files.kinds import check_frequency, decide_kind
@@ -21,6 +22,11 @@ Identifier = Annotated[Text, Field(pattern=r"^[\w^][\w.^=&/-]*$")]
 class Service(Feed):
     start: date | None = None
     timeout: float = Field(default=20, gt=0, le=600)
+    recheck: Duration = timedelta(hours=24)
+
+    def newest_day(self, now: datetime) -> date:
+        """The latest date that it could have a final value for."""
+        return now.date()
 
     @property
     @abstractmethod

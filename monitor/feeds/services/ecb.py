@@ -1,13 +1,14 @@
 """The European Central Bank's data portal. It publishes only finished values."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from pydantic import SecretStr
 
 from monitor.config.base import SecretUrl
+from monitor.errors import FeedError
 from monitor.feeds.http import get
 from monitor.feeds.services import Identifier, Service
-from monitor.feeds.services.replies import csv_of, refusal
+from monitor.feeds.services.replies import csv_of
 
 
 class EcbSource(Service):
@@ -18,6 +19,10 @@ class EcbSource(Service):
     def title(self) -> str:
         return self.series
 
+    def newest_day(self, now: datetime) -> date:
+        """Its rates come out in the afternoon."""
+        return (now - timedelta(hours=12)).date()
+
     def fetch(self, start: date | None, now: datetime) -> list[tuple[str, str]]:
         """``series`` is a currency, for its euro reference rate, or a whole key such as EXR.D.USD.EUR.SP00.A."""
         name, key = self.label, self.series.upper()
@@ -26,5 +31,5 @@ class EcbSource(Service):
         params = {"format": "csvdata", "detail": "dataonly", **({"startPeriod": str(start)} if start else {})}
         reply = get(name, url, params=params, timeout=self.timeout, interval=0.1)
         if reply.status != 200:
-            raise refusal(name, reply, "detail", "check the series")
+            raise FeedError(f"{name}: {reply}; check the series")
         return [(row["TIME_PERIOD"], row["OBS_VALUE"]) for row in csv_of(reply)]

@@ -6,9 +6,10 @@ from datetime import date, datetime
 from pydantic import SecretStr
 
 from monitor.config.base import SecretUrl
+from monitor.errors import FeedError
 from monitor.feeds.http import get
 from monitor.feeds.services import Identifier, Service
-from monitor.feeds.services.replies import csv_of, json_of, last_new_york_close, refusal
+from monitor.feeds.services.replies import csv_of, json_of, last_new_york_close
 
 INTERVAL = 0.5  # it allows two requests a second
 
@@ -21,6 +22,9 @@ class FredSource(Service):
     @property
     def title(self) -> str:
         return self.series
+
+    def newest_day(self, now: datetime) -> date:
+        return last_new_york_close(now)
 
     def fetch(self, start: date | None, now: datetime) -> list[tuple[str, str]]:
         pairs = _from_api(self, self.api_key, start) if self.api_key else _from_chart(self, start)
@@ -40,9 +44,16 @@ def _from_api(source: FredSource, key: SecretStr, start: date | None) -> Iterato
     params |= {"observation_start": str(start)} if start else {}
     offset = 0
     while offset < 1_000_000:
-        reply = get(name, url, params={**params, "offset": offset}, timeout=source.timeout, interval=INTERVAL)
+        reply = get(
+            name,
+            url,
+            params={**params, "offset": offset},
+            timeout=source.timeout,
+            interval=INTERVAL,
+            secrets=[params["api_key"]],
+        )
         if reply.status != 200:
-            raise refusal(name, reply, "error_message", "check the series and the api_key", key)
+            raise FeedError(f"{name}: {reply}; check the series and the api_key")
         page = json_of(reply)
         yield from ((row["date"], row["value"]) for row in page["observations"])
         offset += len(page["observations"])
@@ -55,7 +66,7 @@ def _from_chart(source: FredSource, start: date | None) -> Iterator[tuple[str, s
     params = {"id": source.series, **({"cosd": str(start)} if start else {})}
     reply = get(name, url, params=params, timeout=source.timeout, interval=INTERVAL)
     if reply.status != 200:
-        raise refusal(name, reply, "error_message", "check the series")
+        raise FeedError(f"{name}: {reply}; check the series")
     for row in csv_of(reply):
         day, value = row.values()
         yield day, value

@@ -7,9 +7,6 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from pydantic import SecretStr
-
-from monitor.errors import FeedError
 from monitor.feeds.http import Reply
 
 
@@ -25,17 +22,6 @@ def csv_of(reply: Reply) -> list[dict[str, str]]:
     if reply.content.strip() and (reply.content.lstrip()[:1] in b"<{" or len(reader.fieldnames or ()) < 2):
         raise ValueError("an error page, sent as if it were data")
     return list(reader)
-
-
-def refusal(name: str, reply: Reply, key: str, mend: str, secret: SecretStr | None = None) -> FeedError:
-    """With the service's own words from ``key`` of its JSON, which may quote the secret."""
-    body = json_of(reply)
-    words = str(body.get(key, "")) if isinstance(body, dict) else ""
-    if secret and secret.get_secret_value().strip():
-        words = words.replace(secret.get_secret_value().strip(), "***")
-    return FeedError(
-        f"{name}: the service answered {reply.status}{f' ({words[:200]})' if words else ''}; {mend}"
-    )
 
 
 def last_new_york_close(now: datetime) -> date:

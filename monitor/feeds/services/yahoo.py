@@ -5,11 +5,10 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 from monitor.errors import FeedError
-from monitor.feeds.http import Passing, pace_of
+from monitor.feeds.http import Passing, Spent, pace_of
 from monitor.feeds.services import Identifier, Service
 
 SETTLING = timedelta(minutes=30)  # after the close, for the auction's price to arrive
-RATE_LIMIT_PAUSE = 120
 _one_at_a_time = threading.Lock()  # yfinance keeps its session, cookies and settings for the whole process
 
 
@@ -45,7 +44,7 @@ def _history(
         )
         session = ticker.get_history_metadata()["currentTradingPeriod"]["regular"]
     except errors.YFRateLimitError:
-        raise Passing("the rate limit is reached", RATE_LIMIT_PAUSE) from None
+        raise Spent("Yahoo's rate limit is reached") from None
     except errors.YFTzMissingError:
         raise Passing("Yahoo does not know the symbol, or is down; check the symbol") from None
     except errors.YFPricesMissingError as error:

@@ -11,6 +11,7 @@ from monitor.config.settings import Exclusion, Watched
 from monitor.records import Cause, Instrument, Observations, Origin, Pull, Revision, number
 from monitor.service.cycle.comparison import Treatment, compare
 from monitor.service.cycle.merge import merge
+from monitor.service.cycle.rest import rest_after
 from monitor.service.cycle.sources import Pulled
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import instruments, observations
@@ -24,6 +25,7 @@ def observe(update: InstrumentUpdate, pulled: Pulled) -> None:
     if isinstance(pull, Pull):
         dating = pull.reading.notes.dating if pull.reading else ""
         revisions = _take(update, settings, pull, replace(pulled.origin, kind=pull.kind, dating=dating))
+        update.change(rest=rest_after(settings, old.last_date, update.instrument.last_date, update.now))
     elif old.origin and old.origin.key != pulled.origin.key:
         update.change(held="the config names a new source, which has given no data yet")
     if origin := update.instrument.origin:

@@ -23,6 +23,7 @@ from monitor.feeds.source import Opened, feed_of, sharing_a_source
 from monitor.records import Origin, Pull
 from monitor.service.analysis.workers import in_order, threads
 from monitor.service.cycle.job import Job
+from monitor.service.cycle.rest import is_resting
 from monitor.store import instruments, observations
 from monitor.store.instruments import Known
 
@@ -53,6 +54,8 @@ def pull_instruments(job: Job, known: Mapping[str, Known]) -> Iterator[Pulled]:
     }
 
     def open_source(group: list[InstrumentSettings]) -> Opened:
+        if is_resting(job, group[0], known.get(group[0].name)):
+            return Opened(None)
         return Opened.of(
             feed_of(group[0]), _start(job, group[0], by_entry.get(group[0].key, {}).values()), job.clock()
         )

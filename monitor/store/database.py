@@ -1,17 +1,19 @@
 """Connections and transactions."""
 
 import json
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
-from sqlalchemy.exc import ArgumentError, OperationalError, SQLAlchemyError
+from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select
+from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
-from monitor.errors import ConfigError, StoreError, UnusableStoreError
+from monitor.errors import StoreError, UnusableStoreError
 from monitor.redact import redact
+from monitor.store import postgresql
 
 Session: TypeAlias = Connection
 Outage = OperationalError
@@ -21,11 +23,14 @@ BUSY_SECONDS = 15
 _WRITE_LOCK = 0x6761_7263_6802  # a PostgreSQL advisory lock
 _MENDS = {
     "locked": "another program is holding it; close that program",
+    "lock timeout": "another session is holding a lock; find it in pg_locks, and end it",
+    "permission denied": "grant this user the right to create and write to the tables",
+    "read-only": "connect to the primary, as a user that may write",
     "is full": "free some disk space",
     "no space left": "free some disk space",
     "disk i/o": "check the disk and its free space",
     "unable to open": "check that its folder exists and can be written to",
-    "readonly": "check the permissions of the file and its folder",
+    "readonly": "check the owner and the permissions of the file and its folder",
     "not a database": "point `database` at another file",
     "malformed": "restore it from a backup",
     "connection": "check that the server is up and that `database` is right",
@@ -39,9 +44,17 @@ class Database:
             "hide_parameters": True,
             "json_serializer": partial(json.dumps, allow_nan=False),
         }
-        self.engine = _sqlite(self.file, options) if self.file else _postgresql(url, options)
+        self.engine = (
+            _sqlite(self.file, options) if self.file else postgresql.engine(url, options, BUSY_SECONDS)
+        )
         address = self.engine.url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
         self.label = str(self.file or address)
+        self._local = threading.local()
+
+    @property
+    def fences(self) -> list[Callable[[Session], bool]]:
+        """For each lock that this thread has taken, a check that it still holds it. Every write makes them first."""
+        return vars(self._local).setdefault("fences", [])  # type: ignore[no-any-return]
 
     def close(self) -> None:
         self.engine.dispose()
@@ -61,6 +74,10 @@ class Database:
             with session.execution_options(writing=True, foreign_keys=foreign_keys).begin():
                 if not self.file:
                     session.execute(select(func.pg_advisory_xact_lock(_WRITE_LOCK)))
+                if not all(holds(session) for holds in self.fences):
+                    raise StoreError(
+                        f"database {self.label}: this process has lost its lock, so it writes nothing more"
+                    )
                 yield session
             if not foreign_keys:
                 session.invalidate()
@@ -92,23 +109,3 @@ def _sqlite(file: Path, options: dict[str, Any]) -> Engine:
         session.exec_driver_sql("BEGIN IMMEDIATE" if wanted.get("writing") else "BEGIN")
 
     return engine
-
-
-def _postgresql(text: str, options: dict[str, Any]) -> Engine:
-    try:
-        url = make_url(text)
-        if url.get_backend_name() not in ("postgresql", "postgres") or "@" in (url.host or ""):
-            raise ValueError
-    except (ArgumentError, ValueError):
-        raise ConfigError(
-            'database: give "sqlite:///monitor.db", or "postgresql://user:password@host/name" '
-            "with any special characters of the password percent-encoded"
-        ) from None
-    patience = {"connect_timeout": "10", "keepalives_idle": "30", "tcp_user_timeout": "60000"}
-    # The server, too, must notice a daemon whose host has died, or its locks would stay held for hours.
-    patience["options"] = "-c tcp_keepalives_idle=20 -c tcp_keepalives_interval=5 -c tcp_keepalives_count=3"
-    url = url.set(drivername="postgresql+psycopg", query={**patience, **url.query})
-    try:
-        return create_engine(url, pool_pre_ping=True, max_overflow=-1, **options)
-    except ImportError:
-        raise ConfigError('database: PostgreSQL needs its driver; install the extra "postgres"') from None

@@ -19,6 +19,7 @@ from sqlalchemy import select, text, update
 from monitor.records import Heard
 from monitor.store import heard
 from monitor.store.database import BUSY_SECONDS, Database, Session
+from monitor.store.file_owner import hand_over
 from monitor.store.schema import instruments, lineage
 
 _TABLES = """
@@ -93,6 +94,8 @@ def _opened(database: Database, identity: str | None) -> Iterator[sqlite3.Connec
         path.parent.mkdir(parents=True, exist_ok=True)
         connection = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None)
         connection.executescript(f"PRAGMA synchronous = OFF; {_TABLES} BEGIN IMMEDIATE;")
+        if database.file:
+            hand_over(database.file, path)
     except (OSError, sqlite3.Error) as error:
         _warn(path, error)
         if connection:

@@ -5,59 +5,91 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from monitor.errors import StoreError
-from monitor.store.database import Database
+from monitor.store.database import Database, Session
+from monitor.store.file_owner import hand_over
 
 Lease = Callable[[], bool]
-"""Tells whether the lock is still held. A database server that restarts forgets its locks."""
+"""Tells whether the lock is still held. A server forgets the locks of a broken session, and a file can be deleted."""
+
+_IS_HELD = text(
+    "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND granted AND pid = :pid "
+    "AND (CAST(classid AS bigint) << 32) + CAST(objid AS bigint) = :key"
+)
+# The session is idle by design, for as long as its lock is held.
+_STAY = text("SELECT set_config(name, '0', false) FROM pg_settings WHERE name = 'idle_session_timeout'")
 
 
 @contextmanager
 def try_lock(database: Database, name: str) -> Iterator[Lease | None]:
-    """None if someone else holds it."""
+    """None if someone else holds it. While it is held, this thread's writes fail if it has been lost."""
     digest = hashlib.sha256(f"garch-monitor {name}".encode()).hexdigest()[:15]
-    with _in_file(database.file, digest) if database.file else _advisory(database, int(digest, 16)) as lease:
-        yield lease
+    with _in_file(database.file, digest) if database.file else _advisory(database, int(digest, 16)) as holds:
+        if holds is None:
+            yield None
+            return
+        database.fences.append(holds)
+        try:
+            yield lambda: holds(None)
+        finally:
+            database.fences.remove(holds)
+
+
+_Check = Callable[[Session | None], bool]
 
 
 @contextmanager
-def _in_file(file: Path, digest: str) -> Iterator[Lease | None]:
+def _in_file(file: Path, digest: str) -> Iterator[_Check | None]:
     import filelock
 
-    lock = filelock.FileLock(Path(f"{file.resolve()}-locks") / digest)
+    folder = Path(f"{file.resolve()}-locks")
+    lock, inode = filelock.FileLock(path := folder / digest), None
     try:
         lock.acquire(blocking=False)
+        inode = path.stat().st_ino
     except filelock.Timeout:
         pass
     except OSError as error:
         raise StoreError(
-            f"{lock.lock_file}: {error.strerror}; check the disk and its folder's permissions"
+            f"{path}: {error.strerror}; check the disk, and that {folder} and all in it belong to this user (chown -R)"
         ) from None
+
+    def holds(_: Session | None) -> bool:
+        with suppress(OSError):
+            return path.stat().st_ino == inode
+        return False
+
     try:
-        yield (lambda: True) if lock.is_locked else None
+        if lock.is_locked:
+            hand_over(file, folder, *folder.iterdir())
+        yield holds if lock.is_locked else None
     finally:
         lock.release()
 
 
 @contextmanager
-def _advisory(database: Database, key: int) -> Iterator[Lease | None]:
+def _advisory(database: Database, key: int) -> Iterator[_Check | None]:
     with (
         database.explained(),
         database.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as session,
     ):
+        is_taken, pid = session.execute(select(func.pg_try_advisory_lock(key), func.pg_backend_pid())).one()
 
-        def is_held() -> bool:
+        def holds(writer: Session | None) -> bool:
+            if writer:
+                return bool(writer.scalar(_IS_HELD, {"pid": pid, "key": key}))
             with suppress(SQLAlchemyError):
-                return not session.invalidated and bool(session.scalar(select(1)))
+                return not session.invalidated and bool(session.scalar(_IS_HELD, {"pid": pid, "key": key}))
             return False
 
-        held = session.scalar(select(func.pg_try_advisory_lock(key)))
         try:
-            yield is_held if held else None
+            if is_taken:
+                session.execute(_STAY)
+            yield holds if is_taken else None
         finally:
             with suppress(SQLAlchemyError):  # a lost connection has given the lock up already
-                if held and not session.invalidated:
+                if is_taken and not session.invalidated:
                     session.execute(select(func.pg_advisory_unlock(key)))

@@ -1,6 +1,5 @@
 """Bring a database to the schema of this version."""
 
-import os
 import sqlite3
 import time
 from collections.abc import Callable
@@ -9,9 +8,10 @@ from pathlib import Path
 
 from sqlalchemy import column, inspect, select, table
 
-from monitor.errors import StoreError, UnusableStoreError
+from monitor.errors import UnusableStoreError
 from monitor.store.backup import backup
 from monitor.store.database import BUSY_SECONDS, Database, Session
+from monitor.store.file_owner import hand_over
 from monitor.store.schema import REVISION, VERSION_TABLE
 
 
@@ -33,23 +33,6 @@ def _revision(database: Database, session: Session) -> str | None:
             f"knows {REVISION}) and is left untouched; upgrade garch-monitor"
         )
     return revision
-
-
-def health(database: Database) -> str:
-    """Raises a StoreError unless a cycle could write to it."""
-    revision = stored_revision(database)
-    if database.file:
-        nearest = next(path for path in (database.file, *database.file.parents) if path.exists())
-        if not os.access(nearest, os.W_OK) or (nearest != database.file and not nearest.is_dir()):
-            raise StoreError(
-                f"database {database.label}: {nearest} cannot be written to; check its permissions"
-            )
-    if revision is None:
-        return f"{database.label} is empty; the first cycle sets it up"
-    with database.writing():
-        return f"{database.label} has schema {revision}" + (
-            "" if revision == REVISION else f", to be migrated to {REVISION}"
-        )
 
 
 def upgrade(
@@ -81,13 +64,15 @@ def upgrade(
 
 def _prepare_file(file: Path) -> None:
     """Turn on WAL, which lets readers go on during a cycle. What fails here fails again, explained, on opening."""
-    deadline = time.monotonic() + BUSY_SECONDS
+    deadline, is_new = time.monotonic() + BUSY_SECONDS, not file.exists()
     with suppress(OSError, sqlite3.Error):
         file.parent.mkdir(parents=True, exist_ok=True)
         while True:
             try:
                 with closing(sqlite3.connect(file)) as connection:
                     connection.execute("PRAGMA journal_mode = WAL")
+                if is_new:
+                    hand_over(file.parent, file)
                 return
             except sqlite3.OperationalError as error:
                 # This pragma does not wait when two processes create the file together.

@@ -2,12 +2,12 @@
 
 import gc
 import os
-import queue
 import signal
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import closing, suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ from monitor.service.analysis.workers import Stopped
 from monitor.service.cycle.job import Job, Outcome
 from monitor.service.cycle.run import run_once
 from monitor.store.database import Database
+
+STOP_SECONDS = 8
 
 Report = Callable[[str | None], None]
 """Takes the dashboard's address, if it is being served."""
@@ -72,9 +74,9 @@ def run_cycles(
 
 def _once(job: Job, report: Report) -> int:
     asked: list[bool] = []
-    _on_stop(lambda: asked.append(True))
     try:
-        outcome = run_once(replace(job, stopping=lambda: bool(asked)))
+        with _on_stop(lambda: asked.append(True), 1):
+            outcome = run_once(replace(job, stopping=lambda: bool(asked)))
     except Stopped:
         structlog.get_logger().warning("stopped before the end; the next run goes on from here")
         return 1
@@ -106,19 +108,19 @@ def _forever(job: Job, load: Callable[[], Config], report: Report | None) -> int
             reports.pop()(server.url)
 
     daemon = Daemon(job, load, after_cycle)
-    _on_stop(daemon.stop)
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
-    # Loaded only now, so that signals are handled from the start.
-    from monitor.web.server import WebServer
-    from monitor.web.site import Site
+    with _on_stop(daemon.stop, 0):
+        # Loaded only now, so that signals are handled from the start.
+        from monitor.web.server import WebServer
+        from monitor.web.site import Site
 
-    server = WebServer(Site(lambda: daemon.job.config, job.database))
-    serve()
-    try:
-        daemon.run()
-    finally:
-        server.stop()
+        server = WebServer(Site(lambda: daemon.job.config, job.database))
+        serve()
+        try:
+            daemon.run()
+        finally:
+            server.stop()
     return 0
 
 
@@ -127,20 +129,43 @@ def serve_only(path: Path | None, log_format: str | None) -> None:
     from monitor.web.server import WebServer
     from monitor.web.site import Site
 
-    config, bell = load_config(path, pulling=False, sending=False, serving=True), queue.SimpleQueue[None]()
+    config, asked = load_config(path, pulling=False, sending=False, serving=True), list[bool]()
     configure_logging(log_format or config.log.format)
-    _on_stop(lambda: bell.put(None))
-    with existing(config.database.get_secret_value(), create=True) as database:
+    with (
+        _on_stop(lambda: asked.append(True), 0),
+        existing(config.database.get_secret_value(), create=True) as database,
+    ):
         server = WebServer(Site(lambda: config, database))
         server.start()
-        bell.get()
+        while not asked:  # on Windows, Ctrl-C cannot interrupt a wait that has no end
+            time.sleep(0.2)
         server.stop()
 
 
-def _on_stop(stop: Callable[[], None]) -> None:
-    """SIGTERM and Ctrl-C end the work at the next transaction's edge."""
+@contextmanager
+def _on_stop(stop: Callable[[], None], status: int) -> Iterator[None]:
+    """SIGTERM and Ctrl-C end the work at the next transaction's edge. If that does not come, they end the process."""
+
+    def give_up() -> None:
+        structlog.get_logger().warning(
+            "stopped without waiting for the database; what was not committed is done again"
+        )
+        os._exit(status)
+
+    deadline = threading.Timer(STOP_SECONDS, give_up)
+    deadline.daemon = True
+
+    def handle(*_: object) -> None:
+        stop()
+        with suppress(RuntimeError):  # an earlier signal has started it
+            deadline.start()
+
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop())
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        deadline.cancel()
 
 
 def _leave(status: int) -> None:

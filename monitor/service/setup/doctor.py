@@ -18,7 +18,7 @@ from monitor.service.cycle.job import Job
 from monitor.service.cycle.reported.pull import PulledReport, ReportedSources
 from monitor.service.cycle.sources import Pulled, pull_instruments
 from monitor.store.database import Database
-from monitor.store.migrate import health
+from monitor.store.health import health
 
 
 def examine(config: Config) -> Iterator[Row]:

@@ -36,7 +36,7 @@ def public_data(name):
 
 def program(name):
     """The path of a program from Debian's packages, which .ci/run installs."""
-    if not (path := shutil.which(name)):
+    if not (path := shutil.which(name) or shutil.which(name, path="/usr/sbin")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
 

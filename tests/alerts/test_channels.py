@@ -92,9 +92,9 @@ def test_teams_gets_a_whole_digest_and_no_link_out_of_a_name(home, server, monke
     text = server.events[0]["attachments"][0]["content"]["body"][-1]["text"].replace("\\", "")
     assert ("more lines" in text, "](" in text, text.count("normality fired")) == (False, False, 10)
 
-    AppriseChannel(type="apprise", name="teams", url=url).send(events_of([f"日本株 {n}" for n in range(300)]))
+    AppriseChannel(type="apprise", name="teams", url=url).send(events_of([f"日本株 {n}" for n in range(600)]))
     assert 15_000 < len(server.requests[-1].body) < 28_000
-    assert "日本株 299" in str(server.events[-1])
+    assert "日本株 599" in str(server.events[-1])
 
 
 def events_of(names):

@@ -1,4 +1,6 @@
 import json
+import os
+import shutil
 from contextlib import closing
 from datetime import date
 
@@ -135,3 +137,26 @@ def test_the_views_show_what_the_commands_show(desk):
     assert desk.sql("SELECT reason FROM v_switches ORDER BY switched_on") == [
         (row["reason"],) for row in desk.switches()
     ]
+
+
+def test_a_lock_file_that_is_deleted_stops_all_writes(home):
+    with home.database() as database:
+        upgrade(database)
+        with try_lock(database, "cycle") as held:
+            shutil.rmtree("monitor.db-locks")
+            assert not held()
+            with pytest.raises(StoreError, match="lost its lock"), database.writing():
+                pass
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="it needs root")
+@pytest.mark.parametrize("root_is_first", [True, False])
+def test_a_run_as_root_leaves_every_file_to_the_services_user(home, root_is_first):
+    home.configure(home.file("A", crashing()))
+    if not root_is_first:
+        home.run(as_of=date(2019, 7, 2))  # as an earlier version left it, with root's lock files
+    os.chown("." if root_is_first else "monitor.db", 65534, 65534)
+    home.run()
+    files = [*home.folder.glob("monitor.db*"), *home.folder.glob("monitor.db-locks/*")]
+    assert {(path.name, path.stat().st_uid) for path in files} == {(path.name, 65534) for path in files}
+    assert {"monitor.db-locks", "monitor.db-heard"} < {path.name for path in files}

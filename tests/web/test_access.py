@@ -1,9 +1,10 @@
 import re
+import signal
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.helpers import crashing
+from tests.helpers import crashing, wait_for
 
 TOKENS = 'token = "write-s3cret"\nread_token = "read-s3cret"'
 GUARDED = [
@@ -123,3 +124,11 @@ def test_only_expected_hosts_are_served_and_every_reply_has_a_policy(site):
     replies = {host: client.get("/", headers={"host": host}) for host in hosts}
     assert {host: reply.status_code for host, reply in replies.items()} == hosts
     assert all("script-src 'self';" in reply.headers["content-security-policy"] for reply in replies.values())
+
+
+def test_ctrl_c_stops_serve(home, start):
+    home.configure(home.file("A", crashing()))
+    server = start("serve")
+    wait_for(lambda: "serving" in (home.folder / "daemon.log").read_text())
+    server.send_signal(signal.SIGINT)
+    assert server.wait(30) == 0

@@ -20,6 +20,7 @@ from monitor.config.reported import ReportedSettings
 from monitor.config.settings import Config, InstrumentSettings
 from monitor.config.web import WebSettings
 from monitor.feeds.file import FileSource
+from monitor.feeds.services.tiingo import TiingoSource
 from tests.desk import Desk
 from tests.helpers import ECB, ROOT, ecb_rates, write_prices
 
@@ -102,6 +103,7 @@ def test_every_key_and_flag_is_described():
         InstrumentSettings,
         FileSource,
         WebSettings,
+        TiingoSource,
         WebhookChannel,
         AppriseChannel,
     )

@@ -45,6 +45,7 @@ def text_grid(name: str, content: bytes, options: FileOptions) -> Grid:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
     except UnicodeError:
         raise InputError(f"{name}: this is not {encoding} text; set encoding") from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     start = text[:2000].lstrip().casefold()
     if start.startswith(("<!doctype", "<html", "<?xml", "<table", "<head", "<meta", "<div")):
         raise InputError(f"{name}: this is a web page or XML, not a table; export the data as CSV or xlsx")
@@ -54,7 +55,6 @@ def text_grid(name: str, content: bytes, options: FileOptions) -> Grid:
         raise InputError(
             f"{name}: this is not text, a workbook or Parquet; export it as CSV, or set encoding"
         )
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
     sample = [line for line in text[:_SAMPLE].split("\n")[:2000] if re.search(r"\d", line)]
     separator = _separator(sample)
     if separator is None and sample and _separator([line.strip('"') for line in sample]):

@@ -7,7 +7,8 @@ fast use `simd`, in an order that is written down.
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -78,12 +79,26 @@ not_vectorized: Callable[[], None] = extending.intrinsic(_optimize_for_size)
 """Call this in a kernel whose loops are short. Unrolling them would cost time, both to compile and to run."""
 
 
+def c_function(function: Callable[..., None], name: str) -> Any:
+    """Compile a function of whole numbers now. Its ``address`` is for `simd.call`, and ``name`` must be its own."""
+    function.__name__ = function.__qualname__ = name
+    signature = numba.void(*[numba.intp] * function.__code__.co_argcount)
+    with _our_cache() as is_cached:
+        return numba.cfunc(signature, cache=is_cached, error_model="numpy")(function)
+
+
 def _compiled(function: F, **options: bool) -> F:
+    with _our_cache() as is_cached:
+        options |= {"cache": is_cached, "nogil": True, "no_cfunc_wrapper": True}
+        return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
+@contextmanager
+def _our_cache() -> Iterator[bool]:
     directory = cache_directory()
     # Numba reads this setting when it wraps a function. Other users of Numba get their own back.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory or "")
     try:
-        options |= {"cache": directory is not None, "nogil": True, "no_cfunc_wrapper": True}
-        return cast(F, numba.njit(error_model="numpy", **options)(function))
+        yield directory is not None
     finally:
         numba.config.CACHE_DIR = theirs

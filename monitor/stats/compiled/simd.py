@@ -147,37 +147,48 @@ def where_below(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any
     return right(left, right, then, otherwise), generate
 
 
-@_intrinsic
-def root(_: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, name = arguments[0].type, f"llvm.sqrt.v{vector.lanes}f{vector.element.bitwidth}"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), arguments
-        )
+def emit_root(builder: Any, vector: Any, bits: int) -> Any:
+    kind, name = vector.type, f"llvm.sqrt.v{vector.type.count}f{bits}"
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), [vector]
+    )
 
-    return vector(vector), generate
+
+def emit_split_exponent(builder: Any, vector: Any, width: int) -> tuple[Any, Any]:
+    """Positive numbers as (m, k), with m in [1, 2) and the number equal to m * 2**k."""
+    (fraction, bias), lanes = (23, 127) if width == 32 else (52, 1023), vector.type.count
+    integers = ir.VectorType(ir.IntType(width), lanes)
+    bits = builder.bitcast(vector, integers)
+
+    def each(value: int) -> Any:
+        return ir.Constant(integers, [value] * lanes)
+
+    mantissa = builder.or_(builder.and_(bits, each((1 << fraction) - 1)), each(bias << fraction))
+    exponent = builder.sub(builder.lshr(bits, each(fraction)), each(bias))
+    exponent = builder.trunc(exponent, ir.VectorType(ir.IntType(32), lanes))
+    return builder.bitcast(mantissa, vector.type), builder.sitofp(exponent, vector.type)
 
 
 @_intrinsic
 def split_exponent(_: Any, vector: Any) -> Any:
-    """Positive numbers as (m, k), with m in [1, 2) and the number equal to m * 2**k."""
-    width = vector.element.bitwidth
-    fraction, bias = (23, 127) if width == 32 else (52, 1023)
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats, integers = arguments[0].type, ir.VectorType(ir.IntType(width), vector.lanes)
-        bits = builder.bitcast(arguments[0], integers)
-
-        def each(value: int) -> Any:
-            return ir.Constant(integers, [value] * vector.lanes)
-
-        mantissa = builder.or_(builder.and_(bits, each((1 << fraction) - 1)), each(bias << fraction))
-        exponent = builder.sub(builder.lshr(bits, each(fraction)), each(bias))
-        exponent = builder.trunc(exponent, ir.VectorType(ir.IntType(32), vector.lanes))
-        parts = builder.bitcast(mantissa, floats), builder.sitofp(exponent, floats)
+        parts = emit_split_exponent(builder, arguments[0], vector.element.bitwidth)
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(vector, 2)(vector), generate
+
+
+@_intrinsic
+def call(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at this address with a tuple of whole numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, given[1])
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return types.none(address, arguments), generate
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

@@ -10,6 +10,7 @@ from monitor.stats.distributions.garch_process import BURN_IN, Process
 from monitor.stats.fitting.block_likelihood import trace
 from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.fitting.simd.block_likelihood import trace_in_lanes
+from monitor.stats.goodness_of_fit.student_t_cdf import student_t_cdf
 from monitor.stats.model import Model
 from tests.helpers import garch
 
@@ -24,11 +25,21 @@ MEANS = [
 ORDERS = [(1, 1), (1, 0), (2, 1), (1, 2), (9, 0), (1, 8), (4, 5)]
 NULLS = [("normal", None), ("laplace", None), ("student_t", None), ("student_t", 5.0)]
 MODELS = [Model(*mean, *order, *null) for mean, order, null in itertools.product(MEANS, ORDERS, NULLS)]
+MODELS += [
+    Model(*mean, *order, *null, "gjr")
+    for mean, order, null in itertools.product(MEANS, [(1, 1), (2, 0), (3, 2)], NULLS)
+]
+IN_LANES = [
+    *(Model(*mean) for mean in MEANS[:4]),
+    *(Model(null=null, dof=dof, variance=variance) for null, dof in NULLS for variance in ("garch", "gjr")),
+    *(Model(p=p, q=q) for p, q in [(1, 0), (2, 1), (1, 2), (2, 2)]),
+    Model(p=2, q=0, null="student_t", variance="gjr"),
+]
 Y = garch(260, dof=6).to_numpy()
 
 
 def point(model, rounding):
-    weights = np.random.default_rng(3).uniform(0.5, 1.5, model.p + model.q)
+    weights = np.random.default_rng(3).uniform(0.5, 1.5, model.r - 1)
     shape = {"normal": 0, "laplace": rounding, "student_t": 1 / (model.dof or 7)}[model.null]
     theta = np.array([0.07, 0.2, -0.35, 0.15, *(0.85 * weights / weights.sum()), shape])
     theta[:-1] = np.clip(theta, model.layout.lower, model.layout.upper)[:-1]
@@ -36,14 +47,17 @@ def point(model, rounding):
 
 
 def plain_loglik(y, theta, model):
-    const, ar, ma, omega, *lags, shape = theta
+    const, ar, ma, omega, *lags, shape = model.reporting @ theta
     e = []
     for t in range(model.lag, len(y)):
         e.append(y[t] - const - ar * y[t - 1] - ma * (e[-1] if e else 0))
-    squares, variances = [np.mean(np.square(e))] * 9, [np.mean(np.square(e))] * 9
+    variances = [np.mean(np.square(e))] * 9
+    squares = [[variances[0], variances[0] / 2][: model.sides]] * 9  # for alpha, and for gamma
     for residual in e:
-        variances.append(omega + np.dot(lags, squares[::-1][: model.p] + variances[::-1][: model.q]))
-        squares.append(residual**2)
+        variances.append(
+            omega + np.dot(lags, [*np.ravel(squares[::-1][: model.p]), *variances[::-1][: model.q]])
+        )
+        squares.append([residual**2, min(residual, 0) ** 2][: model.sides])
     volatility = np.sqrt(variances[9:])
     if model.null == "student_t":
         return stats.t.logpdf(e, 1 / shape, scale=volatility * np.sqrt(1 - 2 * shape)).sum()
@@ -72,15 +86,16 @@ def test_the_likelihood_and_its_derivatives_match_their_plain_twins(model):
         assert analytic.curvature[0, a, free] == pytest.approx(numerical, rel=1e-6, abs=1e-5)
 
 
-@pytest.mark.parametrize(("mean", "intercept"), MEANS[:4])
-def test_the_lanes_agree_with_the_general_likelihood(mean, intercept):
-    model, start = Model(mean, intercept), np.arange(19)  # lanes of unequal length, and some left over
+@pytest.mark.parametrize("rounding", [0.0, 0.1])
+@pytest.mark.parametrize("model", IN_LANES, ids=lambda model: f"{model.mean} {model.title}")
+def test_the_lanes_agree_with_the_general_likelihood(model, rounding):
+    start = np.arange(19)  # lanes of unequal length, and some left over
     scaled = ScaledWindows.of(Windows(Y.copy(), start, 205 + 3 * start), model)
-    theta = point(model, 0.0) * np.linspace(0.5, 1.1, 19)[:, None]
+    theta = point(model, rounding) * np.linspace(0.5, 1.1, 19)[:, None]
     free = np.flatnonzero(model.layout.lower < model.layout.upper)
     lanes, general = (
         (*slopes, *traces)
-        for slopes, traces in (trace_in_lanes(scaled, model.lag, theta), trace(scaled, model.layout, theta))
+        for slopes, traces in (trace_in_lanes(scaled, model, theta), trace(scaled, model.layout, theta))
     )
     for ours, twins in zip(lanes, general, strict=True):
         for axis in np.flatnonzero(np.array(ours.shape) == len(model.names)):
@@ -101,3 +116,11 @@ def test_the_information_is_the_variance_of_the_scores(null, dof):
     information, outer = slopes.information.sum(axis=0)[free], traces.outer.sum(axis=0)[free]
     unit = np.sqrt(np.outer(information.diagonal(), information.diagonal()))
     np.testing.assert_allclose(outer / unit, information / unit, atol=0.04)  # sampling error in 800,000 draws
+
+
+def test_the_compiled_student_t_distribution_is_scipys():
+    dof = np.geomspace(2.1, 200, 60)
+    z = np.tile(np.r_[np.linspace(-12, 12, 2001), -300, 40, 1e-9], (60, 1))
+    np.testing.assert_allclose(
+        student_t_cdf(z, dof), NULLS_BY_NAME["student_t"].cdf(z, dof[:, None]), rtol=1e-10
+    )

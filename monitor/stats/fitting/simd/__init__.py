@@ -1,1 +1,1 @@
-"""The fast path for the Gaussian GARCH(1,1). The folder above holds its plain twin."""
+"""The fast path, with a different window in each SIMD lane. The folder above holds its plain twin."""

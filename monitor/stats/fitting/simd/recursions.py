@@ -1,171 +1,194 @@
-"""The Gaussian AR(1)-GARCH(1,1) likelihood and its derivatives, for a different window in each SIMD lane.
+"""The likelihood of an AR(1)-GARCH or GJR model and its derivatives, for a different window in each lane.
 
-The recursion is serial in time but not across windows. `likelihood` is the plain twin of this module.
-Letters name the parameters: c const, a ar, o omega, p alpha, b beta.
+The recursion is serial in time but not across windows. This is the one source of every such kernel: it is run once for
+each `Form`, and emits that form's code. `fitting.likelihood` is its plain twin.
 """
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
+from monitor.stats.compiled.vector_code import Code, Variable, Vector
+from monitor.stats.fitting.simd.densities import DENSITIES, DOF, E, H, Terms
+from monitor.stats.fitting.simd.jets import Jet, JetVariable
+from monitor.stats.model import ALPHA, AR, CONST, OMEGA, STUDENT_T
 
-from monitor.stats.compiled.jit import leaf
-from monitor.stats.compiled.simd import load, root, split_exponent, store, where_below
+ROUGH, FINE, TRACE = range(3)
+# Rows of the input. The vector of parameters follows them.
+LENGTH, DOF_SLOPE, THETA = range(3)
+# Rows of the output. A sum of logarithms comes as a mantissa, with the power of 2 in the next row. After the gradient
+# come the lower triangles of the curvature, the information and the scores' outer products, row by row.
+ADDED, VARIANCES, FACTORS, NEXT_VARIANCE, GRADIENT = 0, 1, 3, 5, 6
 
-# Rows of the input: the five parameters, then the number of residuals.
-LENGTH = 5
-# Rows of the output. Matrices are lower triangles, row by row; the information is given in two blocks.
-SQUARES, MANTISSA, EXPONENT, GRADIENT, CURVATURE, MEAN_INFORMATION, VARIANCE_INFORMATION, ROWS = (
-    0,
-    1,
-    2,
-    3,
-    8,
-    23,
-    26,
-    32,
-)
-# Rows of the output of `trace_lanes`: two whole lower triangles, and the next day's variance.
-OUTER, INFORMATION, NEXT_VARIANCE = 0, 15, 30
-TRIANGLE = tuple((i, j) for i in range(5) for j in range(i + 1))
+_NUDGE = 1e-13  # with alpha = 0, derivatives would decay into subnormal numbers, which are very slow
 
 
-@leaf
-def _presample(
-    y: NDArray[Any], lag: int, steps: int, const: Any, ar: Any, n: Any
-) -> tuple[Any, Any, Any, Any, Any]:
-    """The mean squared residual and its derivatives: halved, and the first ones with the sign turned."""
-    u = u_c = u_a = u_ca = u_aa = time = zero = n - n
-    for t in range(steps):
-        x = where_below(time, n, load(y, t), zero)
-        e = where_below(time, n, load(y, t + lag) - const - ar * x, zero)
-        u, u_c, u_a, u_ca, u_aa, time = u + e * e, u_c + e, u_a + e * x, u_ca + x, u_aa + x * x, time + 1.0
-    return u / n, u_c / n, u_a / n, u_ca / n, u_aa / n
+class Form(NamedTuple):
+    null: int
+    p: int
+    q: int
+    sides: int
+    mode: int
+    """ROUGH is in single precision. TRACE also gives each day's residual and weights, and the outer products."""
+
+    @property
+    def shape(self) -> int:
+        """The last place of the vector."""
+        return ALPHA + self.p * self.sides + self.q
+
+    @property
+    def places(self) -> list[int]:
+        """Those that it differentiates by. The Student-t's is by the degrees of freedom, not by their inverse."""
+        return [CONST, AR, *range(OMEGA, self.shape + (self.null == STUDENT_T))]
 
 
-@leaf
-def evaluate_lanes(y: NDArray[Any], lag: int, steps: int, given: NDArray[Any], out: NDArray[Any]) -> None:
-    """``y`` is by time and lane. The sum of log h_t comes as log(MANTISSA) + EXPONENT log(2).
+class Arguments(NamedTuple):
+    """Addresses, but for the last two. ``y`` is by time and lane."""
 
-    A lane whose window is shorter than ``steps`` adds exact zeros from there on.
-    """
-    const, ar, omega, alpha, beta = (
-        load(given, 0),
-        load(given, 1),
-        load(given, 2),
-        load(given, 3),
-        load(given, 4),
-    )
-    n = load(given, LENGTH)
-    zero = n - n
-    one = zero + 1.0
-
-    u, u_c, u_a, u_ca, u_aa = _presample(y, lag, steps, const, ar, n)
-
-    # Derivatives by the mean's parameters keep that scale and sign until the end.
-    h, h_c, h_a, h_cc, h_ca, h_aa = u, u_c, u_a, one, u_ca, u_aa
-    h_o = h_p = h_b = h_pc = h_pa = h_bc = h_ba = h_bo = h_bp = h_bb = time = zero
-    # With alpha = 0 these would decay into subnormal numbers, which are very slow on some processors.
-    nudged = alpha + 1e-12
-    mantissa = one
-    squares = exponent = g_c = g_a = g_o = g_p = g_b = zero
-    cc = ac = aa = oc = oa = oo = pc = pa = po = pp = bc = ba = bo = bp = bb = zero
-    i_cc = i_ac = i_aa = i_oo = i_po = i_pp = i_bo = i_bp = i_bb = zero
-    for t in range(steps):
-        h_cc, h_ca, h_aa = nudged + beta * h_cc, nudged * u_ca + beta * h_ca, nudged * u_aa + beta * h_aa
-        h_pc, h_pa, h_bc, h_ba = u_c + beta * h_pc, u_a + beta * h_pa, h_c + beta * h_bc, h_a + beta * h_ba
-        h_bo, h_bp, h_bb = h_o + beta * h_bo, h_p + beta * h_bp, h_b + beta * h_bb  # h_bb is halved too
-        h_c, h_a = nudged * u_c + beta * h_c, nudged * u_a + beta * h_a
-        h_o, h_p, h_b = one + beta * h_o, u + beta * h_p, h + beta * h_b
-        h = omega + alpha * u + beta * h
-
-        x = load(y, t)
-        e = load(y, t + lag) - const - ar * x
-        u, u_c, u_a, u_ca, u_aa = e * e, e, e * x, x, x * x
-        inverse = where_below(time, n, one / h, zero)
-        mantissa, carry = split_exponent(mantissa * where_below(time, n, h, one))
-        exponent, time = exponent + carry, time + one
-
-        z2 = u * inverse
-        squares += z2
-        slope = (z2 - one) * inverse  # twice d loglik / dh
-        square = inverse * inverse
-        bend = (z2 + z2 - one) * square  # minus twice the second derivative
-        mixed = e * square
-        g_c += e * inverse - slope * h_c
-        g_a += u_a * inverse - slope * h_a
-        g_o, g_p, g_b = g_o + slope * h_o, g_p + slope * h_p, g_b + slope * h_b
-
-        by_c, by_a = mixed - bend * h_c, mixed * x - bend * h_a
-        cc -= 2.0 * (by_c + mixed) * h_c + slope * h_cc
-        ac -= 2.0 * (by_a * h_c + mixed * h_a) + slope * h_ca
-        aa -= 2.0 * (by_a + mixed * x) * h_a + slope * h_aa
-        oc, pc, bc = oc + by_c * h_o, pc + by_c * h_p + slope * h_pc, bc + by_c * h_b + slope * h_bc
-        oa, pa, ba = oa + by_a * h_o, pa + by_a * h_p + slope * h_pa, ba + by_a * h_b + slope * h_ba
-        by_o, by_p, by_b = bend * h_o, bend * h_p, bend * h_b
-        oo, po, pp = oo + by_o * h_o, po + by_p * h_o, pp + by_p * h_p
-        bo, bp = bo + by_b * h_o - slope * h_bo, bp + by_b * h_p - slope * h_bp
-        bb += by_b * h_b - (slope + slope) * h_bb
-
-        i_cc, i_ac, i_aa = i_cc + inverse, i_ac + inverse * x, i_aa + inverse * u_aa
-        by_o, by_p, by_b = square * h_o, square * h_p, square * h_b
-        i_oo, i_po, i_pp = i_oo + by_o * h_o, i_po + by_p * h_o, i_pp + by_p * h_p
-        i_bo, i_bp, i_bb = i_bo + by_b * h_o, i_bp + by_b * h_p, i_bb + by_b * h_b
-
-    rows = (
-        squares, mantissa, exponent, g_c, g_a, 0.5 * g_o, 0.5 * g_p, 0.5 * g_b,
-        cc + i_cc, ac + i_ac, aa + i_aa, oc, oa, 0.5 * oo, pc, pa, 0.5 * po, 0.5 * pp,
-        bc, ba, 0.5 * bo, 0.5 * bp, 0.5 * bb, i_cc, i_ac, i_aa,
-    )  # fmt: skip
-    for row in range(VARIANCE_INFORMATION):
-        store(out, row, rows[row])
-    halves = (i_oo, i_po, i_pp, i_bo, i_bp, i_bb)
-    for row in range(6):
-        store(out, VARIANCE_INFORMATION + row, 0.5 * halves[row])
+    given: Any
+    y: Any
+    out: Any
+    by_time: Any
+    lag: Any
+    steps: Any
 
 
-@leaf
-def trace_lanes(
-    y: NDArray[Any], lag: int, steps: int, given: NDArray[Any], out: NDArray[Any], by_time: NDArray[Any]
-) -> None:
-    """The pass at the optimum. Rows 4t to 4t + 3 of ``by_time`` get z_t and the three weights of K_n."""
-    const, ar, omega, alpha, beta = (
-        load(given, 0),
-        load(given, 1),
-        load(given, 2),
-        load(given, 3),
-        load(given, 4),
-    )
-    n = load(given, LENGTH)
-    u, u_c, u_a, _, _ = _presample(y, lag, steps, const, ar, n)
-    h, h_c, h_a = u, u_c, u_a
-    h_o = h_p = h_b = time = zero = next_h = n - n
-    for row in range(NEXT_VARIANCE):
-        store(out, row, zero)
-    for t in range(steps):
-        h_c, h_a = (alpha + 1e-12) * u_c + beta * h_c, (alpha + 1e-12) * u_a + beta * h_a
-        h_o, h_p, h_b = 1.0 + beta * h_o, u + beta * h_p, h + beta * h_b
-        h = omega + alpha * u + beta * h
-        x = load(y, t)
-        e = load(y, t + lag) - const - ar * x
-        u, u_c, u_a = e * e, e, e * x
-        inverse = where_below(time, n, 1.0 / h, zero)
-        next_h, time = where_below(time, n, omega + alpha * u + beta * h, next_h), time + 1.0
+def emit_likelihood(code: Code, form: Form, at: Arguments) -> None:
+    n, places = code.load(at.given, LENGTH), form.places
+    theta = [code.load(at.given, THETA + place) for place in range(form.shape + 1)]
+    theta[ALPHA : form.shape - form.q] = [alpha + _NUDGE for alpha in theta[ALPHA : form.shape - form.q]]
+    omega, *coefficients = (Jet.parameter(theta[place], place) for place in range(OMEGA, form.shape))
 
-        w = (-2.0 * h_c * inverse, -2.0 * h_a * inverse, h_o * inverse, h_p * inverse, h_b * inverse)
-        slope, regressors = 0.5 * (u * inverse - 1.0), (inverse, x * inverse, x * x * inverse)
-        s = (
-            slope * w[0] + e * inverse,
-            slope * w[1] + u_a * inverse,
-            slope * w[2],
-            slope * w[3],
-            slope * w[4],
+    def residual(t: Any) -> Jet:
+        before = code.load(at.y, t)
+        return Jet(
+            {
+                (): code.load(at.y, t, at.lag) - theta[CONST] - theta[AR] * before,
+                (CONST,): -1.0,
+                (AR,): -before,
+            }
         )
-        store(by_time, 4 * t, e * root(inverse))
-        for i in range(3):
-            store(by_time, 4 * t + 1 + i, w[2 + i])
-            store(out, INFORMATION + i, load(out, INFORMATION + i) + regressors[i])
-        for row in range(15):
-            i, j = TRIANGLE[row]
-            store(out, OUTER + row, load(out, OUTER + row) + s[i] * s[j])
-            store(out, INFORMATION + row, load(out, INFORMATION + row) + 0.5 * w[i] * w[j])
-    store(out, NEXT_VARIANCE, next_h)
+
+    def variance(shocks: list[Jet], variances: list[Jet]) -> Jet:
+        h = omega
+        for coefficient, past in zip(coefficients, shocks + variances, strict=True):
+            h = h.plus_product(coefficient, past)
+        return h
+
+    # The newest shocks are used at once, so only the older ones are carried, and the variance that they gave.
+    presample = _mean_square(code, residual, n, at.steps)
+    shocks = [presample] * (form.p * form.sides)
+    h = settled = variance(shocks, [presample] * form.q)
+    for _ in range(2):
+        settled = variance(shocks, [settled] * form.q)
+    past_shocks = [JetVariable(code, presample, presample) for _ in shocks[form.sides :]]
+    past_variances = [JetVariable(code, own, settled) for own in [h, *[presample] * (form.q - 1)]]
+
+    sums, time, next_variance = _Sums(code, form), Variable(code, 0.0), Variable(code, 0.0)
+    with code.loop(at.steps) as t:
+        live = partial(code.where_below, time.get(), n)
+        time.set(time.get() + 1.0)
+        e, variances = residual(t), [own.get() for own in past_variances]
+        h = variances[0]
+        inverse = live(1.0 / h.value, 0.0)
+        terms = DENSITIES[form.null](code, e.value, h.value, inverse, theta[-1], live)
+        inputs = {E: e, H: h, DOF: Jet.parameter(0.0, form.shape)}
+        sums.add_day(terms, live(h.value, 1.0), inputs, inverse)
+
+        u = e.squared()
+        falls = code.where_below(e.value, 0.0, 2.0, 0.0)
+        shocks = ([u] if form.sides == 1 else [u.scaled(2.0 - falls), u.scaled(falls)]) + [
+            own.get() for own in past_shocks
+        ]
+        following = variance(shocks, variances[: form.q])
+        for variable, jet in (
+            *zip(past_shocks, shocks, strict=False),
+            *zip(past_variances, [following, *variances], strict=False),
+        ):
+            variable.set(jet)
+
+        if form.mode == TRACE:
+            next_variance.set(live(following.value, next_variance.get()))
+            traced = [
+                e.value * code.root(inverse),
+                *(h[place,] * inverse for place in range(OMEGA, form.shape)),
+            ]
+            for row, value in enumerate(traced):
+                code.store(value, at.by_time, t, len(traced), row)
+            scores = {a: sum(slope * inputs[own][a,] for own, slope in terms.slopes.items()) for a in places}
+            if form.null == STUDENT_T:
+                scores[form.shape] += live(code.load(at.given, DOF_SLOPE) - 0.5 * code.log(terms.factor), 0.0)
+            sums.add_outer(scores)
+    sums.store(at.out)
+    code.store(next_variance.get(), at.out, NEXT_VARIANCE)
+
+
+def _mean_square(code: Code, residual: Callable[[Any], Jet], n: Vector, steps: Any) -> Jet:
+    total, time = JetVariable(code, Jet(), residual(0).squared()), Variable(code, 0.0)
+    with code.loop(steps) as t:
+        live = partial(code.where_below, time.get(), n)
+        e = residual(t)
+        total.set(total.get() + Jet(e.parts | {key: live(e[key], 0.0) for key in ((), (AR,))}).squared())
+        time.set(time.get() + 1.0)
+    return Jet(total.get().scaled(1.0 / n).parts | {(CONST, CONST): 2.0})
+
+
+class _Sums:
+    """The rows of the output, as they are added up."""
+
+    def __init__(self, code: Code, form: Form) -> None:
+        self.code, self.form = code, form
+        self.pairs = [(a, b) for a in form.places for b in form.places if b <= a]
+        self.curvature, self.information, self.outer, count = (
+            GRADIENT + len(form.places) + matrix * len(self.pairs) for matrix in range(4)
+        )
+        count = count if form.mode == TRACE else self.outer
+        self.rows = [Variable(code, float(row in (VARIANCES, FACTORS))) for row in range(count)]
+
+    def _add(self, row: int, *terms: Any) -> None:
+        self.rows[row].set(sum(terms, self.rows[row].get()))
+
+    def _multiply(self, row: int, factor: Any) -> None:
+        mantissa, carry = self.code.split_exponent(self.rows[row].get() * factor)
+        self.rows[row].set(mantissa)
+        self._add(row + 1, carry)
+
+    def add_day(self, terms: Terms, variance: Vector, inputs: dict[int, Jet], inverse: Vector) -> None:
+        """The chain rule, from the density's inputs to the parameters."""
+        places, (e, h) = self.form.places, (inputs[E], inputs[H])
+        self._add(ADDED, terms.added)
+        self._multiply(VARIANCES, variance)
+        if self.form.null == STUDENT_T:
+            self._multiply(FACTORS, terms.factor)
+        for row, a in enumerate(places, GRADIENT):
+            self._add(row, *(slope * inputs[own][a,] for own, slope in terms.slopes.items()))
+        along = {
+            (a, one): sum(
+                terms.bends[max(one, other), min(one, other)] * inputs[other][a,] for other in terms.slopes
+            )
+            for a in places
+            for one in terms.slopes
+        }
+        on_e, on_h = terms.on_location * inverse, terms.on_scale * inverse * inverse
+        for row, (a, b) in enumerate(self.pairs):
+            # Taking the later parameter second leaves fewer terms, since only the mean's move the residual.
+            self._add(
+                self.curvature + row,
+                *(along[b, own] * inputs[own][a,] for own in terms.slopes),
+                -terms.slopes[H] * h[a, b],
+            )
+            if a == self.form.shape:
+                self._add(self.information + row, inverse * h[b,])  # the caller knows its factor
+            elif (
+                b >= OMEGA or self.form.mode != ROUGH
+            ):  # a rough climb is damped well enough by the two blocks
+                self._add(self.information + row, on_h * h[a,] * h[b,])
+            self._add(self.information + row, on_e * e[a,] * e[b,])
+
+    def add_outer(self, scores: dict[int, Any]) -> None:
+        for row, (a, b) in enumerate(self.pairs, self.outer):
+            self._add(row, scores[a] * scores[b])
+
+    def store(self, out: Any) -> None:
+        for row, variable in enumerate(self.rows):
+            self.code.store(variable.get(), out, row)

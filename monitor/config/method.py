@@ -26,6 +26,7 @@ class ModelSettings(Section):
     window: str | int = "2y"
     mean: Literal["zero", "constant", "ar1", "arma11"] = "ar1"
     intercept: bool = True
+    variance: Literal["garch", "gjr"] = "garch"
     p: int = Field(default=1, ge=1, le=9)
     q: int = Field(default=1, ge=0, le=8)
     null: Literal["normal", "laplace", "student_t"] = "normal"
@@ -63,6 +64,8 @@ class ModelSettings(Section):
             raise ValueError(f'mean = "{self.mean}" and intercept contradict each other; leave intercept out')
         if self.p + self.q > 9:
             raise ValueError("the tables end at r = 1 + p + q = 10; lower p or q")
+        if self.variance == "gjr" and 2 * self.p + self.q > 9:
+            raise ValueError("the tables end at r = 1 + 2 p + q = 10; lower p or q")
         if self.dof is not None and self.null != "student_t":
             raise ValueError('dof belongs to null = "student_t"; set that, or leave dof out')
         if self.critical_values == "paper":

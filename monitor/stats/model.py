@@ -5,9 +5,13 @@
 
 The vector is always (const, ar, ma, omega, alphas, betas, 1 / degrees of freedom). A parameter that
 the model lacks is pinned by equal bounds.
+
+GJR has ``(alpha_i + gamma_i 1[e < 0])`` in place of ``alpha_i``. The vector then has two places for each lag: half the
+weight of a rise, and half that of a fall. So its bounds and its persistence have the same form as those of GARCH.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +35,7 @@ class Layout(NamedTuple):
     lag: int
     p: int
     q: int
+    sides: int
     null: int
     lower: Floats
     upper: Floats
@@ -45,6 +50,12 @@ class Model:
     null: str = "normal"
     dof: float | None = None
     """Degrees of freedom of a Student-t null; None estimates them."""
+    variance: str = "garch"
+
+    @property
+    def sides(self) -> int:
+        """2 if rises and falls have weights of their own."""
+        return 2 if self.variance == "gjr" else 1
 
     @property
     def lag(self) -> int:
@@ -54,7 +65,7 @@ class Model:
     @property
     def r(self) -> int:
         """The number of variance parameters."""
-        return 1 + self.p + self.q
+        return 1 + self.p * self.sides + self.q
 
     @property
     def estimates_dof(self) -> bool:
@@ -63,7 +74,11 @@ class Model:
     @property
     def names(self) -> list[str]:
         """The name of each place in the vector: ``alpha``, ``alpha_2``, and so on."""
-        alphas = ["alpha" if i == 1 else f"alpha_{i}" for i in range(1, self.p + 1)]
+        alphas = [
+            name + f"_{i}" * (i > 1)
+            for i in range(1, self.p + 1)
+            for name in ("alpha", "gamma")[: self.sides]
+        ]
         betas = ["beta" if j == 1 else f"beta_{j}" for j in range(1, self.q + 1)]
         return ["const", "ar", "ma", "omega", *alphas, *betas, "dof"]
 
@@ -77,11 +92,20 @@ class Model:
     def title(self) -> str:
         """As in "AR(1)-GARCH(1,1) with intercept, normal null"."""
         variance = f"GARCH({self.p},{self.q})" if self.q else f"ARCH({self.p})"
+        variance = "GJR-" * (self.sides == 2) + variance
         mean = {"ar1": "AR(1)-", "arma11": "ARMA(1,1)-"}.get(self.mean, "")
         null = self.null + (f"({self.dof:g})" if self.dof else "")
         return f"{mean}{variance} {'with' if self.intercept else 'without'} intercept, {null} null"
 
     @property
+    def reporting(self) -> Floats:
+        """The matrix that turns the vector into the parameters that `names` stand for."""
+        matrix = np.eye(len(self.names))
+        for a in range(ALPHA, ALPHA + 2 * self.p, 2) if self.sides == 2 else ():
+            matrix[a : a + 2, a : a + 2] = [[2, 0], [-2, 2]]
+        return matrix
+
+    @cached_property
     def layout(self) -> Layout:
         lower, upper = np.zeros(len(self.names)), np.zeros(len(self.names))
         if self.intercept:
@@ -93,7 +117,7 @@ class Model:
         lower[OMEGA], upper[OMEGA:-1] = MIN_OMEGA, np.inf
         if self.null == "student_t":
             lower[-1], upper[-1] = 1 / (self.dof or MAX_DOF), 1 / (self.dof or MIN_DOF)
-        return Layout(self.lag, self.p, self.q, _NULL_CODES[self.null], lower, upper)
+        return Layout(self.lag, self.p, self.q, self.sides, _NULL_CODES[self.null], lower, upper)
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,9 @@ def model_options(
     ] = None,
     mean: Annotated[str | None, text_option("zero|constant|ar1|arma11", "The mean. [default: ar1]")] = None,
     intercept: Annotated[bool | None, typer.Option(help="Fit a constant in the mean. [default: on]")] = None,
+    variance: Annotated[
+        str | None, text_option("garch|gjr", "GJR lets falls weigh more. [default: garch]")
+    ] = None,
     p: Annotated[int | None, text_option("N", "Lags of squared residuals. [default: 1]")] = None,
     q: Annotated[int | None, text_option("N", "Lags of the variance; 0 is pure ARCH. [default: 1]")] = None,
     null: Annotated[

@@ -71,7 +71,15 @@ def chunks(window_sets: Iterable[tuple[WindowSet, Method]]) -> Iterator[Chunk]:
 
 
 def model_of(settings: ModelSettings) -> Model:
-    return Model(settings.mean, settings.intercept, settings.p, settings.q, settings.null, settings.dof)
+    return Model(
+        settings.mean,
+        settings.intercept,
+        settings.p,
+        settings.q,
+        settings.null,
+        settings.dof,
+        settings.variance,
+    )
 
 
 def plan_of(method: Method) -> Plan:

@@ -18,11 +18,13 @@ class Process:
     omega: float = 0.02
     alpha: Sequence[float] = (0.08,)
     beta: Sequence[float] = (0.90,)
+    gamma: float = 0.0
+    """GJR's extra weight of yesterday's fall."""
 
     @property
     def variance(self) -> float:
         """The unconditional variance of the shocks."""
-        return self.omega / (1 - sum(self.alpha) - sum(self.beta))
+        return self.omega / (1 - sum(self.alpha) - self.gamma / 2 - sum(self.beta))
 
     def returns(self, z: Floats) -> Floats:
         """One path for each row of innovations ``z``. The first BURN_IN steps are dropped."""
@@ -33,6 +35,7 @@ class Process:
         for t, innovation in enumerate(z.T):
             terms = zip([*self.alpha, *self.beta], squares + variances, strict=True)
             h = self.omega + sum((weight * past for weight, past in terms), np.zeros(len(z)))
+            h = h + self.gamma * np.minimum(e, 0) ** 2 if self.gamma else h
             shock = np.sqrt(h) * innovation
             y, e = self.const + self.ar * y + self.ma * e + shock, shock
             paths[t], squares, variances = y, [e**2, *squares][:-1], [h, *variances][:-1]

@@ -12,6 +12,7 @@ from monitor.stats.fitting.maximum_likelihood import fit
 from monitor.stats.fitting.post_estimation import PostEstimation, post_estimation
 from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.goodness_of_fit.kn import supremum
+from monitor.stats.goodness_of_fit.student_t_cdf import student_t_cdf
 from monitor.stats.model import ALPHA, AR, CONST, MAX_PERSISTENCE, MAX_ROOT, MIN_OMEGA, OMEGA, Model
 
 ERROR_PREFIXES = ("se_", "se_hessian_", "se_sandwich_")
@@ -49,7 +50,9 @@ class FittedModel:
     @cached_property
     def test(self) -> Test:
         z, basis = self.at_optimum.z, self.at_optimum.basis
-        return Test(*supremum(z, NULLS[self.model.null].cdf(z, self.dof[:, None]), basis, self.n))
+        null = self.model.null
+        cdf = student_t_cdf(z, self.dof) if null == "student_t" else NULLS[null].cdf(z, self.dof[:, None])
+        return Test(*supremum(z, cdf, basis, self.n))
 
     @property
     def loglik(self) -> Floats:
@@ -71,7 +74,7 @@ class FittedModel:
         """The estimates and their standard errors. A term that the model lacks is 0 and has no error."""
         units = np.ones_like(self.theta)
         units[:, CONST], units[:, OMEGA] = self.scale, self.scale**2
-        estimates = self.theta * units
+        estimates = (self.theta[:, None] * self.model.reporting).sum(axis=2) * units
         estimates[:, -1], units[:, -1] = self.dof, self.dof**2
         columns: Columns = {"beta": np.zeros(self.n.size)}
         for a, name in enumerate(self.model.names):
@@ -86,21 +89,25 @@ class FittedModel:
         For GARCH(1,1) it is kurtosis alpha^2 + 2 alpha beta + beta^2. In general it is the spectral
         radius of E[A (x) A], with A the random companion matrix of the variance recursion.
         """
-        p, q, count = self.model.p, self.model.q, self.n.size
+        p, q, sides, count = self.model.p, self.model.q, self.model.sides, self.n.size
         size = max(p, q)
-        shock = np.zeros((count, size, size))
-        shock[:, :p, 0] = self.theta[:, ALPHA : ALPHA + p]
+        shocks = np.zeros((sides, count, size, size))
+        shocks[..., :p, 0] = (
+            self.theta[:, ALPHA : ALPHA + p * sides].reshape(count, p, sides).transpose(2, 0, 1)
+        )
+        shock = shocks.sum(axis=0)
         expected = shock + np.eye(size, k=1)
-        expected[:, :q, 0] += self.theta[:, ALPHA + p : -1]
+        expected[:, :q, 0] += self.theta[:, ALPHA + p * sides : -1]
         kurtosis = NULLS[self.model.null].kurtosis(self.dof)
         finite = np.isfinite(kurtosis)
         square = np.einsum("wij,wkl->wikjl", expected, expected)
-        square += np.einsum("w,wij,wkl->wikjl", np.where(finite, kurtosis - 1, 0), shock, shock)
-        radius = np.abs(np.linalg.eigvals(square.reshape(count, size**2, size**2))).max(axis=1)
+        square += np.einsum("w,swij,swkl->wikjl", sides * np.where(finite, kurtosis, 0), shocks, shocks)
+        square = (square - np.einsum("wij,wkl->wikjl", shock, shock)).reshape(count, size**2, size**2)
+        radius = np.abs(np.linalg.eigvals(square) if size > 1 else square[:, 0]).max(axis=1)
         return np.where(finite, radius, np.inf)
 
     def flags(self) -> dict[str, Bools]:
-        p, theta, near = self.model.p, self.theta, 1e-9
+        p, theta, near = self.model.p * self.model.sides, self.theta, 1e-9
         return {
             "boundary_alpha": theta[:, ALPHA : ALPHA + p].min(axis=1) < near,
             "boundary_beta": theta[:, ALPHA + p : -1].min(axis=1, initial=1) < near,

@@ -24,34 +24,42 @@ class Path(NamedTuple):
     loglik: float
     e: Floats
     u: Floats
-    """Squared residuals."""
+    """Squared residuals by side and time, each times its `_share`."""
     h: Floats
     """Conditional variances, and one more for the observation after the window."""
     z: Floats
 
 
+@leaf
+def _share(layout: Layout, side: int, e: float) -> float:
+    """Under GJR a rise counts twice on the first side and a fall twice on the second."""
+    return 1.0 if layout.sides == 1 else 2.0 * ((e < 0) == side)
+
+
 @inner
 def run_filter(y: Floats, theta: Floats, layout: Layout) -> Path:
-    lag, p, q = layout.lag, layout.p, layout.q
+    lag, sides, p, q = layout.lag, layout.sides, layout.p * layout.sides, layout.q
     n = y.size - lag
-    e, z, u, h = np.empty(n), np.empty(n), np.empty(PAD + n), np.empty(PAD + n + 1)
-    today, inside = y[lag:], u[PAD:]
+    e, z, u, h = np.empty(n), np.empty(n), np.empty((sides, PAD + n)), np.empty(PAD + n + 1)
+    today = y[lag:]
     const, ar, ma = theta[CONST], theta[AR], theta[MA]
     for t in range(n):
         e[t] = today[t] - const - ar * y[t]
     if ma != 0.0:
         for t in range(1, n):
             e[t] -= ma * e[t - 1]
-    for t in range(n):
-        inside[t] = e[t] * e[t]
     presample = dot(e, e) / n
-    for t in range(PAD):
-        u[t] = h[t] = presample
+    for side in range(sides):
+        inside = u[side, PAD:]
+        for t in range(n):
+            inside[t] = e[t] * e[t] * _share(layout, side, e[t])
+        for t in range(PAD):
+            u[side, t] = h[t] = presample
     variance = h[PAD:]
     for t in range(n + 1):
         variance[t] = theta[OMEGA]
     for i in range(p):
-        add(variance, theta[ALPHA + i], u[PAD - 1 - i :])
+        add(variance, theta[ALPHA + i], u[i % sides, PAD - 1 - i // sides :])
     _feed_back(h, theta[ALPHA + p : ALPHA + p + q])
     for t in range(n):
         z[t] = e[t] / math.sqrt(variance[t])
@@ -88,15 +96,19 @@ def _sum_of_logs(x: Floats) -> float:
 @inner
 def _first_derivatives(y: Floats, theta: Floats, layout: Layout, path: Path) -> tuple[Floats, Floats, Floats]:
     """Derivatives of e, u and h by parameter and time, padded. Rows of pinned parameters are zero."""
-    p, q, e = layout.p, layout.q, path.e
+    sides, p, q, e = layout.sides, layout.p * layout.sides, layout.q, path.e
     n = e.size
-    de, du, dh = np.zeros((OMEGA, PAD + n)), np.zeros((OMEGA, PAD + n)), np.zeros((theta.size - 1, PAD + n))
+    de, du, dh = (
+        np.zeros((OMEGA, PAD + n)),
+        np.zeros((sides, OMEGA, PAD + n)),
+        np.zeros((theta.size - 1, PAD + n)),
+    )
     for a in range(theta.size - 1):
         if layout.lower[a] == layout.upper[a]:
             continue
         variance = dh[a, PAD:]
         if a < OMEGA:
-            residual, square = de[a, PAD:], du[a, PAD:]
+            residual = de[a, PAD:]
             if a == CONST:
                 for t in range(n):
                     residual[t] = -1.0
@@ -107,18 +119,20 @@ def _first_derivatives(y: Floats, theta: Floats, layout: Layout, path: Path) -> 
             if theta[MA] != 0.0:
                 for t in range(1, n):
                     residual[t] -= theta[MA] * residual[t - 1]
-            for t in range(n):
-                square[t] = 2 * e[t] * residual[t]
             presample = 2 * dot(e, residual) / n
-            for t in range(PAD):
-                du[a, t] = dh[a, t] = presample
+            for side in range(sides):
+                square = du[side, a, PAD:]
+                for t in range(n):
+                    square[t] = 2 * e[t] * residual[t] * _share(layout, side, e[t])
+                for t in range(PAD):
+                    du[side, a, t] = dh[a, t] = presample
             for i in range(p):
-                add(variance, theta[ALPHA + i], du[a, PAD - 1 - i :])
+                add(variance, theta[ALPHA + i], du[i % sides, a, PAD - 1 - i // sides :])
         elif a == OMEGA:
             for t in range(n):
                 variance[t] = 1.0
         elif a < ALPHA + p:
-            add(variance, 1.0, path.u[PAD - 1 - (a - ALPHA) :])
+            add(variance, 1.0, path.u[(a - ALPHA) % sides, PAD - 1 - (a - ALPHA) // sides :])
         else:
             add(variance, 1.0, path.h[PAD - 1 - (a - ALPHA - p) :])
         _feed_back(dh[a], theta[ALPHA + p : ALPHA + p + q])
@@ -134,7 +148,7 @@ def _recursion_hessian(
     Running the variance recursion backwards over ``by_h`` gives the weight with which each day's
     input reaches the likelihood, so no matrix has to be carried through time.
     """
-    p, q, n = layout.p, layout.q, e.size
+    sides, p, q, n = layout.sides, layout.p * layout.sides, layout.q, e.size
     hessian = np.zeros((theta.size, theta.size))
     backwards, reach = np.zeros(PAD + n), np.zeros(n + PAD)
     for t in range(n):
@@ -146,14 +160,15 @@ def _recursion_hessian(
     on_u, on_presample = np.zeros(n), 0.0
     for a in range(ALPHA, ALPHA + p + q):
         is_alpha = a < ALPHA + p
-        lag = 1 + a - ALPHA - (0 if is_alpha else p)
-        lagged = du if is_alpha else dh
+        lag, side = 1 + ((a - ALPHA) // sides if is_alpha else a - ALPHA - p), (a - ALPHA) % sides
+        lagged = du[side] if is_alpha else dh
         for b in range(lagged.shape[0]):
             hessian[max(a, b), min(a, b)] += (1 + (a == b)) * dot(lagged[b, PAD - lag : PAD - lag + n], reach)
         for t in range(lag):
             on_presample += theta[a] * reach[t]
         if is_alpha:
-            add(on_u, theta[a], reach[lag:])
+            for t in range(n):
+                on_u[t] += theta[a] * reach[lag + t] * _share(layout, side, e[t])
 
     scaled = np.empty(n)
     for a in range(OMEGA):

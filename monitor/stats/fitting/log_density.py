@@ -33,20 +33,37 @@ def _polygamma_steps(x: float) -> tuple[float, float]:
 
 
 @leaf
+def log_constant(null: int, shape: float) -> float:
+    """The part of log f that does not depend on z."""
+    if null == NORMAL:
+        return -0.5 * math.log(2 * math.pi)
+    if null == LAPLACE:
+        return -math.log(ROOT_2)
+    dof = 1.0 / shape
+    return math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - 0.5 * math.log(math.pi * (dof - 2))
+
+
+@leaf
+def log_constant_derivatives(dof: float) -> tuple[float, float]:
+    """The Student-t's first two, by its degrees of freedom."""
+    digamma, trigamma = _polygamma_steps(dof / 2)
+    return 0.5 * (digamma - 1 / (dof - 2)), 0.25 * trigamma + 0.5 / ((dof - 2) * (dof - 2))
+
+
+@leaf
 def log_density(null: int, shape: float, z: Floats) -> float:
     """The sum of log f(z_t)."""
-    total = 0.0
+    total, constant = 0.0, z.size * log_constant(null, shape)
     if null == NORMAL:
-        return -0.5 * (dot(z, z) + z.size * math.log(2 * math.pi))
+        return constant - 0.5 * dot(z, z)
     if null == LAPLACE:
         for t in range(z.size):
             total += math.sqrt(z[t] * z[t] + shape * shape)
-        return -ROOT_2 * total - z.size * math.log(ROOT_2)
+        return constant - ROOT_2 * total
     dof = 1.0 / shape
     for t in range(z.size):
         total += math.log(1.0 + z[t] * z[t] / (dof - 2))
-    constant = math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - 0.5 * math.log(math.pi * (dof - 2))
-    return z.size * constant - 0.5 * (dof + 1) * total
+    return constant - 0.5 * (dof + 1) * total
 
 
 @inner
@@ -65,13 +82,13 @@ def density_derivatives(null: int, shape: float, z: Floats) -> tuple[Floats, Flo
     else:
         dof = 1.0 / shape
         m = dof - 2
-        digamma, trigamma = _polygamma_steps(dof / 2)
+        slope, bend = log_constant_derivatives(dof)
         for t in range(n):
             w = 1.0 / (m + z[t] * z[t])
             by_z[t] = -(dof + 1) * z[t] * w
             by_zz[t] = -(dof + 1) * (m - z[t] * z[t]) * w * w
-            by_dof = 0.5 * (digamma - 1 / m + math.log(m * w) - (dof + 1) * (w - 1 / m))
-            twice = 0.25 * trigamma + 0.5 / (m * m) - (w - 1 / m) + 0.5 * (dof + 1) * (w * w - 1 / (m * m))
+            by_dof = slope + 0.5 * (math.log(m * w) - (dof + 1) * (w - 1 / m))
+            twice = bend - (w - 1 / m) + 0.5 * (dof + 1) * (w * w - 1 / (m * m))
             by_s[t] = -dof * dof * by_dof
             by_zs[t] = dof * dof * z[t] * w * (1 - (dof + 1) * w)
             by_ss[t] = dof * dof * dof * (dof * twice + 2 * by_dof)

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor.stats.arrays import Bools, Floats
 from monitor.stats.fitting.block_likelihood import plain_evaluator
-from monitor.stats.fitting.optimizer import Effort, maximize
+from monitor.stats.fitting.optimizer import Effort, Evaluate, Summits, maximize
 from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.fitting.simd.block_likelihood import has_simd_path, simd_evaluator
 from monitor.stats.model import ALPHA, AR, CONST, MA, OMEGA, Model
@@ -14,38 +14,65 @@ STARTS = np.array([(0.08, 0.88), (0.06, 0.65), (0.01, 0.988), (0.1, 0.0), (0.9, 
 
 PLAIN = Effort(tolerance=1e-10, steps=300, damping=1.0)
 ROUGH = Effort(tolerance=2e-3, steps=40, damping=1.0, merge=3.0)  # single precision resolves a few 1e-4
+ROUGH_APART = ROUGH._replace(merge=0.3)  # with a sixth parameter, optima lie closer together
 FINE = Effort(tolerance=1e-10, steps=40, damping=1e-4)
+_SIDES: dict[int, list[tuple[float, ...]]] = {1: [(1.0,)], 2: [(0.5, 0.5)]}
+_WEAK, _HUGE = 0.02, 6.0  # an alpha, and a return in standard deviations
 _LAPLACE_ROUNDING = 0.1, 1e-2, 1e-3, 1e-4, 1e-5
 
 
 def fit(scaled: ScaledWindows, model: Model) -> tuple[Floats, Bools]:
     """Each window's parameter vector on the unit scale, and whether that is an optimum.
 
-    For the Gaussian GARCH(1,1), every start is climbed roughly in single precision, and the best is
-    finished in double. The plain fit takes over where that fails.
+    For a model with one lag and a smooth density, every start is climbed roughly in single precision, and the best is
+    finished in double. Where that fails or cannot be trusted, the full search runs too, and the higher end is kept.
     """
     if not has_simd_path(model):
         return fit_plain(scaled, model)
-    layout = model.layout
-    theta, _ = maximize(
-        start_vectors(scaled, model), simd_evaluator(scaled, model.lag, np.float32), layout, ROUGH
-    )
-    theta, converged = maximize(theta[:, None], simd_evaluator(scaled, model.lag, np.float64), layout, FINE)
-    if (failed := ~converged).any():
-        theta[failed], converged[failed] = fit_plain(scaled.select(failed), model)
+    evaluate, layout = simd_evaluator(scaled, model), model.layout
+    if (model.p, model.q) != (1, 1) or model.null == "laplace":
+        return _search(scaled, model, evaluate)[:2]
+    effort = ROUGH if (model.null, model.sides) == ("normal", 1) else ROUGH_APART
+    rough = maximize(start_vectors(scaled, model), simd_evaluator(scaled, model, rough=True), layout, effort)
+    theta, converged, loglik = maximize(rough.theta[:, None], evaluate, layout, FINE)
+    if (again := ~converged | _is_rugged(scaled, model, theta)).any():
+        rest = scaled.select(again)
+        full = _search(rest, model, simd_evaluator(rest, model))
+        is_better = ~converged[again] | (full.converged & (full.loglik > loglik[again] + 1e-7))
+        again[again] = is_better
+        theta[again], converged[again] = full.theta[is_better], full.converged[is_better]
     return theta, converged
+
+
+def _is_rugged(scaled: ScaledWindows, model: Model, theta: Floats) -> Bools:
+    """With next to no ARCH effect, the likelihood is a long flat ridge, and one huge return makes its sides steep.
+
+    Single precision then stops early or takes another path, and which one depends on the processor's rounding.
+    """
+    alpha = theta[:, ALPHA : ALPHA + model.sides].sum(axis=1)
+    is_weak = np.asarray(alpha < _WEAK)
+    is_weak[is_weak] = (alpha[is_weak] < _WEAK / 20) | (
+        np.abs(scaled.y[is_weak]).max(axis=1, initial=0) > _HUGE
+    )
+    return is_weak
 
 
 def fit_plain(scaled: ScaledWindows, model: Model, starts: Floats = STARTS) -> tuple[Floats, Bools]:
+    return _search(scaled, model, plain_evaluator(scaled, model.layout), starts)[:2]
+
+
+def _search(scaled: ScaledWindows, model: Model, evaluate: Evaluate, starts: Floats = STARTS) -> Summits:
+    """Every start is climbed to its end."""
     layout, points = model.layout, start_vectors(scaled, model, starts)
     if model.null != "laplace":
-        return maximize(points, plain_evaluator(scaled, layout), layout, PLAIN)
+        return maximize(points, evaluate, layout, PLAIN)
     for rounding in _LAPLACE_ROUNDING:
-        layout.lower[-1] = layout.upper[-1] = points[..., -1] = rounding
-        theta, converged = maximize(points, plain_evaluator(scaled, layout), layout, PLAIN)
-        points = theta[:, None]
-    theta[:, -1] = 0.0
-    return theta, converged
+        points[..., -1] = rounding
+        lower, upper = (np.append(bound[:-1], rounding) for bound in (layout.lower, layout.upper))
+        found = maximize(points, evaluate, layout._replace(lower=lower, upper=upper), PLAIN)
+        points = found.theta[:, None]
+    found.theta[:, -1] = 0.0
+    return found
 
 
 def start_vectors(scaled: ScaledWindows, model: Model, starts: Floats = STARTS) -> Floats:
@@ -59,10 +86,11 @@ def start_vectors(scaled: ScaledWindows, model: Model, starts: Floats = STARTS) 
     shape = 1 / (model.dof or 8) if model.null == "student_t" else 0.0
     on_lags = list(zip(spreads(model.p), spreads(model.q), strict=True))
     distinct = dict.fromkeys(
-        (0.0, -ma, ma, 0.0, *(alpha * on_alpha), *(beta * on_beta), shape)
+        (0.0, -ma, ma, 0.0, *np.outer(alpha * on_alpha, by_side).ravel(), *(beta * on_beta), shape)
         for ma in roots
         for alpha, beta in starts
         for on_alpha, on_beta in on_lags
+        for by_side in _SIDES[model.sides]
     )
     vectors = np.tile(np.array(list(distinct)), (len(scaled.scale), 1, 1))
     const, ar, variance = scaled.const[:, None], scaled.ar[:, None], scaled.variance[:, None]

@@ -41,10 +41,18 @@ class Effort(NamedTuple):
     """A climb ends within this squared distance, in standard errors, of a higher one on its window."""
 
 
-def maximize(starts: Floats, evaluate: Evaluate, layout: Layout, effort: Effort) -> tuple[Floats, Bools]:
-    """The best point of each window, and whether it is an optimum. ``starts`` is by window, start and parameter.
+class Summits(NamedTuple):
+    """The best point of each window."""
 
-    That verdict rests on the gradient at the point, not on the size of the last step.
+    theta: Floats
+    converged: Bools
+    loglik: Floats
+
+
+def maximize(starts: Floats, evaluate: Evaluate, layout: Layout, effort: Effort) -> Summits:
+    """``starts`` is by window, start and parameter.
+
+    Whether a point is an optimum rests on the gradient at the point, not on the size of the last step.
     """
     count, tries, k = starts.shape
     total = count * tries
@@ -61,8 +69,10 @@ def maximize(starts: Floats, evaluate: Evaluate, layout: Layout, effort: Effort)
     arrived = state[:, _ARRIVED].reshape(count, tries) > 0
     # The margins keep rounding from choosing between starts that found the same optimum.
     heights = (slopes.loglik + state[:, _GAIN] * state[:, _ARRIVED]).reshape(count, tries) + 1e-6 * arrived
-    best = (heights >= heights.max(axis=1, keepdims=True) - 1e-7).argmax(axis=1)
-    return theta.reshape(starts.shape)[np.arange(count), best], arrived[np.arange(count), best]
+    best = np.arange(count), (heights >= heights.max(axis=1, keepdims=True) - 1e-7).argmax(axis=1)
+    return Summits(
+        theta.reshape(starts.shape)[best], arrived[best], slopes.loglik.reshape(count, tries)[best]
+    )
 
 
 _HEIGHT, _GAIN, _DAMPING, _ARRIVED = range(4)

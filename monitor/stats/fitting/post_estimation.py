@@ -31,20 +31,24 @@ class PostEstimation(NamedTuple):
     jb: Floats
     qm: Floats
     errors: Floats
-    """Standard errors by kind (information, Hessian, sandwich) and parameter; NaN where there is none."""
+    """Standard errors by kind (information, Hessian, sandwich) and reported parameter; NaN where there is none."""
 
 
 def post_estimation(scaled: ScaledWindows, theta: Floats, model: Model) -> PostEstimation:
     layout, count = model.layout, len(theta)
     slopes, traces = (
-        trace_in_lanes(scaled, model.lag, theta) if has_simd_path(model) else trace(scaled, layout, theta)
+        trace_in_lanes(scaled, model, theta) if has_simd_path(model) else trace(scaled, layout, theta)
     )
     z, basis, outer, next_mean, next_volatility = traces
     rank, jb, qm = np.empty(count, dtype=np.int64), np.empty(count), np.empty((count, 2))
     _diagnostics(scaled.length - model.lag, z, basis, rank, jb, qm)
     errors, free = np.full((count, 3, theta.shape[1]), np.nan), np.flatnonzero(layout.lower < layout.upper)
+    matrices = [slopes.information, slopes.curvature, outer]
+    if model.sides == 2:
+        back = np.linalg.inv(model.reporting)
+        matrices = [back.T @ own @ back for own in matrices]
     _standard_errors(
-        slopes.information, slopes.curvature, outer, free, errors, np.empty((free.size + 1, free.size))
+        matrices[0], matrices[1], matrices[2], free, errors, np.empty((free.size + 1, free.size))
     )
     return PostEstimation(z, basis, rank, slopes.loglik, next_mean, next_volatility, jb, qm, errors)
 

@@ -70,14 +70,18 @@ def kn_tables() -> dict[tuple[str, int], Table]:
     return {**printed_tables(), (name, r): corrected, **_read("kn.csv")}
 
 
+def _nearest_dof(dof: Floats) -> Floats:
+    tabulated = np.array(TABULATED_DOF)
+    return np.asarray(tabulated[np.abs(1 / tabulated - 1 / dof[:, None]).argmin(axis=1)])
+
+
 def table_name(model: Model, source: str = "simulated", dof: float = np.nan) -> str:
     """A Student-t null takes the table whose 1 / degrees of freedom is nearest to that of ``dof``."""
     if source == "paper":
         return f"paper:{model.null}"
     null = model.null
     if null == "student_t":
-        nearest = min(TABULATED_DOF, key=lambda tabulated: abs(1 / tabulated - 1 / dof))
-        null += f"({nearest}):{'estimated' if model.estimates_dof else 'fixed'}"
+        null += f"({_nearest_dof(np.array([dof]))[0]:g}):{'estimated' if model.estimates_dof else 'fixed'}"
     return f"simulated:{null}:{'intercept' if model.intercept else 'no_intercept'}"
 
 
@@ -89,7 +93,7 @@ def judge_kn(kn: Floats, r: Ints, dof: Floats, model: Model, source: str, signif
         "p_value": np.empty(kn.size),
         "p_value_bound": np.full(kn.size, None),
     }
-    degrees = np.nan_to_num(dof)
+    degrees = _nearest_dof(dof) if model.null == "student_t" else np.zeros(kn.size)
     for rank, degree in set(zip(r.tolist(), degrees.tolist(), strict=True)):
         rows, name = (r == rank) & (degrees == degree), table_name(model, source, degree)
         columns["critical_value"][rows] = kn_tables()[name, rank].critical_value(significance)

@@ -13,15 +13,17 @@ from monitor.cli.shared.options import (
     date_option,
     file_options,
     model_options,
+    var_options,
     with_options,
 )
 from monitor.cli.shared.output import emit, say, tell, warn, write_page
 from monitor.errors import InputError
 
 
-@with_options(model=model_options, options=file_options)
+@with_options(model=model_options, var=var_options, options=file_options)
 def check(
     model: dict[str, Any],
+    var: dict[str, Any],
     options: dict[str, Any],
     file: Annotated[str, typer.Argument(metavar="FILE", help="Daily prices or returns.")],
     start: Annotated[date | None, date_option("Test all returns from this date, not one window.")] = None,
@@ -53,6 +55,7 @@ def check(
     from monitor.service.analysis.diagnosis import diagnosis
     from monitor.service.analysis.series import check_window, file_returns, one_window, with_ensemble
 
+    model |= var
     if start and "window" in model:
         raise InputError("--start and --window both say where the window begins; give one")
     for key in model.keys() & {"compare", "horizons"}:

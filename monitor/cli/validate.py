@@ -19,6 +19,7 @@ TITLES = {
     "table4": "Table 4: the Hang Seng Index",
     "drift": "Size under drift, n = 504",
     "size": "Size of each null and model, n = 504",
+    "theorem": "Theorem 2.2: power in finite samples, beside that of the limit",
     "rules": "The rules, on simulated data",
     "coverage": "VaR on real series",
     "ensemble": "The ensemble and the guards, on real series",

@@ -127,6 +127,11 @@ def model_options(
     critical_values: Annotated[
         str | None, text_option("simulated|paper", "Which table of critical values to use.")
     ] = None,
+) -> None:
+    """Which model to test."""
+
+
+def var_options(
     fallback: Annotated[str | None, text_option("MODEL", "Give this model's VaR too.")] = None,
     compare: Annotated[
         list[str] | None, text_option("MODEL", "Show this model's VaR too; may be repeated.")
@@ -141,7 +146,7 @@ def model_options(
         float | None, text_option("X", "The amount held, for VaR in money. A short position is negative.")
     ] = None,
 ) -> None:
-    """Which model to test."""
+    """Which VaR to show."""
 
 
 def with_options(**groups: Callable[..., None]) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.records import Row, number
 from monitor.service.analysis.series import Series, every_series, file_returns
 from monitor.service.analysis.workers import Progress, default_workers, threads
-from monitor.service.validation import ensemble, paper, policies, sizes, surveillance
+from monitor.service.validation import ensemble, paper, policies, power, sizes, surveillance
 from monitor.service.validation.study import Finding, StudyContext
 
 STUDIES: dict[str, Callable[[StudyContext], Iterator[Finding]]] = {
@@ -23,6 +23,7 @@ STUDIES: dict[str, Callable[[StudyContext], Iterator[Finding]]] = {
     "table4": paper.hang_seng,
     "drift": sizes.under_drift,
     "size": sizes.of_each_model,
+    "theorem": power.of_the_theorem,
     "rules": policies.on_simulated_data,
     "coverage": policies.on_real_data,
     "ensemble": ensemble.on_real_data,

@@ -97,10 +97,11 @@ class StudyContext:
         """Test ``runs`` simulated windows. One that cannot be tested is left out, and counted under ``failed``."""
 
         def block(part: int) -> Columns:
-            z = innovations(self.rng(case, part), (_RUNS_AT_ONCE, BURN_IN + n + plan.model.lag))
+            count = min(_RUNS_AT_ONCE, runs - part * _RUNS_AT_ONCE)
+            z = innovations(self.rng(case, part), (count, BURN_IN + n + plan.model.lag))
             return window_statistics(Windows.whole(process.returns(z)), plan).columns
 
-        blocks = self.each(block, range(runs // _RUNS_AT_ONCE))
+        blocks = self.each(block, range(math.ceil(runs / _RUNS_AT_ONCE)))
         columns = {name: np.concatenate([own[name] for own in blocks]) for name in blocks[0]}
         tested = columns["status"] == "ok"
         return {name: values[tested] for name, values in columns.items()} | {"failed": ~tested}

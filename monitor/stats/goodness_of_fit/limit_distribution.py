@@ -82,20 +82,23 @@ def simulate_limit(
     draws: int,
     seed: int,
     advance: Callable[[int], Any] = lambda _: None,
+    drift: Floats | None = None,
 ) -> Floats:
     """Draws of the limit, indexed by entry of ``firsts``, number of components less one, and draw.
 
-    Each entry of ``firsts`` holds the `Grid.directions` that the first component loses.
+    Each entry of ``firsts`` holds the `Grid.directions` that the first component loses. That component gains
+    ``drift`` at each point of the grid.
     """
     root = np.sqrt(np.diff(grid.cdf, prepend=0.0, append=1.0))
 
-    def process(moves: list[Floats]) -> Callable[[Any], Any]:
+    def process(moves: list[Floats], mean: Floats | None = None) -> Callable[[Any], Any]:
         columns = [root] + [np.diff(move, prepend=0.0, append=0.0) / root for move in moves]
         basis = np.linalg.qr(np.column_stack(columns))[0].astype(np.float32)
         weights = root.astype(np.float32)
-        return lambda noise: np.cumsum((noise - (noise @ basis) @ basis.T) * weights, axis=-1) ** 2
+        shift = np.float32(0) if mean is None else np.append(mean, 0).astype(np.float32)
+        return lambda noise: (np.cumsum((noise - (noise @ basis) @ basis.T) * weights, axis=-1) + shift) ** 2
 
-    first_squares = [process(moves) for moves in firsts]
+    first_squares = [process(moves, drift) for moves in firsts]
     other_squares = process(grid.directions(location=False, dof=False))
     # A stream for each component, so that the draws for one r are the start of those for a larger r.
     streams = np.random.default_rng(seed).spawn(r)

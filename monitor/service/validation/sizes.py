@@ -23,6 +23,12 @@ CASES = {
     "student_t, 6 degrees estimated": (Model(null="student_t"), _USUAL),
     "ARMA(1,1)-GARCH(1,1)": (Model(mean="arma11"), _ARMA),
     "GARCH(2,1)": (Model(p=2), _TWO_ALPHAS),
+    "GJR, gamma of 0.1": (Model(variance="gjr"), replace(_USUAL, alpha=(0.03,), gamma=0.1)),
+    "GJR, gamma of 0.2": (Model(variance="gjr"), replace(_USUAL, alpha=(0.03,), gamma=0.2, beta=(0.85,))),
+    "GJR and student_t, gamma of 0.1": (
+        Model(null="student_t", variance="gjr"),
+        replace(_USUAL, alpha=(0.03,), gamma=0.1),
+    ),
     "ARCH(2), constant mean": (Model("constant", p=2, q=0), Process(0.03, 0, 0, 0.5, (0.3, 0.2), ())),
 }
 

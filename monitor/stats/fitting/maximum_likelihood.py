@@ -15,9 +15,10 @@ STARTS = np.array([(0.08, 0.88), (0.06, 0.65), (0.01, 0.988), (0.1, 0.0), (0.9, 
 PLAIN = Effort(tolerance=1e-10, steps=300, damping=1.0)
 ROUGH = Effort(tolerance=2e-3, steps=40, damping=1.0, merge=3.0)  # single precision resolves a few 1e-4
 ROUGH_APART = ROUGH._replace(merge=0.3)  # with a sixth parameter, optima lie closer together
+CAREFUL = Effort(tolerance=1e-3, steps=60, damping=1.0, merge=0.1)  # in double precision
 FINE = Effort(tolerance=1e-10, steps=40, damping=1e-4)
 _SIDES: dict[int, list[tuple[float, ...]]] = {1: [(1.0,)], 2: [(0.5, 0.5)]}
-_WEAK, _HUGE = 0.02, 6.0  # an alpha, and a return in standard deviations
+_WEAK, _HUGE = 0.02, 9.0  # an alpha, and a return in standard deviations
 _LAPLACE_ROUNDING = 0.1, 1e-2, 1e-3, 1e-4, 1e-5
 
 
@@ -25,23 +26,32 @@ def fit(scaled: ScaledWindows, model: Model) -> tuple[Floats, Bools]:
     """Each window's parameter vector on the unit scale, and whether that is an optimum.
 
     For a model with one lag and a smooth density, every start is climbed roughly in single precision, and the best is
-    finished in double. Where that fails or cannot be trusted, the full search runs too, and the higher end is kept.
+    finished in double. Where that cannot be trusted or fails, a slower search runs too, and the higher end is kept.
     """
     if not has_simd_path(model):
         return fit_plain(scaled, model)
-    evaluate, layout = simd_evaluator(scaled, model), model.layout
     if (model.p, model.q) != (1, 1) or model.null == "laplace":
-        return _search(scaled, model, evaluate)[:2]
+        return _search(scaled, model, simd_evaluator(scaled, model))[:2]
     effort = ROUGH if (model.null, model.sides) == ("normal", 1) else ROUGH_APART
-    rough = maximize(start_vectors(scaled, model), simd_evaluator(scaled, model, rough=True), layout, effort)
-    theta, converged, loglik = maximize(rough.theta[:, None], evaluate, layout, FINE)
-    if (again := ~converged | _is_rugged(scaled, model, theta)).any():
-        rest = scaled.select(again)
-        full = _search(rest, model, simd_evaluator(rest, model))
-        is_better = ~converged[again] | (full.converged & (full.loglik > loglik[again] + 1e-7))
-        again[again] = is_better
-        theta[again], converged[again] = full.theta[is_better], full.converged[is_better]
-    return theta, converged
+    found = _two_stages(scaled, model, simd_evaluator(scaled, model, rough=True), effort)
+    if (rugged := _is_rugged(scaled, model, found.theta)).any():
+        rest = scaled.select(rugged)
+        _keep_better(found, rugged, _two_stages(rest, model, simd_evaluator(rest, model), CAREFUL))
+    if (failed := ~found.converged).any():
+        rest = scaled.select(failed)
+        _keep_better(found, failed, _search(rest, model, simd_evaluator(rest, model)))
+    return found[:2]
+
+
+def _two_stages(scaled: ScaledWindows, model: Model, evaluate: Evaluate, effort: Effort) -> Summits:
+    best = maximize(start_vectors(scaled, model), evaluate, model.layout, effort).theta
+    return maximize(best[:, None], simd_evaluator(scaled, model), model.layout, FINE)
+
+
+def _keep_better(found: Summits, tried: Bools, again: Summits) -> None:
+    is_better = ~found.converged[tried] | (again.converged & (again.loglik > found.loglik[tried] + 1e-7))
+    for ours, theirs in zip(found, again, strict=True):
+        ours[np.flatnonzero(tried)[is_better]] = theirs[is_better]
 
 
 def _is_rugged(scaled: ScaledWindows, model: Model, theta: Floats) -> Bools:
@@ -49,12 +59,9 @@ def _is_rugged(scaled: ScaledWindows, model: Model, theta: Floats) -> Bools:
 
     Single precision then stops early or takes another path, and which one depends on the processor's rounding.
     """
-    alpha = theta[:, ALPHA : ALPHA + model.sides].sum(axis=1)
-    is_weak = np.asarray(alpha < _WEAK)
-    is_weak[is_weak] = (alpha[is_weak] < _WEAK / 20) | (
-        np.abs(scaled.y[is_weak]).max(axis=1, initial=0) > _HUGE
-    )
-    return is_weak
+    is_rugged = np.asarray(theta[:, ALPHA : ALPHA + model.sides].sum(axis=1) < _WEAK)
+    is_rugged[is_rugged] = np.abs(scaled.y[is_rugged]).max(axis=1, initial=0) > _HUGE
+    return is_rugged
 
 
 def fit_plain(scaled: ScaledWindows, model: Model, starts: Floats = STARTS) -> tuple[Floats, Bools]:

@@ -57,6 +57,7 @@ def history_charts(history: InstrumentHistory) -> dict[str, Row]:
         ("beta", BLUE, "dash"),
         ("persistence", INK, "dot"),
         ("ar", GREY, "solid"),
+        *[("gamma", ORANGE, "solid")] * any("gamma" in row for row in rows),
     ]
     figures = {"returns": chart(returns, f"Return{unit}" if unit else "P&amp;L", shapes=switches)}
     if rows:

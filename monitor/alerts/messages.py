@@ -16,7 +16,7 @@ FLAG_NOTES = {
     "zero_returns": "over 5% of the window's returns are zero; stale or rounded prices alone make K_n reject",
     "var_not_positive": "a VaR is no loss at all, since the forecast mean outweighs the volatility; do not rely on it",
     "li_mak": "volatility clustering is left in the residuals (Li-Mak), and K_n presumes there is none",
-    "boundary_alpha": "an alpha is 0",
+    "boundary_alpha": "an alpha is 0, or under GJR an alpha plus its gamma",
     "boundary_beta": "a beta is 0",
     "boundary_omega": "omega is at its floor",
     "boundary_persistence": "persistence is at its cap",
@@ -112,6 +112,8 @@ def explain(diagnosis: AnyRow) -> Iterable[str]:
     yield f"Other nulls: {'; '.join(verdicts)}. " + (
         f"The best fit is {best}." if best else "Neither fits, so prefer fhs."
     )
+    if (gjr := diagnosis.get("gjr")) and gjr["kn"] is not None:
+        yield _gjr_sentence(gjr)
     yield (
         f"The residuals depart most in the {diagnosis['departure']}, at z = {diagnosis['peak']:.2f}. Beyond the 1% "
         f"points lie {diagnosis['left_tail']} on the left and {diagnosis['right_tail']} on the right, "
@@ -125,6 +127,19 @@ def explain(diagnosis: AnyRow) -> Iterable[str]:
         yield f"One day drives the rejection: without {day}, K_n is {without['kn']:.2f} ({p_clause(without)})."
     else:
         yield f"No single day drives the rejection; the largest residual is that of {day}."
+
+
+def _gjr_sentence(gjr: AnyRow) -> str:
+    """A narrow rejection is undone by almost any change of model, so passing alone does not lay the blame."""
+    subject = "GJR, in which rises and falls move volatility differently,"
+    if gjr["rejected"]:
+        return f"{subject} is rejected too ({p_clause(gjr)}), so asymmetry does not explain it."
+    if not gjr["asymmetric"]:
+        return f"{subject} would have passed ({p_clause(gjr)}), but it fits no better, so it shows only a close call."
+    return (
+        f"{subject} would have passed ({p_clause(gjr)}, gamma = {gjr['gamma']:.2f}). "
+        'The fault may be in the volatility model and not in the tails; try variance = "gjr".'
+    )
 
 
 def summary(headline: str, data: Row) -> str:

@@ -99,8 +99,17 @@ def test_a_parametric_fallback_is_fitted_by_its_own_likelihood():
     assert (with_fallback.es_99_student_t, with_fallback.dof_student_t) == (own.es_99_student_t, own.dof)
 
 
+def causes(returns):
+    return rejection_causes(Windows.whole(returns), PLAN)[0]
+
+
+def test_a_diagnosis_is_the_same_alone_and_in_a_batch():
+    windows = [garch(400 + 50 * seed, seed, dof=4).to_numpy() for seed in range(4)]
+    assert rejection_causes(Windows.joined(windows), PLAN) == [causes(own) for own in windows]
+
+
 def test_fat_tails_are_put_down_to_the_null_that_fits_and_not_to_one_day():
-    found = rejection_causes(garch(3000, dof=4).to_numpy(), PLAN)
+    found = causes(garch(3000, dof=4).to_numpy())
     assert found.alternatives["student_t"]["dof"] == pytest.approx(4, abs=0.8)
     assert found.alternatives["student_t"]["loglik"] > found.alternatives["laplace"]["loglik"]
     assert (found.departure, found.driven_by_worst) == ("centre", False)
@@ -109,17 +118,14 @@ def test_fat_tails_are_put_down_to_the_null_that_fits_and_not_to_one_day():
 def test_one_crash_is_named():
     returns = garch(505).to_numpy().copy()
     returns[500] = -25
-    found = rejection_causes(returns, PLAN)
+    found = causes(returns)
     assert monitor.check(returns).rejected
     assert (found.worst, found.driven_by_worst) == (500, True)
 
 
 @pytest.mark.parametrize(("sign", "side"), [(1, "left tail"), (-1, "right tail")])
 def test_a_price_limit_shows_in_its_tail(sign, side):
-    assert (
-        rejection_causes(sign * np.maximum(np.random.default_rng(0).normal(size=2000), -1.2), PLAN).departure
-        == side
-    )
+    assert causes(sign * np.maximum(np.random.default_rng(0).normal(size=2000), -1.2)).departure == side
 
 
 def test_any_symmetric_scipy_distribution_can_be_tabulated():

@@ -14,8 +14,9 @@ def changes(values: Values, kind: str) -> Values:
     """NaN for the first value. A price that is zero or negative has no return, and the next spans it."""
     if kind == "level":
         return np.append(np.nan, np.diff(values))[: len(values)]
-    returns, usable = np.full(len(values), np.nan), np.flatnonzero(values > 0)
-    returns[usable[1:]] = 100 * np.log(values[usable[1:]] / values[usable[:-1]])
+    returns, usable = np.full(len(values), np.nan), (values > 0).nonzero()[0]
+    prices = values[usable]
+    returns[usable[1:]] = 100 * np.log(prices[1:] / prices[:-1])
     return returns
 
 

@@ -43,24 +43,25 @@ def _doubt(title: str, values: Values, percent_signs: bool, units: str | None) -
         return "units are set" if units else "it has percent signs"
     if words.names_changes(title):
         return "its name suggests returns or changes"
-    if (values < 0).sum() > max(1, 0.05 * len(values)):
+    if np.count_nonzero(values < 0) > max(1, 0.05 * len(values)):
         return "many values are negative"
     if words.price_rank(title) in (None, 3) and len(values) >= 30:
         # A price stays near the one before it. Medians keep a bad tick from deciding.
-        step, extent = _median(np.abs(np.diff(values))), _median(np.abs(values - _median(values)))
+        steps, ordered, count = np.abs(values[1:] - values[:-1]), np.sort(values), len(values)
+        # A bound on each median settles nearly every column of a wide file at half the cost.
+        low, high = ordered[(count - 1) // 2], ordered[count // 2]
+        least_extent = min(low - ordered[count // 4 + 1], ordered[-2 - count // 4] - high)
+        if 2 * np.count_nonzero(steps <= least_extent) > count:
+            return None
+        step, extent = np.median(steps), np.median(np.abs(values - (low + high) / 2))
         if step > 1.1 * extent > 0:
             return "each value is unrelated to the one before"
     return None
 
 
-def _median(values: Values) -> float:
-    """Several times quicker than NumPy's on a short column, which counts in a file of thousands."""
-    ordered, middle = np.sort(values), len(values) // 2
-    return float(ordered[middle] + ordered[~middle]) / 2
-
-
 def check_frequency(name: str, dates: Dates) -> None:
-    if len(dates) >= 5 and (gap := float(np.median(np.diff(dates).astype(int)))) > 4:
+    is_dense = len(dates) < 5 or (dates[-1] - dates[0]).astype(int) <= 2 * (len(dates) - 1)
+    if not is_dense and (gap := float(np.median(np.diff(dates).astype(int)))) > 4:
         names = ((10, "weekly"), (20, "fortnightly"), (45, "monthly"), (135, "quarterly"), (np.inf, "yearly"))
         frequency = next(word for limit, word in names if gap < limit)
         raise InputError(

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_SURE_POINT = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 
 
 class Number(NamedTuple):
@@ -82,10 +84,17 @@ def telling_marks(cells: Iterable[str]) -> set[str]:
 
 
 def read_numbers(
-    cells: Cells, decimal: str | None, elsewhere: Callable[[str], str | None], place: Callable[[int], str]
+    cells: Cells,
+    decimal: str | None,
+    elsewhere: Callable[[str], str | None],
+    place: Callable[[int], str],
+    plain: Values | None = None,
 ) -> NumberColumn:
-    """``elsewhere`` takes the mark in doubt, and gives the decimal mark that the rest of the file speaks for."""
-    if decimal != "," and (values := _plainly(cells, decimal)) is not None:
+    """``elsewhere`` takes the mark in doubt, and gives the decimal mark that the rest of the file speaks for.
+
+    ``plain`` is what `plain_numbers` made of these cells.
+    """
+    if decimal != "," and (values := _plainly(cells, decimal, plain)) is not None:
         return NumberColumn(values, ".", False)
     texts: list[str] = cells.tolist()
     numbers = {}
@@ -122,18 +131,23 @@ def read_numbers(
     return NumberColumn(values, decimal, any(number.percent for number in numbers.values()))
 
 
-def _plainly(cells: Cells, decimal: str | None) -> Values | None:
+def _plainly(cells: Cells, decimal: str | None, values: Values | None) -> Values | None:
     """The usual case, at NumPy's speed: plain numbers, some of which show that the point is the decimal mark."""
-    present, values = cells != "", np.full(len(cells), np.nan)
-    filled = cells if present.all() else cells[present]
-    try:
-        values[present] = filled.astype(float)
-    except ValueError:
-        return None
-    # Python also reads "inf" and "1_000".
-    if np.isinf(values).any() or (np.strings.find(filled, "_") >= 0).any():
-        return None
-    return values if decimal or any(telling_marks([text]) for text in filled[:50]) else None
+    if values is None or np.isinf(values).any():
+        present, values = cells != "", np.full(len(cells), np.nan)
+        try:
+            values[present] = cells[present].astype(float)
+        except ValueError:
+            return None
+        # Python also reads "inf" and "1_000".
+        if np.isinf(values).any() or (np.strings.find(cells, "_") >= 0).any():
+            return None
+    texts = islice(filter(None, cells), 50)
+    return (
+        values
+        if decimal or any(_SURE_POINT.fullmatch(own) or telling_marks([own]) for own in texts)
+        else None
+    )
 
 
 def _by_neighbours(numbers: list[Number]) -> str | None:

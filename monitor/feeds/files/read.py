@@ -133,10 +133,14 @@ class Reader:
 
     def _numbers(self, column: int, rows: Places, options: FileOptions) -> NumberColumn:
         table = self.table
-        cells = table.cells[:, column] if len(rows) == len(table.cells) else table.cells[rows, column]
+        own = slice(None) if len(rows) == len(table.cells) else rows
+        cells = table.cells[own, column]
+        plain = None if table.numbers is None or options.missing else table.numbers[own, column].copy()
         for marker in options.missing:
             cells = np.where(np.strings.lower(cells) == marker.strip().lower(), "", cells)
-        numbers = read_numbers(cells, options.decimal, self._decimal, lambda index: table.place(rows[index]))
+        numbers = read_numbers(
+            cells, options.decimal, self._decimal, lambda index: table.place(rows[index]), plain
+        )
         for number in filter(None, map(undress, options.missing)):  # -999 also stands for -999.00
             numbers.values[numbers.values == number.value(number.marks()[0])] = np.nan
         if options.kind in ("simple_return", "log_return"):

@@ -67,7 +67,7 @@ def text_grid(name: str, content: bytes, options: FileOptions) -> Grid:
         if _ends_in_quotes(last, separator) and text.count('"') % 2:
             grid = Grid.of(name, _split(name, text[: -len(last)], separator), separator, decisions)
             return replace(grid, cut_line=text.count("\n") + 1)
-        grid = Grid.of(name, _split(name, text, separator), separator, decisions)
+        grid = Grid.of(name, _split(name, text, separator), separator, decisions, text.count("\n") + 1)
         width = re.sub(r'"[^"]*"', "", last).count(separator) + 1
     else:
         rows, width = spaced_rows(list(_lines(text)), sample)
@@ -87,7 +87,7 @@ def _encoding(content: bytes, options: FileOptions) -> str:
     head = content[:4000]
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if _decoded(content, "utf-8") is not None:
+    if content.isascii() or _decoded(content, "utf-8") is not None:
         return "utf-8"
     # Digits are the same in every code page, so the one to take is the one in which the names mean something.
     known = words.KNOWN | {
@@ -121,7 +121,7 @@ def _separator(sample: list[str]) -> str | None:
 
 
 def _lines(text: str) -> Iterable[str]:
-    return text.split("\n") if len(text) < _SAMPLE else (match[0] for match in re.finditer(r".*\n|.+", text))
+    return text.split("\n") if len(text) < _SAMPLE else (match[1] for match in re.finditer(r"(.*)\n?", text))
 
 
 def _split(name: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -21,6 +21,7 @@ _FIELD_AND_SYMBOL = (
 _NOT_SYMBOLS = frozenset(
     {"prev", "previous", "pre", "prior", "last", "time", "date", "change", "return", "bid", "ask"}
 )
+_PLAIN = re.compile(r"[0-9]+\.[0-9]+")
 _DECIMAL = re.compile(r"-?\d{1,4}[.,]\d+")
 
 
@@ -161,7 +162,7 @@ class Chooser:
                 text for text in table.cells[:, column].tolist() if text
             ][:3]
             known = [text for text in texts if not is_missing(text)]
-            numbers = any(map(undress, known)) or (
+            numbers = any(_PLAIN.fullmatch(text) or undress(text) for text in known) or (
                 not known
                 and table.names[column]
                 and (not texts or not texts[0].isalpha() or len(texts[0]) > 2)

@@ -22,6 +22,7 @@ from monitor.feeds.files.layout.date_columns import (
 )
 from monitor.feeds.files.layout.header import HEADER_ROWS, check_width, read_header
 from monitor.feeds.files.numbers import is_missing, undress
+from monitor.records import Values
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Table:
     ignored: int = 0
     """How many rows with figures in them lie outside the table."""
     title_rows: tuple[str, ...] = ()
+    numbers: Values | None = None
+    """The grid's, for these cells."""
 
     @property
     def date_column(self) -> int | None:
@@ -68,6 +71,7 @@ class Table:
 
 def find_table(grid: Grid, options: FileOptions) -> Table:
     cells = with_joined_date(grid.cells)
+    is_as_read = cells is grid.cells
     if len(cells) < 50 and not any(character.isdigit() for text in cells.ravel() for character in text):
         raise NoTableError(
             f"{grid.name}: the file is empty, or has no rows of data; it needs a row for each day"
@@ -86,7 +90,8 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
     ]
     rows = np.flatnonzero(np.any(dated, axis=0))
     first, last = int(rows[0]), int(rows[-1])
-    data = cells[first : last + 1] if len(rows) == last + 1 - first and len(spans) == 1 else cells[rows]
+    kept = slice(first, last + 1) if len(rows) == last + 1 - first and len(spans) == 1 else rows
+    data = cells[kept]
     for own, span in zip(dated, spans, strict=True):
         data[~own[rows], span] = ""  # each block has its own length, and may have notes under it
     names, labels = read_header(cells[max(0, first - HEADER_ROWS) : first], data, blocks, grid.separator)
@@ -112,6 +117,7 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
         cut=(f"{place} {cut_line}",) if cut_line else (),
         ignored=sum(_has_number(cells[row], column) for row in np.setdiff1d(np.arange(len(cells)), rows)),
         title_rows=tuple(filter(None, cells[: min(first, 3), 0].tolist())),
+        numbers=grid.numbers[kept] if grid.numbers is not None and is_as_read and len(spans) == 1 else None,
     )
 
 

@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import Any, Literal, NamedTuple, TypedDict
 
 from monitor.records.reported import Reported
-from monitor.records.values import Row
+from monitor.records.values import Row, unchecked
 
 NEWS_SESSIONS = 5
 """For how long an alert is news."""
@@ -137,6 +137,14 @@ class Instrument:
     resync: Literal["difference", "all"] | None
     """After a restore, what the channels are to be told."""
     specification: Specification
+
+    @property
+    def is_being_replayed(self) -> bool:
+        """Whether its stored state is known not to be that of the data and settings now in force."""
+        return self.specification.pending not in (None, Cause.UPGRADE)
+
+    def changed(self, **values: Any) -> "Instrument":
+        return unchecked(Instrument, vars(self) | values)
 
 
 State = Literal["problem", "proposed", "firing", "acknowledged", "ok"]

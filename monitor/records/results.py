@@ -1,9 +1,10 @@
 """Results: one at a time as a row, and many at a time by column."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cache
 from typing import Any, TypedDict, cast, get_args, get_type_hints
 
 import numpy as np
@@ -80,6 +81,7 @@ def figure(row: AnyRow, name: str) -> float | None:
     return value
 
 
+@cache
 def level_label(level: float) -> str:
     """0.99 gives "99" and 0.975 gives "975", as in ``var_99`` and ``es_975``."""
     return f"{100 * level:.6g}".replace(".", "")
@@ -109,10 +111,16 @@ def to_horizon(one_day: Any, days: int) -> Any:
     return one_day * math.sqrt(days)
 
 
+@cache
+def _names(level: float) -> tuple[str, str, str]:
+    label = level_label(level)
+    return label, f"var_{label}", f"es_{label}"
+
+
 def over_horizons(level: float, var: Any, es: Any, horizons: Sequence[int]) -> Row:
     """``var_99`` and ``es_99``, then ``var_99_10d`` and so on."""
-    label = level_label(level)
-    figures = {f"var_{label}": var, f"es_{label}": es}
+    label, var_name, es_name = _names(level)
+    figures = {var_name: var, es_name: es}
     for days in horizons:
         figures |= {
             f"var_{label}_{days}d": to_horizon(var, days),
@@ -125,7 +133,7 @@ def over_horizons(level: float, var: Any, es: Any, horizons: Sequence[int]) -> R
 class Results:
     """Results by column. ``flags`` holds names joined by spaces."""
 
-    columns: dict[str, NDArray[Any]]
+    columns: Mapping[str, NDArray[Any]]
     forecasts: dict[tuple[str, float], tuple[Values, Values]]
     """VaR and ES, by VaR model and level."""
 
@@ -138,6 +146,34 @@ class Results:
             {key: (var[which], es[which]) for key, (var, es) in self.forecasts.items()},
         )
 
+    def part(self, start: int, stop: int) -> "Results":
+        """Like a slice, but each column is cut only when it is asked for. A chunk has thousands of small parts."""
+        which = slice(start, stop)
+        forecasts = {key: (var[which], es[which]) for key, (var, es) in self.forecasts.items()}
+        return Results(_Part(self, which), forecasts)
+
+    @property
+    def shape(self) -> object:
+        """Equal for results that can be joined."""
+        return id(self.columns.whole) if isinstance(self.columns, _Part) else (*self.columns, *self.forecasts)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Results"]) -> "Results":
+        if views := [own.columns for own in parts if isinstance(own.columns, _Part)]:
+            return views[0].whole[
+                np.array([row for own in views for row in range(own.which.start, own.which.stop)])
+            ]
+        return cls(
+            {name: np.concatenate([own.columns[name] for own in parts]) for name in parts[0].columns},
+            {
+                key: (
+                    np.concatenate([own.forecasts[key][0] for own in parts]),
+                    np.concatenate([own.forecasts[key][1] for own in parts]),
+                )
+                for key in parts[0].forecasts
+            },
+        )
+
     def flat(self, horizons: Sequence[int] = ()) -> dict[str, NDArray[Any]]:
         """The columns, then ``var_99_normal``, ``es_99_normal`` and so on."""
         columns = dict(self.columns)
@@ -148,9 +184,20 @@ class Results:
         return columns
 
     def row(self, index: int) -> ResultRow:
-        values = {name: column[index] for name, column in self.flat().items()}
-        row = {
-            name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()
-        }
+        row = {name: column.item(index) for name, column in self.flat().items()}
         row = {name: number(value) if isinstance(value, float) else value for name, value in row.items()}
         return cast(ResultRow, {**row, "flags": row["flags"].split()})
+
+
+class _Part(Mapping[str, NDArray[Any]]):
+    def __init__(self, whole: Results, which: slice) -> None:
+        self.whole, self.which = whole, which
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.whole.columns[name][self.which]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.whole.columns)
+
+    def __len__(self) -> int:
+        return len(self.whole.columns)

@@ -57,7 +57,8 @@ class Observations:
         return Observations(self.dates[which], self.values[which], self.returns[which])
 
     def with_returns(self) -> "Observations":
-        return self[~np.isnan(self.returns)]
+        lacking = np.isnan(self.returns)
+        return self[~lacking] if lacking.any() else self
 
 
 @dataclass(frozen=True)

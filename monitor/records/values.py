@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+T = TypeVar("T")
 Dates = NDArray[np.datetime64]
 Values = NDArray[np.float64]
 Places = NDArray[np.int64]
@@ -27,3 +28,10 @@ def plain(values: NDArray[Any]) -> list[Any]:
 
 def number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def unchecked(kind: type[T], values: Row) -> T:
+    """A frozen dataclass from all its fields, several times quicker than by its constructor. It keeps ``values``."""
+    made = object.__new__(kind)
+    object.__setattr__(made, "__dict__", values)
+    return made

@@ -3,17 +3,18 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from datetime import date
 from typing import Any, NamedTuple, cast
 
-from sqlalchemy import exists, insert, or_, select, tuple_, update
+from sqlalchemy import exists, or_, select, tuple_, update
 
 from monitor import records
 from monitor.errors import NotFoundError
 from monitor.records import Actor, Alert, AlertRow, Instrument, Switch, SwitchRow
 from monitor.registry import DATA_RULE
 from monitor.store.database import Session
+from monitor.store.deferred import add_row
 from monitor.store.schema import IN_FORCE, alerts, instruments, specifications, switches
 
 _CURRENT = ~alerts.c.superseded
@@ -40,11 +41,12 @@ class AlertFilter:
 
 def fire(session: Session, instrument: Instrument, alert: Alert) -> Alert:
     """Gives the alert as stored. If a withdrawn one has its id, it gets the next."""
-    while get(session, alert.id):
-        alert = replace(alert, id=records.alert_id(alert.id))
     specification = None if alert.rule == DATA_RULE or alert.is_of_reported else instrument.specification.id
-    session.execute(
-        insert(alerts), {"instrument_id": instrument.id, "specification_id": specification, **vars(alert)}
+    is_new_day = specification and alert.fired_on > (instrument.specification.published_through or date.min)
+    while not is_new_day and get(session, alert.id):
+        alert = replace(alert, id=records.alert_id(alert.id))
+    add_row(
+        session, alerts, {"instrument_id": instrument.id, "specification_id": specification, **vars(alert)}
     )
     return alert
 
@@ -67,6 +69,11 @@ def current(session: Session, instrument: Instrument, *, firing: bool = False) -
     """Those that `read` lists, or the firing ones, oldest first."""
     query = select(*_ALERT).where(alerts.c.instrument_id == instrument.id, _OPEN if firing else _CURRENT)
     return [Alert(*row) for row in session.execute(query.order_by(alerts.c.fired_on, alerts.c.rule))]
+
+
+def firing_by_id(session: Session, instrument_ids: Sequence[int]) -> dict[str, Alert]:
+    rows = session.execute(select(*_ALERT).where(alerts.c.instrument_id.in_(instrument_ids), _OPEN))
+    return {row.id: Alert(*row) for row in rows}
 
 
 def with_subjects(session: Session, instrument: Instrument) -> list[tuple[Alert, bool]]:
@@ -92,15 +99,20 @@ def of_model(session: Session, instrument: Instrument, model: str) -> list[Alert
     return [Alert(*row) for row in session.execute(query.order_by(*alerts.c["superseded", "fired_on", "id"]))]
 
 
-def changed_since(session: Session, day: date) -> list[tuple[str, Alert]]:
-    """The alerts that fired or ended on that day or later, each with its instrument's name."""
-    query = (
-        select(instruments.c.name, *_ALERT)
-        .join_from(alerts, instruments)
-        .order_by(*alerts.c["fired_on", "rule"])
-    )
-    rows = session.execute(query.where(_CURRENT, (alerts.c.fired_on >= day) | (alerts.c.resolved_on >= day)))
-    return [(name, Alert(*row)) for name, *row in rows]
+class Changed(NamedTuple):
+    instrument: str
+    rule: str
+    model: str | None
+    fired_on: date
+    resolved_on: date | None
+    withdrawn: bool
+
+
+def changed_since(session: Session, day: date) -> list[Changed]:
+    """The alerts that fired or ended on that day or later."""
+    query = select(instruments.c.name, *alerts.c[Changed._fields[1:]]).join_from(alerts, instruments)
+    query = query.where(_CURRENT, (alerts.c.fired_on >= day) | (alerts.c.resolved_on >= day))
+    return list(map(Changed._make, session.execute(query.order_by(*alerts.c["fired_on", "rule"])).all()))
 
 
 class Firing(NamedTuple):
@@ -191,7 +203,7 @@ def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:
 
 
 def switch(session: Session, instrument: Instrument, change: Switch) -> None:
-    session.execute(insert(switches), {"specification_id": instrument.specification.id, **asdict(change)})
+    add_row(session, switches, {"specification_id": instrument.specification.id, **vars(change)})
 
 
 def read_switches(session: Session, names: Sequence[str] = (), start: date = date.min) -> list[SwitchRow]:

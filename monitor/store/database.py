@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from pydantic_core import from_json
 from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
@@ -43,6 +44,7 @@ class Database:
         options: dict[str, Any] = {
             "hide_parameters": True,
             "json_serializer": partial(json.dumps, allow_nan=False),
+            "json_deserializer": _read_json,
         }
         self.engine = (
             _sqlite(self.file, options) if self.file else postgresql.engine(url, options, BUSY_SECONDS)
@@ -93,6 +95,13 @@ class Database:
             raise kind(redact(f"database {self.label}: {cause}{mend}")) from None
 
 
+def _read_json(text: str | bytes) -> Any:
+    try:
+        return from_json(text)
+    except ValueError:  # the quick parser refuses half a surrogate pair, which a file's name can have
+        return json.loads(text)
+
+
 def _sqlite(file: Path, options: dict[str, Any]) -> Engine:
     # Left to itself the driver opens no transaction for reads or DDL, so BEGIN is issued here.
     arguments = {"timeout": BUSY_SECONDS, "isolation_level": None}
@@ -104,6 +113,9 @@ def _sqlite(file: Path, options: dict[str, Any]) -> Engine:
     def begin(session: Session) -> None:
         wanted = session.get_execution_options()
         if wanted.get("writing"):
+            session.exec_driver_sql(
+                "PRAGMA cache_size = -32000"
+            )  # in kB; a batch touches a page for each row
             session.exec_driver_sql(f"PRAGMA foreign_keys = {int(wanted['foreign_keys'])}")
         # In WAL mode, a reader that turns writer fails at once if another writer got in between.
         session.exec_driver_sql("BEGIN IMMEDIATE" if wanted.get("writing") else "BEGIN")

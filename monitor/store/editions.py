@@ -1,15 +1,13 @@
 """Add results and their forecasts, as first published or as later editions. A row is never changed."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
+from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
-from sqlalchemy import (
-    insert,
-    literal,
-    select,
-)
+from sqlalchemy import Table, insert, literal, select
 
 from monitor.records import (
     RESULT_FIELDS,
@@ -19,9 +17,18 @@ from monitor.records import (
     Row,
     plain,
 )
-from monitor.store.bulk import insert_columns, insert_rows
+from monitor.store.bulk import cells, insert_rows
 from monitor.store.database import Session
+from monitor.store.deferred import Writer, submit
 from monitor.store.schema import RESULT_KEY, forecasts, results
+
+
+class _Added(NamedTuple):
+    found: Results
+    common: Row
+    """The columns that have one value for all of them."""
+    editions: list[int]
+    var_models: list[str]
 
 
 def add(
@@ -33,31 +40,46 @@ def add(
     now: datetime,
     editions: list[int],
 ) -> None:
-    specification, days = instrument.specification.id, found.columns["as_of"].astype(str).tolist()
-    others = {name: plain(values) for name, values in found.columns.items() if name not in RESULT_FIELDS}
-    extra = [json.dumps(dict(zip(others, row, strict=True))) for row in zip(*others.values(), strict=True)]
-    stamp = now.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S") + (
-        "" if session.dialect.name == "sqlite" else "Z"
-    )
-    columns = {
-        **{name: values for name, values in found.columns.items() if name in RESULT_FIELDS},
-        "specification_id": specification,
-        "edition": editions,
+    common = {
+        "specification_id": instrument.specification.id,
         "data_version": instrument.data_version,
-        "computed_at": stamp,
-        "var_model": var_models,
+        "computed_at": _stamp(now, session.dialect.name),
         "position": position,
-        "extra": extra or None,
     }
-    insert_columns(session, results, columns)
-    figures = [(*key, plain(var), plain(es)) for key, (var, es) in sorted(found.forecasts.items())]
-    rows = (
-        (specification, day, editions[i], model, level, var[i], es[i])
-        for i, day in enumerate(days)
-        for model, level, var, es in figures
-        if var[i] is not None and es[i] is not None
-    )
-    insert_rows(session, forecasts, forecasts.c.keys(), rows)
+    submit(session, Writer(results, _insert), _Added(found, common, editions, var_models))
+
+
+@lru_cache(1)
+def _stamp(now: datetime, dialect: str) -> str:
+    return now.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S") + ("" if dialect == "sqlite" else "Z")
+
+
+def _insert(session: Session, table: Table, added: list[_Added]) -> None:
+    for _, alike in groupby(added, lambda own: own.found.shape):
+        parts = list(alike)
+        found = Results.joined([own.found for own in parts])
+        every = {name: cells(values) for name, values in found.columns.items()}
+        others = {name: values for name, values in every.items() if name not in RESULT_FIELDS}
+        extra = [
+            json.dumps(dict(zip(others, row, strict=True))) for row in zip(*others.values(), strict=True)
+        ]
+        columns: dict[str, Sequence[object]] = {
+            **{name: values for name, values in every.items() if name in RESULT_FIELDS},
+            **{name: [own.common[name] for own in parts for _ in own.editions] for name in parts[0].common},
+            "edition": [number for own in parts for number in own.editions],
+            "var_model": [model for own in parts for model in own.var_models],
+            "extra": extra or [None] * len(found),
+        }
+        insert_rows(session, table, list(columns), zip(*columns.values(), strict=True))
+        figures = [(*key, plain(var), plain(es)) for key, (var, es) in sorted(found.forecasts.items())]
+        keys = zip(*(columns[name] for name in RESULT_KEY), strict=True)
+        rows = (
+            (specification, day, edition, model, level, var[i], es[i])
+            for i, (specification, day, edition) in enumerate(keys)
+            for model, level, var, es in figures
+            if var[i] is not None and es[i] is not None
+        )
+        insert_rows(session, forecasts, forecasts.c.keys(), rows)
 
 
 class Stored(NamedTuple):

@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, delete, func, insert, select, tuple_
 
 from monitor.records import REPORTED, Actor, Breach, ExceptionRow
 from monitor.store.database import Session
+from monitor.store.deferred import add_row
 from monitor.store.schema import exceptions, explanations, instruments
 
 IS_ACTIVE = func.substr(exceptions.c.model, 1, len(REPORTED)) != REPORTED
@@ -52,9 +53,14 @@ def replace(
     """Put these in the place of what is stored of a reported model, or of "active", after that date."""
     own = exceptions.c.instrument_id == instrument_id, _of_model(model), exceptions.c.date > after
     session.execute(delete(exceptions).where(*own))
-    if found:
-        common = {"instrument_id": instrument_id, "replayed": replayed}
-        session.execute(insert(exceptions), [common | breach._asdict() for breach in found])
+    add(session, instrument_id, found, replayed)
+
+
+def add(session: Session, instrument_id: int, found: Sequence[Breach], replayed: bool) -> None:
+    for breach in found:
+        add_row(
+            session, exceptions, {"instrument_id": instrument_id, "replayed": replayed, **breach._asdict()}
+        )
 
 
 def _row(row: Any) -> ExceptionRow:

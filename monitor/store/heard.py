@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from sqlalchemy import delete, func, insert, select, tuple_
+from sqlalchemy import bindparam, delete, func, insert, select
 
 from monitor.records import Heard, Row
 from monitor.store.database import Session
@@ -39,10 +39,22 @@ def last_serial(session: Session) -> int:
 def save(session: Session, views: Mapping[Key, Heard], serial: int | None = None) -> None:
     """Under the next serial number, unless one is given."""
     serial = serial or last_serial(session) + 1
-    for key, view in views.items():
-        session.execute(delete(heard).where(tuple_(*_KEY) == key))
-        values = {**vars(view), "alerts": view.alerts or None, "serial": serial}
-        session.execute(insert(heard), {"instrument": key[0], "channel": key[1], **values})
+    rows = [
+        {
+            "instrument": name,
+            "channel": channel,
+            **vars(view),
+            "alerts": view.alerts or None,
+            "serial": serial,
+        }
+        for (name, channel), view in views.items()
+    ]
+    if rows:
+        same = delete(heard).where(
+            heard.c.instrument == bindparam("name"), heard.c.channel == bindparam("to")
+        )
+        session.execute(same, [{"name": name, "to": channel} for name, channel in views])
+        session.execute(insert(heard), rows)
 
 
 def of_the_unmonitored(session: Session, owner: str) -> set[str]:

@@ -1,11 +1,13 @@
 """Instruments, and the specifications under which they are judged."""
 
-from collections.abc import Collection
+import json
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, fields
 from datetime import date, datetime
+from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
+from sqlalchemy import JSON, ColumnElement, Text, cast, delete, select, update
 
 from monitor.errors import NotFoundError, suggest
 from monitor.records import (
@@ -19,15 +21,22 @@ from monitor.records import (
     RuleState,
     Specification,
 )
+from monitor.records.values import unchecked
 from monitor.store import schema
 from monitor.store.database import Session
+from monitor.store.deferred import add_row, change_row
 from monitor.store.schema import IN_FORCE, instruments, specifications
 
-_UPDATE_INSTRUMENT = update(instruments).where(instruments.c.id == bindparam("key"))
-_UPDATE_SPECIFICATION = update(specifications).where(specifications.c.id == bindparam("key"))
-_OWN = [field.name for field in fields(Instrument) if field.name != "specification"]
+_JSON = [own.name for own in instruments.c if isinstance(own.type, JSON)]
+_OWN = [field.name for field in fields(Instrument) if field.name not in ("specification", *_JSON)]
 _ITS = [field.name for field in fields(Specification)]
+_STATE_FIELDS = len(fields(RuleState))
 _NULL = specifications.c.settings[("model", "null")].as_string()
+_LOAD = select(
+    *instruments.c[*_OWN],
+    *(_NULL if name == "null" else specifications.c[name] for name in _ITS),
+    *(cast(own, Text) for own in instruments.c[*_JSON]),
+).join_from(instruments, specifications, IN_FORCE)
 
 
 class Known(NamedTuple):
@@ -41,11 +50,21 @@ class Known(NamedTuple):
     rest: Row | None
 
 
-def create(session: Session, name: str, traits: Row, fingerprint: str, settings: Row, now: datetime) -> None:
-    values = {"name": name, "fingerprint": fingerprint, "data_version": 0, "announced": {}, **traits}
-    session.execute(delete(instruments).where(instruments.c.name == name))  # a row that has no specification
-    identity = session.execute(insert(instruments).returning(instruments.c.id), values).scalar_one()
-    _add_specification(session, identity, fingerprint, settings, now)
+class New(NamedTuple):
+    traits: Row
+    fingerprint: str
+    settings: Row
+
+
+def create(session: Session, new: Mapping[str, New], now: datetime) -> None:
+    """By name."""
+    named = instruments.c.name.in_(new)
+    session.execute(delete(instruments).where(named))  # rows that have no specification
+    for name, own in new.items():
+        values = {"name": name, "fingerprint": own.fingerprint, "data_version": 0, "announced": {}}
+        add_row(session, instruments, values | own.traits)
+    for key, name in session.execute(select(*instruments.c["id", "name"]).where(named).order_by("id")).all():
+        _add_specification(session, key, new[name].fingerprint, new[name].settings, now)
 
 
 def put_in_force(
@@ -66,10 +85,9 @@ def put_in_force(
 def _add_specification(
     session: Session, instrument_id: int, fingerprint: str, settings: Row, now: datetime, **more: Any
 ) -> None:
-    values = {"settings": settings, "created_at": now, "data_version": 0, "live": False, **more}
-    session.execute(
-        insert(specifications), {"instrument_id": instrument_id, "fingerprint": fingerprint, **values}
-    )
+    values = {"settings": settings, "created_at": now, "data_version": 0, "live": False}
+    values |= {"pending": None, "series": "", **more}
+    add_row(session, specifications, {"instrument_id": instrument_id, "fingerprint": fingerprint, **values})
 
 
 def keep_units(session: Session, instrument: Instrument) -> None:
@@ -93,30 +111,39 @@ def known(session: Session) -> dict[str, Known]:
     }
 
 
+def last_dates(session: Session, owner: str) -> dict[str, date | None]:
+    """Of the instruments that one config monitors, by name."""
+    query = select(*instruments.c["name", "last_date"]).where(
+        instruments.c.monitored, instruments.c.owner == owner
+    )
+    return {row.name: row.last_date for row in session.execute(query)}
+
+
 def load(session: Session, names: Collection[str] | None = None) -> dict[str, Instrument]:
     """The named instruments that exist, or all that are monitored, in order of name."""
-    query = select(
-        *instruments.c[*_OWN], *(_NULL if name == "null" else specifications.c[name] for name in _ITS)
-    ).join_from(instruments, specifications, IN_FORCE)
-    rows = session.execute(
-        query.where(instruments.c.monitored if names is None else instruments.c.name.in_(names))
-    )
-    found = {}
-    for row in rows:
-        own, its = dict(zip(_OWN, row, strict=False)), dict(zip(_ITS, row[len(_OWN) :], strict=True))
+    query = _LOAD.where(instruments.c.monitored if names is None else instruments.c.name.in_(names))
+    found, parse = {}, cache(_parsed)  # most of a book's instruments have the same of these
+    for row in session.execute(query).all():
+        own, its = dict(zip(_OWN, row, strict=False)), dict(zip(_ITS, row[len(_OWN) :], strict=False))
         its["state"] = its["state"] and _read_state(its["state"])
         its["pending"] = its["pending"] and Cause(its["pending"])
-        own["tags"], own["excluded"] = tuple(own["tags"] or ()), own["excluded"] or []
-        own["horizons"] = tuple(own["horizons"] or ())
-        own["reported"] = tuple(
-            Reported(**var | {"terms": ReportedTerms(**var["terms"])}) for var in own["reported"] or ()
-        )
-        own["origin"] = own["origin"] and Origin(**own["origin"])
-        own["decisions"] = tuple(
-            Decision(date.fromisoformat(day), *rest) for day, *rest in own["decisions"] or ()
-        )
-        found[own["name"]] = Instrument(**own, specification=Specification(**its))
+        own.update(parse(*row[-len(_JSON) :]), specification=unchecked(Specification, its))
+        found[own["name"]] = unchecked(Instrument, own)
     return dict(sorted(found.items()))
+
+
+def _parsed(*texts: str | None) -> Row:
+    own = {name: text and json.loads(text) for name, text in zip(_JSON, texts, strict=True)}
+    return own | {
+        "tags": tuple(own["tags"] or ()),
+        "excluded": own["excluded"] or [],
+        "horizons": tuple(own["horizons"] or ()),
+        "reported": tuple(
+            Reported(**var | {"terms": ReportedTerms(**var["terms"])}) for var in own["reported"] or ()
+        ),
+        "origin": own["origin"] and Origin(**own["origin"]),
+        "decisions": tuple(Decision(date.fromisoformat(day), *rest) for day, *rest in own["decisions"] or ()),
+    }
 
 
 def names(session: Session) -> list[str]:
@@ -137,12 +164,12 @@ def settings_of(session: Session, specification_id: int) -> Row:
 
 def change(session: Session, instrument_id: int, **values: Any) -> None:
     if values.get("origin"):
-        values["origin"] = asdict(values["origin"])
+        values["origin"] = vars(values["origin"])
     if "reported" in values:
         values["reported"] = [asdict(own) for own in values["reported"]]
     if "decisions" in values:
         values["decisions"] = [[str(day), *rest] for day, *rest in values["decisions"]]
-    session.execute(_UPDATE_INSTRUMENT, {"key": instrument_id, **values})
+    change_row(session, instruments, instrument_id, values)
 
 
 def advance(session: Session, specification: Specification) -> None:
@@ -151,7 +178,7 @@ def advance(session: Session, specification: Specification) -> None:
     }
     if state := specification.state:
         values["state"] = {**vars(state), "firing": {rule: str(day) for rule, day in state.firing.items()}}
-    session.execute(_UPDATE_SPECIFICATION, {"key": specification.id, **values})
+    change_row(session, specifications, specification.id, values)
 
 
 def hand_over(session: Session, old: str | None, new: str) -> None:
@@ -184,8 +211,8 @@ def forget(session: Session, instrument_id: int) -> None:
 
 
 def _read_state(stored: Row) -> RuleState:
-    firing = {rule: date.fromisoformat(day) for rule, day in stored["firing"].items()}
-    stored = {
-        "memory" if key == "calm" else key: value for key, value in stored.items()
-    }  # schema 0003's name
-    return RuleState(**{**stored, "firing": firing, "exceptions": tuple(stored["exceptions"])})
+    stored["firing"] = {rule: date.fromisoformat(day) for rule, day in stored["firing"].items()}
+    stored["exceptions"] = tuple(stored["exceptions"])
+    if "calm" in stored:  # schema 0003's name
+        stored["memory"] = stored.pop("calm")
+    return unchecked(RuleState, stored) if len(stored) == _STATE_FIELDS else RuleState(**stored)

@@ -6,11 +6,12 @@ from datetime import date, datetime
 from typing import cast
 
 import numpy as np
-from sqlalchemy import Text, bindparam, delete, func, insert, select, type_coerce
+from sqlalchemy import Table, Text, bindparam, delete, func, insert, select, type_coerce
 
 from monitor.records import Dates, Observations, Revision, RevisionRow
-from monitor.store.bulk import insert_columns
+from monitor.store.bulk import cells, insert_rows
 from monitor.store.database import Session
+from monitor.store.deferred import Writer, submit
 from monitor.store.schema import observations, revisions
 
 _OWN = observations.c.instrument_id == bindparam("instrument")
@@ -77,13 +78,18 @@ def replace(session: Session, instrument_id: int, remove: Dates, add: Observatio
     if len(remove):
         statement = delete(observations).where(_OWN, observations.c.date == bindparam("day"))
         session.execute(statement, [{"instrument": instrument_id, "day": day} for day in remove.tolist()])
-    columns = {
-        "instrument_id": instrument_id,
-        "date": add.dates,
-        "value": add.values,
-        "log_return": add.returns,
-    }
-    insert_columns(session, observations, columns)
+    if len(add):
+        submit(session, Writer(observations, _insert), (instrument_id, add))
+
+
+def _insert(session: Session, table: Table, added: list[tuple[int, Observations]]) -> None:
+    columns = (
+        np.repeat([key for key, _ in added], [len(own) for _, own in added]),
+        np.concatenate([own.dates for _, own in added]),
+        np.concatenate([own.values for _, own in added]),
+        np.concatenate([own.returns for _, own in added]),
+    )
+    insert_rows(session, table, table.c.keys(), zip(*map(cells, columns), strict=True))
 
 
 def record_revisions(

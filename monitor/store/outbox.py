@@ -5,10 +5,11 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import func, insert, select, update
+from sqlalchemy import func, select, update
 
 from monitor.records import Delivery, Event, Row
 from monitor.store.database import Session
+from monitor.store.deferred import add_row
 from monitor.store.instruments import is_anothers
 from monitor.store.schema import deliveries, events
 
@@ -28,13 +29,14 @@ _WAITING = deliveries.c.state.in_([State.PENDING, State.SILENCED])
 
 def enqueue(session: Session, event: Event, channels: Iterable[str]) -> None:
     about = {"instrument": event.data["instrument"], "alert_id": event.data.get("alert_id")}
-    session.execute(
-        insert(events),
+    add_row(
+        session,
+        events,
         {"id": event.id, "type": event.type, "created_at": event.timestamp, "data": event.data, **about},
     )
     fresh = {"event_id": event.id, "state": State.PENDING, "attempts": 0, "queued_at": event.timestamp}
-    if rows := [{"channel": channel, **fresh} for channel in channels]:
-        session.execute(insert(deliveries), rows)
+    for channel in channels:
+        add_row(session, deliveries, {"channel": channel, **fresh})
 
 
 def has_event(session: Session, event_id: str) -> bool:

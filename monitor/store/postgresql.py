@@ -3,13 +3,13 @@
 import json
 import os
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
 from functools import cache, partial
 from typing import Any
 
-import structlog
-from sqlalchemy import Engine, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy import Connection, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from monitor.errors import ConfigError
 
@@ -79,6 +79,8 @@ def _watched_connection() -> Any:
                         )
                     elif waited > patience:
                         patience *= 2
+                        import structlog  # commands that only read start sooner without it
+
                         if structlog.is_configured():
                             structlog.get_logger().warning(
                                 "still waiting for the database", seconds=round(waited)
@@ -88,3 +90,16 @@ def _watched_connection() -> Any:
                 return end.value
 
     return Watched
+
+
+def copy_rows(session: Connection, target: str, rows: Iterable[Sequence[Any]]) -> None:
+    """``target`` is a table with its list of columns. However many rows there are, it is one round trip."""
+    import psycopg
+
+    statement = f"COPY {target} FROM STDIN"
+    try:
+        with closing(session.connection.cursor()) as cursor, cursor.copy(statement) as copy:
+            for row in rows:
+                copy.write_row(row)
+    except psycopg.Error as error:
+        raise DBAPIError.instance(statement, None, error, psycopg.Error) from None

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from operator import itemgetter
 from typing import Any, Literal, cast
 
 from sqlalchemy import (
@@ -34,6 +35,13 @@ from monitor.store.schema import IN_FORCE, RESULT_KEY, alerts, forecasts, instru
 Editions = Literal["latest", "published", "all"]
 Verdict = Literal["rejected", "not_rejected", "untested"]
 ROWS_AT_ONCE = 1000
+_BRIEF = (
+    *("as_of", "edition", "status", "flags", "kn", "critical_value", "p_value", "p_value_bound", "rejected"),
+    *("jb", "jb_p_value", "jb_p_value_bound"),
+)
+_NEWEST = (results.c.specification_id == specifications.c.id) & (
+    results.c.as_of == specifications.c.judged_through
+)
 
 
 @dataclass(frozen=True)
@@ -148,16 +156,42 @@ def recent_kn(session: Session, names: Sequence[str], count: int) -> dict[str, l
 def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, StoredResult]:
     """The last judged result of each of these instruments that has one."""
     found, by_id = {}, {instrument.specification.id: instrument for instrument in chosen}
-    newest = (results.c.specification_id == specifications.c.id) & (
-        results.c.as_of == specifications.c.judged_through
-    )
-    query = select(results).join_from(specifications, results, newest).where(specifications.c.id.in_(by_id))
+    query = select(results).join_from(specifications, results, _NEWEST).where(specifications.c.id.in_(by_id))
     for row in _with_forecasts(session, query.order_by(results.c.edition)):
         owner = by_id[row["specification_id"]]
         found[owner.name] = _flatten(
             row, owner.name, owner.units, owner.specification.fingerprint, owner.horizons
         )
     return found
+
+
+def latest_in_brief(session: Session, chosen: Sequence[Instrument]) -> dict[int, tuple[Row, Row]]:
+    """Of each `latest` result, by specification: its verdicts, and the figures of the model that is now active."""
+    ours = {own.specification.id: own for own in chosen}
+    is_chosen, found = specifications.c.id.in_(ours), dict[int, tuple[Row, Row]]()
+    query = select(specifications.c.id, *results.c[_BRIEF]).join_from(specifications, results, _NEWEST)
+    for key, *values in session.execute(query.where(is_chosen).order_by(results.c.edition)).all():
+        found[key] = (result := dict(zip(_BRIEF, values, strict=False))), {}
+        result["flags"] = result["flags"].split()
+    active = (
+        (forecasts.c.specification_id == specifications.c.id)
+        & (forecasts.c.as_of == specifications.c.judged_through)
+        & (forecasts.c.model == specifications.c.state["var_model"].as_string())
+    )
+    query = select(specifications.c.id, *forecasts.c["edition", "level", "var", "es"])
+    rows = session.execute(query.join_from(specifications, forecasts, active).where(is_chosen)).all()
+    for key, edition, level, var, es in sorted(rows, key=itemgetter(2), reverse=True):
+        result, figures = found[key]
+        if edition == result["edition"]:
+            figures |= over_horizons(level, var, es, ours[key].horizons)
+    return found
+
+
+def latest_statuses(session: Session, chosen: Sequence[Instrument]) -> dict[int, str]:
+    """The status of each `latest` result, by specification."""
+    query = select(specifications.c.id, results.c.status).join_from(specifications, results, _NEWEST)
+    query = query.where(specifications.c.id.in_([own.specification.id for own in chosen]))
+    return {row.id: row.status for row in session.execute(query.order_by(results.c.edition))}
 
 
 def _conditions(wanted: ResultFilter, instrument_id: int, in_force: bool) -> Iterator[ColumnElement[bool]]:

@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import func, insert, select, update
 
 from monitor.records import Actor, Row, Silence
 from monitor.store.database import Session
+from monitor.store.deferred import add_row
 from monitor.store.schema import actions, silences
 
 
 def add(session: Session, actor: Actor, action: str, instrument: str | None, subject: str) -> None:
-    session.execute(
-        insert(actions), {**asdict(actor), "action": action, "instrument": instrument, "subject": subject}
-    )
+    add_row(session, actions, {**vars(actor), "action": action, "instrument": instrument, "subject": subject})
+
+
+def last_id(session: Session) -> int:
+    return session.scalar(select(func.max(actions.c.id))) or 0
 
 
 def read(session: Session, names: Sequence[str] = (), limit: int | None = None, offset: int = 0) -> list[Row]:

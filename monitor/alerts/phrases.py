@@ -1,6 +1,7 @@
 """How a test's figures are written in a sentence."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING
 
 from monitor import registry
@@ -35,6 +36,7 @@ def kn_clause(data: AnyRow) -> str:
     return f"K_n {data['kn']:.{digits}f} against {against} ({p_clause(data)})"
 
 
+@cache
 def rule_title(rule: str) -> str:
     """Its name for people."""
     title = registry.load(registry.RULES[rule]).title if rule in registry.RULES else None

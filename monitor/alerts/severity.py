@@ -1,9 +1,12 @@
 """How much an alert calls for a person."""
 
+from functools import cache
+
 from monitor import registry
 from monitor.records import Severity, Specification
 
 
+@cache
 def tests_the_null(rule: str) -> bool:
     return rule in registry.RULES and registry.load(registry.RULES[rule]).tests_the_null
 

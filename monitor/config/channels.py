@@ -57,7 +57,7 @@ class Channel(Section, ABC):
 
     @abstractmethod
     def send(self, events: Sequence[Event]) -> None:
-        """Send the events as one message, or raise `SendError`. Only a channel for people gets several at once."""
+        """Send the events as one message, or raise `SendError`. Only people and the log get several at once."""
 
     def send_to_the_rest(self, events: Sequence[Event], reached: Collection[str]) -> None:
         """Like `send`, but not to the recipients that an earlier `SendError` gave as reached."""

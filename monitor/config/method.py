@@ -155,6 +155,29 @@ class Method(Section):
     weights: tuple[tuple[str, float], ...] = ()
     """Those of a portfolio."""
 
+    @staticmethod
+    def of(
+        model: ModelSettings,
+        var: VarSettings,
+        rules: RuleSettings,
+        side: str,
+        weights: tuple[tuple[str, float], ...],
+    ) -> "Method":
+        """From sections that are valid. The thousands of series of one entry get the same object."""
+        last = _last_method[0]
+        if (
+            last
+            and last.model is model
+            and last.var is var
+            and last.rules is rules
+            and (last.side, last.weights) == (side, weights)
+        ):
+            return last
+        _last_method[0] = new = Method.model_construct(
+            model=model, var=var, rules=rules, side=side, weights=weights
+        )
+        return new
+
     @property
     def var_models(self) -> tuple[str, ...]:
         """The null's own model first. ``fhs`` costs nothing, so it is always there to compare with."""
@@ -184,6 +207,9 @@ class Method(Section):
                 raise ValueError(
                     f"var.switch_on names {name}, which is off; set enabled = true under [rules.{name}]"
                 )
+
+
+_last_method: list[Method | None] = [None]
 
 
 class _Keywords(ModelSettings):

@@ -49,10 +49,7 @@ class Watched(MethodSections):
     @property
     def method(self) -> Method:
         weights = tuple(sorted(self.weights.items())) if isinstance(self, PortfolioSettings) else ()
-        side = side_of(self.position)
-        return Method.model_construct(
-            model=self.model, var=self.var, rules=self.rules, side=side, weights=weights
-        )
+        return Method.of(self.model, self.var, self.rules, side_of(self.position), weights)
 
     def terms_of(self, reported: ReportedSettings, units: str | None) -> ReportedTerms:
         """A VaR is in the units of the returns beside it, unless its source has units of its own."""

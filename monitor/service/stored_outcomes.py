@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from monitor.config.method import Method
-from monitor.records import Instrument, Observations, Results
+from monitor.records import Breach, Instrument, Observations, Results
 from monitor.service.analysis.outcomes import ACTIVE, Outcomes, outcomes_of
 from monitor.service.analysis.reported import reported_outcomes
 from monitor.store import alerts, exceptions, forecasts, observations, reported
@@ -45,8 +45,13 @@ def register_exceptions(
 ) -> None:
     """Bring the active VaR's part of the register up to date, for the forecasts that were made from ``since`` on."""
     found = _published(session, instrument, method, (method.backtest_level,), since, date.max)
-    seen, breaches = observations.between(session, instrument.id, since), []
-    if active := next((own for own in outcomes_of(found, seen, method.sign) if own.model == ACTIVE), None):
+    breaches = active_breaches(found, observations.between(session, instrument.id, since), method.sign)
+    exceptions.replace(session, instrument.id, ACTIVE, since, breaches, replayed)
+
+
+def active_breaches(found: Results, seen: Observations, sign: int) -> list[Breach]:
+    """``found`` has forecasts at one level, and the columns ``var_model`` and ``flags``."""
+    if active := next((own for own in outcomes_of(found, seen, sign) if own.model == ACTIVE), None):
         # A withdrawn day leaves two forecasts for one return. The later was the one in use.
         active = active[np.append(active.dates[1:] != active.dates[:-1], True) & active.exceptions]
         places = np.searchsorted(found.columns["as_of"], active.made_on)
@@ -55,8 +60,8 @@ def register_exceptions(
             " ".join(dict.fromkeys(" ".join(found.columns["flags"][place : place + 2]).split()))
             for place in places
         ]
-        breaches = active.breaches(found.columns["var_model"][places].tolist(), flags)
-    exceptions.replace(session, instrument.id, ACTIVE, since, breaches, replayed)
+        return active.breaches(found.columns["var_model"][places].tolist(), flags)
+    return []
 
 
 def of_reported(

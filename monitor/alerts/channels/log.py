@@ -14,17 +14,21 @@ class LogChannel(Channel):
     name: Name = "log"
 
     def send(self, events: Sequence[Event]) -> None:
-        (event,) = events
-        data, log = event.data, structlog.get_logger()
-        fields = {name: data[name] for name in ("instrument", "rule", "as_of", "reason") if data[name]}
-        if data.get("kn") is not None:
-            if "K_n" not in data["reason"]:
-                fields |= {
-                    "kn": round(data["kn"], 2),
-                    "critical_value": round(data["critical_value"], 2),
-                    "p": p_text(data),
-                }
-            fields |= {name: data[name] for name in ("old_model", "new_model")}
-            fields |= {name: data[name] and float(f"{data[name]:.3g}") for name in ("old_var", "new_var")}
-        fields |= {name: data[name] for name in ("flags", "replayed") if data.get(name)}
-        (log.info if event.type == EventType.RESOLVED else log.warning)(str(event.type), **fields)
+        for event in events:
+            _log(event)
+
+
+def _log(event: Event) -> None:
+    data, log = event.data, structlog.get_logger()
+    fields = {name: data[name] for name in ("instrument", "rule", "as_of", "reason") if data[name]}
+    if data.get("kn") is not None:
+        if "K_n" not in data["reason"]:
+            fields |= {
+                "kn": round(data["kn"], 2),
+                "critical_value": round(data["critical_value"], 2),
+                "p": p_text(data),
+            }
+        fields |= {name: data[name] for name in ("old_model", "new_model")}
+        fields |= {name: data[name] and float(f"{data[name]:.3g}") for name in ("old_var", "new_var")}
+    fields |= {name: data[name] for name in ("flags", "replayed") if data.get(name)}
+    (log.info if event.type == EventType.RESOLVED else log.warning)(str(event.type), **fields)

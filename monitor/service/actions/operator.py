@@ -128,11 +128,8 @@ class Actions:
                 name: own for name, own in instruments.load(session).items() if own.owner in (None, owner)
             }
             audience = Audience(session, self.config, self.actor.at, ours)
-            for name, instrument in ours.items():
-                latest = results.latest(session, [instrument]).get(name)
-                reconcile(
-                    InstrumentUpdate(audience, instrument), method_of(session, instrument), latest, again
-                )
+            for instrument in ours.values():
+                reconcile(InstrumentUpdate(audience, instrument), method_of(session, instrument), again)
             trail.add(session, self.actor, "sync", None, ", ".join(again))
         return f"Queued the present state of {len(ours)} instruments for {', '.join(again)}."
 
@@ -263,12 +260,12 @@ class Actions:
                 )
 
             yield update, method, decide
-            if not switching.is_being_replayed(update.instrument):
-                switching.log_changes(update, method, latest)
+            if not update.instrument.is_being_replayed:
+                switching.log_changes(update, method)
             if (
                 not update.instrument.resync
             ):  # after a restore, the channels know of later days than this database
-                reconcile(update, method, latest)
+                reconcile(update, method)
 
     def _needs_reason(self) -> None:
         if not (self.actor.reason or "").strip():

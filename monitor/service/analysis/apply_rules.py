@@ -1,10 +1,8 @@
 """Put results before the rules."""
 
+from bisect import bisect_right
 from dataclasses import replace
-from datetime import date
 from itertools import islice
-
-import numpy as np
 
 from monitor.alerts.rules import Day
 from monitor.alerts.rules.decisions import Holds
@@ -21,12 +19,12 @@ _FREE = Holds()
 
 def apply_rules(state: RuleState | None, found: Results, method: Method, holds: Holds = _FREE) -> Verdict:
     """The decisions dated within ``found`` take effect after their day. ``state`` has seen the earlier ones."""
-    level, columns, dates = method.backtest_level, found.columns, found.columns["as_of"]
+    level, columns, dates = method.backtest_level, found.columns, found.columns["as_of"].tolist()
     var = list(zip(*(plain(found.forecasts[model, level][0]) for model in method.var_models), strict=True))
     days = map(
         Day,
-        dates.tolist(),
-        (columns["status"] == "ok").tolist(),
+        dates,
+        [status == "ok" for status in columns["status"].tolist()],
         *(columns[name].tolist() for name in ("rejected", "p_value", "jb_p_value")),
         (-method.sign * columns["last_return"]).tolist(),
         var,
@@ -37,12 +35,11 @@ def apply_rules(state: RuleState | None, found: Results, method: Method, holds: 
     models: list[str] = []
     changes: list[Change] = []
     for decision, following in [*holds.later, (None, None)]:
-        day = np.datetime64(decision.as_of if decision else date.max)
-        if (stop := int(np.searchsorted(dates, day, side="right"))) > len(models):
+        if (stop := bisect_right(dates, decision.as_of) if decision else len(dates)) > len(models):
             part = judge(state, islice(days, stop - len(models)), method, zone_limits(span, level), held)
             changes += (replace(change, index=change.index + len(models)) for change in part.changes)
             state, models = part.state, models + part.var_models
-        if decision is None or day > dates[-1]:
+        if decision is None or decision.as_of > dates[-1]:
             break
         held = (
             following if following in method.var_models else None

@@ -12,7 +12,7 @@ from monitor.errors import InputError
 from monitor.feeds.files.read import Reader
 from monitor.feeds.reported import as_amounts, reported_values
 from monitor.feeds.returns import to_pull
-from monitor.records import Pull, ReportedTerms, ReportedValues, Row
+from monitor.records import Pull, ReportedTerms, ReportedValues, Results, Row
 from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.backtests import backtest_rows
 from monitor.service.analysis.outcomes import outcomes_of
@@ -60,6 +60,6 @@ def backtest_given(
         found = roll(Series(seen.dates, seen.returns, pull.units), method, pool.map)
     every = [given]
     if len(found):
-        found.columns["var_model"] = np.array(apply_rules(None, found, method).var_models)
-        every += outcomes_of(found, seen, 1)
+        columns = {**found.columns, "var_model": np.array(apply_rules(None, found, method).var_models)}
+        every += outcomes_of(Results(columns, found.forecasts), seen, 1)
     return backtest_rows(name, [own.within(*period) for own in every], method, against)

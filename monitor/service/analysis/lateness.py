@@ -1,6 +1,7 @@
 """How far an instrument's data is behind its calendar."""
 
 from datetime import UTC, date, datetime, time
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from monitor.config.settings import Watched
 from monitor.feeds.calendars import due_days
 
 
+@lru_cache(maxsize=256)
 def sessions_since(day: date, calendar: str, now: datetime, as_of: date | None) -> int:
     """Those that have closed after ``day``, by now or by the end of ``as_of``. It counts back three years at most."""
     due = due_days(calendar, min(now, datetime.combine(as_of, time.max, UTC)) if as_of else now)

@@ -133,7 +133,7 @@ def _for_the_caller(found: Results, method: Method, position: float | None, unit
     figures = {
         name: values for name, values in found.flat(method.var.horizons).items() if name not in found.columns
     }
-    return Results(found.columns | in_money(figures, position, units) | figures, {})
+    return Results({**found.columns, **in_money(figures, position, units), **figures}, {})
 
 
 def with_ensemble(method: Method) -> Method:

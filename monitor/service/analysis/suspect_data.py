@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.records import Dates, Observations, Pull, Values
-from monitor.stats.arrays import Bools, Ints
+from monitor.stats.arrays import Bools, Ints, Windows
 
 _SPLITS = 100 * np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 _UNIT_ERRORS = 100 * np.log([100, 1000])
@@ -26,17 +26,21 @@ class Suspect(NamedTuple):
 
 
 def suspects(dates: Dates, returns: Values, percent: bool) -> dict[str, Suspect]:
-    size, found = np.abs(returns), {}
+    size, found = np.abs(returns), dict[str, Suspect]()
 
     def runs(flagged: Bools) -> Suspect:
         return Suspect(
             np.append(np.zeros(len(returns) - len(flagged), bool), flagged), len(returns) - len(flagged)
         )
 
-    if percent and size.max(initial=0) > 35:
-        # The day's own move comes on top of the split's.
-        found["possible_split"] = runs((np.abs(size[:, None] - _SPLITS) < 5).any(axis=1))
-        found["possible_unit_error"] = runs((np.abs(size[:, None] - _UNIT_ERRORS) < 15).any(axis=1))
+    def near(sizes: Values, margin: float) -> Suspect:
+        """The day's own move comes on top of the split's."""
+        large = size > sizes[0] - margin
+        large[large] = (np.abs(size[large, None] - sizes) < margin).any(axis=1)
+        return runs(large)
+
+    if percent:
+        found |= {"possible_split": near(_SPLITS, 5), "possible_unit_error": near(_UNIT_ERRORS, 15)}
     if len(returns) > _USUAL_DAYS + 2:
         usual = sliding_window_view(size[:-2], _USUAL_DAYS).mean(axis=1)
         jump, back = returns[_USUAL_DAYS:-1], returns[_USUAL_DAYS + 1 :]
@@ -52,7 +56,9 @@ def suspects(dates: Dates, returns: Values, percent: bool) -> dict[str, Suspect]
 
 def marks(seen: Observations, excluded: Dates, kind: str) -> dict[str, Dates]:
     """The days that have no return for a reason which a window over them should tell."""
-    without = seen[np.isnan(seen.returns) & (seen.values <= 0)]
+    if not (is_unusable := np.isnan(seen.returns) & (seen.values <= 0)).any():
+        return {"nonpositive_price": seen.dates[:0], "total_loss": seen.dates[:0], "excluded": excluded}
+    without = seen[is_unusable]
     is_total = (without.values <= -1) & ~np.isin(without.dates, excluded) & (kind == "simple_return")
     is_price = kind in ("price", "")  # the kind is not known of what was stored and never pulled again
     return {
@@ -71,16 +77,16 @@ def dated_suspects(pull: Pull) -> dict[str, list[date]]:
     return {name: days.tolist() for name, days in found.items() if days.size}
 
 
-def window_flags(
-    dates: Dates, returns: Values, start: Ints, stop: Ints, percent: bool, marked: Mapping[str, Dates]
-) -> dict[str, Bools]:
-    """A window's flags rest on its own returns alone, so no later day changes them."""
-    flags = {}
-    for name, (at, reach) in suspects(dates, returns, percent).items():
-        places = np.flatnonzero(at)
-        if places.size:
-            flags[name] = np.searchsorted(places, stop) > np.searchsorted(places, start + reach)
-    return flags | marked_windows(dates, start, stop, marked)
+def window_flags(dates: Dates, windows: Windows, percent: Bools) -> dict[str, Bools]:
+    """A window's flags rest on its own returns alone, so no later day changes them, nor does another series."""
+    (returns, start, stop), flags = windows, {}
+    for name, (at, reach) in suspects(dates, returns, bool(percent.any())).items():
+        if (places := np.flatnonzero(at)).size:
+            raised = np.searchsorted(places, stop) > np.searchsorted(places, start + reach)
+            flags[name] = raised & (
+                percent if name.startswith("possible") else stop - start > _USUAL_DAYS + 2
+            )
+    return flags
 
 
 def marked_windows(dates: Dates, start: Ints, stop: Ints, marked: Mapping[str, Dates]) -> dict[str, Bools]:

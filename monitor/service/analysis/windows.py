@@ -1,5 +1,7 @@
 """Which returns belong to the window of each date."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from monitor.records import Dates
@@ -14,9 +16,15 @@ def cutoffs(as_of: Dates, window: str) -> Dates:
     return np.asarray(np.minimum(same_day, (earlier + 1).astype("datetime64[D]") - 1))
 
 
+@lru_cache(maxsize=16)
+def _cutoffs_of(as_of: bytes, window: str) -> Dates:
+    """A book's instruments mostly have the same new days."""
+    return cutoffs(np.frombuffer(as_of, "datetime64[D]"), window)
+
+
 def window_starts(dates: Dates, stop: Ints, window: str | int, first: np.datetime64) -> tuple[Ints, Bools]:
     """Where the windows that end before ``stop`` begin, and whether history, from ``first``, reaches that far."""
     if isinstance(window, int):
         return np.maximum(stop - window, 0), stop >= window
-    cutoff = cutoffs(dates[stop - 1], window)
+    cutoff = _cutoffs_of(dates[stop - 1].tobytes(), window)
     return np.searchsorted(dates, cutoff, side="right"), cutoff >= first

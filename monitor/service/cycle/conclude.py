@@ -11,40 +11,42 @@ from monitor.service.cycle.test import Correction
 from monitor.service.notify.audience import Audience
 from monitor.service.notify.reconcile import close_all, reconcile
 from monitor.service.notify.retirement import retire
+from monitor.service.notify.standing import Standing
 from monitor.service.notify.switching import log_changes, log_lapse
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import alerts, heard, instruments, outbox, results
+from monitor.store.database import Session
 
 
-def conclude(batch: Batch) -> None:
+def conclude(batch: Batch, session: Session) -> None:
     """Finish the silent replays, step the data rule, and tell each channel what it lacks."""
     job = batch.job
-    with job.database.writing() as session:
-        updates = batch.updates(session, batch.settings)
-        for name, update in updates.items():
-            if update.instrument.specification.pending and name not in batch.unfinished:
-                with batch.isolated(name), update.savepoint():
-                    replay(update, batch.settings[name], Correction(), finish=True)
-            if update.instrument.reported:
-                with batch.isolated(name, stops=False), update.savepoint():
-                    judge_reported(update, batch.settings[name].method, job.notify)
-        latest = results.latest(session, [update.instrument for update in updates.values()])
-        firing = alerts.firing(session, [update.instrument.id for update in updates.values()])
-        for name, update in updates.items():
-            method, result, specification = (
-                batch.settings[name].method,
-                latest.get(name),
-                update.instrument.specification,
-            )
-            if name not in batch.unfinished:
-                if result:
-                    log_changes(update, method, result)
-                else:
-                    log_lapse(update)
-                if job.notify:
-                    reconcile(update, method, result, firing=firing[update.instrument.id])
+    updates = batch.updates(session, batch.settings)
+    for name, update in updates.items():
+        if update.instrument.specification.pending and name not in batch.unfinished:
+            with batch.isolated(name), update.savepoint():
+                replay(update, batch.settings[name], Correction(), finish=True)
+        if update.instrument.reported:
+            with batch.isolated(name, stops=False), update.savepoint():
+                judge_reported(update, batch.settings[name].method, job.notify)
+    standing = Standing(session, [update.instrument for update in updates.values()])
+    latest = results.latest_statuses(session, standing.instruments)
+    for name, update in updates.items():
+        method, result, specification = (
+            batch.settings[name].method,
+            latest.get(update.instrument.specification.id),
+            update.instrument.specification,
+        )
+        if name not in batch.unfinished:
+            if result:
+                log_changes(update, method, standing)
+            else:
+                log_lapse(update)
+            if job.notify:
+                reconcile(update, method, standing=standing)
+                if specification.live != (result is not None):
                     update.advance(replace(specification, live=result is not None))
-            data_rule.watch_data(batch, update, result)
+        data_rule.watch_data(batch, update, result)
 
 
 def retire_the_rest(job: Job, outcome: Outcome) -> None:
@@ -55,8 +57,8 @@ def retire_the_rest(job: Job, outcome: Outcome) -> None:
         outbox.abandon_others(session, [channel.name for channel in job.config.channels], job.owner)
         gone = {
             name
-            for name, own in instruments.known(session).items()
-            if own.owner == job.owner and name not in outcome.names and not job.is_before(own.last_date)
+            for name, last_date in instruments.last_dates(session, job.owner).items()
+            if name not in outcome.names and not job.is_before(last_date)
         }
         gone |= alerts.left_firing(session)
         names = gone | heard.of_the_unmonitored(session, job.owner)

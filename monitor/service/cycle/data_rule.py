@@ -7,7 +7,7 @@ import structlog
 
 from monitor.alerts.messages import STATUS_NOTES
 from monitor.config.settings import Watched
-from monitor.records import Alert, Instrument, StoredResult, alert_id
+from monitor.records import Alert, Instrument, alert_id
 from monitor.registry import DATA_RULE
 from monitor.service.analysis.lateness import lateness
 from monitor.service.cycle.batch import Batch
@@ -16,22 +16,22 @@ from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import alerts
 
 
-def watch_data(batch: Batch, update: InstrumentUpdate, latest: StoredResult | None) -> None:
-    """Note why the instrument has no current verdict, if it has none, and step the rule."""
+def watch_data(batch: Batch, update: InstrumentUpdate, status: str | None) -> None:
+    """Note why the instrument has no current verdict, and step the rule. ``status`` is its latest result's."""
     job, instrument, name = batch.job, update.instrument, update.instrument.name
     settings, failure = batch.settings[name], batch.outcome.problems.get(name)
-    untested = _untested(instrument, settings, latest)
+    untested = _untested(instrument, settings, status)
     problem, failures = failure or untested, instrument.failures + 1 if failure else 0
     if problem:
         batch.outcome.problems[name] = problem
         structlog.get_logger().error("no current verdict", instrument=name, cause=problem)
     update.change(problem=problem, failures=failures)
     if job.notify:
-        if job.as_of and latest is None:
+        if job.as_of and status is None:
             untested = None  # it is --as-of that has cut the history short
         # A run for an earlier date must not resolve what the clock has fired.
         as_of = job.as_of and max(job.as_of, instrument.data_since or job.as_of)
-        late = lateness(instrument.last_date, settings, job.clock(), as_of)
+        late = lateness(instrument.last_date, settings, update.now, as_of)
         update.change(late=late)
         late = late or _late_report(instrument, settings)
         untested = failure if name in batch.held else untested
@@ -39,12 +39,12 @@ def watch_data(batch: Batch, update: InstrumentUpdate, latest: StoredResult | No
         _step(update, _trouble(update.instrument, settings, failure, untested, late), job.today)
 
 
-def _untested(instrument: Instrument, settings: Watched, latest: StoredResult | None) -> str | None:
+def _untested(instrument: Instrument, settings: Watched, status: str | None) -> str | None:
     if instrument.last_date is None:
         return "the series is empty: its source has no finished day; check the source"
-    if latest is None and instrument.reported:
+    if status is None and instrument.reported:
         return None  # its reported VaR is watched while our models wait for their first window
-    if latest is None:
+    if status is None:
         held = (
             f"returns from {instrument.first_return} to {instrument.last_date}"
             if instrument.first_return
@@ -54,8 +54,9 @@ def _untested(instrument: Instrument, settings: Watched, latest: StoredResult | 
             f"the series is too short: it has {held}, less than one window of {settings.model.window}; "
             "supply more history, or set a shorter window"
         )
-    if latest["status"] != "ok":
-        return f"{latest['as_of']} could not be tested: {STATUS_NOTES[latest['status']]}; check the data"
+    if status != "ok":
+        day = instrument.specification.judged_through
+        return f"{day} could not be tested: {STATUS_NOTES[status]}; check the data"
     return None
 
 

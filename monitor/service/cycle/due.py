@@ -3,7 +3,6 @@
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from datetime import date
-from typing import cast
 
 import numpy as np
 
@@ -28,30 +27,30 @@ class Due:
     """The dates that must lose their results. None if the past stands, and the rules need no replay."""
 
 
-def due(session: Session, instrument: Instrument, settings: Watched) -> Due:
-    """Unless the past has changed, only the newest window is read."""
+def due(session: Session, instrument: Instrument, settings: Watched, recent: Observations | None) -> Due:
+    """Unless the past has changed, only the newest windows are looked at. They are read if ``recent`` lacks them."""
     specification, window = instrument.specification, settings.model.window
-    judged, start = specification.judged_through, date.min
-    if judged and not specification.pending:
-        if (instrument.last_date or judged) <= judged:
-            return Due()
-        start = _first_needed(session, instrument.id, judged, window)
-    seen = observations.between(session, instrument.id, start)
+    judged = specification.judged_through
+    done = None if specification.pending else judged
+    if done and (instrument.last_date or done) <= done:
+        return Due()
+    seen = _needed(session, instrument, recent, done, window)
     history = seen.with_returns()
-    stop = np.arange(1, len(history) + 1)
+    first_stop = np.searchsorted(history.dates, np.datetime64(done), side="right") + 1 if done else 1
+    stop = np.arange(first_stop, len(history) + 1)
     first, reached = window_starts(
         history.dates, stop, window, np.datetime64(instrument.first_return or date.max)
     )
     marked = marks(
         seen,
-        np.sort(excluded_dates(settings.exclude, "value", "return")),
+        np.sort(excluded_dates(settings.exclude, "value", "return")) if settings.exclude else seen.dates[:0],
         instrument.origin.kind if instrument.origin else "",
     )
     every = WindowSet(
         instrument.name, history.dates, history.returns, first, stop, instrument.units == "percent", marked
     )
     if not (judged and specification.pending):
-        return Due(every.select(reached & (history.dates > np.datetime64(judged or date.min))))
+        return Due(every.select(reached))
 
     stored = {
         day: own for day, own in editions.stored(session, specification.id).items() if own.status != WITHDRAWN
@@ -96,9 +95,25 @@ def _still_right(
     return right
 
 
-def _first_needed(session: Session, instrument_id: int, as_of: date, window: str | int) -> date:
-    if isinstance(window, int):
-        days = observations.last_returns(session, instrument_id, window, as_of).dates
-    else:
-        days = cutoffs(np.array([as_of], "datetime64[D]"), window)
-    return cast(date, days[0].item())
+def _needed(
+    session: Session,
+    instrument: Instrument,
+    recent: Observations | None,
+    done: date | None,
+    window: str | int,
+) -> Observations:
+    """The observations from the window of ``done`` on, or more."""
+    if recent and recent.dates[0].item() <= (instrument.first_return or date.min):
+        return recent
+    start = date.min
+    if done and isinstance(window, str):
+        start = cutoffs(np.array([done], "datetime64[D]"), window)[0].item()
+    elif done and isinstance(window, int):
+        days = recent.with_returns().dates if recent else ()
+        if (count := bisect_right(days, np.datetime64(done))) >= window:
+            start = days[count - window].item()
+        else:
+            start = observations.last_returns(session, instrument.id, window, done).dates[0].item()
+    if recent and recent.dates[0].item() <= start:
+        return recent
+    return observations.between(session, instrument.id, start)

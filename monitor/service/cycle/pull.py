@@ -1,13 +1,14 @@
 """Step 1: pull each source and store what it brought, a batch of instruments at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import islice
+from functools import partial
 
 import structlog
 
+from monitor.records import Pull
 from monitor.service.analysis.workers import Stopped, threads
-from monitor.service.cycle.batch import Batch
+from monitor.service.cycle.batch import Batch, TrailWatch
 from monitor.service.cycle.job import Job, Outcome
 from monitor.service.cycle.observations import observe
 from monitor.service.cycle.register import apply_settings, conflict, create, put_in_force, take_over
@@ -15,9 +16,11 @@ from monitor.service.cycle.reported.observe import observe_reported
 from monitor.service.cycle.reported.pull import PulledReport, ReportedSources
 from monitor.service.cycle.sources import Pulled, pull_instruments, pull_portfolios
 from monitor.store import instruments
+from monitor.store.database import Session
 from monitor.store.instruments import Known
 
-BATCH = 250  # instruments in memory at a time
+BATCH = 1000  # instruments in memory at a time
+_MOST_OBSERVATIONS = 600_000
 
 
 def pull(job: Job, outcome: Outcome) -> Iterator[Batch]:
@@ -25,31 +28,38 @@ def pull(job: Job, outcome: Outcome) -> Iterator[Batch]:
     with job.database.reading() as session:
         known = instruments.known(session)
     with threads(1) as executor:
-        sources = ReportedSources(job, executor)
+        sources, watch = ReportedSources(job, executor), TrailWatch()
         for pulls in (pull_instruments(job, known), pull_portfolios(job)):
-            while chosen := _take(job, outcome, known, pulls):
+            while chosen := _take(filter(partial(_is_ours, job, outcome, known), pulls)):
                 reports = {name: sources.pull(own.settings) for name, own in chosen.items()}
-                yield _store(Batch(job, outcome), chosen, reports, known)
+                batch = Batch(job, outcome, watch)
+                batch.write(partial(_store, batch, chosen, reports, known))
+                yield batch
     if left := sum(job.is_before(known[name].last_date) for name in outcome.names & known.keys()):
         structlog.get_logger().warning(
             "instruments with data after --as-of are left as they are", instruments=left
         )
 
 
-def _take(
-    job: Job, outcome: Outcome, known: Mapping[str, Known], pulls: Iterable[Pulled]
-) -> dict[str, Pulled]:
-    def is_ours(pulled: Pulled) -> bool:
-        if job.stopping():
-            raise Stopped
-        outcome.names.add(name := pulled.settings.name)
-        if name in known and (problem := conflict(job, pulled, known[name])):
-            outcome.problems[name] = problem
-            structlog.get_logger().error("no current verdict", instrument=name, cause=problem)
-            return False
-        return name not in known or not job.is_before(known[name].last_date)
+def _take(pulls: Iterator[Pulled]) -> dict[str, Pulled]:
+    chosen, observations = {}, 0
+    for pulled in pulls:
+        chosen[pulled.settings.name] = pulled
+        observations += len(pulled.pull.observations) if isinstance(pulled.pull, Pull) else 0
+        if len(chosen) == BATCH or observations >= _MOST_OBSERVATIONS:
+            break
+    return chosen
 
-    return {pulled.settings.name: pulled for pulled in islice(filter(is_ours, pulls), BATCH)}
+
+def _is_ours(job: Job, outcome: Outcome, known: Mapping[str, Known], pulled: Pulled) -> bool:
+    if job.stopping():
+        raise Stopped
+    outcome.names.add(name := pulled.settings.name)
+    if name in known and (problem := conflict(job, pulled, known[name])):
+        outcome.problems[name] = problem
+        structlog.get_logger().error("no current verdict", instrument=name, cause=problem)
+        return False
+    return name not in known or not job.is_before(known[name].last_date)
 
 
 def _store(
@@ -57,34 +67,34 @@ def _store(
     pulls: dict[str, Pulled],
     reports: Mapping[str, list[PulledReport]],
     known: Mapping[str, Known],
-) -> Batch:
+    session: Session,
+) -> None:
     job = batch.job
-    with job.database.writing() as session:
-        take_over(job, session, known, pulls)
-        updates = batch.updates(session, pulls)
-        if new := [name for name in pulls if name not in updates]:
-            for name in new:
-                create(job, session, pulls[name])
-            updates |= batch.updates(session, new)
-        for name, pulled in pulls.items():
-            update = updates[name]
-            apply_settings(job, update, pulled)
-            if isinstance(pulled.pull, Exception):
-                batch.note_problem(name, pulled.pull)
-                batch.outcome.failed_entries.add(pulled.entry)
+    batch.recent.clear()
+    take_over(job, session, known, pulls)
+    updates = batch.updates(session, pulls)
+    if new := {name: own for name, own in pulls.items() if name not in updates}:
+        create(job, session, new)
+        updates |= batch.updates(session, new)
+    for name, pulled in pulls.items():
+        update = updates[name]
+        apply_settings(job, update, pulled)
+        if isinstance(pulled.pull, Exception):
+            batch.note_problem(name, pulled.pull)
+            batch.outcome.failed_entries.add(pulled.entry)
+        with batch.isolated(name, stops=False), update.savepoint():
+            if recent := observe(update, pulled):
+                batch.recent[name] = recent
+        if name in batch.held:
+            observe(update, pulled._replace(pull=None))  # the config's exclusions still apply
+            update.change(held=batch.outcome.problems[name])
+        if reports[name] or update.instrument.reported:
             with batch.isolated(name, stops=False), update.savepoint():
-                observe(update, pulled)
-            if name in batch.held:
-                observe(update, pulled._replace(pull=None))  # the config's exclusions still apply
-                update.change(held=batch.outcome.problems[name])
-            if reports[name] or update.instrument.reported:
-                with batch.isolated(name, stops=False), update.savepoint():
-                    observe_reported(update, pulled.settings, reports[name])
-            for _, values in reports[name]:
-                if isinstance(values, Exception) and name not in batch.outcome.problems:
-                    batch.note_problem(name, values)
-                    batch.outcome.failed_entries.add(pulled.entry)
-            if not job.notify:
-                update.advance(replace(update.instrument.specification, live=False))
-            batch.settings[name] = put_in_force(update, pulled.settings)
-    return batch
+                observe_reported(update, pulled.settings, reports[name])
+        for _, values in reports[name]:
+            if isinstance(values, Exception) and name not in batch.outcome.problems:
+                batch.note_problem(name, values)
+                batch.outcome.failed_entries.add(pulled.entry)
+        if not job.notify:
+            update.advance(replace(update.instrument.specification, live=False))
+        batch.settings[name] = put_in_force(update, pulled.settings)

@@ -1,5 +1,6 @@
 """Step 4: store new results, with the alerts, switches and events that they cause."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -9,16 +10,22 @@ from monitor.alerts.rules.state_machine import Change
 from monitor.alerts.severity import severity
 from monitor.config.method import Method
 from monitor.config.settings import Watched
-from monitor.records import Alert, Instrument, ResultRow, Row, Switch, alert_id
+from monitor.records import Alert, ResultRow, Row, StoredResult, Switch, alert_id
 from monitor.service.analysis.diagnosis import diagnosis
 from monitor.service.cycle.judge import Judged
+from monitor.service.cycle.new_exceptions import may_have_exceptions, register_new
 from monitor.service.cycle.other_models import other_models
 from monitor.service.notify.update import InstrumentUpdate
-from monitor.service.stored_outcomes import register_exceptions
 from monitor.store import alerts, editions, observations
 
 
-def record(update: InstrumentUpdate, settings: Watched, judged: Judged) -> int:
+def record(
+    update: InstrumentUpdate,
+    settings: Watched,
+    judged: Judged,
+    diagnosed: Mapping[int, Row],
+    previous: StoredResult | None,
+) -> int:
     """Gives the number of results. While a replay is pending, the alerts are left to it."""
     (found, verdict), specification = judged, update.instrument.specification
     dates, published = found.columns["as_of"].tolist(), specification.published_through or date.min
@@ -30,20 +37,15 @@ def record(update: InstrumentUpdate, settings: Watched, judged: Judged) -> int:
         update.session, update.instrument, found, verdict.var_models, settings.position, update.now, numbers
     )
     for change in verdict.changes:
-        _record_change(update, settings.method, change, found.row(change.index), numbers[change.index] > 0)
-    if not specification.pending and _may_have_exceptions(update.instrument, settings.method, judged):
-        since = specification.judged_through or date.min
-        register_exceptions(update.session, update.instrument, settings.method, since, not specification.live)
+        place = change.index
+        _record_change(
+            update, settings.method, change, found.row(place), numbers[place] > 0, diagnosed.get(place)
+        )
+    if may_have_exceptions(update.instrument, settings.method, judged):
+        register_new(update, settings.method, judged, previous)
     through = {"judged_through": dates[-1], "published_through": max(dates[-1], published)}
     update.advance(replace(specification, state=verdict.state, **through))
     return len(found)
-
-
-def _may_have_exceptions(instrument: Instrument, method: Method, judged: Judged) -> bool:
-    """The rules have counted them, unless a correction has parted the forecasts that they see from the published."""
-    before, (found, verdict) = instrument.specification.state, judged
-    is_counted = max(verdict.state.exceptions, default=0) > (before.backtested if before else 0)
-    return is_counted or len(found) > method.rules.backtest.days or instrument.data_version > 0
 
 
 def figures_of(update: InstrumentUpdate, method: Method, change: Change, result: ResultRow) -> Row:
@@ -52,7 +54,13 @@ def figures_of(update: InstrumentUpdate, method: Method, change: Change, result:
 
 
 def new_alert(
-    update: InstrumentUpdate, method: Method, rule: str, result: ResultRow, change: Change, replayed: bool
+    update: InstrumentUpdate,
+    method: Method,
+    rule: str,
+    result: ResultRow,
+    change: Change,
+    replayed: bool,
+    diagnosed: Row | None = None,
 ) -> Alert:
     """The same history gives the same ids, however it is split into runs."""
     instrument, day = update.instrument, result["as_of"]
@@ -62,10 +70,12 @@ def new_alert(
         details |= other_models(update.session, instrument, method, level, since, day)
     details["reason"] = method.result_rules[rule].firing_reason(details, method)
     if method.result_rules[rule].is_diagnosed:
-        window = observations.between(
-            update.session, instrument.id, result["window_start"], day
-        ).with_returns()
-        details["diagnosis"] = diagnosis(window.dates, window.returns, method)
+        if diagnosed is None:
+            seen = observations.between(
+                update.session, instrument.id, result["window_start"], day
+            ).with_returns()
+            diagnosed = diagnosis(seen.dates, seen.returns, method)
+        details["diagnosis"] = diagnosed
     model = change.old_model if method.result_rules[rule].watches_a_var else None
     identity = alert_id(instrument.name, instrument.specification.fingerprint, rule, day)
     return Alert(identity, rule, day, replayed, details, model=model)
@@ -102,14 +112,19 @@ def switch_of(method: Method, change: Change, day: date, figures: Row, replayed:
 
 
 def _record_change(
-    update: InstrumentUpdate, method: Method, change: Change, result: ResultRow, was_published: bool
+    update: InstrumentUpdate,
+    method: Method,
+    change: Change,
+    result: ResultRow,
+    was_published: bool,
+    diagnosed: Row | None,
 ) -> None:
     session, instrument, day = update.session, update.instrument, result["as_of"]
     live, figures = instrument.specification.live, figures_of(update, method, change, result)
     through = instrument.specification.published_through or date.min
     if not instrument.specification.pending:
         for rule in change.fired:
-            alert = new_alert(update, method, rule, result, change, not live)
+            alert = new_alert(update, method, rule, result, change, not live, diagnosed)
             alert = alerts.fire(session, instrument, after_the_fact(update, alert, was_published))
             if live:
                 update.firing(alert, {}, severity(rule, method.model.null, change.new_model, is_news=True))

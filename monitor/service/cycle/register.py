@@ -36,7 +36,7 @@ def conflict(job: Job, pulled: Pulled, stored: Known) -> str | None:
 def take_over(job: Job, session: Session, known: Mapping[str, Known], names: Collection[str]) -> None:
     """A config that has some instruments of one that is gone is that config, moved or renamed."""
     owners = {known[name].owner for name in names if name in known}
-    if job.config.file.path.name == "monitor.toml" and not instruments.load(session, names):
+    if job.config.file.path.name == "monitor.toml" and not owners and not instruments.load(session, names):
         owners.add(None)  # schema 0003 did not say whose they were
     for owner in owners - {job.owner}:
         if not config_of(owner, job.database):
@@ -57,10 +57,11 @@ def _traits(job: Job, pulled: Pulled) -> Row:
     }
 
 
-def create(job: Job, session: Session, pulled: Pulled) -> None:
-    instruments.create(
-        session, pulled.settings.name, _traits(job, pulled), *specify(pulled.settings.method), job.clock()
-    )
+def create(job: Job, session: Session, pulls: Mapping[str, Pulled]) -> None:
+    new = {
+        name: instruments.New(_traits(job, own), *specify(own.settings.method)) for name, own in pulls.items()
+    }
+    instruments.create(session, new, job.clock())
 
 
 def apply_settings(job: Job, update: InstrumentUpdate, pulled: Pulled) -> None:
@@ -89,4 +90,5 @@ def put_in_force(update: InstrumentUpdate, settings: Watched) -> Watched:
     fingerprint, stored = specify(settings.method, instrument.origin.series if instrument.origin else "")
     if fingerprint != instrument.specification.fingerprint:
         instruments.put_in_force(update.session, instrument, fingerprint, stored, update.now)
+        update.instrument = instruments.find(update.session, instrument.name)
     return settings

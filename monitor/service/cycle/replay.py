@@ -80,9 +80,8 @@ def replay(update: InstrumentUpdate, settings: Watched, correction: Correction, 
         register_exceptions(session, update.instrument, method, date.min, replayed=True)
         _match_alerts(update, method, _spells(verdict, dates), old.pending, old.live)
     if update.instrument.specification.live:  # before any new day, so that channels hear things in order
-        latest = _result(update, dates[-1])
-        log_changes(update, method, latest)
-        reconcile(update, method, latest)
+        log_changes(update, method)
+        reconcile(update, method)
     return len(correction.retested or ())
 
 

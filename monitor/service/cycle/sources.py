@@ -174,11 +174,14 @@ def _attempt(job: Job, settings: Watched, get: Callable[[], Pull | None]) -> Pul
 def _finished(job: Job, settings: Watched, pull: Pull) -> Pull | None:
     """Without the days after ``as_of``, those in the future, and a session that is still open."""
     seen, last = pull.observations, job.last_day
-    if not job.as_of and (ahead := int(np.sum(seen.dates > np.datetime64(last)))):
+    newest = seen.dates[-1].item() if len(seen) else date.max
+    if not job.as_of and newest > last and (ahead := int(np.sum(seen.dates > np.datetime64(last)))):
         structlog.get_logger().warning(
             "days in the future are left out", instrument=settings.name, days=ahead
         )
     if session := open_session(settings.calendar, job.clock()):
         last = min(last, session - timedelta(days=1))
+    if newest <= last:
+        return pull
     seen = seen[: np.searchsorted(seen.dates, np.datetime64(last), side="right")]
     return replace(pull, observations=seen) if len(seen) else None

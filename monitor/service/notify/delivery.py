@@ -26,6 +26,7 @@ from monitor.store.outbox import State
 LONGEST_BACKOFF = timedelta(minutes=15)
 LONGEST_PAUSE = timedelta(seconds=30)  # for which one instrument's failure holds back the others
 FEWEST_ATTEMPTS = 3
+_LOG_LINES = 500  # that are marked as sent in one transaction
 
 log = structlog.get_logger()
 
@@ -181,7 +182,9 @@ def _messages(channel: Channel, waiting: list[Delivery]) -> Iterator[list[Delive
     queues: dict[str, list[Delivery]] = defaultdict(list)
     for own in waiting:
         queues[own.event.data["instrument"]].append(own)
-    if not channel.is_for_people:
+    if channel.type == "log":
+        yield from (waiting[first : first + _LOG_LINES] for first in range(0, len(waiting), _LOG_LINES))
+    elif not channel.is_for_people:
         turn = {name: queue[0].attempts for name, queue in queues.items()}
         yield from ([own] for own in sorted(waiting, key=lambda own: turn[own.event.data["instrument"]]))
     elif WHOLE_BOOK in queues or len(queues) > getattr(channel, "digest_above", 0):

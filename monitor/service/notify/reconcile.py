@@ -18,6 +18,7 @@ from monitor.records import MODEL, PROPOSAL, Alert, EventType, Row, Severity, St
 from monitor.registry import DATA_RULE
 from monitor.service.notify import switching
 from monitor.service.notify.audience import DECISION, RESTORED, SWITCH, Audience
+from monitor.service.notify.standing import Standing
 from monitor.service.notify.update import InstrumentUpdate, resolution
 from monitor.store import alerts
 
@@ -28,23 +29,21 @@ DATA_IN_ORDER = "the data is in order again"
 def reconcile(
     update: InstrumentUpdate,
     method: Method,
-    latest: StoredResult | None,
     again: Collection[str] = (),
-    firing: Sequence[alerts.Firing] | None = None,
+    standing: Standing | None = None,
 ) -> None:
     """The channels named in ``again`` are told the present even if they have heard it."""
     instrument, channels = update.instrument, update.audience.config.channels
-    if switching.is_being_replayed(instrument):
+    if instrument.is_being_replayed:
         return
-    if firing is None:
-        firing = alerts.firing(update.session, [instrument.id])[instrument.id]
+    standing = standing or Standing(update.session, [instrument])
     moved = {own.name for own in channels if update.audience.has_moved(instrument.name, own)}
     again = {own.name for own in channels} if instrument.resync == "all" else {*again, *moved}
-    present = _Present(update, method, latest, firing, again)
+    present = _Present(update, method, standing, standing.firing[instrument.id], again)
     present.tell_ended()
     present.tell_firing()
-    if latest and instrument.specification.state:
-        present.tell_model(latest, instrument.specification.state.var_model)
+    if instrument.specification.state:
+        present.tell_model(instrument.specification.state.var_model)
     present.tell_proposal(present.models[1])
     update.change(resync=None)
 
@@ -53,9 +52,13 @@ def reconcile(
 class _Present:
     update: InstrumentUpdate
     method: Method
-    latest: StoredResult | None
+    standing: Standing
     firing: Sequence[alerts.Firing]
     again: Collection[str]
+
+    @property
+    def latest(self) -> StoredResult | None:
+        return self.standing.latest.get(self.update.instrument.name)
 
     @cached_property
     def models(self) -> tuple[str, str]:
@@ -106,23 +109,23 @@ class _Present:
         return rule.resolving_reason(watched_var(alert.details, self.method)) if rule else DATA_IN_ORDER
 
     def tell_firing(self) -> None:
-        update, latest = self.update, self.latest
+        update = self.update
         for key, rule, *_ in self.firing:
             channels = [
                 own
                 for own in update.following(rule, self._severities[key])
                 if own.name in self.again or not update.view(own).knows(key)
             ]
-            if channels and (alert := alerts.get(update.session, key)):
+            if channels and (alert := self.standing.firing_by_id.get(key)):
                 more: Row = {}
-                if latest and rule != DATA_RULE and not alert.is_of_reported:
+                if self.latest and rule != DATA_RULE and not alert.is_of_reported:
                     now = self.figures(*self.models)
                     more = messages.with_models(alert.details, *self.models)
                     is_current = all(now[name] == alert.details[name] for name in ("as_of", "var"))
                     more |= {} if is_current else {"latest": now}
                 update.firing(alert, more, self._severities[key], channels)
 
-    def tell_model(self, latest: StoredResult, model: str) -> None:
+    def tell_model(self, model: str) -> None:
         """A channel that has heard of no model takes it to be the null's, so a calm instrument is not announced."""
         update, instrument = self.update, self.update.instrument
         first = instrument.announced.get("first_model", self.method.model.null)
@@ -133,7 +136,7 @@ class _Present:
             if (old := view.var_model or assumed) != model or self._must_repeat(channel, MODEL):
                 by_old[old].append(channel)
         for old, channels in by_old.items():
-            switch = switching.last_switch(update, latest, old, model)
+            switch = switching.last_switch(update, self.standing, old, model)
             switch = replace(switch, rule=None, reason=RESTORED) if instrument.resync else switch
             if any(own.covers(instrument.name, switch.rule) for own in update.audience.silences):
                 channels = [

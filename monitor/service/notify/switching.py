@@ -5,7 +5,8 @@ from dataclasses import replace
 from monitor.alerts.rules.decisions import Holds, holds
 from monitor.alerts.rules.state_machine import wanted_model
 from monitor.config.method import Method
-from monitor.records import Cause, Decision, Instrument, StoredResult, Switch, figure, level_label
+from monitor.records import Decision, Instrument, StoredResult, Switch, figure, level_label
+from monitor.service.notify.standing import Standing
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.store import alerts
 
@@ -25,11 +26,6 @@ def proposal(instrument: Instrument, method: Method) -> str | None:
     return wanted if wanted != state.var_model else None
 
 
-def is_being_replayed(instrument: Instrument) -> bool:
-    """Whether its stored state is known not to be that of the data and settings now in force."""
-    return instrument.specification.pending not in (None, Cause.UPGRADE)
-
-
 def decide(update: InstrumentUpdate, method: Method, latest: StoredResult, decision: Decision) -> None:
     """It takes effect for the forecast of the latest result, which itself stays as published."""
     update.change(decisions=(*update.instrument.decisions, decision))
@@ -46,16 +42,15 @@ def decide(update: InstrumentUpdate, method: Method, latest: StoredResult, decis
         update.remember(var_model=model)
 
 
-def last_switch(update: InstrumentUpdate, latest: StoredResult, old: str, new: str) -> Switch:
+def last_switch(update: InstrumentUpdate, standing: Standing, old: str, new: str) -> Switch:
     """How to tell of a change of model that was not told on its day."""
     if update.switch and update.switch.new_model == new:
         return replace(update.switch, old_model=old)
-    switch = Switch(
-        latest["as_of"], old, new, None, NEW_SETTINGS if old != new else "it has not switched", True
-    )
-    for past in alerts.read_switches(update.session, [update.instrument.name])[-1:]:
-        if past["new_model"] == new:
-            switch = replace(switch, rule=past["rule"], reason=f"on {past['switched_on']}, {past['reason']}")
+    day = update.instrument.specification.judged_through
+    assert day is not None
+    switch = Switch(day, old, new, None, NEW_SETTINGS if old != new else "it has not switched", True)
+    if (past := standing.last_switches.get(update.instrument.name)) and past["new_model"] == new:
+        switch = replace(switch, rule=past["rule"], reason=f"on {past['switched_on']}, {past['reason']}")
     return switch
 
 
@@ -80,14 +75,14 @@ def log_lapse(update: InstrumentUpdate) -> None:
         update.remember(proposed=None)
 
 
-def log_changes(update: InstrumentUpdate, method: Method, latest: StoredResult) -> None:
+def log_changes(update: InstrumentUpdate, method: Method, standing: Standing | None = None) -> None:
     """Add to the trail each change of model or of proposal that it does not have yet."""
     instrument, told = update.instrument, update.instrument.announced
     assert instrument.specification.state is not None
     model, proposed = instrument.specification.state.var_model, proposal(instrument, method)
     first: str = told.get("first_model", method.model.null)
     if (old := told.get("var_model", first)) != model:
-        switch = last_switch(update, latest, old, model)
+        switch = last_switch(update, standing or Standing(update.session, [instrument]), old, model)
         update.log("switch", f"{old} -> {model} on {switch.switched_on}", switch.reason)
     if proposed != told.get("proposed"):
         if told.get("proposed") != model:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -10,7 +10,7 @@ from monitor.alerts.severity import tests_the_null
 from monitor.config.channels import Channel
 from monitor.records import Actor, Alert, EventType, Heard, Instrument, Row, Severity, Specification, Switch
 from monitor.service.notify.audience import MONITOR, SWITCH, Audience
-from monitor.store import instruments, trail
+from monitor.store import deferred, instruments, trail
 from monitor.store.database import Session
 
 
@@ -34,19 +34,19 @@ class InstrumentUpdate:
     def change(self, **values: Any) -> None:
         if changed := {key: value for key, value in values.items() if getattr(self.instrument, key) != value}:
             instruments.change(self.session, self.instrument.id, **changed)
-            self.instrument = replace(self.instrument, **changed)
+            self.instrument = self.instrument.changed(**changed)
 
     def advance(self, specification: Specification) -> None:
         if specification != self.instrument.specification:
             instruments.advance(self.session, specification)
-            self.instrument = replace(self.instrument, specification=specification)
+            self.instrument = self.instrument.changed(specification=specification)
 
     @contextmanager
     def savepoint(self) -> Iterator[None]:
         """An error inside undoes what was written inside, and no more."""
         before = self.instrument
         try:
-            with self.session.begin_nested():
+            with deferred.savepoint(self.session):
                 yield
         except Exception:
             self.instrument = before

@@ -65,7 +65,7 @@ def _with_choices(found: Results, method: Method) -> dict[str, Bools]:
     every = firing_days(found, method.model_copy(update={"rules": method.rules.model_copy(update=rules)}))
     on |= {name: every[name] for name in _OF_THE_NULL}
     on |= {name: np.any([every[rule] for rule in rules], axis=0) for name, rules in _CHOICES.items()}
-    strict = Results(found.columns | {"rejected": found.columns["p_value"] < 0.01}, found.forecasts)
+    strict = Results(dict(found.columns) | {"rejected": found.columns["p_value"] < 0.01}, found.forecasts)
     quiet = Method.model_validate(
         method.model_dump() | {"rules": {"fat_tails": {"enabled": True, "false_alert_every": 5000}}}
     )

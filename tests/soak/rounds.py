@@ -37,7 +37,7 @@ def narrated():
 
     narrate(cycles, "begin", "observing")
     narrate(cycle, "test", "testing")
-    narrate(cycle, "judge", "recording")
+    narrate(cycle, "judge_and_record", "recording")
     narrate(cycle, "conclude", "concluding")
     narrate(Sender, "deliver_all", "delivering")
     narrate(cycle, "heartbeat", "done")

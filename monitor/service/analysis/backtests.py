@@ -11,7 +11,6 @@ from monitor.errors import InputError, suggest
 from monitor.records import REPORTED, Row
 from monitor.service.analysis.outcomes import ACTIVE, Outcomes
 from monitor.service.analysis.reported import scale_warning
-from monitor.stats.risk.backtest import backtest
 from monitor.stats.risk.scoring import compare_scores, fz0_losses, quantile_losses
 from monitor.stats.risk.traffic_light import zone_limits
 
@@ -43,6 +42,8 @@ def backtest_rows(
 
 
 def _row(name: str, outcomes: Outcomes, reference: Outcomes | None, method: Method) -> Row:
+    from monitor.stats.risk.backtest import backtest  # SciPy is slow to load
+
     counted = outcomes.counted
     return {
         "instrument": name,

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.config.method import Method, ModelSettings
 from monitor.records import RESULT_FIELDS, Dates, Results, Values
-from monitor.service.analysis.suspect_data import window_flags
+from monitor.service.analysis.suspect_data import marked_windows, window_flags
 from monitor.stats.arrays import Bools, Ints, Windows
+from monitor.stats.compiled.cache import is_compiled
 from monitor.stats.model import Model, Plan
 
 CHUNK_WINDOWS = 1024
+_FEWEST_WINDOWS = 100  # in a chunk; fewer are not worth a transaction
 _BLOCK_RETURNS = 140_000  # in all the windows that are fitted together, which bounds memory
 
 
@@ -33,37 +36,36 @@ class WindowSet:
         return len(self.start)
 
     def select(self, which: Bools) -> "WindowSet | None":
-        return replace(self, start=self.start[which], stop=self.stop[which]) if which.any() else None
+        if (count := np.count_nonzero(which)) == 0:
+            return None
+        return self if count == len(self) else replace(self, start=self.start[which], stop=self.stop[which])
+
+    def ending_on(self, day: np.datetime64) -> tuple[Dates, Values]:
+        place = np.searchsorted(self.stop, np.searchsorted(self.dates, day) + 1)
+        window = slice(self.start[place], self.stop[place])
+        return self.dates[window], self.returns[window]
 
     def split(self, size: int = CHUNK_WINDOWS) -> Iterator["WindowSet"]:
         for first in range(0, len(self), size):
             start, stop = self.start[first : first + size], self.stop[first : first + size]
-            used = slice(start[0], stop[-1])
-            yield replace(
-                self,
-                dates=self.dates[used],
-                returns=self.returns[used],
-                start=start - start[0],
-                stop=stop - start[0],
-            )
-
-    def data_flags(self) -> dict[str, Bools]:
-        return window_flags(self.dates, self.returns, self.start, self.stop, self.percent, self.marks)
+            used = slice(start.item(0), stop.item(-1))
+            own = self.dates[used], self.returns[used], start - used.start, stop - used.start
+            yield WindowSet(self.name, *own, self.percent, self.marks)
 
 
 Chunk = tuple[list[WindowSet], Method]
 
 
-def chunks(window_sets: Iterable[tuple[WindowSet, Method]]) -> Iterator[Chunk]:
+def chunks(window_sets: Iterable[tuple[WindowSet, Method]], size: int) -> Iterator[Chunk]:
     """Cut long sets and pack short ones that share a method. A series keeps its sets in order."""
     chunk: Chunk | None = None
-    room = 0
+    room, size = 0, min(max(size, _FEWEST_WINDOWS), CHUNK_WINDOWS)
     for whole, method in window_sets:
-        for window_set in whole.split():
-            if chunk is None or len(window_set) > room or method != chunk[1]:
+        for window_set in whole.split(size):
+            if chunk is None or len(window_set) > room or (method is not chunk[1] and method != chunk[1]):
                 if chunk:
                     yield chunk
-                chunk, room = ([], method), CHUNK_WINDOWS
+                chunk, room = ([], method), size
             chunk[0].append(window_set)
             room -= len(window_set)
     if chunk:
@@ -89,39 +91,46 @@ def plan_of(method: Method) -> Plan:
     )
 
 
+class Packed(NamedTuple):
+    """Many sets' windows in a few arrays, which are quick to send to another process."""
+
+    dates: Dates
+    windows: Windows
+    percent: Bools
+    marked: dict[str, Bools]
+
+    @classmethod
+    def of(cls, window_sets: Sequence[WindowSet]) -> "Packed":
+        counts, marked = [len(own) for own in window_sets], dict[str, Bools]()
+        offsets = np.repeat(np.cumsum([0] + [len(own.returns) for own in window_sets[:-1]]), counts)
+        dates, returns, start, stop = (
+            np.concatenate([getattr(own, name) for own in window_sets])
+            for name in ("dates", "returns", "start", "stop")
+        )
+        for own, first in zip(window_sets, accumulate(counts, initial=0), strict=False):
+            for name, raised in marked_windows(own.dates, own.start, own.stop, own.marks).items():
+                marked.setdefault(name, np.zeros(len(start), bool))[first : first + len(own)] = raised
+        percent = np.repeat([own.percent for own in window_sets], counts)
+        return cls(dates, Windows(returns, start + offsets, stop + offsets), percent, marked)
+
+
 def compute_results(window_sets: Sequence[WindowSet], method: Method) -> Results:
     """One result for each window, in the order given."""
+    return compute_packed(Packed.of(window_sets), method)
 
+
+def compute_packed(packed: Packed, method: Method) -> Results:
     # This loads Numba, which commands that fit nothing do without.
     from monitor.stats.window_statistics import window_statistics
 
-    offsets = np.cumsum([0] + [len(window_set.returns) for window_set in window_sets[:-1]])
-    dates = np.concatenate([window_set.dates for window_set in window_sets])
-    windows = Windows(
-        np.concatenate([window_set.returns for window_set in window_sets]),
-        np.concatenate(
-            [window_set.start + offset for window_set, offset in zip(window_sets, offsets, strict=True)]
-        ),
-        np.concatenate(
-            [window_set.stop + offset for window_set, offset in zip(window_sets, offsets, strict=True)]
-        ),
-    )
+    dates, windows, percent, marked = packed
     plan, size = plan_of(method), max(1, _BLOCK_RETURNS // int(np.max(windows.stop - windows.start)))
-    blocks, by_set = [], [window_set.data_flags() for window_set in window_sets]
-    data_flags = {
-        name: np.concatenate(
-            [
-                own.get(name, np.zeros(len(window_set), bool))
-                for own, window_set in zip(by_set, window_sets, strict=True)
-            ]
-        )
-        for name in sorted({name for own in by_set for name in own})
-    }
+    blocks, data_flags = [], dict(sorted((window_flags(dates, windows, percent) | marked).items()))
     for first in range(0, len(windows.start), size):
         block = windows.select(slice(first, first + size))
         columns, flags, forecasts = window_statistics(block, plan)
         flags = {name: raised[first : first + size] for name, raised in data_flags.items()} | flags
-        dated = {"as_of": dates[block.stop - 1], "window_start": dates[block.start]}
+        dated: dict[str, NDArray[Any]] = {"as_of": dates[block.stop - 1], "window_start": dates[block.start]}
         dated["last_return"] = block.returns[block.stop - 1]
         blocks.append(Results({**dated, **columns, "flags": _joined(flags, len(block.start))}, forecasts))
     return concatenate(blocks, method)
@@ -158,6 +167,4 @@ def _joined(flags: dict[str, Bools], count: int) -> NDArray[Any]:
 
 
 def needs_compiling() -> bool:
-    from monitor.stats.compiled.jit import is_compiled
-
     return not is_compiled()

@@ -18,6 +18,8 @@ class Stopped(Exception):
 class Pool(NamedTuple):
     executor: Executor
     size: int
+    process: Executor | None = None
+    """For a few days of a large book."""
 
 
 def default_workers() -> int:

@@ -7,31 +7,32 @@ them can be stopped or repeated.
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 
 import structlog
 
 from monitor.alerts.channels.webhook import request
 from monitor.config.load import has_changed
-from monitor.config.settings import Config, Watched
+from monitor.config.settings import Config
 from monitor.errors import MonitorError, SendError, StoreError
 from monitor.service.analysis.dask_cluster import cluster
+from monitor.service.analysis.fitting_process import fitting_process
 from monitor.service.analysis.workers import Pool, Stopped, threads
 from monitor.service.connect import prepare
+from monitor.service.cycle.batch import Batch
 from monitor.service.cycle.conclude import conclude, retire_the_rest
 from monitor.service.cycle.job import Job, Outcome, Outdated
-from monitor.service.cycle.judge import judge
 from monitor.service.cycle.pull import pull
-from monitor.service.cycle.record import record
-from monitor.service.cycle.replay import replay
+from monitor.service.cycle.steps import judge_and_record
 from monitor.service.cycle.test import Tested, test
 from monitor.service.notify.audience import notice_restore
 from monitor.service.notify.market import announce_market_events
-from monitor.service.notify.update import InstrumentUpdate
-from monitor.store import cycles
+from monitor.store import cycles, instruments
 from monitor.store.locks import try_lock
 
 LOCK_PATIENCE = 600
+LARGE_BOOK = 2000  # instruments
 
 log = structlog.get_logger()
 
@@ -41,13 +42,10 @@ def run_cycle(job: Job) -> Outcome:
     prepare(job.database)
     with _alone(job), _logged(job) as outcome, _pool(job) as pool:
         notice_restore(job.database, job.clock())
-        for batch in pull(job, outcome):
-            for tested in test(batch, pool):
-                with job.database.writing() as session:
-                    for name, update in batch.updates(session, tested.keys() - batch.unfinished).items():
-                        with batch.isolated(name), update.savepoint():
-                            outcome.results += _judge_and_record(update, batch.settings[name], tested[name])
-            conclude(batch)
+        for batch, chunks in _tested(pull(job, outcome), pool):
+            for tested in chunks:
+                outcome.results += batch.write(partial(judge_and_record, batch, tested, pool))
+            batch.write(partial(conclude, batch))
         retire_the_rest(job, outcome)
         if job.notify:
             with job.database.writing() as session:
@@ -55,13 +53,14 @@ def run_cycle(job: Job) -> Outcome:
     return outcome
 
 
-def _judge_and_record(update: InstrumentUpdate, settings: Watched, tested: Tested) -> int:
-    count = 0
-    if tested.correction is not None:
-        count += replay(update, settings, tested.correction, finish=update.instrument.specification.live)
-    if tested.new:
-        count += record(update, settings, judge(update.instrument, settings.method, tested.new))
-    return count
+def _tested(batches: Iterator[Batch], pool: Pool) -> Iterator[tuple[Batch, Iterator[dict[str, Tested]]]]:
+    """While a fitting process works on one batch, the next is pulled."""
+    batch = next(batches, None)
+    while batch:
+        chunks = test(batch, pool)
+        following = next(batches, None) if pool.process else None
+        yield batch, chunks
+        batch = following or next(batches, None)
 
 
 def run_once(job: Job) -> Outcome:
@@ -144,5 +143,7 @@ def _pool(job: Job) -> Iterator[Pool]:
         with cluster(job.scheduler) as pool:
             yield pool
     else:
-        with threads(job.workers) as executor:
-            yield Pool(executor, job.workers)
+        with job.database.reading() as session:
+            is_large = job.workers > 1 and len(instruments.last_dates(session, job.owner)) >= LARGE_BOOK
+        with threads(job.workers) as executor, fitting_process() if is_large else nullcontext() as process:
+            yield Pool(executor, job.workers, process)

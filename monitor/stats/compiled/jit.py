@@ -4,49 +4,17 @@ There is no fast math: with it, two compilations of one kernel round differently
 fast use `simd`, in an order that is written down.
 """
 
-import hashlib
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import extending
 
+from monitor.stats.compiled.cache import cache_directory
+
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-@cache
-def cache_directory() -> Path | None:
-    """The first writable place for compiled code, or None.
-
-    Numba notices a change to a function's own file but not to the functions it calls, so the
-    directory is named after the source of the whole package.
-    """
-    package = Path(__file__).parents[1]
-    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(sources)).hexdigest()[:16]
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-    for base in (os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", user_cache):
-        if not base or not Path(base).is_absolute():
-            continue
-        directory = Path(base) / f"garch-monitor-{digest}"
-        try:
-            directory.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=directory).close()
-        except OSError:
-            continue
-        return directory
-    return None
-
-
-def is_compiled() -> bool:
-    """Whether an earlier run left compiled code to load."""
-    directory = cache_directory()
-    return directory is not None and any(directory.rglob("*.nbi"))
 
 
 def kernel(*, allocates: bool = True) -> Callable[[F], F]:

@@ -6,7 +6,7 @@ import pytest
 
 import monitor
 from monitor.service.analysis.workers import Stopped
-from monitor.service.cycle import run
+from monitor.service.cycle import steps
 from tests.desk import without
 from tests.helpers import ecb_rates, garch, instrument, prices_of, webhook, write_prices
 
@@ -127,14 +127,14 @@ def test_one_instruments_trouble_stays_its_own(desk):
 
 def test_a_fault_in_recording_rolls_back_that_instrument_alone(desk, monkeypatch):
     desk.configure(desk.file("bad", SHORT), desk.file("good", SHORT))
-    record = run.record
+    record = steps.record
 
-    def faulty(update, settings, judged):
-        count = record(update, settings, judged)
+    def faulty(update, settings, *more):
+        count = record(update, settings, *more)
         return count // (settings.name != "bad")
 
     with monkeypatch.context() as patch:
-        patch.setattr(run, "record", faulty)
+        patch.setattr(steps, "record", faulty)
         assert desk.run().problems == {"bad": "unexpected ZeroDivisionError; the log has the details"}
     assert (desk.history("bad"), desk.alerts("bad")) == ([], [])
     assert desk.run().results == len(desk.history("good")) > 0

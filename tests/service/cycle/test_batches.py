@@ -1,0 +1,141 @@
+"""A book is worked on by sets, and yet each instrument's record and trouble are its own."""
+
+import pickle
+from collections import Counter
+from datetime import UTC, datetime
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from sqlalchemy import Engine, event
+
+from monitor.config.load import load_config
+from monitor.records import Actor
+from monitor.service.actions.operator import Actions
+from monitor.service.analysis import fitting_process
+from monitor.service.cycle import pull, run
+from tests.desk import without
+from tests.helpers import garch, prices_of
+
+EVERY = '[[instruments]]\nsource = { type = "file", path = "book.csv", symbol = "*" }'
+
+
+def book(count, days=530):
+    return pd.DataFrame({f"S{number}": prices_of(garch(days, number, dof=5)) for number in range(count)})
+
+
+def write(desk, prices):
+    prices.rename_axis("Date").to_csv(desk.folder / "book.csv")
+    desk.configure(EVERY)
+
+
+def test_the_statements_of_a_bad_day_do_not_grow_with_the_book(new_desk):
+    def statements(count):
+        desk, prices, seen = new_desk(f"of{count}"), book(count), Counter()
+        prices.iloc[-1] = prices.iloc[-2] * 0.8
+        write(desk, prices[:-1])
+        desk.run(workers=1)
+        write(desk, prices)
+
+        def note(connection, cursor, statement, *_):
+            seen[statement.split()[0]] += 1
+
+        event.listen(Engine, "before_cursor_execute", note)
+        try:
+            assert desk.run(workers=1).results == count
+        finally:
+            event.remove(Engine, "before_cursor_execute", note)
+        assert desk.sql("SELECT count(*) FROM exceptions WHERE loss > 20") == [(count,)]
+        return seen.total()
+
+    assert statements(90) < statements(20) + 20
+
+
+def test_a_book_has_the_record_that_its_instruments_have_alone(new_desk, monkeypatch):
+    together, apart, prices = new_desk("together"), new_desk("apart"), book(120, 545)
+    prices.iloc[530, ::7], prices.iloc[-1, ::5] = np.nan, prices.iloc[-2, ::5] * 0.9
+    write(together, prices[:-3])
+    together.run()
+    for first, last in ((0, -2), (0, -1), (2, None)):  # the last file has lost its oldest rows
+        write(together, prices[first:last])
+        together.run()
+    monkeypatch.setattr(pull, "BATCH", 1)
+    write(apart, prices)
+    apart.run()
+    register = "SELECT instrument_id, date, model, loss, var, es, flags FROM exceptions ORDER BY 1, 2"
+    for ours, theirs in zip(together.record(), apart.record(), strict=True):
+        assert [without(row, "severity") for row in ours] == [without(row, "severity") for row in theirs]
+    assert together.sql(register) == apart.sql(register)
+    assert len(together.sql(register)) > 24
+
+
+def test_a_row_that_the_database_refuses_is_one_instruments_trouble(desk):
+    prices = book(6)
+    write(desk, prices[:-1])
+    desk.run()
+    ((key, day),) = desk.sql("SELECT id, last_date FROM instruments WHERE name = 'S3'")
+    desk.sql(f"INSERT INTO observations VALUES ({key}, '{prices.index[-1].date()}', 1, 0)")
+    write(desk, prices)
+    outcome = desk.run()
+    assert (list(outcome.problems), outcome.results) == (["S3"], 5)
+    assert {name for name, row in desk.status().items() if str(row["as_of"]) == str(day)} == {"S3"}
+
+
+def test_a_pin_between_two_steps_of_a_cycle_is_kept(desk, monkeypatch):
+    prices, real = book(2), run.test
+    write(desk, prices[:-1])
+    desk.run()
+    other = {"normal": "fhs", "fhs": "normal"}[desk.status()["S0"]["var_model"]]
+
+    def pin_then_test(batch, pool):
+        with desk.database() as database:
+            Actions(load_config(desk.config), database, Actor("ann", datetime.now(UTC), "why")).pin(
+                "S0", other
+            )
+        return real(batch, pool)
+
+    monkeypatch.setattr(run, "test", pin_then_test)
+    write(desk, prices)
+    desk.run()
+    assert desk.history("S0")[-1]["var_model"] == desk.status()["S0"]["var_model"] == other
+
+
+def test_gjr_is_stored_under_its_own_specification(desk):
+    entry = desk.file("USD", book(1)["S0"])
+    desk.configure(entry)
+    desk.run()
+    before = desk.history()
+    desk.configure('[model]\nvariance = "gjr"', entry)
+    desk.run()
+    assert {(row["r"] <= 4, row["gamma"] is None) for row in desk.history()} == {(True, False)}
+    assert len(desk.history(editions="all")) == 2 * len(before)
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_fitting_process_gives_the_same_record_even_if_it_dies(new_desk, monkeypatch, is_killed):
+    plain, helped, prices = new_desk("plain"), new_desk("helped"), book(9)
+    prices.iloc[-1] = prices.iloc[-2] * 0.7
+    for desk in (plain, helped):
+        write(desk, prices[:-1])
+        desk.run()
+        write(desk, prices)
+    plain.run()
+    real, answers, processes = pickle.load, [], []
+
+    def load(pipe):
+        answers.append(real(pipe))
+        processes.extend(psutil.Process().children())
+        for own in processes if is_killed else ():
+            if fitting_process.__name__ in own.cmdline():
+                own.kill()
+        return answers[-1]
+
+    monkeypatch.setattr(fitting_process, "pickle", SimpleNamespace(**vars(pickle) | {"load": load}))
+    monkeypatch.setattr(run, "LARGE_BOOK", 9)
+    monkeypatch.setattr(pull, "BATCH", 4)
+    assert helped.run(workers=2).results == 9
+    assert helped.record() == plain.record()
+    assert len(answers) == 1 if is_killed else len(answers) > 3
+    assert not any(own.is_running() and fitting_process.__name__ in own.cmdline() for own in processes)

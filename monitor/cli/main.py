@@ -1,5 +1,7 @@
 """The `garch-monitor` command."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -21,6 +23,7 @@ from monitor.cli import (
     init,
     instrument,
     model,
+    power,
     preview,
     report,
     revisions,
@@ -69,7 +72,7 @@ for command in (
         revisions.inputs,
     ),
     *(serve.serve, report.report),
-    *(critical_values.critical_values, validate.validate),
+    *(critical_values.critical_values, power.power, validate.validate),
 ):
     app.command()(command)
 
@@ -117,6 +120,7 @@ def _root(
 def main() -> None:
     # Our own threads fill the cores. BLAS threads would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # spares the interpreter its last collections
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")

@@ -1,5 +1,6 @@
 """The `status` command."""
 
+import gc
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
@@ -23,6 +24,7 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
       garch-monitor status
       garch-monitor status --format json
     """
+    gc.set_threshold(200_000)  # a large book makes many objects, and no garbage
     from monitor.config.load import load_config
     from monitor.service.connect import NothingStoredError, existing
     from monitor.service.queries import status

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from datetime import datetime
 from itertools import islice
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -49,7 +50,7 @@ _COLOURS = {
 
 def printable(text: str) -> str:
     """Text from a file or a config cannot steer the terminal."""
-    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+    return text if text.isprintable() else _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def say(*lines: str) -> None:
@@ -69,6 +70,8 @@ def titled(*keys: str) -> Layout:
 
 
 def _text(value: Any) -> str:
+    if type(value) is str and value.isprintable():
+        return value
     if isinstance(value, list):
         value = ", ".join(value) or None
     if isinstance(value, bool):
@@ -82,33 +85,41 @@ def table(rows: Rows, layout: Layout) -> None:
     """Columns are never cut or wrapped, so that the output can be searched and pasted."""
 
     def batches() -> Iterator[list[list[str]]]:
-        """By column. The rows are gone through once to measure, and once to print."""
+        """By column. Rows that are not in memory are gone through once to measure, and once to print."""
         rest = iter(rows)
         while batch := list(islice(rest, ROWS_AT_ONCE)):
             yield [
-                [_text(get(row) if callable(get) else row.get(get)) for row in batch]
+                list(map(_text, map(get if callable(get) else methodcaller("get", get), batch)))
                 for get in layout.values()
             ]
 
     widths = [cell_len(heading) for heading in layout]
     numeric, filled = [True] * len(layout), [not rows] * len(layout)
-    for columns in batches():
-        for place, cells in enumerate(columns):
-            widths[place] = max(widths[place], *map(cell_len, cells))
+    kept = list(batches()) if isinstance(rows, list) else None
+    for columns in kept or batches():
+        for place, cells in enumerate(map(set, columns)):
+            widths[place] = max(widths[place], *map(_width, cells))
             numeric[place] = numeric[place] and all(map(_NUMBER.fullmatch, cells))
-            filled[place] = filled[place] or set(cells) != {"-"}
+            filled[place] = filled[place] or cells != {"-"}
 
-    def line(cells: Sequence[str], style: Callable[[str], str]) -> str:
-        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True))
-        return "  ".join(
-            gap + style(cell) if numeric[place] and filled[place] else style(cell) + gap
-            for place, (cell, gap) in enumerate(zip(cells, gaps, strict=True))
-        ).rstrip()
+    def padded(place: int, cells: list[str], style: Callable[[str], str]) -> Iterator[str]:
+        gaps = {cell: " " * (widths[place] - _width(cell)) for cell in set(cells)}
+        is_right = numeric[place] and filled[place]
+        texts = {cell: gap + style(cell) if is_right else style(cell) + gap for cell, gap in gaps.items()}
+        return map(texts.__getitem__, cells)
 
-    typer.echo(line(list(layout), lambda heading: typer.style(heading, bold=True)))
-    typer.echo(line(["-" * width for width in widths], str))
-    for columns in batches():
-        typer.echo("\n".join(line(cells, _coloured) for cells in zip(*columns, strict=True)))
+    def show(columns: list[list[str]], style: Callable[[str], str]) -> None:
+        lines = zip(*(padded(place, cells, style) for place, cells in enumerate(columns)), strict=True)
+        typer.echo("\n".join("  ".join(line).rstrip() for line in lines))
+
+    show([[heading] for heading in layout], lambda heading: typer.style(heading, bold=True))
+    show([["-" * width] for width in widths], str)
+    for columns in kept or batches():
+        show(columns, _coloured)
+
+
+def _width(cell: str) -> int:
+    return len(cell) if cell.isascii() else cell_len(cell)
 
 
 def _coloured(cell: str) -> str:

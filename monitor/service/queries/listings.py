@@ -112,7 +112,8 @@ def stored_instrument(database: Database, name: str) -> Instrument:
 def same_keys(rows: Sequence[R]) -> list[R]:
     """Give every row every key, as a table needs. An untested day has no VaR, for one."""
     blank = blank_row(rows)
-    return [cast(R, {**blank, **row}) for row in rows]
+    keys = list(blank)
+    return [row if list(row) == keys else cast(R, {**blank, **row}) for row in rows]
 
 
 def _must_exist(session: Session, names: Sequence[str]) -> None:

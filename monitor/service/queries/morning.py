@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from monitor.alerts.phrases import exception_clause, rule_title
-from monitor.records import StatusRow
+from monitor.records import REPORTED, StatusRow
 from monitor.service.book_days import FEWEST_IN_A_MARKET_EVENT, BookDay, book_days
 from monitor.service.queries.attention import EXCEPTION
 from monitor.store import alerts, exceptions
@@ -79,8 +79,9 @@ def urgency(row: StatusRow) -> int:
 
 def _changes(session: Session, latest: dict[str, date], earliest: date) -> defaultdict[str, list[str]]:
     changes = defaultdict(list)
-    for name, alert in alerts.changed_since(session, earliest):
-        what = rule_title(alert.rule) + (f" on {alert.model}" if alert.is_of_reported else "")
+    for alert in alerts.changed_since(session, earliest):
+        name, is_of_reported = alert.instrument, (alert.model or "").startswith(REPORTED)
+        what = rule_title(alert.rule) + (f" on {alert.model}" if is_of_reported else "")
         if name in latest and (alert.resolved_on or alert.fired_on) >= latest[name]:
             verb = "was withdrawn" if alert.withdrawn else "resolved" if alert.resolved_on else "fired"
             changes[name].append(f'the alert "{what}" {verb}')

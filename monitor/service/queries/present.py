@@ -1,32 +1,38 @@
 """What is now so of an instrument. `status`, `/var`, the pages and the metrics all read it here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from monitor.alerts.messages import FLAG_NOTES, GUARD_NOTES
-from monitor.records import ExceptionRow, Instrument, Row, StoredResult, figure, in_money
-from monitor.service.notify.switching import is_being_replayed
+from monitor.records import AnyRow, ExceptionRow, Instrument, Row, StoredResult, figure, in_money
 from monitor.store import alerts, exceptions, results
 from monitor.store.alerts import Firing
 from monitor.store.database import Session
 
 
-@dataclass(frozen=True)
-class Forecast:
+class Forecast(NamedTuple):
     """One result, read under one VaR model and for one position."""
 
-    result: StoredResult
+    result: AnyRow
+    """Its date, status, verdicts and flags, or more."""
     model: str
+    figures: dict[str, float | None]
+    """``var_99``, ``es_99`` and so on, the highest level first."""
     position: float | None
     units: str | None
 
-    @property
-    def figures(self) -> dict[str, float | None]:
-        """``var_99``, ``es_99`` and so on, the highest level first."""
-        suffix = f"_{self.model}"
-        names = (name for name in self.result if name.startswith(("var_", "es_")) and name.endswith(suffix))
-        return {name.removesuffix(suffix): figure(self.result, name) for name in names}
+    @classmethod
+    def of(cls, result: StoredResult, model: str, position: float | None, units: str | None) -> "Forecast":
+        suffix = f"_{model}"
+        names = (name for name in result if name.startswith(("var_", "es_")) and name.endswith(suffix))
+        return cls(
+            result,
+            model,
+            {name.removesuffix(suffix): figure(result, name) for name in names},
+            position,
+            units,
+        )
 
     @property
     def money(self) -> Row:
@@ -43,14 +49,15 @@ class Forecast:
                 if is_tested
                 else f"the window of {day} could not be tested"
             )
-        if any((value or 0) <= 0 for value in figures.values()):
+        if min([value or 0 for value in figures.values()]) <= 0:
             return f"the VaR of {day} is not a loss"
-        flags = (flag for guard in GUARD_NOTES if (flag := f"{self.model}_{guard}") in self.result["flags"])
-        return next((f"on {day}, {FLAG_NOTES[flag]}" for flag in flags), None)
+        for guard in GUARD_NOTES if self.result["flags"] else ():
+            if (flag := f"{self.model}_{guard}") in self.result["flags"]:
+                return f"on {day}, {FLAG_NOTES[flag]}"
+        return None
 
 
-@dataclass(frozen=True)
-class Present:
+class Present(NamedTuple):
     instrument: Instrument
     forecast: Forecast | None
     """The latest edition of the last result, under the active model and for the position now in force."""
@@ -68,7 +75,7 @@ class Present:
         """Why the VaR must not be used, whatever its age."""
         if not self.instrument.monitored:
             return "the instrument is no longer monitored"
-        if is_being_replayed(self.instrument):
+        if self.instrument.is_being_replayed:
             return "its data or its settings have changed, and the cycle has not caught up with that yet"
         if self.instrument.held or self.forecast is None:
             return self.instrument.held or "there is no result yet"
@@ -78,15 +85,13 @@ class Present:
 
 
 def presents(session: Session, chosen: Sequence[Instrument]) -> list[Present]:
-    latest, ids = results.latest(session, chosen), [own.id for own in chosen]
+    latest, ids = results.latest_in_brief(session, chosen), [own.id for own in chosen]
     firing, passed = alerts.firing(session, ids), exceptions.on_the_latest_day(session, ids)
 
     def forecast(instrument: Instrument) -> Forecast | None:
-        result, state = latest.get(instrument.name), instrument.specification.state
-        return (
-            Forecast(result, state.var_model, instrument.position, instrument.units)
-            if result and state
-            else None
-        )
+        found, state = latest.get(instrument.specification.id), instrument.specification.state
+        if not (found and state):
+            return None
+        return Forecast(found[0], state.var_model, found[1], instrument.position, instrument.units)
 
     return [Present(own, forecast(own), firing[own.id], passed[own.name]) for own in chosen]

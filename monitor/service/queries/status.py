@@ -1,5 +1,7 @@
 """Each instrument now."""
 
+from functools import cache
+from itertools import compress
 from typing import cast, get_args
 
 from monitor.config.settings import Config
@@ -11,7 +13,7 @@ from monitor.store import instruments
 from monitor.store.database import Database, Session
 
 STATES: tuple[State, ...] = get_args(State)
-_PAGE = 500
+_PAGE = 2000
 _NOT_RUN = "no cycle has seen it yet; run `garch-monitor run --once`"
 
 
@@ -41,9 +43,14 @@ def with_unseen(config: Config, rows: list[StatusRow]) -> list[StatusRow]:
     names = [
         own.name for own in (*config.instruments, *config.portfolios) if "{}" not in own.name or not rows
     ]
-    return same_keys(
-        rows + [cast(StatusRow, blank | {"instrument": name}) for name in names if name not in seen]
-    )
+    unseen = [cast(StatusRow, blank | {"instrument": name}) for name in names if name not in seen]
+    return same_keys(rows + unseen) if unseen else rows
+
+
+@cache
+def _level(*figures: str) -> float | None:
+    levels = [float(f"0.{name[4:]}") for name in figures if name.startswith("var_") and name[4:].isdigit()]
+    return 0.99 if 0.99 in levels else max(levels, default=None)
 
 
 def _status(present: Present) -> StatusRow:
@@ -55,12 +62,11 @@ def _status(present: Present) -> StatusRow:
     )
     unseen = any(own.acknowledged_by is None for own in present.firing)
     troubled = instrument.problem or (instrument.data_since and unseen)
-    levels = [float(f"0.{name[4:]}") for name in figures if name.startswith("var_") and name[4:].isdigit()]
     conditions = troubled, instrument.announced.get("proposed"), unseen, firing, True
     reasons = list(attention.reasons(present))
     row: StatusRow = {
         "instrument": instrument.name,
-        "state": next(name for name, holds in zip(STATES, conditions, strict=True) if holds),
+        "state": next(compress(STATES, conditions)),
         "as_of": result["as_of"] if result else None,
         "var_model": forecast.model if forecast else None,
         "firing": sorted(firing),
@@ -68,7 +74,7 @@ def _status(present: Present) -> StatusRow:
         "latest_alert": max((own.fired_on for own in present.firing), default=None),
         "zone": state.zone if state else None,
         "exceptions": len(state.exceptions) if state else None,
-        "level": 0.99 if 0.99 in levels else max(levels, default=None),
+        "level": _level(*figures),
         "status": result["status"] if result else None,
         "kn": result["kn"] if result else None,
         "critical_value": result["critical_value"] if result else None,
@@ -95,4 +101,5 @@ def _status(present: Present) -> StatusRow:
             for own in instrument.reported
         ],
     }
-    return cast(StatusRow, {**row, **figures, **(forecast.money if forecast else {})})
+    cast(Row, row).update(figures, **(forecast.money if forecast else {}))
+    return row

@@ -1,7 +1,6 @@
 """What a VaR engine asks for."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -85,11 +84,12 @@ def _now(session: Session, instrument: Instrument) -> _Found | None:
     (present,) = presents(session, [instrument])
     if (forecast := present.forecast) is None:
         return None
-    if not forecast.figures:
-        result = results.last_until(session, instrument, forecast.result["as_of"], "latest", tested=True)
-        if result is None:
-            return None
-        forecast = replace(forecast, result=result)
+    result = results.last_until(
+        session, instrument, forecast.result["as_of"], "latest", tested=not forecast.figures
+    )
+    if result is None:
+        return None
+    forecast = Forecast.of(result, forecast.model, forecast.position, forecast.units)
     return _Found(forecast, present.since, present.unusable, forecast.result["edition"] > 0)
 
 
@@ -99,14 +99,14 @@ def _published(session: Session, instrument: Instrument, as_of: date) -> _Found 
     )
     if result is None or newest is None:
         return None
-    if Forecast(newest, newest["var_model"], None, None).figures:
+    if Forecast.of(newest, newest["var_model"], None, None).figures:
         result = newest  # the active model needs no fit
     switches = alerts.published_switches(session, instrument.name)
     model = [result["var_model"], *(new for day, new in switches.items() if result["as_of"] <= day <= as_of)][
         -1
     ]
-    forecast = Forecast(result, model, result["position"], instrument.units)
+    forecast = Forecast.of(result, model, result["position"], instrument.units)
     firing = {own.rule for own in alerts.current(session, instrument) if own.was_published_firing(as_of)}
     today = results.last_until(session, instrument, result["as_of"], "latest")
     corrected = today is None or (today["as_of"], today["edition"]) != (result["as_of"], 0)
-    return _Found(forecast, firing, replace(forecast, result=newest).fault, corrected)
+    return _Found(forecast, firing, Forecast.of(newest, model, None, None).fault, corrected)

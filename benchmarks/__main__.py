@@ -8,9 +8,17 @@ from pathlib import Path
 
 import structlog
 
-from benchmarks import book, fitting, serving
+from benchmarks import book, fitting, serving, wide_book
 
-PARTS = [fitting.speed, fitting.accuracy, fitting.compiling, book.backfill, book.one_day, serving.pages]
+PARTS = [
+    fitting.speed,
+    fitting.other_models,
+    fitting.accuracy,
+    fitting.compiling,
+    book.backfill,
+    wide_book.ten_thousand,
+    serving.pages,
+]
 
 
 def main() -> int:

@@ -2,22 +2,31 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from benchmarks import data
-from benchmarks.measure import Figure, arch_seconds, best_of, process, seconds, set_up
+from benchmarks.measure import Figure, arch_seconds, best_of, client_of, get, process, seconds, set_up
 from monitor.config.load import load_config
+from monitor.service.analysis.workers import Progress
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_once
 from monitor.service.queries import listings, status
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
+from monitor.web.documents import report
 
 LEAD, YEAR = 523, 261  # weekdays before the first window is whole, and in a year
+_WHOLE_HISTORY = {
+    "a backtest": "/api/v1/instruments/S0/backtest",
+    "an instrument's page": "/instruments/S0",
+    "the book view": "/book?start=2000-01-01",
+}
 
 
 def count_results(folder: Path) -> int:
@@ -49,10 +58,33 @@ def backfill(scratch: Path) -> Iterator[Figure]:
     yield Figure("time for ten times the instruments", whole / narrow, at_most=11)
     yield Figure("time for ten times the history", whole / short, at_most=11)
 
+    yield from _over_history(folders["whole"], folders["short"])
     yield from _with_more_history(prices, folders["whole"], folders["short"])
     for command in (["status"], ["history", "S0", "--start", "2022-01-01"], ["alerts", "list", "--firing"]):
         taken = min(process(*command, folder=folders["whole"])[0] for _ in range(3))
         yield Figure(f"seconds for `{' '.join(command[:2])}`", taken, at_most=1.2)
+
+
+def _over_history(long: Path, short: Path) -> Iterator[Figure]:
+    """In this process, so that the time to start one hides nothing."""
+    with ExitStack() as stack:
+        clients = [client_of(stack, folder) for folder in (long, short)]
+        databases = [
+            stack.enter_context(closing(Database(f"sqlite:///{own}/monitor.db"))) for own in (long, short)
+        ]
+        works: dict[str, list[Any]] = {
+            work: [partial(get, own, path) for own in clients] for work, path in _WHOLE_HISTORY.items()
+        }
+        names, now = [f"S{number}" for number in range(5)], datetime.now(UTC)
+        reports = [partial(report, own, names, None, None, now, Progress()) for own in databases]
+        for work, pair in (works | {"a report on five instruments": reports}).items():
+            more, less = best_of(3, *pair)
+            yield Figure(
+                f"time for {work} with ten times the history",
+                more / less,
+                f"{1000 * more:.0f} ms",
+                at_most=11,
+            )
 
 
 def _with_more_history(prices: pd.DataFrame, long: Path, short: Path) -> Iterator[Figure]:
@@ -80,18 +112,3 @@ def _with_more_history(prices: pd.DataFrame, long: Path, short: Path) -> Iterato
             f"{1000 * more:.0f} ms",
             at_most=1.3,
         )
-
-
-def one_day(scratch: Path) -> Iterator[Figure]:
-    prices = data.panel(2000, LEAD + 30)
-    folder = set_up(scratch / "wide", prices)
-    process("run", "--once", "--as-of", str(prices.index[-2].date()), folder=folder)
-    before = count_results(folder)
-    taken, _ = process("run", "--once", "--as-of", str(prices.index[-1].date()), folder=folder)
-    count = count_results(folder) - before
-    yield Figure(
-        f"one new day for {count:,} instruments, times arch's fits",
-        count * arch_seconds() / taken,
-        f"{taken:.1f} s",
-        3,
-    )

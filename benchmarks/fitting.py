@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scivol
@@ -10,14 +11,19 @@ from arch import arch_model
 
 import monitor
 from benchmarks import data
-from benchmarks.measure import Figure, arch_fits, best_of, process, set_up
+from benchmarks.measure import Figure, arch_fits, best_of, process, set_up_as_recommended
 from monitor.stats.arrays import Floats, Windows
 from monitor.stats.fitting.block_likelihood import trace
 from monitor.stats.fitting.maximum_likelihood import fit, fit_plain
 from monitor.stats.fitting.scaling import ScaledWindows
-from monitor.stats.model import MAX_PERSISTENCE, Model
+from monitor.stats.model import ALPHA, CONST, MAX_PERSISTENCE, OMEGA, Model
 
 SAMPLE = 3000
+_OTHERS: dict[str, tuple[dict[str, Any], dict[str, Any], float]] = {  # our keywords, arch's, and the target
+    "the Student-t null": ({"null": "student_t"}, {"dist": "t"}, 60),
+    "GJR": ({"variance": "gjr"}, {"o": 1}, 80),
+    "GARCH(2,1)": ({"p": 2}, {"p": 2}, 10),
+}
 THOROUGH = np.array([
     (persistence * share, persistence * (1 - share))
     for persistence in (0.05, 0.3, 0.6, 0.8, 0.9, 0.96, 0.985, 0.997, 0.9999)
@@ -26,10 +32,11 @@ THOROUGH = np.array([
 
 
 def speed(_: Path) -> Iterator[Figure]:
+    """arch's turn is about as long as ours. A shorter one would more often fit into a quick spell of the machine."""
     chosen = [data.series()[name] for name in ("AAPL", "KO", "XOM", "CHF")]
     count, sample, peer = (
         sum(len(monitor.rolling(own)) for own in chosen),
-        data.windows(100, seed=1),
+        data.windows(250, seed=1),
         scivol.GARCH(1, 1),
     )
     times = best_of(
@@ -40,7 +47,7 @@ def speed(_: Path) -> Iterator[Figure]:
         arch_fits(len(sample)),
         lambda: [(peer + scivol.Normal()).fit(y) for y in sample],
     )
-    sizes = count, count, count, 100, 100
+    sizes = count, count, count, len(sample), len(sample)
     one, two, ensemble, arch, other = (1e6 * time / n for time, n in zip(times, sizes, strict=True))
     yield Figure(
         "`rolling` on one core, times arch's fit",
@@ -53,40 +60,52 @@ def speed(_: Path) -> Iterator[Figure]:
     yield Figure("two cores, times one", one / two, f"{two:.0f} µs a window", 1.7)
 
 
+def other_models(_: Path) -> Iterator[Figure]:
+    chosen = [data.series()[name][-3000:] for name in ("AAPL", "KO", "XOM", "CHF")]
+    for name, (keys, peer, target) in _OTHERS.items():
+
+        def roll(keys: dict[str, Any] = keys) -> int:
+            return sum(len(monitor.rolling(own, workers=1, **keys)) for own in chosen)
+
+        count = roll()
+        ours, arch = best_of(3, roll, arch_fits(100, **peer))
+        detail = f"{1e6 * ours / count:,.0f} against {1e4 * arch:,.0f} µs a window"
+        yield Figure(f"{name} on one core, times arch's fit", arch / 100 / (ours / count), detail, target)
+
+
 def compiling(scratch: Path) -> Iterator[Figure]:
-    folder, cache = (
-        set_up(scratch / "compile", data.panel(1, 530)),
-        {"NUMBA_CACHE_DIR": str(scratch / "cache")},
+    """The first run has a rejection to diagnose, for which it fits four models."""
+    prices, cache = data.panel(40, 530), {"NUMBA_CACHE_DIR": str(scratch / "cache")}
+    cold, warm = (
+        process(
+            "run",
+            "--once",
+            "--as-of",
+            "2022-12-30",
+            folder=set_up_as_recommended(scratch / name, prices),
+            environment=cache,
+        )[0]
+        for name in ("cold", "warm")
     )
-    for work, null in (("the default model", "normal"), ("every other model as well", "laplace")):
-        cold, warm = (
-            process(
-                "check", "prices.csv", "--null", null, "--format", "json", folder=folder, environment=cache
-            )[0]
-            for _ in "12"
-        )
-        yield Figure(
-            f"seconds to compile {work}", cold - warm, f"`check` then takes {warm:.1f} s", at_most=30
-        )
+    yield Figure("seconds to compile for a first run", cold - warm, f"it then takes {warm:.1f} s", at_most=30)
 
 
 def accuracy(_: Path) -> Iterator[Figure]:
-    model, sample = Model(), data.windows(SAMPLE, seed=2)
-    layout = model.layout
-    theirs = np.array(
-        [
-            arch_model(y, mean="ar", lags=1, rescale=False).fit(disp="off", show_warning=False).params
-            for y in sample
-        ]
-    )
+    yield from _accuracy(Model(), "")
+    yield from _accuracy(Model(variance="gjr"), "GJR: ")
+
+
+def _accuracy(model: Model, prefix: str) -> Iterator[Figure]:
+    layout, sample = model.layout, data.windows(SAMPLE, seed=2)
+    peers = (arch_model(y, mean="ar", lags=1, o=model.sides - 1, rescale=False) for y in sample)
+    theirs = np.array([peer.fit(disp="off", show_warning=False).params for peer in peers])
+    theirs = np.insert(theirs, [2, theirs.shape[1]], 0, axis=1) @ np.linalg.inv(model.reporting).T
 
     def compare(rows: slice) -> Floats:
         scaled = ScaledWindows.of(Windows.whole(sample[rows]), model)
-        const, ar, omega, alpha, beta = theirs[rows].T
-        shrink, zero = np.minimum(1, MAX_PERSISTENCE / np.maximum(alpha + beta, 1e-9)), np.zeros_like(ar)
-        peers = np.column_stack(
-            [const / scaled.scale, ar, zero, omega / scaled.scale**2, alpha * shrink, beta * shrink, zero]
-        )
+        peers = theirs[rows].clip(min=np.where(np.arange(theirs.shape[1]) < ALPHA, -np.inf, 0))
+        peers[:, CONST], peers[:, OMEGA] = peers[:, CONST] / scaled.scale, peers[:, OMEGA] / scaled.scale**2
+        peers[:, ALPHA:] /= np.maximum(1, peers[:, ALPHA:].sum(axis=1, keepdims=True) / MAX_PERSISTENCE)
         ours, converged = fit(scaled, model)
         points = ours, peers.clip(layout.lower, layout.upper), fit_plain(scaled, model, THOROUGH)[0]
         return np.array([*(trace(scaled, layout, theta)[0].loglik for theta in points), converged])
@@ -97,15 +116,15 @@ def accuracy(_: Path) -> Iterator[Figure]:
         )
     better = f"ours is over 0.1 higher in {np.mean(ours > arch + 0.1):.1%}"
     yield Figure(
-        "% of windows no more than 0.01 below arch's estimates",
+        f"{prefix}% of windows no more than 0.01 below arch's estimates",
         100 * float(np.mean(ours >= arch - 0.01)),
         better,
         99.5,
     )
     yield Figure(
-        f"% within 0.1 of a search from {len(THOROUGH)} starts",
+        f"{prefix}% within 0.1 of a search from {len(THOROUGH)} starts",
         100 * float(np.mean(ours >= thorough - 0.1)),
         "",
         98.5,
     )
-    yield Figure("% that converge", 100 * float(converged.mean()), f"{SAMPLE:,} windows")
+    yield Figure(f"{prefix}% that converge", 100 * float(converged.mean()), f"{SAMPLE:,} windows")

@@ -3,38 +3,17 @@
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from statistics import median
 
-import httpx
-
 from benchmarks import data
 from benchmarks.book import LEAD, count_results
-from benchmarks.measure import Figure, best_of, process, seconds, set_up
-from monitor.config.settings import Config
-from monitor.config.web import WebSettings
-from monitor.store.database import Database
-from monitor.web.server import WebServer
-from monitor.web.site import Site
+from benchmarks.measure import Figure, best_of, client_of, get, process, seconds, set_up
 
 INSTRUMENTS = 200
 PAGES = {"the overview": "/", "a page of history": "/api/v1/instruments/S7/results?limit=50"}
-
-
-def _client(stack: ExitStack, folder: Path) -> httpx.Client:
-    config = Config(web=WebSettings(port=0))
-    server = WebServer(
-        Site(lambda: config, stack.enter_context(closing(Database(f"sqlite:///{folder}/monitor.db"))))
-    )
-    server.start()
-    stack.callback(server.stop)
-    return stack.enter_context(httpx.Client(base_url=str(server.url), timeout=60))
-
-
-def _get(client: httpx.Client, path: str) -> None:
-    client.get(path).raise_for_status()
 
 
 def pages(scratch: Path) -> Iterator[Figure]:
@@ -47,9 +26,9 @@ def pages(scratch: Path) -> Iterator[Figure]:
         process("backfill", folder=folder)
     sizes = " against ".join(f"{count_results(folder):,}" for folder in folders)
     with ExitStack() as stack:
-        clients = [_client(stack, folder) for folder in folders]
+        clients = [client_of(stack, folder) for folder in folders]
         for name, path in PAGES.items():
-            large, small = best_of(15, *(partial(_get, client, path) for client in clients))
+            large, small = best_of(15, *(partial(get, client, path) for client in clients))
             yield Figure(
                 f"time for {name} with {sizes} results", large / small, f"{1000 * large:.0f} ms", at_most=2
             )
@@ -57,6 +36,6 @@ def pages(scratch: Path) -> Iterator[Figure]:
         command, taken = [sys.executable, "-m", "monitor", "run", "--once"], []
         with subprocess.Popen(command, cwd=set_up(folders[0], prices), stderr=subprocess.DEVNULL) as cycle:
             while cycle.poll() is None:
-                taken += [seconds(partial(_get, clients[0], path)) for path in PAGES.values()]
+                taken += [seconds(partial(get, clients[0], path)) for path in PAGES.values()]
         detail = f"{len(taken)} reads, none failed; the median took {1000 * median(taken):.0f} ms"
         yield Figure("seconds for the slowest read during a cycle", max(taken), detail, at_most=2)

@@ -16,7 +16,8 @@ PASSWORD = "pg-s3cret-for-tests"
 
 
 class Postgres:
-    def __init__(self):
+    def __init__(self, durable=False):
+        self._durable = durable
         # PostgreSQL refuses to run as root, and another user may not be able to reach the environment.
         self._user = "nobody" if os.geteuid() == 0 else None
         self._home = Path(tempfile.mkdtemp(prefix="postgres-"))
@@ -49,7 +50,7 @@ class Postgres:
         subprocess.run(command, cwd=self._home, user=self._user, check=True, stdout=subprocess.DEVNULL)
 
     def start(self):
-        options = f"-h 127.0.0.1 -p {self.port} -k '' -c fsync=off"
+        options = f"-h 127.0.0.1 -p {self.port} -k '' -c fsync={int(self._durable)}"
         self._run("pg_ctl", "-D", "data", "-l", "log", "-w", "-o", options, "start")
 
     def stop(self):

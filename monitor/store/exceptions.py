@@ -1,16 +1,16 @@
 """The register of exceptions, and people's explanations of them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
-from sqlalchemy import ColumnElement, delete, func, insert, select, tuple_
+from sqlalchemy import ColumnElement, Table, bindparam, delete, func, insert, select, tuple_
 
-from monitor.records import REPORTED, Actor, Breach, ExceptionRow
+from monitor.records import REPORTED, Actor, Breach, ExceptionRow, Row
 from monitor.store.database import Session
-from monitor.store.deferred import add_row
+from monitor.store.deferred import Writer, submit
 from monitor.store.schema import exceptions, explanations, instruments
 
 IS_ACTIVE = func.substr(exceptions.c.model, 1, len(REPORTED)) != REPORTED
@@ -47,20 +47,35 @@ def _of_model(model: str) -> ColumnElement[bool]:
     return IS_ACTIVE if model == "active" else exceptions.c.model == model
 
 
+class _Replacement(NamedTuple):
+    instrument_id: int
+    model: str
+    after: date
+    rows: list[Row]
+
+
 def replace(
     session: Session, instrument_id: int, model: str, after: date, found: Sequence[Breach], replayed: bool
 ) -> None:
     """Put these in the place of what is stored of a reported model, or of "active", after that date."""
-    own = exceptions.c.instrument_id == instrument_id, _of_model(model), exceptions.c.date > after
-    session.execute(delete(exceptions).where(*own))
-    add(session, instrument_id, found, replayed)
+    rows = [{"instrument_id": instrument_id, "replayed": replayed, **breach._asdict()} for breach in found]
+    submit(session, Writer(exceptions, _replace), _Replacement(instrument_id, model, after, rows))
 
 
-def add(session: Session, instrument_id: int, found: Sequence[Breach], replayed: bool) -> None:
-    for breach in found:
-        add_row(
-            session, exceptions, {"instrument_id": instrument_id, "replayed": replayed, **breach._asdict()}
+def _replace(session: Session, table: Table, replacements: list[_Replacement]) -> None:
+    """Those for different instruments go together."""
+    turns: dict[tuple[int, str], list[_Replacement]] = defaultdict(list)
+    seen = Counter[tuple[int, str]]()
+    for own in replacements:
+        turns[seen[own[:2]], own.model].append(own)
+        seen[own[:2]] += 1
+    for (_, model), together in sorted(turns.items()):
+        later = table.c.instrument_id == bindparam("own"), _of_model(model), table.c.date > bindparam("after")
+        session.execute(
+            delete(table).where(*later), [{"own": own.instrument_id, "after": own.after} for own in together]
         )
+        if rows := [row for own in together for row in own.rows]:
+            session.execute(insert(table), rows)
 
 
 def _row(row: Any) -> ExceptionRow:

@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.config.method import Method
 from monitor.records import Instrument, Observations, Results, StoredResult, figure, level_label
+from monitor.service.analysis.outcomes import ACTIVE
 from monitor.service.cycle.judge import Judged
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.service.stored_outcomes import active_breaches, register_exceptions
@@ -54,4 +55,6 @@ def register_new(
     }
     seen = Observations(new.columns["as_of"], new.columns["last_return"], new.columns["last_return"])
     breaches = active_breaches(Results(columns, forecasts), seen, method.sign)
-    exceptions.add(update.session, update.instrument.id, breaches, not specification.live)
+    exceptions.replace(
+        update.session, update.instrument.id, ACTIVE, previous["as_of"], breaches, not specification.live
+    )

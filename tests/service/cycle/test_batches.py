@@ -139,3 +139,14 @@ def test_a_fitting_process_gives_the_same_record_even_if_it_dies(new_desk, monke
     assert helped.record() == plain.record()
     assert len(answers) == 1 if is_killed else len(answers) > 3
     assert not any(own.is_running() and fitting_process.__name__ in own.cmdline() for own in processes)
+
+
+def test_an_exception_on_the_day_of_an_old_correction_is_registered_once(desk):
+    prices = book(1, 600)
+    prices.iloc[-1] = prices.iloc[-2] * 0.8
+    write(desk, prices[:-1])
+    desk.run()
+    prices.iloc[5] *= 1.01  # no longer in the newest windows
+    write(desk, prices)
+    assert desk.run().problems == {}
+    assert desk.sql("SELECT count(*) FROM exceptions WHERE loss > 20") == [(1,)]

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import structlog
-
 from monitor.alerts.phrases import p_text
 from monitor.config.base import Name
 from monitor.config.channels import Channel
@@ -19,6 +17,8 @@ class LogChannel(Channel):
 
 
 def _log(event: Event) -> None:
+    import structlog  # every config has this channel, and commands that only read start sooner without it
+
     data, log = event.data, structlog.get_logger()
     fields = {name: data[name] for name in ("instrument", "rule", "as_of", "reason") if data[name]}
     if data.get("kn") is not None:

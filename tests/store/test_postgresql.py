@@ -60,14 +60,14 @@ def test_a_server_that_has_frozen_is_given_up(desk, monkeypatch):
 
 
 def test_an_idle_timeout_does_not_take_the_lock_and_a_lost_lock_stops_all_writes(desk, server):
-    desk.sql(f"ALTER DATABASE {desk.url.rpartition('/')[2]} SET idle_session_timeout = '200ms'")
+    desk.sql(f"ALTER DATABASE {desk.url.rpartition('/')[2]} SET idle_session_timeout = '1s'")
     desk.configure(instrument("A", server.url))
     holders = "SELECT pid FROM pg_locks JOIN pg_database d ON d.oid = database WHERE locktype = 'advisory'"
     holders, held = f"{holders} AND datname = current_database()", []
 
     def slowly(request):
         with psycopg.connect(desk.url) as other:
-            other.execute("SELECT pg_sleep(0.6)")
+            other.execute("SELECT pg_sleep(2.5)")
             held.append(
                 len(other.execute(f"SELECT pg_terminate_backend(pid, 5000) FROM ({holders}) h").fetchall())
             )

@@ -17,6 +17,7 @@ def test_the_quick_run_misses_nothing(cli):
         "table3",
         "drift",
         "size",
+        "theorem",
         "rules",
         "coverage",
         "ensemble",

@@ -53,6 +53,7 @@ def test_a_miss_exits_1(cli, monkeypatch):
     monkeypatch.setattr(paper, "TABLE_3", {"t5": (paper.TABLE_3["t5"][0], paper.TABLE_3["normal"][1])})
     ran = cli("validate", "--quick", "--only", "table3")
     assert (ran.status, "MISS" in ran.out) == (1, True)
+    assert [line for line in ran.out.splitlines() if line.endswith(" ")] == []
 
 
 def test_the_rules_are_those_of_the_config(cli, home):

@@ -112,7 +112,7 @@ def table(rows: Rows, layout: Layout) -> None:
         lines = zip(*(padded(place, cells, style) for place, cells in enumerate(columns)), strict=True)
         typer.echo("\n".join("  ".join(line).rstrip() for line in lines))
 
-    show([[heading] for heading in layout], lambda heading: typer.style(heading, bold=True))
+    show([[heading] for heading in layout], lambda heading: heading and typer.style(heading, bold=True))
     show([["-" * width] for width in widths], str)
     for columns in kept or batches():
         show(columns, _coloured)

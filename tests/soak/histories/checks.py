@@ -99,12 +99,18 @@ def metrics_agree(ours, config):
         assert_same(found, row, ["kn", "p_value", "var_99", "firing", "var_model"], f"{name}: metrics")
 
 
+def _is_shown(key, config):
+    """A horizon is not stored. It is worked out from the one-day figure, for as long as the config asks for it."""
+    horizon = re.match(r"(?:var|es)_\d+_(\d+)d", key)
+    return not horizon or int(horizon[1]) in config.var.horizons
+
+
 def what_was_published_stays(name, ours, config, expected, every_day):
     """It also notes what is published now. Asking /var is slow, so earlier days wait for ``every_day``."""
     rows = {row["as_of"]: row for row in ours.published[name]}
     specification = ours.history[name][-1]["specification"]
     for day, row in expected.published.get(specification, {}).items():
-        keys = [key for key, value in row.items() if value is not None]
+        keys = [key for key, value in row.items() if value is not None and _is_shown(key, config)]
         assert_same(rows.get(day, {}), row, keys, f"{name}: the published result of {day}")
     expected.published[specification] = rows
     served = expected.served.setdefault(specification, {})

@@ -1,6 +1,7 @@
 """A firm's own VaR."""
 
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 from numpy.typing import NDArray
@@ -55,5 +56,7 @@ class Reported:
     judged_data: str = ""
     """Hashes of all that its alerts last followed from."""
     live: bool = False
+    published_through: str = str(date.min)
+    """The latest day that it was ever judged for, even if that day has since been withdrawn."""
     status: Row = field(default_factory=dict)
     """What `status` shows of it."""

@@ -7,6 +7,7 @@ import pytest
 import monitor
 from monitor.config.load import load_config
 from monitor.errors import ConfigError
+from monitor.service.queries.var import var_as_of
 from tests.helpers import at, garch, webhook
 
 PNL = 1e5 * garch(640).clip(-2.4, 2.4)
@@ -184,3 +185,18 @@ def test_mistakes_in_its_entry_are_named(home, entry, text):
     home.configure(entry)
     with pytest.raises(ConfigError, match=text):
         load_config(home.config)
+
+
+@pytest.mark.parametrize("lengths", [(238, 234), (236, 234, 232), (234, 240)])
+def test_what_was_published_as_firing_stays_when_days_are_withdrawn_in_steps(desk, lengths):
+    def published():
+        with desk.database() as database:
+            config = load_config(desk.config)
+            return [var_as_of(database, config, "Desk", day, at(2030, 1, 2)()) for day in DAYS[230:240]]
+
+    run(desk, book(240, range(233, 237)), "[model]\nwindow = 201", ENTRY)
+    before = [row["firing"] for row in published()]
+    assert ["coverage" in firing for firing in (before[0], before[-1])] == [False, True]
+    for length in lengths:
+        run(desk, book(length, range(233, 237)))
+        assert [row["firing"] for row in published()] == before

@@ -81,9 +81,7 @@ def _match_alerts(
 ) -> None:
     """What fires after ``heard_through`` is sent in order. The rest is left for the channels to be reconciled."""
     session, instrument = update.session, update.instrument
-    published = date.fromisoformat(
-        max(own.status.get("as_of") or "0001-01-01" for own in instrument.reported)
-    )
+    published = date.fromisoformat(max(own.published_through for own in instrument.reported))
     news: list[tuple[date, Alert]] = []
     for alert in alerts.of_model(session, instrument, outcomes.model):
         if spell := None if alert.withdrawn else found.pop((alert.rule, alert.fired_on), None):
@@ -153,4 +151,5 @@ def _with_status(own: Reported, outcomes: Outcomes, span: int) -> Reported:
         "missing": int(np.isnan(outcomes.losses + outcomes.var).sum()),
         "warning": scale_warning(outcomes),
     }
-    return replace(own, status=own.status | status)
+    through = max(own.published_through, str(status["as_of"] or ""))
+    return replace(own, status=own.status | status, published_through=through)

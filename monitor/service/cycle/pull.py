@@ -1,6 +1,7 @@
 """Step 1: pull each source and store what it brought, a batch of instruments at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -23,13 +24,13 @@ BATCH = 1000  # instruments in memory at a time
 _MOST_OBSERVATIONS = 600_000
 
 
-def pull(job: Job, outcome: Outcome) -> Iterator[Batch]:
+def pull(job: Job, outcome: Outcome) -> Generator[Batch, None, None]:
     """Portfolios come last, since they are built from what the others have stored."""
     with job.database.reading() as session:
         known = instruments.known(session)
-    with threads(1) as executor:
+    with threads(1) as executor, closing(pull_instruments(job, known)) as from_sources:
         sources, watch = ReportedSources(job, executor), TrailWatch()
-        for pulls in (pull_instruments(job, known), pull_portfolios(job)):
+        for pulls in (from_sources, pull_portfolios(job)):
             while chosen := _take(filter(partial(_is_ours, job, outcome, known), pulls)):
                 reports = {name: sources.pull(own.settings) for name, own in chosen.items()}
                 batch = Batch(job, outcome, watch)

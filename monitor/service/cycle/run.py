@@ -7,7 +7,7 @@ them can be stopped or repeated.
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
 
 import structlog
@@ -40,9 +40,9 @@ log = structlog.get_logger()
 def run_cycle(job: Job) -> Outcome:
     """Steps 1 to 4. A result, the alerts that it changes and their events commit in one transaction."""
     prepare(job.database)
-    with _alone(job), _logged(job) as outcome, _pool(job) as pool:
+    with _alone(job), _logged(job) as outcome, _pool(job) as pool, closing(pull(job, outcome)) as batches:
         notice_restore(job.database, job.clock())
-        for batch, chunks in _tested(pull(job, outcome), pool):
+        for batch, chunks in _tested(batches, pool):
             for tested in chunks:
                 outcome.results += batch.write(partial(judge_and_record, batch, tested, pool))
             batch.write(partial(conclude, batch))

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Set
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Set
 from concurrent.futures import Future
 from dataclasses import replace
 from datetime import date, timedelta
@@ -42,7 +42,7 @@ class Pulled(NamedTuple):
     """The entry failed, and this stored instrument may well be one of its series."""
 
 
-def pull_instruments(job: Job, known: Mapping[str, Known]) -> Iterator[Pulled]:
+def pull_instruments(job: Job, known: Mapping[str, Known]) -> Generator[Pulled, None, None]:
     entries = [entry for entry in job.config.instruments if job.only is None or entry.key in job.only]
     taken = {own.name for own in (*job.config.instruments, *job.config.portfolios)}
     by_entry: dict[str | None, dict[str, Known]] = defaultdict(dict)

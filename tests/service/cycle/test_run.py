@@ -1,3 +1,4 @@
+import threading
 from datetime import UTC, date, datetime
 
 import numpy as np
@@ -245,3 +246,19 @@ def test_an_instrument_that_leaves_the_config_keeps_its_record(desk):
     assert list(desk.status()) == ["A"]
     a, b = ([without(row, "instrument", "computed_at") for row in desk.history(name)] for name in "AB")
     assert a == b != []
+
+
+@pytest.mark.parametrize("step", ["pull._store", "run.test"])
+def test_a_cycle_that_fails_leaves_no_thread_behind(desk, monkeypatch, step):
+    def stop(*_):
+        raise Stopped
+
+    desk.configure(desk.file("A", SHORT), desk.file("B", SHORT))
+    monkeypatch.setattr("monitor.service.cycle.pull.BATCH", 1)
+    monkeypatch.setattr(f"monitor.service.cycle.{step}", stop)
+    before = set(threading.enumerate())
+    with pytest.raises(Stopped) as kept:  # its traceback keeps the cycle's generators from the collector
+        desk.run()
+    for thread in set(threading.enumerate()) - before:
+        thread.join(5)
+        assert not thread.is_alive(), kept

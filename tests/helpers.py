@@ -36,7 +36,8 @@ def public_data(name):
 
 def program(name):
     """The path of a program from Debian's packages, which .ci/run installs."""
-    if not (path := shutil.which(name) or shutil.which(name, path="/usr/sbin")):
+    off_the_path = ["/usr/sbin", *map(str, sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True))]
+    if not (path := shutil.which(name) or shutil.which(name, path=os.pathsep.join(off_the_path))):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
 

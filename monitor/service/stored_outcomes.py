@@ -52,8 +52,7 @@ def register_exceptions(
 def active_breaches(found: Results, seen: Observations, sign: int) -> list[Breach]:
     """``found`` has forecasts at one level, and the columns ``var_model`` and ``flags``."""
     if active := next((own for own in outcomes_of(found, seen, sign) if own.model == ACTIVE), None):
-        # A withdrawn day leaves two forecasts for one return. The later was the one in use.
-        active = active[np.append(active.dates[1:] != active.dates[:-1], True) & active.exceptions]
+        active = active[active.exceptions]
         places = np.searchsorted(found.columns["as_of"], active.made_on)
         # The window that ends with the loss is the first whose flags can tell of it.
         flags = [

@@ -81,6 +81,8 @@ def outcomes_of(
             is_active = [found.columns["var_model"] == model for model in by_model]
             active = np.select(is_active, [np.array(own) for own in by_model.values()], np.nan)
             for model, (var, es) in {ACTIVE: (active[0], active[1]), **by_model}.items():
-                if (chosen := usable & ~np.isnan(var)).any():
+                if len(chosen := np.flatnonzero(usable & ~np.isnan(var))):
+                    # A withdrawn day leaves two forecasts for one return. The later was the one in use.
+                    chosen = chosen[np.append(np.diff(following[chosen]) > 0, True)]
                     scaled = to_horizon(var, horizon), to_horizon(es, horizon)
                     yield Outcomes(model, level, made_on, dates, losses, *scaled, horizon)[chosen]

@@ -62,6 +62,16 @@ def test_a_cycle_adds_corrected_results_and_every_results_inputs_can_be_recovere
         assert monitor.check(history.inputs("A", row["as_of"], row["edition"])).kn == row["kn"]
 
 
+def test_a_loss_after_a_withdrawn_day_counts_once(desk):
+    crashed = PRICES.mask(PRICES.index > DAY, 0.8 * PRICES)
+    for prices in (crashed, crashed.drop(DAY)):
+        desk.configure(desk.file("A", prices))
+        desk.run()
+    history = monitor.History(desk.url)
+    rows = history.backtest("A", (DAY - pd.offsets.BDay()).date(), DAY.date())
+    assert set(zip(rows.days, rows.exceptions, strict=True)) == {(1, 1)}
+
+
 def test_a_corrected_one_day_file_is_a_revision(home, cli):
     for prices in (PRICES[:-1], PRICES[-1:] * 1.1, PRICES[-1:]):
         home.configure(home.file("A", prices))

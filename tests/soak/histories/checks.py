@@ -212,18 +212,12 @@ def attention_is_for_what_needs_a_person(name, ours):
 
 
 def the_register_is_the_backtests(name, ours):
-    """A backtest counts a loss twice if the day before it was withdrawn, since two forecasts were published for it."""
     rows = [
         row
         for row in backtests(ours.database, name)
         if row["model"] in ("active", HOUSE) and row["horizon"] == 1
     ]
-    withdrawn = len(
-        {row["as_of"] for row in ours.published[name]} - {row["as_of"] for row in ours.history[name]}
-    )
     for model in {row["model"] for row in rows}:
         counted = next(row["exceptions"] for row in rows if row["model"] == model)
         listed = sum((own["model"] == HOUSE) == (model == HOUSE) for own in ours.exceptions[name])
-        assert counted - withdrawn * (model == "active") <= listed <= counted, (
-            f"{name}: {listed} of {model}, not {counted}"
-        )
+        assert listed == counted, f"{name}: {listed} of {model}, not {counted}"

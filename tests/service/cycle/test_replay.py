@@ -173,6 +173,21 @@ def test_an_alert_of_earlier_settings_that_a_correction_raises_again_was_not_pub
     assert (before, published(), desk.status()["A"]["firing"]) == ([], [], ["jarque_bera"])
 
 
+def test_a_series_that_comes_back_corrected_keeps_its_forecast_and_replays_its_alerts(desk):
+    served = []
+    for column, prices in ("Close", PRICES), ("Last", prices_of(garch(215, seed=9))), ("Close", SPIKED):
+        prices.rename(column).rename_axis("Date").to_csv(desk.folder / "A.csv")
+        desk.configure(
+            METHOD, f'[[instruments]]\nname = "A"\nsource = {{ path = "A.csv", column = "{column}" }}'
+        )
+        desk.run()
+        with desk.database() as database:
+            day = PRICES.index[-2].date()
+            served.append(var_as_of(database, load_config(desk.config), "A", day, at(2017, 1, 2)()))
+    assert served[0]["firing"] == []
+    assert served[2] == served[0] | {"firing": ["jarque_bera"], "corrected": True}
+
+
 def test_an_exclusion_applies_while_the_source_is_held(desk):
     desk.configure(METHOD, desk.file("A", PRICES))
     desk.run()

@@ -117,7 +117,8 @@ def what_was_published_stays(name, ours, config, expected, every_day):
     for day in sorted({*(served if every_day else list(served)[-1:]), max(rows)}):
         answer = var_as_of(ours.database, config, name, day, datetime.combine(day, time(), UTC))
         answer = without(answer, "corrected")
-        assert_same(answer, served.setdefault(day, answer), answer, f"{name}: /var?as_of={day}")
+        served[day] = answer | served.get(day, {})
+        assert_same(answer, served[day], answer, f"{name}: /var?as_of={day}")
 
 
 def observations_are_the_sources(name, ours, expected, notify):

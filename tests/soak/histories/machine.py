@@ -162,7 +162,9 @@ class History(RuleBasedStateMachine):
     def change_source(self, which, how):
         self.rig.recover()
         feed = self.feed(which)
-        feed.series ^= how in ("file", "column")
+        if how in ("file", "column"):
+            feed.series ^= True
+            self.rig.forget_what_was_firing()
         feed.place ^= how in ("move", "file")
         if how == "column":
             feed.column = "Last" if feed.column == "Close" else "Close"

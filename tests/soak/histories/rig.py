@@ -10,6 +10,7 @@ from monitor.service.actions.operator import Actions
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle, run_once
 from monitor.service.queries import listings
+from tests.desk import without
 from tests.soak.histories import checks
 from tests.soak.histories.expected import Answers, Expected
 from tests.soak.histories.receiver import Receiver
@@ -93,9 +94,21 @@ class Rig:
         self.expected, self.silences, self.lines_checked = copy.deepcopy(self.backup)
 
     def forget_what_was_served(self):
-        """Under other settings, or for another series, the record is a replay."""
-        for expected in [*self.expected.values(), *(self.backup[0].values() if self.backup else ())]:
-            expected.served.clear()
+        """Under other settings, the record is a replay."""
+        for served in self._served():
+            served.clear()
+
+    def forget_what_was_firing(self):
+        """A series that comes back has its alerts replayed, and that may switch its latest forecast."""
+        for served in self._served():
+            for days in served.values():
+                days.pop(max(days, default=None), None)
+                days.update({day: without(answer, "firing") for day, answer in days.items()})
+
+    def _served(self):
+        return [
+            own.served for own in (*self.expected.values(), *(self.backup[0].values() if self.backup else ()))
+        ]
 
     @property
     def heard(self):

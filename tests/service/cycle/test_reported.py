@@ -200,3 +200,24 @@ def test_what_was_published_as_firing_stays_when_days_are_withdrawn_in_steps(des
     for length in lengths:
         run(desk, book(length, range(233, 237)))
         assert [row["firing"] for row in published()] == before
+
+
+def test_an_alert_of_earlier_settings_that_a_correction_raises_again_was_not_published(desk):
+    def published():
+        with desk.database() as database:
+            answer = var_as_of(database, load_config(desk.config), "Desk", DAYS[239], at(2030, 1, 2)())
+        return "coverage" in answer["firing"]
+
+    def ids():
+        return [own["id"] for own in desk.alerts() if own["model"] == "reported:house"]
+
+    frame = book(240, range(236, 240))
+    run(desk, frame, "[model]\nwindow = 201", ENTRY)
+    (first,) = ids()
+    assert published()
+    frame["VaR"] = 2.5e5
+    run(desk, frame, "[model]\nwindow = 201", ENTRY.replace("covered", "computed"))
+    assert (ids(), published()) == ([], False)
+    frame.iloc[235:239, 1] = 5e4
+    run(desk, frame)
+    assert (ids(), published()) == ([first], False)

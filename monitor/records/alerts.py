@@ -47,6 +47,10 @@ class Alert:
             return any(start <= str(day) < end for start, end in self.published["spans"])
         return not self.withdrawn and self.fired_on <= day < (self.resolved_on or date.max)
 
+    def unpublished(self, through: date) -> "Alert":
+        """Keep it out of what was published up to ``through``."""
+        return replace(self, published={"through": str(through), "spans": []})
+
     def with_record_kept(self, through: date) -> "Alert":
         """Fix what was published of it up to ``through``, before it is changed."""
         spans, start = [], self.fired_on

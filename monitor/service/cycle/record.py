@@ -85,7 +85,7 @@ def after_the_fact(update: InstrumentUpdate, alert: Alert, is_corrected: bool) -
     """Keep an alert out of the days that were published without it. Its own day is one if it ``is_corrected``."""
     through = update.instrument.specification.published_through or date.min
     if is_corrected:
-        return replace(alert, published={"through": str(through), "spans": []})
+        return alert.unpublished(through)
     if alert.fired_on <= through and (
         days := editions.published_before(update.session, update.instrument, alert.fired_on)
     ):

@@ -82,7 +82,6 @@ def _match_alerts(
     """What fires after ``heard_through`` is sent in order. The rest is left for the channels to be reconciled."""
     session, instrument = update.session, update.instrument
     published = date.fromisoformat(max(own.published_through for own in instrument.reported))
-    unpublished: Row = {"through": str(published), "spans": []}
     news: list[tuple[date, Alert]] = []
     for alert in alerts.of_model(session, instrument, outcomes.model):
         if spell := None if alert.withdrawn else found.pop((alert.rule, alert.fired_on), None):
@@ -97,14 +96,14 @@ def _match_alerts(
         if now != alert:
             # If a correction brings it back, it was published only under other settings.
             is_back = is_correction and alert.superseded
-            record = unpublished if is_back else alert.with_record_kept(published).published
-            alerts.save(session, replace(now, published=record))
+            kept = alert.unpublished(published) if is_back else alert.with_record_kept(published)
+            alerts.save(session, replace(now, published=kept.published))
     for (rule, day), spell in found.items():
         is_live = heard_through is not None and day > heard_through
         is_news = is_live or (heard_through is not None and day == outcomes.dates[-1].item())
         alert = _new_alert(update, method, outcomes, rule, spell, not is_news)
         if day <= published:
-            alert = replace(alert, published=unpublished)
+            alert = alert.unpublished(published)
         alert = alerts.fire(session, instrument, alert)
         news += [(own, alert) for own in (day, spell.resolved_on) if own and is_live]
     for day, alert in sorted(news, key=lambda own: own[0]):

@@ -13,6 +13,7 @@ from monitor import records
 from monitor.errors import NotFoundError
 from monitor.records import Actor, Alert, AlertRow, Instrument, Switch, SwitchRow
 from monitor.registry import DATA_RULE
+from monitor.store.bulk import among
 from monitor.store.database import Session
 from monitor.store.deferred import add_row
 from monitor.store.schema import IN_FORCE, alerts, instruments, specifications, switches
@@ -72,7 +73,9 @@ def current(session: Session, instrument: Instrument, *, firing: bool = False) -
 
 
 def firing_by_id(session: Session, instrument_ids: Sequence[int]) -> dict[str, Alert]:
-    rows = session.execute(select(*_ALERT).where(alerts.c.instrument_id.in_(instrument_ids), _OPEN))
+    rows = session.execute(
+        select(*_ALERT).where(among(session, alerts.c.instrument_id, instrument_ids), _OPEN)
+    )
     return {row.id: Alert(*row) for row in rows}
 
 
@@ -127,7 +130,7 @@ class Firing(NamedTuple):
 def firing(session: Session, instrument_ids: Sequence[int]) -> defaultdict[int, list[Firing]]:
     """By instrument, oldest first."""
     query = select(alerts.c.instrument_id, *alerts.c[Firing._fields]).where(
-        alerts.c.instrument_id.in_(instrument_ids), _OPEN
+        among(session, alerts.c.instrument_id, instrument_ids), _OPEN
     )
     found = defaultdict(list)
     for key, *row in session.execute(query.order_by(alerts.c.fired_on, alerts.c.rule)):

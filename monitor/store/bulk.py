@@ -1,12 +1,13 @@
-"""Write many rows at the driver's speed."""
+"""Write and choose many rows at the driver's speed."""
 
+import json
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Table
+from sqlalchemy import ARRAY, ColumnElement, Integer, Table, any_, func, literal, select
 
 from monitor.records import plain
 from monitor.store import postgresql
@@ -29,6 +30,13 @@ def insert_rows(session: Session, table: Table, names: Sequence[str], rows: Iter
         session.exec_driver_sql(
             f"INSERT INTO {target} VALUES {', '.join([marks] * (len(same[0]) // size))}", same
         )
+
+
+def among(session: Session, column: ColumnElement[int], ids: Iterable[int]) -> ColumnElement[bool]:
+    """``column IN ids``, with all the ids in one parameter. A parameter for each costs more than reading its row."""
+    if session.dialect.name == "sqlite":
+        return column.in_(select(func.json_each(json.dumps(list(ids))).table_valued("value")))
+    return column == any_(literal(list(ids), ARRAY(Integer)))
 
 
 def cells(column: NDArray[Any]) -> list[Any]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 from sqlalchemy import ColumnElement, Table, bindparam, delete, func, insert, select, tuple_
 
 from monitor.records import REPORTED, Actor, Breach, ExceptionRow, Row
+from monitor.store.bulk import among
 from monitor.store.database import Session
 from monitor.store.deferred import Writer, submit
 from monitor.store.schema import exceptions, explanations, instruments
@@ -102,7 +103,9 @@ def on_the_latest_day(
     session: Session, instrument_ids: Sequence[int]
 ) -> defaultdict[str, list[ExceptionRow]]:
     """By the instrument's name."""
-    query = _ROWS.where(instruments.c.id.in_(instrument_ids), exceptions.c.date == instruments.c.last_date)
+    query = _ROWS.where(
+        among(session, instruments.c.id, instrument_ids), exceptions.c.date == instruments.c.last_date
+    )
     found = defaultdict(list)
     for row in session.execute(query.order_by(exceptions.c.model)).mappings():
         found[row["instrument"]].append(_row(row))

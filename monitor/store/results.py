@@ -29,6 +29,7 @@ from monitor.records import (
     in_money,
     over_horizons,
 )
+from monitor.store.bulk import among
 from monitor.store.database import Session
 from monitor.store.schema import IN_FORCE, RESULT_KEY, alerts, forecasts, instruments, results, specifications
 
@@ -41,6 +42,12 @@ _BRIEF = (
 )
 _NEWEST = (results.c.specification_id == specifications.c.id) & (
     results.c.as_of == specifications.c.judged_through
+)
+_NEWEST_FORECASTS = select(specifications.c.id, *forecasts.c["edition", "level", "var", "es"]).join_from(
+    specifications,
+    forecasts,
+    (forecasts.c.specification_id == specifications.c.id)
+    & (forecasts.c.as_of == specifications.c.judged_through),
 )
 
 
@@ -156,7 +163,8 @@ def recent_kn(session: Session, names: Sequence[str], count: int) -> dict[str, l
 def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, StoredResult]:
     """The last judged result of each of these instruments that has one."""
     found, by_id = {}, {instrument.specification.id: instrument for instrument in chosen}
-    query = select(results).join_from(specifications, results, _NEWEST).where(specifications.c.id.in_(by_id))
+    query = select(results).join_from(specifications, results, _NEWEST)
+    query = query.where(among(session, specifications.c.id, by_id))
     for row in _with_forecasts(session, query.order_by(results.c.edition)):
         owner = by_id[row["specification_id"]]
         found[owner.name] = _flatten(
@@ -167,30 +175,30 @@ def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, StoredRe
 
 def latest_in_brief(session: Session, chosen: Sequence[Instrument]) -> dict[int, tuple[Row, Row]]:
     """Of each `latest` result, by specification: its verdicts, and the figures of the model that is now active."""
-    ours = {own.specification.id: own for own in chosen}
-    is_chosen, found = specifications.c.id.in_(ours), dict[int, tuple[Row, Row]]()
-    query = select(specifications.c.id, *results.c[_BRIEF]).join_from(specifications, results, _NEWEST)
-    for key, *values in session.execute(query.where(is_chosen).order_by(results.c.edition)).all():
-        found[key] = (result := dict(zip(_BRIEF, values, strict=False))), {}
+    ours, found = {own.specification.id: own for own in chosen}, dict[int, tuple[Row, Row]]()
+    query = select(*results.c[_BRIEF], specifications.c.id).join_from(specifications, results, _NEWEST)
+    query = query.where(among(session, specifications.c.id, ours)).order_by(results.c.edition)
+    for row in session.execute(query).all():
+        found[row[-1]] = (result := dict(zip(_BRIEF, row, strict=False))), {}
         result["flags"] = result["flags"].split()
-    active = (
-        (forecasts.c.specification_id == specifications.c.id)
-        & (forecasts.c.as_of == specifications.c.judged_through)
-        & (forecasts.c.model == specifications.c.state["var_model"].as_string())
-    )
-    query = select(specifications.c.id, *forecasts.c["edition", "level", "var", "es"])
-    rows = session.execute(query.join_from(specifications, forecasts, active).where(is_chosen)).all()
-    for key, edition, level, var, es in sorted(rows, key=itemgetter(2), reverse=True):
-        result, figures = found[key]
-        if edition == result["edition"]:
-            figures |= over_horizons(level, var, es, ours[key].horizons)
+    by_model = defaultdict(list)
+    for key in found:
+        if state := ours[key].specification.state:
+            by_model[state.var_model].append(key)
+    for model, keys in by_model.items():
+        query = _NEWEST_FORECASTS.where(forecasts.c.model == model, among(session, specifications.c.id, keys))
+        rows = session.execute(query).all()
+        for key, edition, level, var, es in sorted(rows, key=itemgetter(2), reverse=True):
+            result, figures = found[key]
+            if edition == result["edition"]:
+                figures |= over_horizons(level, var, es, ours[key].horizons)
     return found
 
 
 def latest_statuses(session: Session, chosen: Sequence[Instrument]) -> dict[int, str]:
     """The status of each `latest` result, by specification."""
     query = select(specifications.c.id, results.c.status).join_from(specifications, results, _NEWEST)
-    query = query.where(specifications.c.id.in_([own.specification.id for own in chosen]))
+    query = query.where(among(session, specifications.c.id, (own.specification.id for own in chosen)))
     return {row.id: row.status for row in session.execute(query.order_by(results.c.edition))}
 
 

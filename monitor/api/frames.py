@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from monitor.errors import InputError
 from monitor.records import RESULT_FIELDS, AnyRow
 
-_DTYPES = {float: "float64", int: "Int64", bool: "boolean"}
+_DTYPES = {float: np.dtype(float), int: pd.Int64Dtype(), bool: pd.BooleanDtype()}
 
 
 def as_date(value: date | str | None, name: str) -> date | None:

@@ -7,9 +7,8 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
-from datetime import datetime
+from datetime import date, datetime
 from itertools import islice
-from operator import methodcaller
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -70,15 +69,22 @@ def titled(*keys: str) -> Layout:
 
 
 def _text(value: Any) -> str:
-    if type(value) is str and value.isprintable():
-        return value
+    if value is None:
+        return "-"
+    if type(value) is date:
+        return value.isoformat()
     if isinstance(value, list):
-        value = ", ".join(value) or None
+        return printable(", ".join(value)) or "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%d %H:%M:%S}Z"
-    return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+    return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+
+
+def _texts(values: list[Any]) -> list[str]:
+    is_text = set(map(type, values)) == {str} and "".join(values).isprintable()
+    return values if is_text else list(map(_text, values))
 
 
 def table(rows: Rows, layout: Layout) -> None:
@@ -89,7 +95,7 @@ def table(rows: Rows, layout: Layout) -> None:
         rest = iter(rows)
         while batch := list(islice(rest, ROWS_AT_ONCE)):
             yield [
-                list(map(_text, map(get if callable(get) else methodcaller("get", get), batch)))
+                _texts(list(map(get, batch)) if callable(get) else [row.get(get) for row in batch])
                 for get in layout.values()
             ]
 

@@ -10,7 +10,7 @@ import pandas as pd
 from monitor.errors import InputError
 from monitor.records import RESULT_FIELDS, AnyRow
 
-_DTYPES = {float: np.dtype(float), int: pd.Int64Dtype(), bool: pd.BooleanDtype()}
+_DTYPES: dict[type, Any] = {float: np.dtype(float), int: pd.Int64Dtype(), bool: pd.BooleanDtype()}
 
 
 def as_date(value: date | str | None, name: str) -> date | None:

@@ -187,7 +187,7 @@ def latest_in_brief(session: Session, chosen: Sequence[Instrument]) -> dict[int,
             by_model[state.var_model].append(key)
     for model, keys in by_model.items():
         query = _NEWEST_FORECASTS.where(forecasts.c.model == model, among(session, specifications.c.id, keys))
-        rows = session.execute(query).all()
+        rows: Sequence[Any] = session.execute(query).all()
         for key, edition, level, var, es in sorted(rows, key=itemgetter(2), reverse=True):
             result, figures = found[key]
             if edition == result["edition"]:

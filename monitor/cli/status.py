@@ -24,7 +24,7 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
       garch-monitor status
       garch-monitor status --format json
     """
-    gc.set_threshold(200_000)  # a large book makes many objects, and no garbage
+    gc.set_threshold(2_000_000)  # a large book makes many objects, and no garbage
     from monitor.config.load import load_config
     from monitor.service.connect import NothingStoredError, existing
     from monitor.service.queries import status

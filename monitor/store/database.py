@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from pydantic_core import from_json
 from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
+from sqlalchemy.pool import QueuePool
 
 from monitor.errors import StoreError, UnusableStoreError
 from monitor.redact import redact
@@ -60,6 +61,13 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+    def disconnect(self) -> bool:
+        """Close every connection, unless one is in use. The next question opens another."""
+        if isinstance(pool := self.engine.pool, QueuePool) and not pool.checkedout():
+            self.engine.dispose()
+            return True
+        return False
 
     @contextmanager
     def reading(self) -> Iterator[Session]:

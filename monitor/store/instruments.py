@@ -1,7 +1,7 @@
 """Instruments, and the specifications under which they are judged."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, fields
 from datetime import date, datetime
 from functools import cache
@@ -23,6 +23,7 @@ from monitor.records import (
 )
 from monitor.records.values import unchecked
 from monitor.store import schema
+from monitor.store.bulk import among
 from monitor.store.database import Session
 from monitor.store.deferred import add_row, change_row
 from monitor.store.schema import IN_FORCE, instruments, specifications
@@ -122,14 +123,28 @@ def last_dates(session: Session, owner: str) -> dict[str, date | None]:
 def load(session: Session, names: Collection[str] | None = None) -> dict[str, Instrument]:
     """The named instruments that exist, or all that are monitored, in order of name."""
     query = _LOAD.where(instruments.c.monitored if names is None else instruments.c.name.in_(names))
-    found, parse = {}, cache(_parsed)  # most of a book's instruments have the same of these
-    for row in session.execute(query).all():
-        own, its = dict(zip(_OWN, row, strict=False)), dict(zip(_ITS, row[len(_OWN) :], strict=False))
+    return dict(sorted((own.name, own) for own in _instruments(session.execute(query).all())))
+
+
+def monitored_ids(session: Session) -> list[int]:
+    """In the order in which they were stored, which is the quickest to read."""
+    return list(session.scalars(select(instruments.c.id).where(instruments.c.monitored).order_by("id")).all())
+
+
+def with_ids(session: Session, ids: Iterable[int]) -> list[Instrument]:
+    """Those that are monitored."""
+    query = _LOAD.where(among(session, instruments.c.id, ids), instruments.c.monitored)
+    return list(_instruments(session.execute(query).all()))
+
+
+def _instruments(rows: Iterable[Sequence[Any]]) -> Iterator[Instrument]:
+    parse, split, texts = cache(_parsed), len(_OWN), -len(_JSON)  # most of a book has the same texts
+    for row in rows:
+        own, its = dict(zip(_OWN, row, strict=False)), dict(zip(_ITS, row[split:], strict=False))
         its["state"] = its["state"] and _read_state(its["state"])
         its["pending"] = its["pending"] and Cause(its["pending"])
-        own.update(parse(*row[-len(_JSON) :]), specification=unchecked(Specification, its))
-        found[own["name"]] = unchecked(Instrument, own)
-    return dict(sorted(found.items()))
+        own.update(parse(*row[texts:]), specification=unchecked(Specification, its))
+        yield unchecked(Instrument, own)
 
 
 def _parsed(*texts: str | None) -> Row:

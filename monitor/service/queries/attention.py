@@ -18,7 +18,8 @@ def reasons(present: Present) -> Iterator[str]:
     fault = instrument.late or (instrument.held if waits_for_a_window else present.unusable)
     if fault:
         yield f"no usable VaR: {instrument.problem if present.forecast is None and instrument.problem else fault}"
-    yield from _unusable_reports(instrument)
+    if instrument.reported:
+        yield from _unusable_reports(instrument)
     if proposed := instrument.announced.get("proposed"):
         yield f"a switch to {proposed} awaits approval"
     for alert in present.firing:

@@ -62,36 +62,38 @@ class Present(NamedTuple):
     forecast: Forecast | None
     """The latest edition of the last result, under the active model and for the position now in force."""
     firing: Sequence[Firing]
+    """Oldest first."""
     exceptions: Sequence[ExceptionRow]
     """Those of its latest day."""
+    unusable: str | None
+    """Why the VaR must not be used, whatever its age."""
 
     @property
     def since(self) -> dict[str, date]:
         """The day on which each firing rule fired. If it fires for several VaRs, the first."""
         return {own.rule: own.fired_on for own in reversed(self.firing)}
 
-    @property
-    def unusable(self) -> str | None:
-        """Why the VaR must not be used, whatever its age."""
-        if not self.instrument.monitored:
-            return "the instrument is no longer monitored"
-        if self.instrument.is_being_replayed:
-            return "its data or its settings have changed, and the cycle has not caught up with that yet"
-        if self.instrument.held or self.forecast is None:
-            return self.instrument.held or "there is no result yet"
-        if (last := self.instrument.last_date) and last > self.forecast.result["as_of"]:
-            return f"the newest value, of {last}, gives no return, so this VaR is of an earlier day"
-        return self.forecast.fault
+
+def _unusable(instrument: Instrument, forecast: Forecast | None) -> str | None:
+    if not instrument.monitored:
+        return "the instrument is no longer monitored"
+    if instrument.is_being_replayed:
+        return "its data or its settings have changed, and the cycle has not caught up with that yet"
+    if instrument.held or forecast is None:
+        return instrument.held or "there is no result yet"
+    if (last := instrument.last_date) and last > forecast.result["as_of"]:
+        return f"the newest value, of {last}, gives no return, so this VaR is of an earlier day"
+    return forecast.fault
 
 
 def presents(session: Session, chosen: Sequence[Instrument]) -> list[Present]:
     latest, ids = results.latest_in_brief(session, chosen), [own.id for own in chosen]
     firing, passed = alerts.firing(session, ids), exceptions.on_the_latest_day(session, ids)
 
-    def forecast(instrument: Instrument) -> Forecast | None:
-        found, state = latest.get(instrument.specification.id), instrument.specification.state
-        if not (found and state):
-            return None
-        return Forecast(found[0], state.var_model, found[1], instrument.position, instrument.units)
+    def present(own: Instrument) -> Present:
+        found, state, forecast = latest.get(own.specification.id), own.specification.state, None
+        if found and state:
+            forecast = Forecast(found[0], state.var_model, found[1], own.position, own.units)
+        return Present(own, forecast, firing[own.id], passed[own.name], _unusable(own, forecast))
 
-    return [Present(own, forecast(own), firing[own.id], passed[own.name]) for own in chosen]
+    return list(map(present, chosen))

@@ -2,27 +2,42 @@
 
 from functools import cache
 from itertools import compress
+from operator import add, itemgetter
 from typing import cast, get_args
 
 from monitor.config.settings import Config
 from monitor.records import Instrument, Row, State, StatusRow
 from monitor.service.queries import attention
+from monitor.service.queries.forked import can_fork, side_by_side
 from monitor.service.queries.listings import same_keys
 from monitor.service.queries.present import Present, presents
 from monitor.store import instruments
 from monitor.store.database import Database, Session
 
 STATES: tuple[State, ...] = get_args(State)
-_PAGE = 2000
+_PAGE = 1000
+_LARGE_BOOK = 2000
 _NOT_RUN = "no cycle has seen it yet; run `garch-monitor run --once`"
 
 
 def status(database: Database) -> list[StatusRow]:
     """Each monitored instrument, in order of name."""
+
+    def read(ids: list[int]) -> list[StatusRow]:
+        with database.reading() as session:
+            pages = (ids[first : first + _PAGE] for first in range(0, len(ids), _PAGE))
+            return [
+                row for page in pages for row in status_rows(session, instruments.with_ids(session, page))
+            ]
+
     with database.reading() as session:
-        stored = list(instruments.load(session).values())
-        pages = (stored[first : first + _PAGE] for first in range(0, len(stored), _PAGE))
-        return same_keys([row for page in pages for row in status_rows(session, page)])
+        ids = instruments.monitored_ids(session)
+    if len(ids) >= _LARGE_BOOK and can_fork() and database.disconnect():
+        half = len(ids) // 2
+        rows = add(*side_by_side(lambda: read(ids[:half]), lambda: read(ids[half:])))
+    else:
+        rows = read(ids)
+    return same_keys(sorted(rows, key=itemgetter("instrument")))
 
 
 def status_rows(session: Session, chosen: list[Instrument]) -> list[StatusRow]:
@@ -54,13 +69,13 @@ def _level(*figures: str) -> float | None:
 
 
 def _status(present: Present) -> StatusRow:
-    instrument, forecast, firing = present.instrument, present.forecast, present.since
+    instrument, forecast, firing = present.instrument, present.forecast, present.firing
     state, result, figures = (
         instrument.specification.state,
         forecast.result if forecast else None,
         forecast.figures if forecast else {},
     )
-    unseen = any(own.acknowledged_by is None for own in present.firing)
+    unseen = bool(firing) and any(own.acknowledged_by is None for own in firing)
     troubled = instrument.problem or (instrument.data_since and unseen)
     conditions = troubled, instrument.announced.get("proposed"), unseen, firing, True
     reasons = list(attention.reasons(present))
@@ -69,9 +84,9 @@ def _status(present: Present) -> StatusRow:
         "state": next(compress(STATES, conditions)),
         "as_of": result["as_of"] if result else None,
         "var_model": forecast.model if forecast else None,
-        "firing": sorted(firing),
-        "since": min(firing.values(), default=None),
-        "latest_alert": max((own.fired_on for own in present.firing), default=None),
+        "firing": sorted({own.rule for own in firing}) if firing else [],
+        "since": firing[0].fired_on if firing else None,
+        "latest_alert": firing[-1].fired_on if firing else None,
         "zone": state.zone if state else None,
         "exceptions": len(state.exceptions) if state else None,
         "level": _level(*figures),
@@ -95,11 +110,12 @@ def _status(present: Present) -> StatusRow:
         "unusable": present.unusable,
         "attention": bool(reasons),
         "attention_reason": "; ".join(reasons) or None,
-        "covered": attention.covered(present),
+        "covered": attention.covered(present) if firing else [],
         "reported": [
             {key: value for key, value in own.status.items() if key != "is_scaled"}
             for own in instrument.reported
         ],
     }
-    cast(Row, row).update(figures, **(forecast.money if forecast else {}))
+    if forecast:
+        cast(Row, row).update(figures | forecast.money)
     return row

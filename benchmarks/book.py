@@ -1,7 +1,7 @@
 """Whole commands on a book of instruments."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from functools import partial
@@ -77,14 +77,20 @@ def _over_history(long: Path, short: Path) -> Iterator[Figure]:
         }
         names, now = [f"S{number}" for number in range(5)], datetime.now(UTC)
         reports = [partial(report, own, names, None, None, now, Progress()) for own in databases]
-        for work, pair in (works | {"a report on five instruments": reports}).items():
-            more, less = best_of(3, *pair)
+        for work, (on_long, on_short) in (works | {"a report on five instruments": reports}).items():
+            # A brief run fits into a quiet spell of the machine more often, so both are made to last alike.
+            more, ten_of_less = best_of(5, on_long, partial(_repeat, 10, on_short))
             yield Figure(
                 f"time for {work} with ten times the history",
-                more / less,
+                10 * more / ten_of_less,
                 f"{1000 * more:.0f} ms",
                 at_most=11,
             )
+
+
+def _repeat(times: int, work: Callable[[], object]) -> None:
+    for _ in range(times):
+        work()
 
 
 def _with_more_history(prices: pd.DataFrame, long: Path, short: Path) -> Iterator[Figure]:

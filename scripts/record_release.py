@@ -2,7 +2,8 @@
 
     python -m scripts.record_release CHECKOUT
 
-CHECKOUT is a clean clone of the release. The recording goes to tests/compatibility/releases/VERSION.
+CHECKOUT is a clean clone of the release. The recording goes to tests/compatibility/releases/VERSION-SCHEMA,
+where SCHEMA is the revision of its last migration.
 """
 
 import argparse
@@ -22,16 +23,22 @@ def main() -> None:
     if not (checkout / "monitor").is_dir() or _git(checkout, "status", "--porcelain"):
         parser.error(f"{checkout} is not a clean clone of garch-monitor")
     version = tomllib.loads((checkout / "pyproject.toml").read_text())["project"]["version"]
-    if (target := RELEASES / version).exists():
-        parser.error(f"{version} is recorded already, in {target}")
 
     # From here on `monitor` is the release's, while `tests` is still ours.
     sys.path.insert(0, str(checkout))
     importlib.import_module("monitor")
     sys.path.remove(str(checkout))
+    from tests.compatibility.interface import migrations
     from tests.compatibility.recorder import record
 
-    record(target, _git(checkout, "rev-parse", "HEAD"))
+    commit = _git(checkout, "rev-parse", "HEAD")
+    for recorded in RELEASES.glob("*/commit"):
+        if recorded.read_text().strip() == commit:
+            parser.error(f"this commit is recorded already, in {recorded.parent}")
+    target = RELEASES / f"{version}-{max(migrations())}"
+    if target.exists():
+        parser.error(f"{target} holds another release; give this one a version of its own")
+    record(target, commit)
     print(f"Recorded {version} in {target}")
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 # A fit stops when a step would gain under 1e-10 in log-likelihood, which fixes an estimate to about 1e-5
@@ -12,6 +13,7 @@ RELATIVE, ABSOLUTE = 1e-4, 1e-6
 
 # A recording has these in place of what differs from run to run, or may be reworded.
 TEXT, NUMBER, TIME, EVENT_ID = "<text>", "<number>", "<time>", "<event id>"
+ANYTHING = "<anything>"
 PATTERNS = {
     TEXT: r"(?s).+",
     TIME: r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?\+00:00",
@@ -54,7 +56,16 @@ def missing_rows(recorded: list[Any], today: list[Any], place: str, *, exact: bo
             return
 
 
+def moved_columns(recorded: list[str], today: list[str], place: str) -> Iterator[str]:
+    """A program may read a table by position, so a new column goes after all the recorded ones."""
+    for position, (old, new) in enumerate(zip_longest(recorded, today[: len(recorded)]), start=1):
+        if old != new:
+            yield f"{place}: column {position} was {old!r}, is {new!r}"
+
+
 def _same(recorded: Any, today: Any, exact: bool) -> bool:
+    if recorded == ANYTHING:
+        return True
     if recorded == NUMBER:
         return type(today) in (int, float)
     if type(recorded) is not type(today):

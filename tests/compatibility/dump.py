@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import JSON, Column, Connection, Date, DateTime, MetaData, Table, func, insert, select
+from sqlalchemy import JSON, Column, Connection, Date, DateTime, MetaData, Table, delete, func, insert, select
 
 from monitor.store.database import Database
 from monitor.store.migrate import upgrade
@@ -68,6 +68,8 @@ def _fill(session: Connection, table: Table, rows: list[dict[str, Any]]) -> None
     for column in table.columns:
         if isinstance(column.type, JSON):
             column.type = JSON(none_as_null=True)
+    if session.scalar(select(func.count()).select_from(table)):  # a migration has put rows there
+        session.execute(delete(table))
     session.execute(
         insert(table), [{name: _typed(table.c[name], value) for name, value in row.items()} for row in rows]
     )

@@ -4,8 +4,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from tests.compatibility.compare import EVENT_ID, NUMBER, PATTERNS, TEXT, TIME
+from tests.compatibility.compare import ANYTHING, EVENT_ID, NUMBER, PATTERNS, TEXT, TIME
 from tests.compatibility.user import Step
+
+# Sentences that a release may reword, in whichever answer they stand.
+PROSE = ("stale_reason", "unusable", "attention_reason")
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,9 @@ class Mask:
 
     def _masked(self, value: Any, step: Step, varies: bool) -> Any:
         if isinstance(value, dict):
-            return {
-                key: self._masked(item, step, varies or key in step.varies) for key, item in value.items()
-            }
+            varying = (*PROSE, *step.varies)
+            masked = {key: self._masked(item, step, varies or key in varying) for key, item in value.items()}
+            return masked | {key: ANYTHING for key in step.unheld if key in masked}
         if isinstance(value, list):
             return [self._masked(item, step, varies) for item in value]
         if varies and type(value) in (int, float):

@@ -21,9 +21,9 @@ class Receiver(HTTPServer):
         self.accepted: list[dict[str, Any]] = []
 
     def take(self) -> list[dict[str, Any]]:
-        """The events since the last call, by instrument: only each instrument's own order is promised."""
+        """The events since the last call, in the order in which they arrived."""
         taken, self.accepted = self.accepted, []
-        return sorted(taken, key=lambda event: event["data"].get("instrument") or "")
+        return taken
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -49,6 +49,8 @@ def _observe(folder: Path, receiver: Receiver) -> dict[str, Any]:
     story.play(folder, run, receiver)
     with closing(sqlite3.connect(folder / "monitor.db")) as connection, connection:
         connection.execute("UPDATE cycles SET host = 'risk.example.com'")
+        # An upgrade finds the database where it was. In another place it would count as restored from a backup.
+        connection.execute("UPDATE lineage SET place = NULL")
     database = dump(url)
     mask = Mask(json.dumps(database))
     stages = {

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from tests.compatibility.compare import AT_LEAST, AT_MOST, EVENT_ID, NUMBER, TEXT, TIME, differences
+from tests.compatibility.compare import ANYTHING, AT_LEAST, AT_MOST, EVENT_ID, NUMBER, TEXT, TIME, differences
 from tests.compatibility.corrections import corrected
 from tests.compatibility.user import Step
 
@@ -20,6 +20,7 @@ from tests.compatibility.user import Step
         ({"choices": {AT_LEAST: ["csv"]}}, {}, {"choices": {AT_LEAST: []}}),
         ({AT_MOST: ["--reason"]}, {AT_MOST: []}, {AT_MOST: ["--reason", "--by"]}),
         (TEXT, "reworded", None),
+        ({"unusable": ANYTHING}, {"unusable": None}, {}),
         (NUMBER, 7, "7"),
         (TIME, "2036-01-31T09:00:00.5+00:00", "2036-01-31 09:00:00"),
         (EVENT_ID, "msg_" + "0" * 32, "0" * 32),
@@ -33,6 +34,22 @@ def test_values(recorded, allowed, refused):
 def test_a_computed_figure_may_be_rounded_differently():
     assert not list(differences(2.0, 2.00001, exact=False))
     assert list(differences(2.0, 2.001, "kn", exact=False)) == ["kn: was 2.0, is 2.001"]
+
+
+@pytest.mark.parametrize(
+    ("today", "is_kept"),
+    [("a b", True), ("a b new", True), ("b a", False), ("a new b", False), ("a", False), ("", False)],
+)
+def test_a_table_may_gain_columns_only_at_its_end(today, is_kept):
+    found = list(Step("a table").differences({"columns": ["a", "b"]}, {"columns": today.split()}))
+    assert (not found) == is_kept
+
+
+@pytest.mark.parametrize(("today", "is_kept"), [("a new b", True), ("b a", False)])
+def test_a_table_that_was_recorded_without_its_header_keeps_its_order(today, is_kept):
+    answer = {"columns": today.split(), "body": [dict.fromkeys(today.split(), 1)]}
+    found = list(Step("a table").differences({"body": [{"a": 1, "b": 1}]}, answer))
+    assert (not found) == is_kept
 
 
 def changed(gains, key, recorded, today):
@@ -63,4 +80,4 @@ def test_a_correction_admits_the_exact_figure_in_money_and_no_other():
     assert not found("0.1.0", var_99_money=exact)
     assert found("0.1.0", var_99_money=exact + 1e-6)
     assert found("0.1.0", var_99=exact)
-    assert found("0.2.0", var_99_money=exact)
+    assert found("0.1.0-0006", var_99_money=exact)

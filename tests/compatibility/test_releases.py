@@ -1,10 +1,15 @@
 """Today's code against each recorded release."""
 
+import csv
+import hashlib
+import io
 import json
 import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import pytest
@@ -19,6 +24,8 @@ from tests.compatibility.scenario.steps import LAST_STORED
 from tests.compatibility.user import Step, User, environment
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("releases/*/commit"))
+
+FIRST, SECOND = (Path(__file__).parent / "releases" / name for name in ("0.1.0", "0.1.0-0006"))
 
 # Whichever class has the key gets the new default, as it is defined.
 WITH_A_CHANGED_DEFAULT = """
@@ -57,8 +64,8 @@ def upgrade_from(release, command, monkeypatch):
 
         def settle(desk):
             shutil.copytree(release / "files", desk.folder, dirs_exist_ok=True)
-            load(desk.url, read(release / "database.json.xz"))
             receiver = stack.enter_context(receiving())
+            load(desk.url, as_written_at(desk, receiver, read(release / "database.json.xz")))
             env = environment(desk.url, receiver)
             for name, value in env.items():
                 monkeypatch.setenv(name, value)
@@ -67,6 +74,21 @@ def upgrade_from(release, command, monkeypatch):
             return User(command, client, desk.url, receiver)
 
         yield settle
+
+
+def as_written_at(desk, receiver, dumped):
+    """The dump as the release would have written it for this desk's database and this receiver's port.
+
+    Otherwise the webhook would count as a new one, and the instruments as those of another config.
+    """
+    tables = dumped["tables"]
+    for row in tables.get("heard", ()):
+        if row["address"]:  # not by today's function, since a new hash would make every channel a new one
+            row["address"] = hashlib.sha256(repr((receiver.url,)).encode()).hexdigest()[:7]
+    for row in (*tables["instruments"], *tables["cycles"]):
+        if row.get("owner") and desk.url.startswith("postgresql"):  # only beside SQLite is the path relative
+            row["owner"] = str(desk.config.resolve())
+    return dumped
 
 
 def replay(release, stage, user):
@@ -82,8 +104,8 @@ def report(found):
     return "\n".join([f"{len(found)} differences from the release:", *found[:40]])
 
 
-def test_the_first_release_is_recorded():
-    assert "0.1.0" in [path.name for path in RELEASES]
+def test_the_releases_are_recorded():
+    assert {FIRST, SECOND} <= set(RELEASES)
 
 
 def test_the_database_loads_as_it_was_dumped(release, desk):
@@ -124,6 +146,50 @@ def test_a_changed_default_is_caught(release):
     assert all(line.endswith("/resolve_after: was 20, is 21") for line in found)
 
 
+@pytest.mark.parametrize("release", [SECOND], ids=["0.1.0-0006"])
+def test_a_swapped_column_is_caught(release, upgrade_from, home):
+    user = upgrade_from(home)
+    listing = "garch-monitor alerts list --all --format csv"
+    (recorded,) = (
+        taken for taken in read(release / "answers.json.xz")["reading"] if taken["step"]["do"] == listing
+    )
+    step = Step(**recorded["step"])
+
+    def with_two_columns_swapped(arguments):
+        status, out = user.command(arguments)
+        swapped = io.StringIO()
+        csv.writer(swapped).writerows(
+            [second, first, *rest] for first, second, *rest in csv.reader(io.StringIO(out))
+        )
+        return status, swapped.getvalue()
+
+    assert not list(step.differences(recorded["answer"], user.take(step)))
+    today = replace(user, command=with_two_columns_swapped).take(step)
+    assert list(step.differences(recorded["answer"], today)) == [
+        f"{listing}: column 1 was 'id', is 'instrument'",
+        f"{listing}: column 2 was 'instrument', is 'id'",
+    ]
+
+
+@pytest.mark.parametrize("release", [SECOND], ids=["0.1.0-0006"])
+def test_any_two_swapped_events_are_caught(release, upgrade_from, home):
+    user = upgrade_from(home)
+    cycle, recorded = read(release / "answers.json.xz")["carrying on"][:2]
+    step = Step(**recorded["step"])
+    user.take(Step(**cycle["step"]))
+    arrived = list(user.receiver.accepted)
+    names = [event["data"]["instrument"] for event in arrived]
+    assert 1 < len(set(names)) < len(names)  # so the swaps are both within an instrument and across two
+
+    assert not list(step.differences(recorded["answer"], user.take(step)))
+    for early, late in combinations(range(len(arrived)), 2):
+        swapped = list(arrived)
+        swapped[early], swapped[late] = arrived[late], arrived[early]
+        user.receiver.accepted = swapped
+        assert list(step.differences(recorded["answer"], user.take(step))), (early, late)
+
+
+@pytest.mark.parametrize("release", [FIRST], ids=["0.1.0"])  # the only one without this rule
 def test_coverage_is_replayed_in_silence_from_the_stored_forecasts(upgrade_from, desk):
     user = upgrade_from(desk)
     before = desk.sql("SELECT count(*) FROM results"), desk.sql("SELECT count(*) FROM switches")

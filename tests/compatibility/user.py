@@ -5,6 +5,7 @@ import io
 import json
 import re
 import shlex
+import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from sqlalchemy import text
 
 import monitor
 from monitor.store.database import Database
-from tests.compatibility.compare import differences, missing_rows
+from tests.compatibility.compare import differences, missing_rows, moved_columns
 from tests.compatibility.dump import iso
 from tests.compatibility.receiver import SECRET, Receiver
 
@@ -28,7 +29,10 @@ from tests.compatibility.receiver import SECRET, Receiver
 @dataclass(frozen=True)
 class Step:
     do: str
-    """A command line, a request, a SELECT, "webhook" for what has arrived, or else a Python expression."""
+    """A command line, a request, a SELECT, `cp` of a file, or else a Python expression.
+
+    "webhook as it arrived" gives the events since the last such step. "webhook" sorts them by instrument.
+    """
     exact: bool = True
     """False where the answer has figures that are computed anew."""
     gains: Literal["rows", "event types"] | None = None
@@ -37,8 +41,18 @@ class Step:
     """Fields that are prose, or that go by the clock or the machine. Only their type is recorded."""
     only: Sequence[str] = ()
     """The fields of each row to record, if not all."""
+    unheld: Sequence[str] = ()
+    """Fields that go by the clock even in whether they are null. Only that they exist is recorded."""
 
     def differences(self, recorded: dict[str, Any], today: dict[str, Any]) -> Iterator[str]:
+        if "columns" in recorded:
+            yield from moved_columns(recorded["columns"], today.get("columns", []), self.do)
+            recorded = {key: value for key, value in recorded.items() if key != "columns"}
+        elif "columns" in today and recorded.get("body"):
+            # The first recording has its header only as the keys of its rows. The second release put new
+            # columns among those, so their order is held, and not their positions.
+            header = list(recorded["body"][0])
+            yield from moved_columns(header, [name for name in today["columns"] if name in header], self.do)
         if self.gains and isinstance(today.get("body"), list):
             if self.gains == "rows":
                 yield from missing_rows(recorded["body"], today["body"], self.do, exact=self.exact)
@@ -76,16 +90,22 @@ class User:
             case "GET" | "POST":
                 return self._request(verb, *rest.split())
             case "SELECT":
-                return {"body": self._select(step.do)}
+                return self._select(step.do)
+            case "cp":
+                shutil.copyfile(*rest.split())
+                return {}
             case "webhook":
-                return {"body": self.receiver.take()}
+                events = self.receiver.take()
+                if rest != "as it arrived":
+                    events.sort(key=lambda event: event["data"].get("instrument") or "")
+                return {"body": events}
         return self._evaluate(step.do)
 
     def _run(self, arguments: list[str]) -> dict[str, Any]:
         """What is printed for people is not held."""
         status, out = self.command(arguments)
         form = arguments[arguments.index("--format") + 1] if "--format" in arguments else None
-        return {"status": status, **({"body": _PARSERS[form](out)} if form in _PARSERS and out else {})}
+        return {"status": status, **(_parsed(form, out) if out else {})}
 
     def _request(self, method: str, address: str, form: str | None = None) -> dict[str, Any]:
         headers = {"content-type": "application/x-www-form-urlencoded"} if form else {}
@@ -93,17 +113,18 @@ class User:
         self.client.cookies.clear()
         kind = reply.headers.get("content-type", "").partition(";")[0]
         answer: dict[str, Any] = {"status": reply.status_code, "type": kind}
-        if parse := _PARSERS.get(kind.partition("/")[2]):
-            answer["body"] = parse(reply.text)
+        answer |= _parsed(kind.partition("/")[2], reply.text)
         if "x-next-cursor" in reply.headers:
             answer["cursor"] = reply.headers["x-next-cursor"]
             answer["next page"] = self._request(method, reply.links["next"]["url"])["body"]
         return answer
 
-    def _select(self, query: str) -> list[dict[str, Any]]:
+    def _select(self, query: str) -> dict[str, Any]:
         with closing(Database(self.url)) as database, database.reading() as session:
-            rows = session.execute(text(query)).mappings().all()
-        return [{str(name): _on_either_engine(value) for name, value in row.items()} for row in rows]
+            selected = session.execute(text(query))
+            columns = [str(name) for name in selected.keys()]  # noqa: SIM118 (not a dict)
+            rows = [dict(zip(columns, map(_on_either_engine, row), strict=True)) for row in selected]
+        return {"columns": columns, "body": rows}
 
     def _evaluate(self, expression: str) -> dict[str, Any]:
         names = {"monitor": monitor, "stored": monitor.History(self.url), "pd": pd, "stats": stats}
@@ -114,7 +135,7 @@ class User:
             return {"raises": {name: isinstance(error, getattr(monitor, name)) for name in kinds}}
         if not isinstance(value, pd.DataFrame | pd.Series):
             return {"body": _plain(value)}
-        frame = value.reset_index(drop=value.index.name is None)
+        frame = value.copy().reset_index(drop=value.index.name is None)
         return {
             "type": type(value).__name__,
             "index": value.index.name,
@@ -144,6 +165,16 @@ def _metrics(content: str) -> dict[str, dict[str, float]]:
 
 
 _PARSERS: dict[str, Callable[[str], Any]] = {"json": json.loads, "csv": _csv, "plain": _metrics}
+
+
+def _parsed(form: str | None, content: str) -> dict[str, Any]:
+    """The body, and the header of a CSV. It is empty for a form that is meant for people."""
+    if form not in _PARSERS:
+        return {}
+    answer = {"body": _PARSERS[form](content)}
+    if form == "csv":
+        answer["columns"] = next(csv.reader(io.StringIO(content)), [])
+    return answer
 
 
 def _on_either_engine(value: Any) -> Any:

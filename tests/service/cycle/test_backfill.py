@@ -19,8 +19,10 @@ from monitor.service.queries import listings, status
 from monitor.store.results import ResultFilter
 from tests.desk import Desk
 from tests.helpers import ECB, ROOT, ecb_rates, free_port, wait_for, webhook
+from tests.holding import held_at, large_book
 
 END = date(2019, 12, 31)
+STUCK_WORKER = str(Path(__file__).with_name("stuck_worker.py"))
 
 
 def book(*currencies):
@@ -29,12 +31,6 @@ def book(*currencies):
         f'[[instruments]]\nname = "{{0}}"\nsource = {source}\nlate_after = false'.format(name)
         for name in currencies
     ]
-
-
-def has_results(desk):
-    return desk.sql("SELECT 1 FROM sqlite_master WHERE name = 'results'") and desk.sql(
-        "SELECT 1 FROM results LIMIT 1"
-    )
 
 
 def test_backfill_notifies_nobody_and_the_next_run_tells_what_is_firing(home, cli, server):
@@ -50,16 +46,21 @@ def test_backfill_notifies_nobody_and_the_next_run_tells_what_is_firing(home, cl
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_backfill_goes_on_where_it_stopped(home, tmp_path, start, stop):
+def test_an_interrupted_backfill_goes_on_where_it_stopped(home, tmp_path, cli, stop):
     whole = Desk(tmp_path / "whole")
     for desk in (home, whole):
-        desk.configure(*book("CHF", "GBP", "JPY", "NOK", "SEK"))
-    total = whole.run(as_of=END).results
-    backfill = start("backfill", "--as-of", END, "--workers", 1)
-    wait_for(lambda: Path("monitor.db").exists() and has_results(home))
-    backfill.send_signal(stop)
-    assert backfill.wait(30) != 0
-    assert 0 < home.run(as_of=END, notify=False).results < total
+        desk.configure(large_book(desk))
+    total = whole.run(notify=False).results
+    assert cli("db", "upgrade").status == 0
+    with held_at(("after commit", "SELECT count(*) > 0 FROM results"), "backfill") as backfill:
+        backfill.send_signal(stop)
+        backfill.stdin.close()
+        assert backfill.wait(30) == (1 if stop == signal.SIGINT else -stop)
+    assert 0 < home.run(notify=False).results < total
+    assert home.sql("SELECT state FROM cycles ORDER BY id") == [
+        ("stopped" if stop == signal.SIGINT else "interrupted",),
+        ("ok",),
+    ]
     assert home.record() == whole.record()
 
 
@@ -76,20 +77,22 @@ def test_a_dask_cluster_gives_the_same_record_though_a_worker_is_killed(home, tm
     with Path("dask.log").open("w") as log:
         commands = [
             ["scheduler", "--port", str(port)],
-            *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2,
+            *[["worker", address, "--nthreads", "1", "--no-nanny", "--preload", STUCK_WORKER]] * 2,
         ]
         nodes = [subprocess.Popen([*dask, *command, *quiet], stderr=log) for command in commands]
     try:
         wait_for(lambda: Path("dask.log").read_text().count("Registered to") == 2)
         backfill = start("backfill", "--as-of", END, "--scheduler", address)
-        wait_for(lambda: Path("monitor.db").exists() and has_results(home))
-        nodes[1].kill()
+        pid, task = wait_for(lambda: Path("stuck").exists() and Path("stuck").read_text()).split(" ", 1)
+        (stuck,) = (node for node in nodes if node.pid == int(pid))
         assert backfill.poll() is None
+        stuck.kill()
         assert backfill.wait(120) == 0
     finally:
         for node in nodes:
             node.kill()
             node.wait()
+    assert Path("begun").read_text().splitlines().count(task) == 2  # the other worker did it again
     assert "a chunk failed" not in Path("daemon.log").read_text()
     assert home.record() == local.record()
 

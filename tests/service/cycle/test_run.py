@@ -10,6 +10,7 @@ from monitor.service.analysis.workers import Stopped
 from monitor.service.cycle import steps
 from tests.desk import without
 from tests.helpers import ecb_rates, garch, instrument, prices_of, webhook, write_prices
+from tests.holding import Gate, committed, large_book, served
 
 # The dollar's rules fire and resolve several times in these years.
 DOLLAR = ecb_rates("USD", "2016", "2021")
@@ -156,18 +157,27 @@ def test_an_untestable_spell_leaves_the_alert_and_the_model_as_they_were(desk):
     assert "jarque_bera" in desk.status()["A"]["firing"]
 
 
+def has_results(desk):
+    return committed(desk, "SELECT count(*) FROM results") > 0
+
+
 def test_a_stopped_first_run_resumes_in_silence(new_desk, server):
     whole, stopped = new_desk("whole"), new_desk("stopped")
-    rates = ecb_rates("USD", "2013", "2021")
-    whole.configure(whole.file("USD", rates))
-    stopped.configure(stopped.file("USD", rates), webhook(server.url))
+    names = ["CHF", "USD"]
+    for desk in (whole, stopped):
+        first, last = (desk.file(name, ecb_rates(name, "2013", "2021")) for name in names)
+    hook = webhook(server.url, more=f"instruments = {names}")
+    whole.configure(first, last)
     whole.run()
+    stopped.configure(first, last, hook)
     stopped.run(as_of=date(2013, 2, 1))
+    stopped.configure(first, large_book(stopped), last, hook)  # so the two are in different transactions
     with pytest.raises(Stopped):
-        stopped.run(stopping=lambda: bool(stopped.sql("SELECT 1 FROM results LIMIT 1")))
-    assert 0 < len(stopped.history()) < len(whole.history())
+        stopped.run(stopping=lambda: has_results(stopped))
+    assert 0 < len(stopped.history(*names)) < len(whole.history())
     stopped.run()
-    assert stopped.record() == whole.record()
+    record = [[row for row in rows if row["instrument"] in names] for rows in stopped.record()]
+    assert record == whole.record()
     assert {event["type"] for event in server.events} == {"alert.firing", "model.switched"}
 
 
@@ -248,17 +258,17 @@ def test_an_instrument_that_leaves_the_config_keeps_its_record(desk):
     assert a == b != []
 
 
-@pytest.mark.parametrize("step", ["pull._store", "run.test"])
-def test_a_cycle_that_fails_leaves_no_thread_behind(desk, monkeypatch, step):
-    def stop(*_):
-        raise Stopped
-
-    desk.configure(desk.file("A", SHORT), desk.file("B", SHORT))
-    monkeypatch.setattr("monitor.service.cycle.pull.BATCH", 1)
-    monkeypatch.setattr(f"monitor.service.cycle.{step}", stop)
+@pytest.mark.parametrize("moment", ["while a source is read", "between two transactions"])
+def test_a_cycle_that_is_stopped_leaves_no_thread_behind(desk, server, moment):
+    server.answer = gate = Gate(served(SHORT))
+    desk.configure(desk.file("A", SHORT))
+    desk.run(as_of=date(2016, 2, 1))
+    is_reading = moment == "while a source is read"
+    desk.configure(desk.file("A", SHORT), instrument("B", server.url) if is_reading else large_book(desk))
     before = set(threading.enumerate())
-    with pytest.raises(Stopped) as kept:  # its traceback keeps the cycle's generators from the collector
-        desk.run()
+    # The traceback that is kept keeps the cycle's generators from the collector.
+    with gate.shut(), pytest.raises(Stopped) as kept:
+        desk.run(stopping=lambda: bool(gate.waiting) if is_reading else has_results(desk))
     for thread in set(threading.enumerate()) - before:
         thread.join(5)
         assert not thread.is_alive(), kept

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import ecb_rates, wait_for, webhook
+from tests.helpers import crashing, ecb_rates, instrument, wait_for, webhook
+from tests.holding import Gate, served
 
 
 def cycles_done():
@@ -33,6 +34,20 @@ def test_it_notices_appended_rows_alerts_once_and_stops_cleanly(home, server, st
     fired = [event["data"]["alert_id"] for event in server.events if event["type"] == "alert.firing"]
     assert sorted(fired) == sorted(alert["id"] for alert in home.alerts())
     assert "Traceback" not in Path("daemon.log").read_text()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+def test_it_stops_in_mid_cycle_without_waiting_for_a_source(home, server, start, stop):
+    server.answer = gate = Gate(served(crashing()))
+    home.configure(instrument("A", server.url))
+    with gate.shut():
+        daemon = start("run")
+        gate.wait_for_a_request()
+        daemon.send_signal(stop)
+        assert daemon.wait(30) == 0
+    assert home.sql("SELECT state FROM cycles") == [("stopped",)]
+    assert "Traceback" not in Path("daemon.log").read_text()
+    assert home.run().results == len(home.history()) > 0
 
 
 def test_runs_that_start_together_on_a_new_database_do_the_work_once(desk, server, start):

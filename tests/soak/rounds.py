@@ -1,4 +1,4 @@
-"""Programs that the soak tests run as processes of their own."""
+"""Years of daily cycles, which a soak test runs as a process of its own."""
 
 import json
 import os
@@ -7,42 +7,15 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import monitor
-from monitor.cli.main import main
 from monitor.cli.shared.logs import configure_logging
 from monitor.config.load import load_config
 from monitor.service.cycle import run as cycle
 from monitor.service.cycle.job import Job
-from monitor.service.notify.delivery import Sender
-from monitor.store import cycles
 from monitor.store.database import Database
 from tests.helpers import ecb_rates, garch, write_prices
 
 FULL = bool(os.environ.get("GARCH_MONITOR_SOAK"))
-PHASES = "observing", "testing", "recording", "concluding", "delivering"
 OUTAGE = date(2017, 6, 5), date(2017, 6, 12)
-
-
-def narrated():
-    """The command line, printing each phase of a run as it begins, so that a kill can be aimed."""
-    import monitor.stats.rejection_causes
-
-    def narrate(owner, name, phase):
-        real = getattr(owner, name)
-
-        def begin(*arguments):
-            print(phase, flush=True)
-            return real(*arguments)
-
-        setattr(owner, name, begin)
-
-    narrate(cycles, "begin", "observing")
-    narrate(cycle, "test", "testing")
-    narrate(cycle, "judge_and_record", "recording")
-    narrate(cycle, "conclude", "concluding")
-    narrate(Sender, "deliver_all", "delivering")
-    narrate(cycle, "heartbeat", "done")
-    monitor.check(garch(300), fallback="student_t")  # loading the compiled code is no part of a cycle
-    main()
 
 
 def years(last):
@@ -60,4 +33,4 @@ def years(last):
 
 
 if __name__ == "__main__":
-    years(sys.argv[2]) if sys.argv[1] == "years" else narrated()
+    years(sys.argv[1])

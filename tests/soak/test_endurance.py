@@ -3,20 +3,21 @@
 import json
 import os
 import random
+import signal
 import subprocess
 import sys
-import threading
-import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from datetime import date, datetime, timedelta
-from itertools import pairwise
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import pytest
+from sqlalchemy import Engine, event
 
 from tests.desk import Desk
-from tests.helpers import ROOT, Server, ecb_rates, webhook
-from tests.soak.rounds import FULL, OUTAGE, PHASES
+from tests.helpers import ROOT, Server, ecb_rates, wait_for, webhook
+from tests.holding import Gate, committed, held_at
+from tests.soak.rounds import FULL, OUTAGE
 
 ROUNDS = [sys.executable, "-m", "tests.soak.rounds"]
 STEP = timedelta(days=30)
@@ -29,58 +30,88 @@ def story(server):
     for request in server.requests:
         if request.status == 200:
             assert by_id.setdefault(request.headers["webhook-id"], request.body) == request.body
-    for event in map(json.loads, by_id.values()):
-        told[event["data"]["instrument"]].append(
-            (event["type"], event["data"]["as_of"], event["data"]["reason"])
-        )
+    for body in map(json.loads, by_id.values()):
+        told[body["data"]["instrument"]].append((body["type"], body["data"]["as_of"], body["data"]["reason"]))
     return told
 
 
-def run_until(desk, day, phase=None, seconds=0, under_way=lambda: True):
-    """Kill a run this long after that phase is under way. Gives the phases that it reached, and when."""
-    command, began = [*ROUNDS, "run", "--once", "--as-of", str(day), "--config", desk.config], {}
-    with subprocess.Popen(
-        command, env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    ) as run:
-        for line in map(str.strip, run.stdout):
-            began.setdefault(line, time.monotonic())
-            if line == phase:
-                while not under_way() and run.poll() is None:
-                    time.sleep(0.001)
-                time.sleep(seconds)
-                run.kill()
-    return began
+def once(desk, day):
+    return "run", "--once", "--as-of", day, "--config", desk.config
 
 
-def test_kills_at_random_points_lose_and_duplicate_nothing(new_desk, server):
-    kills, rng, witness = 100 if FULL else 5, random.Random(1), Server()
+def statements_of_a_run(desk, day):
+    statements = []
+
+    def note(*_):
+        statements.append(None)
+
+    event.listen(Engine, "before_cursor_execute", note)
+    try:
+        desk.run(as_of=day)
+    finally:
+        event.remove(Engine, "before_cursor_execute", note)
+    return len(statements)
+
+
+def kill_at(point, desk, day):
+    """Whether the run came to that point, and so was killed."""
+    with held_at(point, *once(desk, day)) as run:
+        if run:
+            run.kill()
+            assert run.wait() == -signal.SIGKILL
+    return run is not None
+
+
+def kill_at_commit(when, rows, desk, day):
+    """Aim at the first transaction that adds to these rows. They are kept only if it has been committed."""
+    count = f"SELECT count(*) FROM {rows}"
+    before = committed(desk, count)
+    is_killed = kill_at((when, f"SELECT count(*) > {before} FROM {rows}"), desk, day)
+    assert (committed(desk, count) > before) == (is_killed and when == "after commit")
+    return is_killed
+
+
+def kill_before_the_answer(gate, start, desk, day):
+    """Whether the run had an event to post, and so was killed while it waited for the receiver."""
+    with gate.shut():
+        run = start(*once(desk, day))
+        wait_for(lambda: gate.waiting or run.poll() is not None)
+        run.kill()
+        assert run.wait() == (-signal.SIGKILL if gate.waiting else 0)
+    return bool(gate.waiting)
+
+
+def test_kills_at_random_points_lose_and_duplicate_nothing(new_desk, server, start):
+    rng, witness = random.Random(1), Server()
     killed, undisturbed, day = new_desk("killed"), new_desk("undisturbed"), date(2013, 3, 1)
-    posted = threading.Event()
-    server.answer = lambda request: posted.set() or time.sleep(0.02) or 200
+    server.answer = gate = Gate()
     for desk, receiver in ((killed, server), (undisturbed, witness)):
         entries = (desk.file(name, ecb_rates(name)) for name in ("CHF", "NOK", "SEK", "USD"))
         # Touchy rules, so that most cycles have something to send.
         rules = "[model]\nsignificance = 0.3\n[rules.normality]\nresolve_above = 0.3\nresolve_after = 1"
         desk.configure(rules, *entries, webhook(receiver.url))
         desk.run(as_of=day)
-
     day += STEP
-    began = run_until(killed, day)
-    usual = {phase: began[following] - began[phase] for phase, following in pairwise(PHASES)}
-    usual["delivering"] = 0.05  # from the first POST: before its answer, before it is marked, or in the next
-    landed, stored, sent = Counter(), len(killed.history()), len(server.requests)
-    while landed.total() < kills:
+    statements = statements_of_a_run(killed, day)
+
+    def kill_anywhere(desk, day):
+        return kill_at(("before statement", str(rng.randint(1, statements))), desk, day)
+
+    sent = "deliveries WHERE channel = 'hook' AND state = 'sent'"
+    ways = [
+        partial(kill_at_commit, "before commit", "observations"),
+        partial(kill_at_commit, "before commit", "results"),
+        partial(kill_at_commit, "after commit", "results"),
+        partial(kill_before_the_answer, gate, start),
+        partial(kill_at_commit, "before commit", sent),
+        *[kill_anywhere] * (5 if FULL else 1),
+    ]
+    kills = ways * (10 if FULL else 1)
+    for kill in kills:
         day += STEP
-        assert day.year < 2026, f"the kills keep coming too late: {landed}"
-        phase = PHASES[landed.total() % len(PHASES)]
-        posted.clear()
-        under_way = posted.is_set if phase == "delivering" else lambda: True
-        *_, last = run_until(killed, day, phase, rng.uniform(0, usual[phase]), under_way)
-        landed[last] += last != "done"
-    stored, sent = len(killed.history()) - stored, len(server.requests) - sent
-    print(f"{dict(landed)}; by then, {stored} results were stored and {sent} events posted")
-    assert stored
-    assert sent
+        while not kill(killed, day):
+            day += STEP
+            assert day.year < 2026, f"no run comes to the point of {kill}"
 
     assert killed.run(as_of=day).undelivered == undisturbed.run(as_of=day).undelivered == {}
     witness.close()
@@ -88,8 +119,8 @@ def test_kills_at_random_points_lose_and_duplicate_nothing(new_desk, server):
     assert story(server) == story(witness)
     events = sum(map(len, story(server).values()))
     print(f"{events} events, and {len(server.requests) - events} repeats")
-    assert events > kills
-    assert len(server.requests) > events or not FULL
+    assert events > len(kills)
+    assert len(server.requests) > events
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="memory is read from /proc")
@@ -99,9 +130,7 @@ def test_years_of_daily_cycles_miss_no_day_and_keep_memory_flat(home, tmp_path, 
         '[schedule]\ncron = "30 1 * * *"\ntimezone = "America/New_York"'  # an hour that comes twice in autumn
     )
     home.configure(schedule, home.file("USD", ecb_rates("USD")[:1]), webhook(server.url), late_after=3)
-    ran = subprocess.run(
-        [*ROUNDS, "years", str(last)], env=ENVIRONMENT, capture_output=True, text=True, check=True
-    )
+    ran = subprocess.run([*ROUNDS, str(last)], env=ENVIRONMENT, capture_output=True, text=True, check=True)
     cycles = [json.loads(line) for line in ran.stdout.splitlines()]
 
     days = [

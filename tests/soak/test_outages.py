@@ -6,19 +6,22 @@ import sqlite3
 import subprocess
 import sys
 import threading
-import time
 from contextlib import closing, suppress
 from datetime import date
 from pathlib import Path
 
 import httpx
+import psycopg
 import pytest
 
 from tests.desk import Desk
-from tests.helpers import Server, crashing, ecb_rates, free_port, wait_for, webhook
+from tests.helpers import Server, crashing, ecb_rates, free_port, instrument, wait_for, webhook
+from tests.holding import Gate, committed, served
 from tests.postgres import Postgres
 
 QUICK = '[schedule]\nevery = "1s"'
+PENDING = "SELECT count(*) FROM deliveries WHERE channel = 'hook' AND state = 'pending'"
+INTERRUPTED = "SELECT count(*) FROM cycles WHERE state = 'interrupted'"
 
 
 def logged(text, log="daemon.log"):
@@ -36,46 +39,58 @@ def test_a_receiver_that_is_down_hangs_fails_and_recovers_gets_every_event(home,
     hook = webhook(f"http://127.0.0.1:{port}", more='timeout = 0.5\nbackoff = "0.1s"')
     home.configure('[schedule]\nevery = "1d"', home.file("A", crashing()), hook)
     first = start("run")
-    wait_for(lambda: logged("ConnectError"))
+    wait_for(lambda: logged("ConnectError") and logged("cycle done"))
     first.kill()
-    first.wait()
+    assert first.wait() == -signal.SIGKILL
+    assert committed(home, PENDING) == 3
 
-    receiver = Server(port)
-    receiver.answer = lambda request: (
-        (time.sleep(1) or 503) if (answer := answers.pop(0) if answers else 200) == "hang" else answer
-    )
-    start("run")
-    wait_for(lambda: len(receiver.events) == 3)
-    receiver.close()
+    def answer(request):
+        planned = answers.pop(0) if answers else 200
+        if planned != "hang":
+            return planned
+        wait_for(lambda: len(receiver.requests) > 1)  # the sender has given up, and tried again
+        return 503
+
+    with closing(Server(port)) as receiver:
+        receiver.answer = answer
+        start("run")
+        wait_for(lambda: len(receiver.events) == 3 and logged("cycle done") == 2)
+    assert [request.status for request in receiver.requests[1:4]] == [500, 429, 200]
     assert [event["type"] for event in receiver.events] == ["alert.firing", "alert.firing", "model.switched"]
     assert len({request.headers["webhook-id"] for request in receiver.requests[:4]}) == 1
-    assert logged("cycle done") == 2
 
 
 def test_cycles_go_on_while_a_channel_hangs(home, server, start):
-    release = threading.Event()
-    server.answer = lambda request: release.wait(60) and 200
-    home.configure(QUICK, home.file("A", crashing()), webhook(server.url, more="timeout = 60"))
-    daemon = start("run")
-    wait_for(lambda: server.requests and logged("cycle done") >= 3)
-    daemon.terminate()
-    assert daemon.wait(20) == 0
-    release.set()
+    server.answer = gate = Gate()
+    home.configure(QUICK, home.file("A", crashing()), webhook(server.url, more="timeout = 120"))
+    with gate.shut():
+        daemon = start("run")
+        gate.wait_for_a_request()
+        seen = logged("cycle done")
+        wait_for(lambda: logged("cycle done") >= seen + 3)
+        daemon.terminate()
+        assert daemon.wait(20) == 0
+    assert (len(gate.waiting), committed(home, PENDING)) == (1, 3)
 
 
 def test_of_two_daemons_one_works_and_the_other_takes_over(desk, server, start):
-    desk.configure(QUICK, desk.file("A", crashing()[:-1]), webhook(server.url))
-    leader = start("run", "--config", desk.config, log="first.log")
-    wait_for(lambda: logged("cycle done", "first.log"))
-    start("run", "--config", desk.config)
-    wait_for(lambda: logged("standing by"))
-    seen = logged("cycle done", "first.log")
-    wait_for(lambda: logged("cycle done", "first.log") > seen + 1)
-    assert not logged("cycle done")
-    leader.kill()
-    desk.file("A", crashing())
-    wait_for(lambda: len(server.events) == 3 and probe(desk, "/readyz") == 200)
-    assert logged("taking over") == 1
+    with closing(Server()) as source:
+        source.answer = gate = Gate(served(crashing()[:-1]))
+        desk.configure(QUICK, instrument("A", source.url), webhook(server.url))
+        leader = start("run", "--config", desk.config, log="first.log")
+        wait_for(lambda: logged("cycle done", "first.log"))
+        start("run", "--config", desk.config)
+        wait_for(lambda: logged("standing by"))
+        seen = logged("cycle done", "first.log")
+        wait_for(lambda: logged("cycle done", "first.log") > seen + 1)
+        with gate.shut():
+            gate.wait_for_a_request()
+            assert not logged("cycle done")
+            leader.kill()
+            leader.wait()
+            gate.answer = served(crashing())
+        wait_for(lambda: len(server.events) == 3 and probe(desk, "/readyz") == 200)
+    assert (logged("taking over"), committed(desk, INTERRUPTED)) == (1, 1)
     assert desk.sql("SELECT count(*) - count(DISTINCT as_of) FROM results") == [(0,)]
 
 
@@ -83,14 +98,17 @@ def test_postgresql_restarted_in_mid_cycle(tmp_path, server, start):
     postgres = Postgres()  # its own, since it is stopped
     try:
         desk, whole = Desk(tmp_path / "desk", postgres.new_database()), Desk(tmp_path / "whole")
-        for own in (desk, whole):
-            entries = (own.file(name, ecb_rates(name, end="2021")) for name in ("CHF", "GBP", "NOK", "SEK"))
-            own.configure('[schedule]\nevery = "1d"', *entries, webhook(server.url) * (own is desk))
+        for place in (desk, whole):
+            entries = (place.file(name, ecb_rates(name, end="2021")) for name in ("CHF", "GBP", "NOK", "SEK"))
+            place.configure('[schedule]\nevery = "1d"', *entries, webhook(server.url) * (place is desk))
         whole.run()
         desk.run(as_of=date(2011, 1, 10))
-        start("run", "--config", desk.config)
-        wait_for(lambda: desk.sql("SELECT 1 FROM results LIMIT 1"))
-        postgres.stop()
+        with closing(psycopg.connect(desk.url)) as other:
+            other.execute("LOCK TABLE results IN SHARE MODE")  # the cycle may read them, but waits to write
+            start("run", "--config", desk.config)
+            writers = "SELECT count(*) FROM pg_locks WHERE NOT granted AND relation = 'results'::regclass"
+            wait_for(lambda: other.execute(writers).fetchone()[0])
+            postgres.stop()
         wait_for(lambda: logged("cycle failed") and probe(desk, "/readyz") == 503)
         assert (
             probe(desk, "/healthz"),
@@ -105,6 +123,7 @@ def test_postgresql_restarted_in_mid_cycle(tmp_path, server, start):
                 + sum(row["var_model"] == "fhs" for row in whole.status().values())
             )
         )
+        assert committed(desk, INTERRUPTED) == 1
         assert desk.record() == whole.record()
         assert not logged("Traceback")
         assert not logged("s3cret")
@@ -120,7 +139,7 @@ def test_a_locked_sqlite_file(home, server, start):
         other.execute("BEGIN EXCLUSIVE")
         home.file("A", crashing())
         wait_for(lambda: logged("database is locked; another program is holding it"))
-        assert probe(home, "/readyz") == 503
+        assert (probe(home, "/readyz"), server.events) == (503, [])
     wait_for(lambda: len(server.events) == 3 and probe(home, "/readyz") == 200)
     assert not logged("Traceback")
 
@@ -139,8 +158,10 @@ def test_a_disk_that_takes_no_more(home, server):
             resource.prlimit(
                 daemon.pid, resource.RLIMIT_FSIZE, (0, unlimited)
             )  # every write to a file now fails
-            wait_for(lambda: "check the disk and its free space" in str(lines))
             home.file("A", crashing())
+            seen = len(lines)
+            wait_for(lambda: "check the disk and its free space" in str(lines[seen:]))
+            assert server.events == []
             resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
             wait_for(lambda: len(server.events) == 3)
         finally:

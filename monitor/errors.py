@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Literal
 
 
 class MonitorError(Exception):
@@ -40,11 +41,21 @@ class HeldError(MonitorError):
     """A source contradicts what is stored, so nothing is taken from it."""
 
 
+Blame = Literal["message", "receiver", "unclear"]
+"""Why a send failed: the receiver is up and refuses this message, it takes none for now, or it could be either."""
+
+
 class SendError(MonitorError):
     """A channel did not take an event."""
 
     def __init__(
-        self, message: str, *, wait: float | None = None, final: bool = False, reached: Iterable[str] = ()
+        self,
+        message: str,
+        *,
+        wait: float | None = None,
+        final: bool = False,
+        reached: Iterable[str] = (),
+        blame: Blame = "receiver",
     ) -> None:
         """``wait`` is the seconds that the receiver asked for, and ``final`` that it asked not to be tried again.
 
@@ -52,6 +63,7 @@ class SendError(MonitorError):
         """
         super().__init__(message)
         self.wait, self.final, self.reached = wait, final, sorted(reached)
+        self.blame: Blame = "receiver" if wait else blame
 
 
 def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:

@@ -13,7 +13,7 @@ from monitor.config.base import SecretUrl
 from monitor.config.channels import Channel
 from monitor.errors import SendError
 from monitor.records import Event
-from monitor.retry import retry_after
+from monitor.retry import blame_for, retry_after
 
 
 def signing_key(secret: SecretStr) -> bytes:
@@ -78,4 +78,6 @@ def request(
         silence = f"no answer ({type(error).__name__}); check the url and the receiver"
         raise SendError(tls.distrust(error, "set ca_file or SSL_CERT_FILE") or silence) from None
     if not 200 <= status < 300:
-        raise SendError(f"the receiver answered {status}", wait=wait, final=status == 410)
+        raise SendError(
+            f"the receiver answered {status}", wait=wait, final=status == 410, blame=blame_for(status)
+        )

@@ -73,6 +73,7 @@ def _submit(server: smtplib.SMTP, sender: str, message: Any, recipients: Recipie
         refused = error.recipients
     except smtplib.SMTPDataError as error:
         refused = dict.fromkeys(addresses, (error.smtp_code, error.smtp_error))
+        recipients.blame = "message" if error.smtp_code >= 500 else "receiver"
     for address in addresses:
         if address in refused:
             recipients.failed[short_hash(address)] = (

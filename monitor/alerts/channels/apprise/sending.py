@@ -8,7 +8,8 @@ import apprise
 
 from monitor import tls
 from monitor.config.base import short_hash
-from monitor.errors import SendError
+from monitor.errors import Blame, SendError
+from monitor.retry import blame_for
 
 _SHOWN = re.compile(r"[\w.+-]+@[\w.-]+|[#@][\w.-]{1,30}|\+?\d{7,15}")  # any other target may be a secret
 
@@ -21,6 +22,7 @@ class Recipients:
         self.failed: dict[str, str] = {}
         """What to say of each one that was tried and not reached."""
         self.cause: str | None = None
+        self.blame: Blame = "receiver"
         service.is_delivered, service.mark_delivered = self.has_it, self.got_it
 
     def has_it(self, key: Any, per_message: bool = False) -> bool:
@@ -79,4 +81,5 @@ def notify(
     text = f"{service.service_name} {outcome}" + (
         f": {cause}" if cause else "; check the url and the service"
     )
-    raise SendError(text, reached=recipients.reached)
+    blame = blame_for(int(codes[-1])) if codes else recipients.blame
+    raise SendError(text, reached=recipients.reached, blame=blame)

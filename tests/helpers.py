@@ -181,10 +181,11 @@ class Server:
 
 
 class Mailbox:
-    """An SMTP server on loopback. It refuses the addresses in ``unknown``."""
+    """An SMTP server on loopback. It refuses the addresses in ``unknown``, and mail that holds ``banned``."""
 
     def __init__(self, **options):
         self.messages, self.subjects, self.unknown, self.port = [], {}, set(), free_port()
+        self.banned = None
         self.url = (
             f"mailto://127.0.0.1:{self.port}?smtp=127.0.0.1&from=monitor@example.com&to=desk@example.com"
         )
@@ -198,6 +199,8 @@ class Mailbox:
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        if self.banned and self.banned in envelope.content:
+            return "554 content rejected"
         self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
         for address in envelope.rcpt_tos:
             self.subjects.setdefault(address, []).append(self.messages[-1]["subject"])

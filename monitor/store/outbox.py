@@ -3,11 +3,12 @@
 from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import func, select, update
 
 from monitor.records import Delivery, Event, Row
+from monitor.store.bulk import among
 from monitor.store.database import Session
 from monitor.store.deferred import add_row
 from monitor.store.instruments import is_anothers
@@ -21,7 +22,16 @@ class State(StrEnum):
     SILENCED = "silenced"
     """Held back until the silence ends."""
     DROPPED = "dropped"
-    """No longer worth sending: resolved during a silence, of no use to a pager, or from before a restore."""
+    """Not worth sending: ended during a silence, useless to a pager, from before a restore, or dead already."""
+
+
+class Entry(NamedTuple):
+    """A delivery in any state."""
+
+    event: Event
+    id: int
+    state: State
+    attempted_at: datetime | None
 
 
 _WAITING = deliveries.c.state.in_([State.PENDING, State.SILENCED])
@@ -47,10 +57,10 @@ def waiting(
     session: Session, channel: str, owner: str | None, state: State = State.PENDING
 ) -> list[Delivery]:
     """In the order in which the events happened. Another config may have a channel of the same name."""
-    own = deliveries.c[
+    progress = deliveries.c[
         "id", "attempts", "queued_at", "attempted_at", "next_attempt_at", "asked_to_wait", "error", "reached"
     ]
-    query = select(*events.c["id", "type", "created_at", "data"], *own).join_from(deliveries, events)
+    query = select(*events.c["id", "type", "created_at", "data"], *progress).join_from(deliveries, events)
     query = query.where(~is_anothers(events.c.instrument, owner)) if owner else query
     rows = session.execute(
         query.where(deliveries.c.state == state, deliveries.c.channel == channel).order_by(deliveries.c.id)
@@ -65,28 +75,71 @@ def outlook(session: Session) -> dict[str, tuple[int, int]]:
     return {channel: (newest, count) for channel, newest, count in session.execute(query)}
 
 
-def next_attempt(session: Session, channel: str) -> datetime | None:
-    """That of the delivery which failed last."""
-    failed = (
-        (deliveries.c.state == State.PENDING)
-        & (deliveries.c.channel == channel)
-        & deliveries.c.next_attempt_at.is_not(None)
+def history(session: Session, channel: str, names: Collection[str], first_id: int) -> list[Entry]:
+    """These instruments' deliveries to the channel from ``first_id`` on, in order, but for those that were dropped."""
+    kept = [state for state in State if state != State.DROPPED]
+    query = select(
+        *events.c["id", "type", "created_at", "data"], *deliveries.c["id", "state", "attempted_at"]
     )
+    query = query.join_from(deliveries, events).where(
+        deliveries.c.state.in_(kept),
+        deliveries.c.channel == channel,
+        deliveries.c.id >= first_id,
+        events.c.instrument.in_(names),
+    )
+    return [Entry(Event(*row[:4]), *row[4:]) for row in session.execute(query.order_by(deliveries.c.id))]
+
+
+def first_dead(session: Session, channel: str) -> int:
+    """The id of the channel's oldest dead letter, or 0."""
+    dead = (deliveries.c.state == State.DEAD) & (deliveries.c.channel == channel)
+    return session.scalar(select(func.min(deliveries.c.id)).where(dead)) or 0
+
+
+def next_attempt(session: Session, channel: str, now: datetime) -> datetime | None:
+    """The first time after ``now`` at which a failed delivery to the channel is due again."""
+    pending = (deliveries.c.state == State.PENDING) & (deliveries.c.channel == channel)
     moment: datetime | None = session.scalar(
-        select(deliveries.c.next_attempt_at).where(failed).order_by(deliveries.c.attempted_at.desc()).limit(1)
+        select(func.min(deliveries.c.next_attempt_at)).where(pending, deliveries.c.next_attempt_at > now)
     )
     return moment
 
 
 def mark(session: Session, ids: Collection[int], state: State, **values: Any) -> None:
     if ids:
-        session.execute(update(deliveries).where(deliveries.c.id.in_(ids)).values(state=state, **values))
+        chosen = among(session, deliveries.c.id, ids)
+        session.execute(update(deliveries).where(chosen).values(state=state, **values))
 
 
-def record_attempt(
-    session: Session, ids: Collection[int], state: State, now: datetime, **values: Any
-) -> None:
-    mark(session, ids, state, attempts=deliveries.c.attempts + 1, attempted_at=now, **values)
+def queue_again(session: Session, ids: Collection[int], now: datetime) -> None:
+    """Start these deliveries afresh. An attempt that is under way no longer counts for them."""
+    mark(session, ids, State.PENDING, attempts=0, queued_at=now, next_attempt_at=None, error=None)
+
+
+def begin_attempt(session: Session, ids: Collection[int], now: datetime) -> bool:
+    """Gives False, and changes nothing, unless all are still pending. If this process dies, they are due at once."""
+    states = session.scalars(select(deliveries.c.state).where(among(session, deliveries.c.id, ids)))
+    if set(states) != {State.PENDING}:
+        return False
+    mark(session, ids, State.PENDING, attempted_at=now, next_attempt_at=now)
+    return True
+
+
+def in_attempt(session: Session, ids: Collection[int]) -> set[int]:
+    """Those that are as `begin_attempt` left them: neither queued again, nor given up or dropped."""
+    query = select(*deliveries.c["id", "state", "next_attempt_at"]).where(
+        among(session, deliveries.c.id, ids)
+    )
+    return {row.id for row in session.execute(query) if row.state == State.PENDING and row.next_attempt_at}
+
+
+def record_success(session: Session, ids: Collection[int], now: datetime) -> None:
+    cleared = {"error": None, "next_attempt_at": None, "reached": None}
+    mark(session, ids, State.SENT, attempts=deliveries.c.attempts + 1, attempted_at=now, **cleared)
+
+
+def record_failure(session: Session, ids: Collection[int], now: datetime, **values: Any) -> None:
+    mark(session, ids, State.PENDING, attempts=deliveries.c.attempts + 1, attempted_at=now, **values)
 
 
 def abandon_others(session: Session, channels: Collection[str], owner: str) -> None:

@@ -14,17 +14,17 @@ from monitor.config.method import Method
 from monitor.config.schedule import parse_duration
 from monitor.config.settings import Config
 from monitor.errors import InputError, NotFoundError, SendError, StoreError, suggest
-from monitor.records import Actor, Cause, Decision, EventType, Row, Silence
-from monitor.service.notify import switching
+from monitor.records import WHOLE_BOOK, Actor, Cause, Decision, EventType, Row, Silence
+from monitor.service.notify import dead_letters, switching
 from monitor.service.notify.audience import Audience, new_event, notice_restore
 from monitor.service.notify.delivery import Sender
-from monitor.service.notify.reconcile import reconcile
+from monitor.service.notify.reconcile import close_all, reconcile
 from monitor.service.notify.retirement import retire
 from monitor.service.notify.update import InstrumentUpdate
 from monitor.service.ownership import owner_of
 from monitor.service.specification import method_of
 from monitor.store import alerts, exceptions, instruments, outbox, results, trail
-from monitor.store.database import Database
+from monitor.store.database import Database, Session
 from monitor.store.locks import try_lock
 from monitor.store.outbox import State
 
@@ -162,29 +162,43 @@ class Actions:
         return f"{name} is forgotten. If it is still in the config, the next cycle starts it afresh."
 
     def resend(self, ids: Sequence[int], channel: str | None = None) -> str:
-        """These deliveries, or else all dead letters. They keep their events' ids."""
-        known = {own.name for own in self.config.channels}
+        """These deliveries, or else all dead letters. They keep their events' ids, and the present follows them."""
+        notice_restore(self.database, self.actor.at)
         with self.database.writing() as session:
-            chosen = outbox.read(session, () if ids else [State.DEAD], channel, ids)
-            for missing in sorted({*ids} - {row["id"] for row in chosen}):
-                raise NotFoundError(f"no delivery {missing}; see `garch-monitor alerts deliveries`")
+            chosen = self._to_resend(session, ids, channel)
+            for name in sorted({row["channel"] for row in chosen}):
+                instrument_by_id = {row["id"]: row["instrument"] for row in chosen if row["channel"] == name}
+                dead_letters.send_again(session, name, instrument_by_id, self.actor.at)
             for row in chosen:
-                if ids and row["channel"] not in known:
-                    raise InputError(
-                        f'the channel "{row["channel"]}" of delivery {row["id"]} is not in the config; add it back'
-                    )
-            chosen = [row for row in chosen if row["channel"] in known]
-            fresh = {"attempts": 0, "queued_at": self.actor.at, "next_attempt_at": None, "error": None}
-            for row in chosen:
-                outbox.mark(session, [row["id"]], State.PENDING, **fresh)
-                trail.add(
-                    session,
-                    self.actor,
-                    "resend",
-                    row["instrument"],
-                    f"delivery {row['id']} to {row['channel']}",
-                )
+                subject = f"delivery {row['id']} to {row['channel']}"
+                trail.add(session, self.actor, "resend", row["instrument"], subject)
+            self._tell_the_present(session, {row["instrument"] for row in chosen} - {WHOLE_BOOK})
         return f"Queued {len(chosen)} deliveries again."
+
+    def _to_resend(self, session: Session, ids: Sequence[int], channel: str | None) -> list[Row]:
+        known = {configured.name for configured in self.config.channels}
+        chosen = outbox.read(session, () if ids else [State.DEAD], channel, ids)
+        for missing in sorted({*ids} - {row["id"] for row in chosen}):
+            raise NotFoundError(f"no delivery {missing}; see `garch-monitor alerts deliveries`")
+        for row in chosen:
+            if ids and row["channel"] not in known:
+                raise InputError(
+                    f'the channel "{row["channel"]}" of delivery {row["id"]} is not in the config; add it back'
+                )
+        return [row for row in chosen if row["channel"] in known]
+
+    def _tell_the_present(self, session: Session, names: set[str]) -> None:
+        """Queue what the channels would still lack of these instruments once the outbox is delivered."""
+        owner = owner_of(self.config, self.database)
+        stored = instruments.load(session, names)
+        audience = Audience(session, self.config, self.actor.at, names)
+        for name in sorted(names):
+            instrument = stored.get(name)
+            if instrument is None or not instrument.monitored:
+                close_all(audience, name, instrument.tags if instrument else (), self.actor.at.date())
+            # After a restore, the channels know of later days than this database.
+            elif instrument.owner in (None, owner) and not instrument.resync:
+                reconcile(InstrumentUpdate(audience, instrument), method_of(session, instrument))
 
     def deliver(self) -> dict[str, str]:
         """Try now what waits. Gives the channels that still have events waiting, and why."""

@@ -2,13 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING
 
 from monitor import registry
+from monitor.config.rules import MethodView
 from monitor.records import REPORTED, AnyRow
-
-if TYPE_CHECKING:
-    from monitor.config.method import Method
 
 NULL_NAMES = {"normal": "normal", "laplace": "Laplace", "student_t": "Student-t"}
 
@@ -50,7 +47,7 @@ def var_name(level: float, model: str | None = None) -> str:
     return f"the {model or 'active'} {100 * level:g}% VaR"
 
 
-def watched_var(figures: AnyRow, method: "Method") -> str:
+def watched_var(figures: AnyRow, method: MethodView) -> str:
     """The VaR that an alert with these figures is about."""
     if str(figures.get("model")).startswith(REPORTED):
         return var_name(figures["level"], figures["model"])

@@ -10,14 +10,8 @@ from pydantic import Field, create_model, field_validator, model_validator
 from monitor import registry
 from monitor.config.base import Section
 from monitor.config.explain import validated
+from monitor.config.rules import Rule
 from monitor.registry import ResultRuleName, VarModelName
-
-if TYPE_CHECKING:
-    from monitor.alerts.rules import Rule
-    from monitor.alerts.rules.backtest import BacktestRule
-    from monitor.alerts.rules.coverage import CoverageRule
-    from monitor.alerts.rules.fat_tails import FatTailsRule
-    from monitor.alerts.rules.jarque_bera import JarqueBeraRule
 
 PRINTED_LEVELS = (0.01, 0.03, 0.05, 0.10, 0.15, 0.20)
 
@@ -131,14 +125,25 @@ def _rule_settings() -> type[Section]:
 
 
 if TYPE_CHECKING:
+    # The registry gives the real classes and their defaults. These declare the keys that other code reads by name.
+    _REGISTERED: Any = None
+
+    class _JarqueBeraKeys(Rule):
+        fire_below: float
+
+    class _BacktestKeys(Rule):
+        days: int
+
+    class _SequentialKeys(Rule):
+        false_alert_every: int
 
     class RuleSettings(Section):
-        """A table for each registered rule. Other code reads only these by name."""
+        """A table for each registered rule."""
 
-        jarque_bera: JarqueBeraRule = JarqueBeraRule()
-        backtest: BacktestRule = BacktestRule()
-        coverage: CoverageRule = CoverageRule()
-        fat_tails: FatTailsRule = FatTailsRule()
+        jarque_bera: _JarqueBeraKeys = _REGISTERED
+        backtest: _BacktestKeys = _REGISTERED
+        coverage: _SequentialKeys = _REGISTERED
+        fat_tails: _SequentialKeys = _REGISTERED
         data: DataRule = DataRule()
 
 else:
@@ -184,7 +189,7 @@ class Method(Section):
         return tuple(dict.fromkeys([self.model.null, "fhs", self.var.fallback, *self.var.compare]))
 
     @property
-    def result_rules(self) -> dict[str, "Rule"]:
+    def result_rules(self) -> dict[str, Rule]:
         return {name: getattr(self.rules, name) for name in registry.RULES}
 
     @property

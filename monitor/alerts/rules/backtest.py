@@ -1,15 +1,12 @@
 """Fires when a VaR is in the red zone of the Basel traffic light, and resolves when it is green."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
 from monitor.alerts.phrases import watched_var
-from monitor.alerts.rules import Day, Rule, TrafficLight
+from monitor.alerts.rules import Day, MethodView, Rule, TrafficLight
 from monitor.records import Row
-
-if TYPE_CHECKING:
-    from monitor.config.method import Method
 
 
 class BacktestRule(Rule):
@@ -22,7 +19,7 @@ class BacktestRule(Rule):
         count = len(light.exceptions)
         return count >= light.red or (firing and count >= light.amber), None
 
-    def firing_reason(self, figures: Row, method: "Method") -> str:
+    def firing_reason(self, figures: Row, method: MethodView) -> str:
         count = f"{figures['exceptions']} exceptions within {self.days} days"
         return f"{watched_var(figures, method)} has {count}, which is the red zone"
 

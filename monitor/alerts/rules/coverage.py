@@ -2,17 +2,14 @@
 
 import math
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
 from monitor.alerts.phrases import counted, listed, watched_var
-from monitor.alerts.rules import Day, TrafficLight
+from monitor.alerts.rules import Day, MethodView, TrafficLight
 from monitor.alerts.rules.sequential_rule import SequentialRule, decide
 from monitor.records import Row
-
-if TYPE_CHECKING:
-    from monitor.config.method import Method
 
 _MULTIPLES = (2, 4, 8, 16, 32)
 _LONGEST_RUN = 60  # exceptions that are remembered, to say since when they have been too many
@@ -38,10 +35,10 @@ class CoverageRule(SequentialRule):
         if light.days == seen or not (firing or light.is_exception):
             return firing, memory
         quiet, resting, moved = light.days - seen - light.is_exception, 0.0, []
-        for own, (up, down) in zip(sums, _ratios(light.level), strict=True):
+        for total, (up, down) in zip(sums, _ratios(light.level), strict=True):
             limit = down / (1 - down)  # where the sum comes to rest without exceptions
-            own = limit + (own - limit) * down**quiet
-            moved.append((own + 1) * up if light.is_exception else own)
+            decayed = limit + (total - limit) * down**quiet
+            moved.append((decayed + 1) * up if light.is_exception else decayed)
             resting += limit / len(sums)
         if light.is_exception:
             run = [*run[1 - _LONGEST_RUN :], [light.days, str(day.as_of)]]
@@ -69,7 +66,7 @@ class CoverageRule(SequentialRule):
         expected = round((days - first + 1) * (1 - light.level), 9)
         return {"since": since, "days": days - first + 1, "exceptions": len(run), "expected": expected}
 
-    def firing_reason(self, figures: Row, method: "Method") -> str:
+    def firing_reason(self, figures: Row, method: MethodView) -> str:
         text = (
             f"{watched_var(figures, method)} has had {counted(figures['exceptions'], 'exception')} in the "
             f"{counted(figures['days'], 'day')} since {figures['since']}, against {figures['expected']:.2g} expected"
@@ -77,7 +74,8 @@ class CoverageRule(SequentialRule):
         if not (others := figures.get("exceptions_by_model")):
             return text
         if covering := figures["would_have_covered"]:
-            return f"{text}; {listed([f'{own} (with {others[own]})' for own in covering])} would have covered"
+            models = [f"{model} (with {others[model]})" for model in covering]
+            return f"{text}; {listed(models)} would have covered"
         best = min(others, key=others.__getitem__)
         return f"{text}; no stored model would have covered, and {best} came closest with {others[best]}"
 

@@ -1,16 +1,13 @@
 """Fires when each day's fresh residual, under the fit of the day before, has been too fat-tailed to be normal."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
-from monitor.alerts.rules import Day, TrafficLight
+from monitor.alerts.rules import Day, MethodView, TrafficLight
 from monitor.alerts.rules.sequential_rule import SequentialRule, decide
 from monitor.records import Row
-
-if TYPE_CHECKING:
-    from monitor.config.method import Method
 
 _NULL = 60  # degrees of freedom: with estimated parameters, even normal innovations have tails like these
 _ALTERNATIVES = (3, 4, 6, 10)
@@ -33,7 +30,7 @@ class FatTailsRule(SequentialRule):
     enabled: bool = False
     false_alert_every: int = Field(default=2000, ge=500, le=10**9)
 
-    def is_active(self, method: "Method") -> bool:
+    def is_active(self, method: MethodView) -> bool:
         return self.enabled and method.model.null == "normal"
 
     def step(self, day: Day, light: TrafficLight, firing: bool, memory: Any) -> tuple[bool, Any]:
@@ -43,8 +40,8 @@ class FatTailsRule(SequentialRule):
             z = (day.loss - forecast[0]) / forecast[1]
             null = _log_density(size := min(abs(z), _LARGEST), _NULL)
             sums = [
-                (own + 1) * math.exp(_log_density(size, dof) - null)
-                for own, dof in zip(sums, _ALTERNATIVES, strict=True)
+                (total + 1) * math.exp(_log_density(size, dof) - null)
+                for total, dof in zip(sums, _ALTERNATIVES, strict=True)
             ]
             firing, sums = decide(sums, firing, self.false_alert_every, self.false_alert_every / 20)
         return firing, [
@@ -57,7 +54,7 @@ class FatTailsRule(SequentialRule):
         sums, z, _ = memory
         return {"residual_size": abs(z), "likeliest_dof": _ALTERNATIVES[sums.index(max(sums))]}
 
-    def firing_reason(self, figures: Row, method: "Method") -> str:
+    def firing_reason(self, figures: Row, method: MethodView) -> str:
         size = figures["residual_size"]
         # At the same variance, fat tails go with more very small moves, so one of those can tip the sums.
         last = (

@@ -20,5 +20,5 @@ def decide(sums: list[float], firing: bool, threshold: float, floor: float) -> t
     """Whether it fires, and the sums scaled down to the threshold, so that one crash does not hold it for years."""
     mean = sum(sums) / len(sums)
     if mean >= threshold:
-        return True, [own * threshold / mean for own in sums]
+        return True, [total * threshold / mean for total in sums]
     return firing and mean >= floor, sums

@@ -10,7 +10,7 @@ from monitor.config.sources import EVERY, FileOptions, Source
 from monitor.feeds.feed import Feed, TableFeed
 from monitor.feeds.files.read import Reader
 from monitor.feeds.returns import to_pull
-from monitor.records import Pull, Reading
+from monitor.records import Origin, Pull, Reading
 
 
 def feed_of(entry: InstrumentSettings) -> Feed:
@@ -23,6 +23,14 @@ def sharing_a_source(entries: Iterable[InstrumentSettings]) -> list[list[Instrum
     for number, entry in enumerate(entries):
         groups[feed_of(entry).shared_key or number].append(entry)
     return list(groups.values())
+
+
+def is_familiar_source(origin: Origin, stored: Origin | None) -> bool:
+    """Whether the stored observations were taken with the same column, kind and units, from whichever place.
+
+    Then what the values are is settled, and a file that holds only its newest rows need not prove it again.
+    """
+    return stored is not None and bool(stored.kind) and stored.meaning == origin.meaning
 
 
 @dataclass(frozen=True)
@@ -52,13 +60,15 @@ class Opened:
             if symbol not in source.skip
         ]
 
-    def reading(self, source: Source) -> Reading | None:
+    def reading(self, source: Source, *, is_familiar: bool = False) -> Reading | None:
         if isinstance(self.content, Reader):
             assert isinstance(source, FileOptions)
-            return self.content.read(source, needs_dates=True)
+            return self.content.read(source, needs_dates=True, is_familiar=is_familiar)
         return self.content
 
-    def pull(self, settings: InstrumentSettings) -> Pull | None:
-        source, reading = settings.source, self.reading(settings.source)
+    def pull(self, settings: InstrumentSettings, *, is_familiar: bool = False) -> Pull | None:
+        """``is_familiar`` is what `is_familiar_source` says of this instrument."""
+        source = settings.source
+        reading = self.reading(source, is_familiar=is_familiar)
         place = self.content.table.name if isinstance(self.content, Reader) else source.type
         return None if reading is None else to_pull(reading, source, place, settings.exclude)

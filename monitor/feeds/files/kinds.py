@@ -1,5 +1,7 @@
 """What a column's values are, where that is beyond doubt."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from monitor.config.sources import Meaning
@@ -8,15 +10,27 @@ from monitor.feeds.files import words
 from monitor.records import Dates, Values
 
 _LARGEST_VOLATILITY = 0.35  # of daily returns as fractions
+_FEWEST_TO_JUDGE = 30  # values, to ask whether each is related to the one before
+_FEWEST_TO_OVERRULE = 250  # the same for a familiar source: 30 true prices seem unrelated in one case of 15
 
 
-def decide_kind(
-    name: str, title: str, values: Values, percent_signs: bool, options: Meaning
-) -> tuple[str, str | None]:
+class Clues(NamedTuple):
+    """What is known of a column besides its values."""
+
+    title: str
+    percent_signs: bool = False
+    is_ticker: bool = False
+    """Then the title says nothing of what the values are."""
+    is_familiar: bool = False
+    """Whether a source has given this series before under these options. A few rows do not overturn that."""
+
+
+def decide_kind(name: str, values: Values, clues: Clues, options: Meaning) -> tuple[str, str | None]:
     """The kind, and for returns their units."""
     kind, units = options.kind, options.units
+    title, percent_signs = clues.title, clues.percent_signs
     if kind is None:
-        if options.changes != "absolute" and (doubt := _doubt(title, values, percent_signs, units)):
+        if options.changes != "absolute" and (doubt := _doubt(values, clues, units)):
             raise InputError(
                 f'{name}: "{title}" may not hold prices: {doubt}; set kind to price, simple_return, log_return or pnl, '
                 'or for a rate or spread set changes to "absolute"'
@@ -26,26 +40,32 @@ def decide_kind(
         return kind, None
     if percent_signs and units == "fraction":
         raise InputError(f'{name}: "{title}" has percent signs; set units to "percent", or leave it out')
-    # Small values may be fractions, or the percent returns of a pegged currency. Only large ones speak.
-    if (
-        units is None
-        and not percent_signs
-        and (len(values) < 20 or 1.5 * np.median(np.abs(values)) < _LARGEST_VOLATILITY)
-    ):
+    if units is None and not percent_signs and not _are_percent(values, clues.is_familiar):
         raise InputError(
             f'{name}: "{title}" could be fractions or percent; set units to "fraction" or "percent"'
         )
     return kind, units or "percent"
 
 
-def _doubt(title: str, values: Values, percent_signs: bool, units: str | None) -> str | None:
-    if units or percent_signs:
+def _are_percent(returns: Values, is_familiar: bool) -> bool:
+    """Small values may be fractions, or the percent returns of a pegged currency. Only large ones speak."""
+    volatility = 1.5 * float(np.median(np.abs(returns)))
+    if is_familiar:  # they were percent, and a calm spell does not make them a hundred times smaller
+        return volatility >= _LARGEST_VOLATILITY / 10 or len(returns) < 5
+    return len(returns) >= 20 and volatility >= _LARGEST_VOLATILITY
+
+
+def _doubt(values: Values, clues: Clues, units: str | None) -> str | None:
+    """Why these may not be prices."""
+    if units or clues.percent_signs:
         return "units are set" if units else "it has percent signs"
-    if words.names_changes(title):
+    negative = np.count_nonzero(values < 0)
+    if words.names_changes(clues.title) and (negative or not clues.is_ticker):
         return "its name suggests returns or changes"
-    if np.count_nonzero(values < 0) > max(1, 0.05 * len(values)):
+    if negative > max(1, (0.2 if clues.is_familiar else 0.05) * len(values)):
         return "many values are negative"
-    if words.price_rank(title) in (None, 3) and len(values) >= 30:
+    fewest = _FEWEST_TO_OVERRULE if clues.is_familiar else _FEWEST_TO_JUDGE
+    if len(values) >= fewest and words.price_rank(clues.title) in (None, 3):
         # A price stays near the one before it. Medians keep a bad tick from deciding.
         steps, ordered, count = np.abs(values[1:] - values[:-1]), np.sort(values), len(values)
         # A bound on each median settles nearly every column of a wide file at half the cost.

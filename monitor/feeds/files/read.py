@@ -16,7 +16,7 @@ from monitor.feeds.files.fetch import fetch
 from monitor.feeds.files.formats.sheets import parquet_grid, workbook_grids
 from monitor.feeds.files.formats.text import text_grid
 from monitor.feeds.files.grid import spread
-from monitor.feeds.files.kinds import check_frequency, decide_kind
+from monitor.feeds.files.kinds import Clues, check_frequency, decide_kind
 from monitor.feeds.files.layout.choose import Choice, Chooser
 from monitor.feeds.files.layout.date_columns import NoTableError
 from monitor.feeds.files.layout.join import join_tables
@@ -55,7 +55,8 @@ class Reader:
             raise empty[0]
         return cls(tables[0] if len(tables) == 1 else join_tables(public_name(location), tables))
 
-    def read(self, options: FileOptions, *, needs_dates: bool = False) -> Reading:
+    def read(self, options: FileOptions, *, needs_dates: bool = False, is_familiar: bool = False) -> Reading:
+        """``is_familiar`` says that the series has been read under these options before, and is stored."""
         if needs_dates and self.table.date_column is None:
             raise InputError(f"{self.table.name}: it has no column of dates; add one")
         table, choice = self.table, self.chooser.choose(options.column, options.symbol)
@@ -86,10 +87,12 @@ class Reader:
             rows, dates, values = rows[order], dates[order], values[order]
         merged = len(known) - len(dates)
         check_frequency(table.name, dates)
-        kind, units = decide_kind(table.name, title, values, numbers.percent, options)
+        is_ticker = choice.is_named_for_series and words.could_be_ticker(title)
+        clues = Clues(title, numbers.percent, is_ticker, is_familiar)
+        kind, units = decide_kind(table.name, values, clues, options)
         padded = None
         if choice.date_column is not None:
-            padded = padding(dates, values, kind, lambda: self._volumes(choice.column, rows))
+            padded = padding(dates, values, kind, lambda: self._volumes(choice, rows))
         if padded is not None:
             dates, values = dates[~padded], values[~padded]
         decisions = {
@@ -162,9 +165,9 @@ class Reader:
                 ) from None
             raise
 
-    def _volumes(self, column: int, rows: Places) -> Values | None:
+    def _volumes(self, choice: Choice, rows: Places) -> Values | None:
         """1 where something was traded, however the amount is spelt."""
-        if (place := self.chooser.volume_of(column)) is None:
+        if (place := self.chooser.volume_of(choice)) is None:
             return None
         texts = self.table.cells[rows, place].tolist()
         return np.array(
@@ -194,7 +197,9 @@ class Reader:
         """The one that has the time of day, if that stands apart from the date."""
         table = self.table
         for place in range(max(dates - 1, 0), min(dates + 4, len(table.names))):
-            pattern = r"\d\d?:?\d\d.*" if words.is_time(table.names[place]) else r"\d\d?:\d\d.*"
+            pattern = (
+                r"(?!\d{1,4}[.,])\d\d?:?\d\d.*" if words.is_time(table.names[place]) else r"\d\d?:\d\d.*"
+            )
             if place != dates and re.fullmatch(pattern, table.cells[row, place]):
                 return place
         return None

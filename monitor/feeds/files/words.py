@@ -3,6 +3,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 
@@ -59,6 +60,8 @@ YEAR_MONTH_DAY = (
 )
 _ANY_PRICE = frozenset[str]().union(*PRICES)
 KNOWN = DATE | _ANY_PRICE
+_FIELDS = _ANY_PRICE | NOT_PRICES | _words("open high low bid ask pxopen pxhigh pxlow")
+_TICKER = re.compile(r"[A-Z][A-Z0-9.-]{0,4}")
 
 _CHANGES = re.compile(
     r"return|rendite|rendement|retorno|change|chg|pnl|pandl|profit|^(log|dly|vw|ew)?ret[dx]?$|^pl$"
@@ -91,6 +94,21 @@ def price_rank(label: str) -> int | None:
     if "%" in label:
         return None
     return next((rank for rank, names in enumerate(PRICES) if is_one_of(label, names)), None)
+
+
+def count_fields(labels: Sequence[str]) -> int:
+    """How many of these could name a figure of a series, such as its close or its volume."""
+    return sum(is_one_of(label, _FIELDS) for label in labels)
+
+
+def are_mostly_series(labels: Sequence[str]) -> bool:
+    """Whether a header names series, though a few of them, such as NAV or LOW, look like fields."""
+    fields = count_fields(labels[:200])
+    return len(labels[:200]) - fields > max(fields, 1)
+
+
+def could_be_ticker(label: str) -> bool:
+    return bool(_TICKER.fullmatch(label))
 
 
 def names_changes(label: str) -> bool:

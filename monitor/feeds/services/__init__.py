@@ -12,7 +12,7 @@ from monitor.config.base import Text
 from monitor.config.schedule import Duration
 from monitor.errors import FeedError, MonitorError
 from monitor.feeds.feed import Feed
-from monitor.feeds.files.kinds import check_frequency, decide_kind
+from monitor.feeds.files.kinds import Clues, check_frequency, decide_kind
 from monitor.feeds.files.numbers import is_missing
 from monitor.records import Reading
 
@@ -66,4 +66,4 @@ class Service(Feed):
         if np.isinf(values).any():
             raise FeedError(f"{name}: the reply has an infinite value; check the series")
         check_frequency(name, dates)
-        return Reading(dates, values, self.title, *decide_kind(name, "close", values, False, self), skipped)
+        return Reading(dates, values, self.title, *decide_kind(name, values, Clues("close"), self), skipped)

@@ -31,6 +31,8 @@ class Choice(NamedTuple):
     rows: list[int] | None
     """The symbol's own, in a long panel."""
     why: str
+    is_named_for_series: bool = False
+    """Whether the column's name is a symbol, and so says nothing of what its values are."""
 
 
 class Chooser:
@@ -42,8 +44,11 @@ class Chooser:
         wanted = symbol and symbol.casefold()
         rows = self._rows_of(wanted) if wanted else None
         if wanted and not rows:
-            own = self._by_label.get(wanted, [])
-            candidates = [place for place in own if place in candidates] if column else own
+            labelled = self._by_label.get(wanted, [])
+            candidates = [place for place in labelled if place in candidates] if column else labelled
+            if len(candidates) > 1:  # the symbol may also be the name of a field
+                of_symbol = [place for place in candidates if self._symbol_of(place).casefold() == wanted]
+                candidates = of_symbol if self._best(of_symbol) else candidates
             if not candidates:
                 raise InputError(
                     f'{table.name}: no symbol "{symbol}"; {suggest(wanted, self.symbols(column))}'
@@ -51,7 +56,9 @@ class Chooser:
         elif not wanted and self._dates_repeat and len(ids := self._panel_symbols()) > 1:
             raise InputError(f"{table.name}: it holds several series; set symbol, and {suggest('', ids)}")
         if len(candidates) == 1 and (column or (wanted and not rows)):
-            return Choice(candidates[0], table.dates_for(candidates[0]), rows, "as set")
+            (place,) = candidates
+            is_series = not column and self._names_series and table.names[place].casefold() == wanted
+            return Choice(place, table.dates_for(place), rows, "as set", is_series)
         place, why = self._preferred(candidates)
         if place in table.partial and not wanted:
             raise InputError(
@@ -76,18 +83,49 @@ class Chooser:
         """Every series in the table."""
         places, ids = self._named(column) if column else self._numeric, self._panel_symbols()
         best = self._best(places)
-        if (len(ids) > 1 and self._dates_repeat) or (len(ids) == 1 and len(best or places) == 1):
+        if len(ids) > 1 and self._dates_repeat:
             return ids
-        if len(best) > 1 or column:
-            ways = (
-                dict.fromkeys(map(name_of, best or places)) for name_of in (self._symbol_of, self.table.title)
-            )
-            return max((list(own) for own in ways), key=lambda names: len(names))
+        if len(ids) == 1 and len(best or places) == 1 and (column or not self._is_note_beside_series()):
+            return ids
+        if column or self._are_fields_of_symbols(best, places):
+            by_symbol = dict.fromkeys(map(self._symbol_of, best or places))
+            by_title = dict.fromkeys(map(self.table.title, best or places))
+            return list(by_symbol if len(by_symbol) >= len(by_title) else by_title)
         return [self.table.title(place) for place in places]
 
-    def volume_of(self, place: int) -> int | None:
-        """The column with the volumes of this one's series."""
-        table, volumes = self.table, self._volumes
+    def _is_note_beside_series(self) -> bool:
+        """Whether a column that holds one value, such as a currency or a day's price, is no panel's symbol."""
+        column = next(iter(self._panels))
+        is_symbol = words.is_one_of(self.table.names[column], words.SYMBOL)
+        is_price = bool(_DECIMAL.fullmatch(self.table.cells[0, column]))
+        return self._names_series and (is_price or not is_symbol)
+
+    def _are_fields_of_symbols(self, best: list[int], places: list[int]) -> bool:
+        """Whether the ``best`` columns are the prices of several symbols, and the other ``places`` their other fields.
+
+        A field comes once for each symbol. Tickers that look like fields, such as NAV and SPOT, each come once.
+        """
+        if len(best) < 2:
+            return False
+        if len(best) == len(places) or any(self._parts[place][1] for place in best):
+            return True
+        fields = {words.normal(self.table.names[place]) for place in best}
+        has_symbols = len(set(map(self._symbol_of, best))) > 1 and all(
+            self.table.labels[place] for place in best
+        )
+        return has_symbols and (len(fields) < len(best) or len(self.table.blocks) > 1)
+
+    @cached_property
+    def _names_series(self) -> bool:
+        """Whether the table is wide: its columns are named for series, and not for the fields of one."""
+        names = [self.table.names[place] for place in self._numeric]
+        return len(set(names)) > len(names) / 2 and words.are_mostly_series(names)
+
+    def volume_of(self, choice: Choice) -> int | None:
+        """The column with the volumes of the chosen series. Among tickers, VOL is one more."""
+        table, place, volumes = self.table, choice.column, self._volumes
+        if choice.is_named_for_series:
+            volumes = [column for column in volumes if not words.could_be_ticker(table.names[column])]
         if len(volumes) > 1 or len(table.blocks) > 1:
             volumes = [own for own in volumes if table.dates_for(own) == table.dates_for(place)]
         if len(volumes) > 1 and (symbol := self._symbol_of(place)) != table.title(place):
@@ -167,9 +205,9 @@ class Chooser:
                 and table.names[column]
                 and (not texts or not texts[0].isalpha() or len(texts[0]) > 2)
             )
-            # "dato" is a date in Danish, and a figure in Spanish.
-            is_date = words.is_one_of(table.names[column], words.DATE) and not _DECIMAL.fullmatch(
-                "".join(known[:1])
+            # "dato" is a date in Danish and a figure in Spanish, and DIA and DAY are tickers.
+            is_date = words.is_one_of(table.names[column], words.DATE) and not any(
+                map(_DECIMAL.fullmatch, known)
             )
             if numbers and not is_date and column not in table.blocks and column not in self._codes:
                 found.append(column)

@@ -45,14 +45,14 @@ def read_header(
     if not rows:
         return [""] * width, [()] * width
 
-    def merit(index: int) -> tuple[int, bool, bool, bool, int]:
-        own = [rows[index][column] for column in values]
-        prices = any(words.price_rank(text) is not None for text in own[:200])
-        are_words = not any(undress(text) or spell(text) for text in own[:5])
+    def merit(index: int) -> tuple[int, int, bool, bool, int]:
+        names = [rows[index][column] for column in values]
+        are_words = not any(undress(text) or spell(text) for text in names[:5])
         # A row such as "Source; Some Bank" has a caption where the header names the dates.
         caption = rows[index][blocks[0]] if blocks else ""
         is_no_note = not caption or words.is_one_of(caption, words.DATE | words.SYMBOL)
-        return sum(map(bool, own)), prices, are_words, is_no_note and len(set(own)) == len(own), index
+        is_unique = len(set(names)) == len(names)
+        return sum(map(bool, names)), _fields_in(names[:200]), are_words, is_no_note and is_unique, index
 
     main = rows.pop(max(range(len(rows)), key=merit))
     repeated = Counter(filter(None, main)).most_common(1)[0][1] > 1
@@ -66,6 +66,14 @@ def read_header(
         key=lambda row: -len({row[column] for column in values})
     )  # symbols are what tells columns apart
     return main, [tuple(row[column] for row in rows if row[column]) for column in range(width)]
+
+
+def _fields_in(names: list[str]) -> int:
+    """How many fields a row of the header names. It is 0 for a row that names no price, or that lists tickers."""
+    if all(words.price_rank(name) is None for name in names):
+        return 0
+    are_tickers = all(map(words.could_be_ticker, names)) and words.are_mostly_series(names)
+    return 0 if are_tickers else words.count_fields(names)
 
 
 def check_width(data: Cells, names: list[str], places: list[str]) -> None:

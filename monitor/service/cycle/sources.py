@@ -19,7 +19,7 @@ from monitor.errors import EmptyError, HeldError, InputError, StoreError
 from monitor.feeds.calendars import open_session
 from monitor.feeds.portfolio import portfolio_reading
 from monitor.feeds.returns import to_pull
-from monitor.feeds.source import Opened, feed_of, sharing_a_source
+from monitor.feeds.source import Opened, feed_of, is_familiar_source, sharing_a_source
 from monitor.records import Origin, Pull
 from monitor.service.analysis.workers import in_order, threads
 from monitor.service.cycle.job import Job
@@ -67,10 +67,10 @@ def pull_instruments(job: Job, known: Mapping[str, Known]) -> Generator[Pulled, 
             for entry in group:
                 if entry.source.is_many:
                     yield from _members(
-                        job, entry, opened, by_entry.get(entry.key, {}).keys(), orphans, taken
+                        job, entry, opened, by_entry.get(entry.key, {}).keys(), orphans, taken, known
                     )
                 else:
-                    pull = _attempt(job, entry, partial(_take, opened, entry))
+                    pull = _attempt(job, entry, partial(_take, opened, entry, feed_of(entry).origin, known))
                     yield Pulled(entry, entry.key, pull, feed_of(entry).origin)
 
 
@@ -89,8 +89,11 @@ def _start(job: Job, entry: InstrumentSettings, stored: Collection[Known]) -> da
     return min(max(last), job.last_day) - OVERLAP
 
 
-def _take(opened: Future[Opened], settings: InstrumentSettings) -> Pull | None:
-    return opened.result().pull(settings)
+def _take(
+    opened: Future[Opened], settings: InstrumentSettings, origin: Origin, known: Mapping[str, Known]
+) -> Pull | None:
+    stored = known[settings.name].origin if settings.name in known else None
+    return opened.result().pull(settings, is_familiar=is_familiar_source(origin, stored))
 
 
 def _members(
@@ -100,6 +103,7 @@ def _members(
     stored: Set[str],
     orphans: set[str],
     taken: set[str],
+    known: Mapping[str, Known],
 ) -> Iterator[Pulled]:
     """A series that has left the source stays monitored, so that its silence is noticed."""
     members, trouble, origin = [], None, feed_of(entry).origin
@@ -112,7 +116,7 @@ def _members(
             structlog.get_logger().warning("a series is left out: its name is taken", instrument=member.name)
             continue
         taken.add(member.name)
-        pull = _attempt(job, member, partial(_take, opened, member))
+        pull = _attempt(job, member, partial(_take, opened, member, origin, known))
         if not isinstance(pull, EmptyError) or member.name in stored or member.name in orphans:
             yield Pulled(member, entry.key, None if isinstance(pull, EmptyError) else pull, origin)
     names, stand_ins = stored - {entry.name}, set()

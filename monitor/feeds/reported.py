@@ -26,13 +26,13 @@ def reported_values(var: Reading, es: Reading | None = None) -> ReportedValues:
 
 def _as_losses(reading: Reading) -> Values:
     """Firms write a VaR as a positive loss or as a negative P&L. One that does both has a mistake in it."""
-    (odd, sign), (usual, _) = sorted(
-        [(reading.values < 0, "negative"), (reading.values > 0, "positive")], key=lambda own: own[0].sum()
-    )
-    if odd.any():
+    negative, positive = reading.values < 0, reading.values > 0
+    negatives, positives = np.count_nonzero(negative), np.count_nonzero(positive)
+    if negatives and positives:
+        odd, sign = (negative, "negative") if negatives <= positives else (positive, "positive")
         first = f"on {reading.dates[odd][0]}" if reading.dated else f"in row {odd.argmax() + 1}"
         raise InputError(
-            f'"{reading.column}" has mixed signs: {odd.sum():,} of {odd.sum() + usual.sum():,} values are {sign}, '
+            f'"{reading.column}" has mixed signs: {odd.sum():,} of {negatives + positives:,} values are {sign}, '
             f"the first {first}; write all with one sign, and check that this is not the P&L"
         )
     return np.abs(reading.values)

@@ -69,8 +69,8 @@ def _doubt(values: Values, clues: Clues, units: str | None) -> str | None:
         # A price stays near the one before it. Medians keep a bad tick from deciding.
         steps, ordered, count = np.abs(values[1:] - values[:-1]), np.sort(values), len(values)
         # A bound on each median settles nearly every column of a wide file at half the cost.
-        low, high = ordered[(count - 1) // 2], ordered[count // 2]
-        least_extent = min(low - ordered[count // 4 + 1], ordered[-2 - count // 4] - high)
+        low, high = ordered.item((count - 1) // 2), ordered.item(count // 2)
+        least_extent = min(low - ordered.item(count // 4 + 1), ordered.item(-2 - count // 4) - high)
         if 2 * np.count_nonzero(steps <= least_extent) > count:
             return None
         step, extent = np.median(steps), np.median(np.abs(values - (low + high) / 2))
@@ -80,8 +80,9 @@ def _doubt(values: Values, clues: Clues, units: str | None) -> str | None:
 
 
 def check_frequency(name: str, dates: Dates) -> None:
-    is_dense = len(dates) < 5 or (dates[-1] - dates[0]).astype(int) <= 2 * (len(dates) - 1)
-    if not is_dense and (gap := float(np.median(np.diff(dates).astype(int)))) > 4:
+    days = dates.view(np.int64)
+    is_dense = len(days) < 5 or days.item(-1) - days.item(0) <= 2 * (len(dates) - 1)
+    if not is_dense and (gap := float(np.median(np.diff(days)))) > 4:
         names = ((10, "weekly"), (20, "fortnightly"), (45, "monthly"), (135, "quarterly"), (np.inf, "yearly"))
         frequency = next(word for limit, word in names if gap < limit)
         raise InputError(

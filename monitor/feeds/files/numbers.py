@@ -10,6 +10,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.feeds.files.grid import Cells
+from monitor.feeds.files.plain_rows import NOT_PLAIN
 from monitor.records import Values
 
 _MISSING = re.compile(
@@ -92,7 +93,7 @@ def read_numbers(
 ) -> NumberColumn:
     """``elsewhere`` takes the mark in doubt, and gives the decimal mark that the rest of the file speaks for.
 
-    ``plain`` is what `plain_numbers` made of these cells.
+    ``plain`` is what `plain_numbers` made of these cells. The cells that it left are read into it.
     """
     if decimal != "," and (values := _plainly(cells, decimal, plain)) is not None:
         return NumberColumn(values, ".", False)
@@ -133,19 +134,23 @@ def read_numbers(
 
 def _plainly(cells: Cells, decimal: str | None, values: Values | None) -> Values | None:
     """The usual case, at NumPy's speed: plain numbers, some of which show that the point is the decimal mark."""
-    if values is None or np.isinf(values).any():
-        present, values = cells != "", np.full(len(cells), np.nan)
+    if values is None:
+        values = np.full(len(cells), NOT_PLAIN)
+    unread = (values == NOT_PLAIN).nonzero()[0]
+    if len(unread):
+        texts = cells[unread]
         try:
-            values[present] = cells[present].astype(float)
+            values[unread] = np.where(texts == "", "nan", texts).astype(float)
         except ValueError:
             return None
-        # Python also reads "inf" and "1_000".
-        if np.isinf(values).any() or (np.strings.find(cells, "_") >= 0).any():
+        if (np.strings.find(texts, "_") >= 0).any():  # Python also reads "1_000"
             return None
-    texts = islice(filter(None, cells), 50)
+    if np.count_nonzero(np.isinf(values)):
+        return None
+    first = islice(filter(None, cells), 50)
     return (
         values
-        if decimal or any(_SURE_POINT.fullmatch(own) or telling_marks([own]) for own in texts)
+        if decimal or any(_SURE_POINT.fullmatch(text) or telling_marks([text]) for text in first)
         else None
     )
 

@@ -1,5 +1,7 @@
 """Read a wide row of plain numbers in one go, which is several times quicker than cell by cell."""
 
+import struct
+
 import numpy as np
 from pydantic_core import from_json
 
@@ -15,10 +17,10 @@ def plain_numbers(row: list[str]) -> Values | None:
     text = f",{','.join(row[1:])},".encode(errors="replace")
     if text.translate(None, _PLAIN):
         return None
-    if "" in row:
+    if b",," in text:
         text = text.replace(b",,", b",NaN,").replace(b",,", b",NaN,")
     try:
         found = from_json(b"[Infinity" + text[:-1] + b"]")
-        return np.fromiter(found, float, len(row)) if len(found) == len(row) else None
-    except (ValueError, OverflowError):
+        return np.frombuffer(struct.pack(f"{len(row)}d", *found))
+    except (ValueError, OverflowError, struct.error):  # the last also if a cell holds a comma
         return None

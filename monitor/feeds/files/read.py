@@ -1,7 +1,10 @@
 """From a path, a glob or a URL to dated values."""
 
 import re
+from collections import deque
 from functools import cached_property
+from io import BytesIO
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +17,7 @@ from monitor.feeds.files.dates.spelling import seconds_of
 from monitor.feeds.files.dates.trading_days import SATURDAY, trading_days, weekdays
 from monitor.feeds.files.fetch import fetch
 from monitor.feeds.files.formats.sheets import parquet_grid, workbook_grids
-from monitor.feeds.files.formats.text import text_grid
+from monitor.feeds.files.formats.text import decode, text_grid
 from monitor.feeds.files.grid import spread
 from monitor.feeds.files.kinds import Clues, check_frequency, decide_kind
 from monitor.feeds.files.layout.choose import Choice, Chooser
@@ -33,6 +36,21 @@ def read_file(location: str, options: FileOptions) -> Reading:
     return Reader.of_file(location, options).read(options)
 
 
+class _Calendar(NamedTuple):
+    """What follows from a series' dates alone. The columns of a wide file mostly have the same."""
+
+    dates: Dates
+    is_reversed: bool
+    is_ascending: bool
+    has_weekends: bool
+
+    @classmethod
+    def of(cls, dates: Dates) -> "_Calendar":
+        days = dates.view(np.int64)
+        is_ascending = bool((days[1:] > days[:-1]).all())
+        return cls(dates, bool(days[0] > days[-1]), is_ascending, bool((weekdays(dates) >= SATURDAY).any()))
+
+
 class Reader:
     """A file that is fetched and split once, however many series are read from it."""
 
@@ -40,15 +58,18 @@ class Reader:
         self.table, self.chooser = table, Chooser(table)
         self._dates: dict[int, tuple[Places, DateColumn]] = {}
         self._warned: set[str] = set()
+        self._last_calendar: _Calendar | None = None
 
     @classmethod
     def of_file(cls, location: str, options: FileOptions) -> "Reader":
         tables, empty = [], []
-        for name, content in fetch(location):
+        files = deque((name, len(content), BytesIO(content)) for name, content in fetch(location))
+        while files:
+            name, size, file = files.popleft()
             try:
-                tables.append(_table(name, content, options))
+                tables.append(_table(name, file, options))
             except NoTableError as error:
-                if len(content) > 2000:  # too much for a holiday's empty drop
+                if size > 2000:  # too much for a holiday's empty drop
                     raise
                 empty.append(error)
         if not tables:
@@ -70,7 +91,7 @@ class Reader:
             cut.warn(where)
 
         numbers = self._numbers(choice.column, rows, options)
-        known = np.flatnonzero(~np.isnan(numbers.values))
+        known = (~np.isnan(numbers.values)).nonzero()[0]
         if not known.size:
             raise EmptyError(f'{table.name}: the column "{title}" is empty; check the file, or set column')
         missing, values, unused = len(rows) - len(known), numbers.values, table.ignored
@@ -80,8 +101,9 @@ class Reader:
             unused += int(np.sum(is_due & np.isnan(values)))
             rows, column, values = rows[known], column.of(known), values[known]
         days = trading_days(column, values, options.timezone)
-        dates, is_reversed, jumbled = days.dates, days.dates[0] > days.dates[-1], 0.0
-        if not (dates[1:] > dates[:-1]).all():
+        calendar = self._calendar(days.dates)
+        dates, jumbled = days.dates, 0.0
+        if not calendar.is_ascending:
             jumbled = disorder(dates) if table.files[0] == table.files[-1] else 0.0
             order = self._order(rows, column, dates, values)
             rows, dates, values = rows[order], dates[order], values[order]
@@ -91,7 +113,7 @@ class Reader:
         clues = Clues(title, numbers.percent, is_ticker, is_familiar)
         kind, units = decide_kind(table.name, values, clues, options)
         padded = None
-        if choice.date_column is not None:
+        if choice.date_column is not None and calendar.has_weekends:
             padded = padding(dates, values, kind, lambda: self._volumes(choice, rows))
         if padded is not None:
             dates, values = dates[~padded], values[~padded]
@@ -104,7 +126,7 @@ class Reader:
             "column": f'"{title}", {choice.why}',
             "decimal": f'"{numbers.decimal}"',
             "kind": kind + (f", in {units}" if units else ""),
-            "order": "newest first" if is_reversed else "oldest first",
+            "order": "newest first" if calendar.is_reversed else "oldest first",
             "merged": f"{merged} repeated rows",
         }
         if padded is not None:
@@ -134,11 +156,17 @@ class Reader:
             ),
         )
 
+    def _calendar(self, dates: Dates) -> _Calendar:
+        calendar = self._last_calendar
+        if calendar is None or calendar.dates is not dates:
+            calendar = self._last_calendar = _Calendar.of(dates)
+        return calendar
+
     def _numbers(self, column: int, rows: Places, options: FileOptions) -> NumberColumn:
         table = self.table
-        own = slice(None) if len(rows) == len(table.cells) else rows
-        cells = table.cells[own, column]
-        plain = None if table.numbers is None or options.missing else table.numbers[own, column].copy()
+        chosen = slice(None) if len(rows) == len(table.cells) else rows
+        cells = table.cells[chosen, column]
+        plain = None if table.numbers is None or options.missing else table.numbers[chosen, column].copy()
         for marker in options.missing:
             cells = np.where(np.strings.lower(cells) == marker.strip().lower(), "", cells)
         numbers = read_numbers(
@@ -246,13 +274,16 @@ class Reader:
         return "." if not continental and (mark == "." or table.separator == ",") else None
 
 
-def _table(name: str, content: bytes, options: FileOptions) -> Table:
-    if content.startswith(b"PAR1"):
-        return find_table(parquet_grid(name, content), options)
-    if not content.startswith((b"PK\x03\x04", _OLD_WORKBOOK)):
-        return find_table(text_grid(name, content, options), options)
+def _table(name: str, file: BytesIO, options: FileOptions) -> Table:
+    start = file.read(4)
+    if start == b"PAR1":
+        return find_table(parquet_grid(name, file.getvalue()), options)
+    if start not in (b"PK\x03\x04", _OLD_WORKBOOK):
+        with file:  # closing it frees the bytes before the cells take their room
+            text, encoding = decode(name, file.getvalue(), options)
+        return find_table(text_grid(name, text, encoding), options)
     tables, trouble = [], NoTableError(f"{name}: the workbook is empty; check the file")
-    for grid in workbook_grids(name, content, options.sheet):
+    for grid in workbook_grids(name, file.getvalue(), options.sheet):
         try:
             tables.append(find_table(grid, options))
         except NoTableError as error:

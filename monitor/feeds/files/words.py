@@ -10,6 +10,8 @@ from functools import lru_cache
 @lru_cache(maxsize=50_000)
 def normal(text: str) -> str:
     """Lower case, without accents, punctuation or spaces."""
+    if text.isascii() and text.isalnum():
+        return text.lower()
     plain = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l").replace("\u0131", "i"))
     return "".join(character for character in plain if character.isalnum())
 
@@ -75,6 +77,8 @@ _SCRIPTS = re.compile(r"[^\x00-\u036f]+|[\x00-\u036f]+")
 @lru_cache(maxsize=50_000)
 def forms(label: str) -> tuple[str, ...]:
     """What a label may be known as: whole, without its unit or its number, or in either of its two languages."""
+    if label.isascii() and label.isalnum():
+        return (label.lower(),)
     parts = [label, *_SCRIPTS.findall(label)] if not label.isascii() else [label]
     halves = re.split(r"\s*[/|]\s*| - |(?<=\w) (?=\w+$)", label)
     if len(halves) == 2 and any(
@@ -91,7 +95,7 @@ def is_one_of(label: str, names: frozenset[str]) -> bool:
 
 def price_rank(label: str) -> int | None:
     """0 for an adjusted close, and so on. "Close (USD)" counts as a close, but "Price %" is no price."""
-    if "%" in label:
+    if "%" in label or not is_one_of(label, _ANY_PRICE):
         return None
     return next((rank for rank, names in enumerate(PRICES) if is_one_of(label, names)), None)
 

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from monitor.config.sources import FileOptions
@@ -39,13 +39,19 @@ _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 _SAMPLE = 1 << 19
 
 
-def text_grid(name: str, content: bytes, options: FileOptions) -> Grid:
+def decode(name: str, content: bytes, options: FileOptions) -> tuple[str, str]:
+    """The text, with plain newlines, and its encoding."""
     encoding = options.encoding or _encoding(content, options)
     try:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
     except UnicodeError:
         raise InputError(f"{name}: this is not {encoding} text; set encoding") from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text, encoding
+
+
+def text_grid(name: str, text: str, encoding: str) -> Grid:
     start = text[:2000].lstrip().casefold()
     if start.startswith(("<!doctype", "<html", "<?xml", "<table", "<head", "<meta", "<div")):
         raise InputError(f"{name}: this is a web page or XML, not a table; export the data as CSV or xlsx")
@@ -120,8 +126,13 @@ def _separator(sample: list[str]) -> str | None:
     return None if spaced else found
 
 
-def _lines(text: str) -> Iterable[str]:
-    return text.split("\n") if len(text) < _SAMPLE else (match[1] for match in re.finditer(r"(.*)\n?", text))
+def _lines(text: str) -> Iterator[str]:
+    """One at a time, since a list of them would be a second copy of a large file."""
+    start = 0
+    while (end := text.find("\n", start)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
 
 
 def _split(name: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -18,9 +18,11 @@ _FIELD_AND_SYMBOL = (
     r"(?P<symbol>.+?)[._ ](?P<field>adj(usted)?[._ ]?close|adjusted|close)",
     r"(?P<field>adj[._ ]?close|close)[._ ](?P<symbol>.+)",
 )
+_MAY_HOLD_FIELD = re.compile(r"close|adjusted|^\(", re.IGNORECASE)
 _NOT_SYMBOLS = frozenset(
     {"prev", "previous", "pre", "prior", "last", "time", "date", "change", "return", "bid", "ask"}
 )
+_MOST_COMPARISONS = 50_000  # of symbols, for all the suggestions about one table
 _PLAIN = re.compile(r"[0-9]+\.[0-9]+")
 _DECIMAL = re.compile(r"-?\d{1,4}[.,]\d+")
 
@@ -38,22 +40,18 @@ class Choice(NamedTuple):
 class Chooser:
     def __init__(self, table: Table) -> None:
         self.table = table
+        self._named_columns: dict[str, frozenset[int]] = {}
+        self._suggestions: dict[str | None, list[str]] = {}
+        self._comparisons = 0
 
     def choose(self, column: str | None, symbol: str | None) -> Choice:
-        table, candidates = self.table, self._named(column) if column else self._numeric
-        wanted = symbol and symbol.casefold()
+        table, wanted = self.table, symbol and symbol.casefold()
         rows = self._rows_of(wanted) if wanted else None
-        if wanted and not rows:
-            labelled = self._by_label.get(wanted, [])
-            candidates = [place for place in labelled if place in candidates] if column else labelled
-            if len(candidates) > 1:  # the symbol may also be the name of a field
-                of_symbol = [place for place in candidates if self._symbol_of(place).casefold() == wanted]
-                candidates = of_symbol if self._best(of_symbol) else candidates
-            if not candidates:
-                raise InputError(
-                    f'{table.name}: no symbol "{symbol}"; {suggest(wanted, self.symbols(column))}'
-                )
-        elif not wanted and self._dates_repeat and len(ids := self._panel_symbols()) > 1:
+        if symbol and not rows:
+            candidates = self._columns_of(symbol, column)
+        else:
+            candidates = self._named(column) if column else self._numeric
+        if not wanted and self._dates_repeat and len(ids := self._panel_symbols()) > 1:
             raise InputError(f"{table.name}: it holds several series; set symbol, and {suggest('', ids)}")
         if len(candidates) == 1 and (column or (wanted and not rows)):
             (place,) = candidates
@@ -65,6 +63,26 @@ class Chooser:
                 f'{table.partial[place]}: it lacks the column "{table.title(place)}" of the other files; set column'
             )
         return Choice(place, table.dates_for(place), rows, why)
+
+    def _columns_of(self, symbol: str, column: str | None) -> list[int]:
+        """The symbol's columns in a wide table, or those of them that are named ``column``."""
+        wanted = symbol.casefold()
+        places = self._by_label.get(wanted, [])
+        if column:
+            places = [place for place in places if self._is_named(place, column)]
+        if not places:
+            raise InputError(f'{self.table.name}: no symbol "{symbol}"; {self._mend_for(wanted, column)}')
+        if len(places) > 1:  # the symbol may also be the name of a field
+            of_symbol = [place for place in places if self._symbol_of(place).casefold() == wanted]
+            return of_symbol if self._best(of_symbol) else places
+        return places
+
+    def _mend_for(self, symbol: str, column: str | None) -> str:
+        """A suggestion compares the symbol with every other, and a large book may ask for thousands that are absent."""
+        symbols = self._suggestions.get(column) or self.symbols(column)
+        self._suggestions[column] = symbols
+        self._comparisons += len(symbols)
+        return suggest(symbol, symbols) if self._comparisons <= _MOST_COMPARISONS else "check the file"
 
     def _rows_of(self, symbol: str) -> list[int] | None:
         """In a long panel. A spreadsheet or a config may have dropped a code's leading zeros."""
@@ -194,31 +212,35 @@ class Chooser:
 
     @cached_property
     def _numeric(self) -> list[int]:
-        table, found = self.table, []
-        for column, texts in enumerate(table.cells[spread(len(table.cells), 12)].T.tolist()):
-            texts = [text for text in texts if text][-3:] or [
-                text for text in table.cells[:, column].tolist() if text
-            ][:3]
-            known = [text for text in texts if not is_missing(text)]
-            numbers = any(_PLAIN.fullmatch(text) or undress(text) for text in known) or (
-                not known
-                and table.names[column]
-                and (not texts or not texts[0].isalpha() or len(texts[0]) > 2)
-            )
-            # "dato" is a date in Danish and a figure in Spanish, and DIA and DAY are tickers.
-            is_date = words.is_one_of(table.names[column], words.DATE) and not any(
-                map(_DECIMAL.fullmatch, known)
-            )
-            if numbers and not is_date and column not in table.blocks and column not in self._codes:
-                found.append(column)
-        return found
+        """The columns that hold figures, judged by a few of their cells."""
+        cells = self.table.cells
+        samples = cells[spread(len(cells), 12)].T.tolist()
+        others = {*self.table.blocks, *self._codes}
+        return [
+            column
+            for column, texts in enumerate(samples)
+            if column not in others and self._holds_figures(column, texts)
+        ]
+
+    def _holds_figures(self, column: int, sample: list[str]) -> bool:
+        name = self.table.names[column]
+        texts = [*filter(None, sample)][-3:] or [*filter(None, self.table.cells[:, column].tolist())][:3]
+        # "dato" is a date in Danish and a figure in Spanish, and DIA and DAY are tickers.
+        if words.is_one_of(name, words.DATE) and not any(map(_DECIMAL.fullmatch, texts)):
+            return False
+        if any(_PLAIN.fullmatch(text) or (not is_missing(text) and undress(text)) for text in texts):
+            return True
+        is_empty = all(map(is_missing, texts))
+        return is_empty and bool(name) and (not texts or not texts[0].isalpha() or len(texts[0]) > 2)
 
     @cached_property
     def _parts(self) -> list[tuple[str, str | None]]:
         """Each column's field and, for names such as AAPL.Close, its symbol."""
 
         def split(name: str) -> tuple[str, str | None]:
-            for pattern in _FIELD_AND_SYMBOL if words.price_rank(name) is None or not name.isascii() else ():
+            if not _MAY_HOLD_FIELD.search(name) or (name.isascii() and words.price_rank(name) is not None):
+                return name, None
+            for pattern in _FIELD_AND_SYMBOL:
                 match = re.fullmatch(pattern, name, re.IGNORECASE)
                 if (
                     match
@@ -241,6 +263,11 @@ class Chooser:
                 }:
                     places[label].append(column)
         return dict(places)
+
+    def _is_named(self, place: int, wanted: str) -> bool:
+        if wanted not in self._named_columns:
+            self._named_columns[wanted] = frozenset(self._named(wanted))
+        return place in self._named_columns[wanted]
 
     def _named(self, wanted: str) -> list[int]:
         table = self.table

@@ -65,6 +65,12 @@ def test_tickers_that_look_like_fields_are_series(tmp_path, ticker, layout):
         assert reading.values.tolist() == expected.tolist()
 
 
+def test_a_panel_of_one_symbol_with_many_unusual_fields_is_one_series(tmp_path):
+    fields = book(["Close", "Beta", "Float", "Trades", "Yield"], 80)
+    fields.assign(Company="ACME").to_csv(tmp_path / "panel.csv")
+    assert Reader.of_file(str(tmp_path / "panel.csv"), FileOptions()).chooser.symbols(None) == ["ACME"]
+
+
 @pytest.mark.parametrize("path", ["book.csv", "latest.csv"])
 def test_a_file_that_holds_only_its_last_30_rows_is_taken(desk, path):
     prices = book([f"S{number}" for number in range(60)], 100)

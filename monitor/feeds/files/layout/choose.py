@@ -103,7 +103,7 @@ class Chooser:
         best = self._best(places)
         if len(ids) > 1 and self._dates_repeat:
             return ids
-        if len(ids) == 1 and len(best or places) == 1 and (column or not self._is_note_beside_series()):
+        if len(ids) == 1 and len(best or places) == 1 and (column or not self._is_note_beside_series(best)):
             return ids
         if column or self._are_fields_of_symbols(best, places):
             by_symbol = dict.fromkeys(map(self._symbol_of, best or places))
@@ -111,12 +111,13 @@ class Chooser:
             return list(by_symbol if len(by_symbol) >= len(by_title) else by_title)
         return [self.table.title(place) for place in places]
 
-    def _is_note_beside_series(self) -> bool:
+    def _is_note_beside_series(self, best: list[int]) -> bool:
         """Whether a column that holds one value, such as a currency or a day's price, is no panel's symbol."""
         column = next(iter(self._panels))
         is_symbol = words.is_one_of(self.table.names[column], words.SYMBOL)
         is_price = bool(_DECIMAL.fullmatch(self.table.cells[0, column]))
-        return self._names_series and (is_price or not is_symbol)
+        are_tickers = all(words.could_be_ticker(self.table.names[place]) for place in best)
+        return self._names_series and are_tickers and (is_price or not is_symbol)
 
     def _are_fields_of_symbols(self, best: list[int], places: list[int]) -> bool:
         """Whether the ``best`` columns are the prices of several symbols, and the other ``places`` their other fields.

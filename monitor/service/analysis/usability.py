@@ -1,0 +1,117 @@
+"""Whether a VaR may be used, and why not. Every route, page, metric and message shows this answer."""
+
+import math
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import NamedTuple
+
+from monitor.alerts.messages import FLAG_NOTES, GUARD_NOTES, NO_RESULT
+from monitor.alerts.phrases import amount
+from monitor.config.settings import Watched
+from monitor.records import DayResult, Instrument, Jump, Row, in_money
+from monitor.service.analysis.lateness import sessions_since
+
+_TOLERANCE = 3  # sessions, where the alert on lateness is turned off
+
+
+class Forecast(NamedTuple):
+    """One result, read under one VaR model and for one position."""
+
+    result: DayResult
+    model: str
+    figures: Row
+    """``var_99``, ``es_99`` and so on, the highest level first. It is empty if the model has none."""
+    position: float | None
+    units: str | None
+
+    @property
+    def as_of(self) -> date:
+        day: date = self.result.fields["as_of"]
+        return day
+
+    @property
+    def money(self) -> Row:
+        return in_money(self.figures, self.position, self.units)
+
+
+class Grounds(NamedTuple):
+    """What is known of the data and the settings that a forecast rests on."""
+
+    trouble: str | None
+    """Why it may not follow from them, or why they cannot be trusted."""
+    frozen_since: date | None
+
+
+class Usability(NamedTuple):
+    """The reasons against using a VaR. It is usable if there is neither."""
+
+    age: str | None
+    """It is too old, or rests on a value that has only been repeated."""
+    fault: str | None
+    """Anything else."""
+
+    @property
+    def reason(self) -> str | None:
+        return f"{self.age}; {self.fault}" if self.age and self.fault else self.age or self.fault
+
+
+def usability(
+    forecast: Forecast | None, grounds: Grounds, settings: Watched, now: datetime, as_of: date | None = None
+) -> Usability:
+    """The verdict on a forecast at the moment ``now``, or at the end of the day ``as_of`` if that is earlier."""
+    if forecast is None:
+        return Usability(None, grounds.trouble or NO_RESULT)
+    age = _age(forecast.as_of, grounds.frozen_since, settings, now, as_of)
+    return Usability(age, grounds.trouble or _absurdity(forecast))
+
+
+def grounds_now(instrument: Instrument, forecast: Forecast | None) -> Grounds:
+    """The grounds of an instrument's latest forecast."""
+    trouble = instrument.held
+    if not instrument.monitored:
+        trouble = "the instrument is no longer monitored"
+    elif instrument.is_being_replayed:
+        trouble = "its data or its settings have changed, and the cycle has not caught up with that yet"
+    elif not trouble and forecast and (last := instrument.last_date) and last > forecast.as_of:
+        trouble = f"the newest value, of {last}, gives no return, so this VaR is of an earlier day"
+    return Grounds(trouble or doubt_about(instrument.doubted, instrument.units), instrument.frozen_since)
+
+
+def doubt_about(jumps: Sequence[Jump], units: str | None) -> str | None:
+    """A sentence on the first of these jumps, with its mend. None if there are none."""
+    if not jumps:
+        return None
+    day, size = jumps[0]
+    if units == "percent":
+        factor = amount(math.exp(min(abs(size), 5000) / 100), 1)
+        move = f"the price of {day} is {factor} times {'higher' if size > 0 else 'lower'} than the one before"
+    else:
+        move = f"the move of {amount(size, 0)} on {day} is far beyond all others"
+    return f"{move}; correct or exclude it, or if it is right, run `garch-monitor instrument accept`"
+
+
+def _age(
+    day: date, frozen_since: date | None, settings: Watched, now: datetime, as_of: date | None
+) -> str | None:
+    late_after = settings.rules.data.late_after
+    tolerance = _TOLERANCE if late_after is False else late_after
+    if (behind := sessions_since(day, settings.calendar, now, as_of)) > tolerance:
+        return f"{behind} sessions have closed since {day}"
+    if frozen_since and (behind := sessions_since(frozen_since, settings.calendar, now, as_of)) > tolerance:
+        return f"{behind} sessions have closed since {frozen_since}, and the source has only repeated that day's value"
+    return None
+
+
+def _absurdity(forecast: Forecast) -> str | None:
+    """Why the figures themselves must not be used."""
+    day, fields = forecast.as_of, forecast.result.fields
+    if not forecast.figures and fields["status"] == "ok":
+        return f"{forecast.model} has no figures for {day}"
+    if not forecast.figures:
+        return f"the window of {day} could not be tested"
+    if min(forecast.figures.values()) <= 0:
+        return f"the VaR of {day} is not a loss"
+    for guard in GUARD_NOTES if fields["flags"] else ():
+        if (flag := f"{forecast.model}_{guard}") in fields["flags"]:
+            return f"on {day}, {FLAG_NOTES[flag]}"
+    return None

@@ -1,0 +1,98 @@
+"""What one transaction is to write for one instrument."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from monitor.records.alerts import MONITOR, Actor, Alert, Switch
+from monitor.records.exceptions import Breach
+from monitor.records.instruments import Instrument, StoredSettings
+from monitor.records.results import Brief
+from monitor.records.series import Observations, Revision
+
+
+class Edition(NamedTuple):
+    """A result to store. One that is stored already, under any specification, is copied."""
+
+    result: Brief
+    number: int
+    """0 for the first result of its day; corrections count up."""
+    var_model: str
+
+
+class Publication(NamedTuple):
+    """What was served for one day: which stored result, under which model, and what was said beside it.
+
+    A day is published when it first has a result. It gets a further row if a person changes the model while
+    it is the latest day, or if the instrument then turns to other losses, such as those of new weights.
+    """
+
+    as_of: date
+    serial: int
+    specification_id: int
+    edition: int
+    var_model: str
+    level: float
+    var: float | None
+    es: float | None
+    """These two are the model's figures at the level that the rules watch."""
+    firing: str
+    """The rules that were firing, joined by spaces. The data rule goes by the clock, and is not among them."""
+    horizons: str
+    doubt: str | None
+    """Why a price in its window was not to be trusted."""
+    frozen_since: date | None
+    """The last date on which the value had moved, if the source had repeated it since."""
+
+
+class ReportedRow(NamedTuple):
+    """One edition of one day of a reported VaR. A ``var`` of None withdraws the day."""
+
+    model: str
+    date: date
+    edition: int
+    var: float | None
+    es: float | None
+
+
+class TrailLine(NamedTuple):
+    actor: Actor
+    action: str
+    subject: str
+
+
+@dataclass(slots=True)
+class Changes:
+    """Steps that decide add to it, and `monitor.store.write` stores it. It holds values, and no connection."""
+
+    stored: Instrument | None
+    """The instrument as it was loaded, or None if it is new."""
+    instrument: Instrument
+    """The instrument as it is to be."""
+    new_specification: StoredSettings | None = None
+    """Set if the specification that comes into force has never been stored."""
+    removed_days: list[date] = field(default_factory=list)
+    added_observations: Observations | None = None
+    revisions: list[Revision] = field(default_factory=list)
+    reported_rows: list[ReportedRow] = field(default_factory=list)
+    editions: list[Edition] = field(default_factory=list)
+    withdrawn_results: list[Edition] = field(default_factory=list)
+    publications: list[Publication] = field(default_factory=list)
+    new_alerts: list[Alert] = field(default_factory=list)
+    changed_alerts: list[Alert] = field(default_factory=list)
+    switches: list[Switch] = field(default_factory=list)
+    new_exceptions: list[Breach] = field(default_factory=list)
+    changed_exceptions: list[Breach] = field(default_factory=list)
+    trail: list[TrailLine] = field(default_factory=list)
+
+    def set(self, **values: Any) -> None:
+        """Change these fields of the instrument."""
+        self.instrument = self.instrument.changed(**values)
+
+    def set_specification(self, **values: Any) -> None:
+        """Change these fields of the specification in force."""
+        self.set(specification=self.instrument.specification.changed(**values))
+
+    def log(self, now: datetime, action: str, subject: str, reason: str) -> None:
+        """Add a line to the trail for something that the monitor does by itself."""
+        self.trail.append(TrailLine(Actor(MONITOR, now, reason), action, subject))

@@ -1,0 +1,77 @@
+"""What was served for each day. Rows are only ever added."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from sqlalchemy import ColumnElement, FromClause, and_, exists, select
+
+from monitor.records import UNSTORED, Changes, Publication
+from monitor.store import bulk
+from monitor.store.database import Session
+from monitor.store.schema import RESULT_KEY, publications, results
+
+_COLUMNS = publications.c[Publication._fields]
+
+
+def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list[Publication]]:
+    """Each instrument's rows from its own day on, by id, in order of date and then as they were added."""
+    wanted = bulk.given(session, {"id": int, "start": date}, starts.items())
+    query = select(publications.c.instrument_id, *_COLUMNS).where(
+        publications.c.instrument_id == wanted.c.id, publications.c.as_of >= wanted.c.start
+    )
+    found = defaultdict(list)
+    for row in session.execute(query).all():
+        found[row[0]].append(Publication._make(row[1:]))
+    for rows in found.values():
+        rows.sort()
+    return found
+
+
+def is_the_answer() -> list[ColumnElement[bool]]:
+    """Keeps one row for each day: the last of the specification that published the day first."""
+    first, later = publications.alias(), publications.alias()
+
+    def is_alike(other: FromClause) -> ColumnElement[bool]:
+        names = ("instrument_id", "as_of", "specification_id")
+        return and_(*(other.c[name] == publications.c[name] for name in names))
+
+    return [
+        exists().where(is_alike(first), first.c.serial == 0),
+        ~exists().where(is_alike(later), later.c.serial > publications.c.serial),
+    ]
+
+
+def with_results() -> FromClause:
+    """Each publication beside the result that it served."""
+    return publications.join(results, and_(*(results.c[name] == publications.c[name] for name in RESULT_KEY)))
+
+
+def last_until(
+    session: Session, instrument_id: int, day: date, *, tested: bool = False
+) -> Publication | None:
+    """What was served for the last published day up to ``day``, or for the last whose window could be tested."""
+    query = select(*_COLUMNS).where(
+        publications.c.instrument_id == instrument_id, publications.c.as_of <= day, *is_the_answer()
+    )
+    if tested:
+        query = query.select_from(with_results()).where(results.c.status == "ok")
+    row = session.execute(query.order_by(publications.c.as_of.desc()).limit(1)).first()
+    return Publication._make(row) if row else None
+
+
+def write(session: Session, batch: Sequence[Changes]) -> None:
+    rows = [
+        (
+            changes.instrument.id,
+            row.as_of.isoformat(),
+            row.serial,
+            changes.instrument.specification.id if row.specification_id == UNSTORED else row.specification_id,
+            *row[3:-1],
+            row.frozen_since and row.frozen_since.isoformat(),
+        )
+        for changes in batch
+        for row in changes.publications
+    ]
+    if rows:
+        bulk.insert_rows(session, publications, ["instrument_id", *Publication._fields], rows)

@@ -1,0 +1,137 @@
+"""Specifications: each set of settings that an instrument has had, and how far it has been judged under them."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from datetime import date, datetime
+from functools import cache
+from typing import Any
+
+from pydantic_core import from_json, to_json
+from sqlalchemy import Text, cast, select, update
+
+from monitor.records import (
+    UNSTORED,
+    Cause,
+    Changes,
+    Checkpoint,
+    Instrument,
+    Row,
+    RuleState,
+    Specification,
+    StoredSettings,
+)
+from monitor.records.values import unchecked
+from monitor.store import bulk
+from monitor.store.database import Session
+from monitor.store.schema import specifications
+
+_FIELDS = [field.name for field in fields(Specification)]
+_PROGRESS = [name for name in _FIELDS if name not in ("fingerprint", "null")]
+_STATE_FIELDS = len(fields(RuleState))
+_NULL = specifications.c.settings[("model", "null")].as_string()
+
+COLUMNS = [_NULL if name == "null" else specifications.c[name] for name in _FIELDS]
+"""What `parse` takes, in its order."""
+
+
+def parse(row: Sequence[Any]) -> Specification:
+    values = dict(zip(_FIELDS, row, strict=False))
+    values["state"] = values["state"] and _state(values["state"])
+    values["pending"] = values["pending"] and Cause(values["pending"])
+    if values["checkpoint"]:
+        day, window_start, state = values["checkpoint"]
+        values["checkpoint"] = Checkpoint(
+            date.fromisoformat(day), date.fromisoformat(window_start), _state(state)
+        )
+    return unchecked(Specification, values)
+
+
+def _state(stored: Row) -> RuleState:
+    stored["firing"] = {rule: date.fromisoformat(day) for rule, day in stored["firing"].items()}
+    stored["exceptions"] = tuple(stored["exceptions"])
+    if "calm" in stored:  # schema 0003's name
+        stored["memory"] = stored.pop("calm")
+    return unchecked(RuleState, stored) if len(stored) == _STATE_FIELDS else RuleState(**stored)
+
+
+def of_instruments(
+    session: Session, instrument_ids: Iterable[int]
+) -> defaultdict[int, dict[str, Specification]]:
+    """Every specification that each of these instruments has had, by instrument and fingerprint."""
+    owner = specifications.c.instrument_id
+    found = defaultdict[int, dict[str, Specification]](dict)
+    for instrument_id, *row in session.execute(
+        select(owner, *COLUMNS).where(bulk.among(session, owner, instrument_ids))
+    ):
+        specification = parse(row)
+        found[instrument_id][specification.fingerprint] = specification
+    return found
+
+
+def settings(session: Session, ids: Iterable[int]) -> dict[int, StoredSettings]:
+    """What each of these specifications is, by id."""
+    parse_once = cache(json.loads)  # most of a book has the same settings
+    table = specifications.c
+    query = select(table.id, table.fingerprint, cast(table.settings, Text), table.series, table.units)
+    return {
+        key: StoredSettings(fingerprint, parse_once(text), series, units)
+        for key, fingerprint, text, series, units in session.execute(
+            query.where(bulk.among(session, table.id, ids))
+        )
+    }
+
+
+def units_under(session: Session, instrument: Instrument, fingerprint: str | None) -> str | None:
+    """The units of one specification's results, which are the instrument's unless its series was replaced."""
+    chosen = (specifications.c.instrument_id == instrument.id) & (specifications.c.fingerprint == fingerprint)
+    return session.scalar(select(specifications.c.units).where(chosen)) or instrument.units
+
+
+def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
+    """Store the specification in force of each instrument. A new one gets its id in ``batch``."""
+    _keep_units(session, batch)
+    new = {changes.instrument.id: changes for changes in batch if changes.new_specification}
+    changed = [
+        _progress(changes.instrument.specification)
+        for changes in batch
+        if changes.stored
+        and changes.instrument.specification.id != UNSTORED
+        and changes.instrument.specification != changes.stored.specification
+    ]
+    bulk.change(session, specifications, changed)
+    bulk.add(session, specifications, [_new_row(changes, now) for changes in new.values()])
+    if new:
+        query = select(*specifications.c["id", "instrument_id", "fingerprint"])
+        for key, instrument_id, fingerprint in session.execute(
+            query.where(bulk.among(session, specifications.c.instrument_id, new))
+        ):
+            if new[instrument_id].instrument.specification.fingerprint == fingerprint:
+                new[instrument_id].set_specification(id=key)
+
+
+def _keep_units(session: Session, batch: Sequence[Changes]) -> None:
+    """When another series replaces an instrument's, the earlier results stay in the units of theirs."""
+    replaced = defaultdict(list)
+    for changes in batch:
+        if changes.stored and changes.stored.series != changes.instrument.series:
+            replaced[changes.stored.units].append(changes.stored.id)
+    for units, ids in replaced.items():
+        chosen = bulk.among(session, specifications.c.instrument_id, ids) & specifications.c.units.is_(None)
+        session.execute(update(specifications).where(chosen).values(units=units))
+
+
+def _new_row(changes: Changes, now: datetime) -> Row:
+    new = changes.new_specification
+    assert new is not None
+    row = _progress(changes.instrument.specification)
+    del row["id"]
+    what = {"fingerprint": new.fingerprint, "settings": new.settings, "series": new.series}
+    return {"instrument_id": changes.instrument.id, "created_at": now, **what, **row}
+
+
+def _progress(specification: Specification) -> Row:
+    row = {name: getattr(specification, name) for name in _PROGRESS}
+    row["state"], row["checkpoint"] = from_json(to_json([specification.state, specification.checkpoint]))
+    return row

@@ -1,0 +1,124 @@
+"""Bring an instrument's stored settings in line with the config, and say in the trail what has changed."""
+
+import json
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from functools import lru_cache
+from typing import Any
+
+from monitor.config.method import DataRule, Method
+from monitor.config.settings import Watched
+from monitor.records import Cause, Changes, Decision, Instrument, Row
+from monitor.service.cycle.pull.sources import Pulled
+from monitor.service.switching import holds_of
+
+_LONGEST_LINE = 2000
+
+
+def apply_settings(changes: Changes, pulled: Pulled, owner: str) -> None:
+    """Apply the settings that are no part of a specification. Some of them still call for a replay."""
+    old, settings = changes.instrument, pulled.settings
+    changes.set(
+        monitored=True,
+        owner=owner,
+        entry=old.entry if pulled.is_stand_in and changes.stored else pulled.entry,
+        tags=settings.tags,
+        manual=settings.var.switch == "manual",
+        position=settings.position,
+        horizons=settings.var.horizons,
+        excluded=sorted({str(exclusion.date) for exclusion in settings.exclude}),
+        data_settings=_data_settings(settings.calendar, settings.rules.data),
+    )
+    if not changes.stored:
+        return
+    new, specification = changes.instrument, old.specification
+    if not old.monitored:
+        specification = specification.to_replay(Cause.DATA).changed(live=False)
+    if new.excluded != old.excluded:
+        specification = specification.to_replay(Cause.DATA)
+    if new.manual != old.manual:
+        specification = specification.to_replay(Cause.SETTINGS)
+        if new.manual and old.last_date and (model := old.announced.get("var_model")):
+            keep = Decision(old.last_date, "keep", model, "switching became manual")
+            changes.set(decisions=(*old.decisions, keep))
+    changes.set(specification=specification)
+
+
+@lru_cache(maxsize=64)
+def _data_settings(calendar: str, rule: DataRule) -> Row:
+    return {"calendar": calendar, "rules": {"data": rule.model_dump()}}
+
+
+def method_to_use(instrument: Instrument, settings: Watched) -> Method:
+    """The method of these settings. A model that a person chose is still computed if the config drops it."""
+    method = settings.method
+    if (held := holds_of(instrument, method).now) and held not in method.var_models:
+        compare = tuple(sorted({*settings.var.compare, held}, reverse=True))
+        return settings.model_copy(
+            update={"var": settings.var.model_copy(update={"compare": compare})}
+        ).method
+    return method
+
+
+def log_settings(changes: Changes, old_method: Method | None, new_method: Method, now: datetime) -> None:
+    """Add one line to the trail that names each changed setting, with its old and its new value.
+
+    ``old_method`` is None if the specification stays the same.
+    """
+    old, new = changes.stored, changes.instrument
+    if old is None:
+        return
+    lines = _method_differences(old_method, new_method) if old_method else ()
+    before, after = _other_settings(old), _other_settings(new)
+    if before != after:
+        # What an earlier version did not keep has not changed.
+        lines += tuple(
+            _differences(
+                {key: after[key] if value is None else value for key, value in before.items()}, after
+            )
+        )
+    if old.position != new.position:
+        lines += (f"position: {_shown(old.position)} -> {_shown(new.position)}",)
+    if lines:
+        text = "; ".join(lines)
+        shown = text if len(text) <= _LONGEST_LINE else f"{text[:_LONGEST_LINE]}..."
+        changes.log(now, "settings", shown, f"the specification is {new.specification.fingerprint}")
+
+
+def _other_settings(instrument: Instrument) -> Row:
+    """A source appears as a hash, since its address may be a secret."""
+    return {
+        "tags": instrument.tags,
+        "switch": "manual" if instrument.manual else "auto",
+        "horizons": instrument.horizons,
+        "exclude": instrument.excluded,
+        "source": instrument.origin and instrument.origin.key,
+        "": instrument.data_settings,
+        "reported": {
+            reported.terms.name: {**vars(reported.terms), "source": reported.origin}
+            for reported in instrument.reported
+        },
+    }
+
+
+@lru_cache(maxsize=64)
+def _method_differences(old: Method, new: Method) -> tuple[str, ...]:
+    before, after = (
+        method.model_dump(mode="json") | {"weights": dict(method.weights)} for method in (old, new)
+    )
+    return tuple(_differences(before, after))
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key in dict.fromkeys([*old, *new]):
+        before, after = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(after, dict):
+            yield from _differences(before, after, f"{prefix}{key}." if key else prefix)
+        elif isinstance(before or after, dict):
+            yield f"{prefix}{key}: {'added' if after else 'removed'}"
+        elif before != after and before != "":
+            yield f"{prefix}{key}: {_shown(before)} -> {_shown(after)}"
+
+
+def _shown(value: Any) -> str:
+    return "none" if value is None else json.dumps(value, ensure_ascii=False)

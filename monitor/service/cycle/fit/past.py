@@ -1,0 +1,94 @@
+"""Load what is stored of the days that a batch derives, in a fixed number of queries."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from monitor.records import UNSTORED, Alert, Breach, Brief, Publication, Specification, StoredSettings
+from monitor.service.cycle.fit.scope import Scope
+from monitor.store import alerts, days, exceptions, observations, publications, specifications
+from monitor.store.database import Session
+
+
+class Past(NamedTuple):
+    """One instrument's record from the first day of its scope on."""
+
+    results: list[Brief]
+    """The latest edition of each day under the specification in force, withdrawals among them."""
+    donated: list[Brief]
+    """The same under the scope's donor."""
+    revisions: list[tuple[int, date, float | None]]
+    """The data version, date and old return of each revision that these results may not have seen."""
+    publications: list[Publication]
+    alerts: list[Alert]
+    exceptions: list[Breach]
+    """This and ``alerts`` go back to the first day if a reported VaR is watched."""
+    specifications: Mapping[int, StoredSettings]
+    """The other specifications that these rows refer to, by id."""
+
+
+def load_past(session: Session, scopes: Sequence[Scope]) -> list[Past]:
+    instruments = [scope.intake.changes.instrument for scope in scopes]
+    stored = [
+        (scope, instrument)
+        for scope, instrument in zip(scopes, instruments, strict=True)
+        if instrument.id != UNSTORED
+    ]
+    spans = [
+        days.Span(
+            specification.id,
+            scope.first_day,
+            date.max,
+            scope.intake.method.backtest_level,
+            scope.intake.method.var_models,
+        )
+        for scope, _ in stored
+        for specification in _with_results(scope)
+    ]
+    results = {
+        span.specification_id: found for span, found in zip(spans, days.briefs(session, spans), strict=True)
+    }
+    versions = {
+        instrument.id: min(specification.data_version for specification in _with_results(scope))
+        for scope, instrument in stored
+        if scope.cause and _with_results(scope)
+    }
+    revisions = observations.earlier_returns(session, versions)
+    published = publications.since(session, {instrument.id: scope.first_day for scope, instrument in stored})
+    watched_from = {
+        instrument.id: date.min if _has_reported(scope) else scope.first_day for scope, instrument in stored
+    }
+    raised = alerts.since(session, watched_from)
+    register = exceptions.since(session, watched_from)
+    others = {
+        row.specification_id
+        for _, instrument in stored
+        for rows in (published, raised, register)
+        for row in rows[instrument.id]
+        if row.specification_id and row.specification_id != instrument.specification.id
+    }
+    settings = specifications.settings(session, others)
+    return [
+        Past(
+            results.get(instrument.specification.id, []),
+            results.get(scope.donor.id, []) if scope.donor else [],
+            revisions[instrument.id],
+            published[instrument.id],
+            raised[instrument.id],
+            register[instrument.id],
+            settings,
+        )
+        for scope, instrument in zip(scopes, instruments, strict=True)
+    ]
+
+
+def _with_results(scope: Scope) -> list[Specification]:
+    candidates = scope.intake.changes.instrument.specification, scope.donor
+    return [
+        specification for specification in candidates if specification and specification.published_through
+    ]
+
+
+def _has_reported(scope: Scope) -> bool:
+    changes = scope.intake.changes
+    return bool(changes.instrument.reported or (changes.stored and changes.stored.reported))

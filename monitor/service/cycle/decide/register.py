@@ -1,0 +1,143 @@
+"""Keep the register of exceptions. A line stays as it was first recorded, beside today's view of it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, datetime
+from itertools import pairwise
+
+import numpy as np
+
+from monitor.alerts.phrases import listed
+from monitor.records import REPORTED, Breach, Cause, Changes, Observations, day_at, number
+from monitor.service.analysis.watch import Watch, published_breach, published_watch
+from monitor.service.cycle.decide.alerts import Matched
+from monitor.service.cycle.decide.derive import Derived, ReportedWatch
+from monitor.service.cycle.decide.results import is_for_todays_losses
+
+Figures = tuple[float | None, float | None]
+"""A day's loss and its VaR."""
+
+
+def register_exceptions(derived: Derived, matched: Sequence[Matched], now: datetime) -> None:
+    for watch in matched:
+        if watch.reported:
+            _of_reported(derived, watch.reported, watch.live_after, now)
+        else:
+            _of_active(derived, watch.live_after, now)
+
+
+def _match(
+    changes: Changes,
+    watch: Watch,
+    stored: Iterable[Breach],
+    new_line: Callable[[int], Breach],
+    view_of: Callable[[Breach, bool], Breach],
+    now: datetime,
+) -> None:
+    """Add a line for each of the watch's exceptions that has none, and bring the others' view up to date.
+
+    ``new_line`` takes a place in the watch, and ``view_of`` a line and whether the watch has that exception.
+    """
+    places = {day_at(watch.dates, place): place for place in watch.exceptions.nonzero()[0].tolist()}
+    moved: dict[bool, list[str]] = {}
+    for line in stored:
+        today = view_of(line, places.pop(line.date, None) is not None)
+        if today != line:
+            changes.changed_exceptions.append(today)
+        if today.withdrawn != line.withdrawn:
+            moved.setdefault(today.withdrawn, []).append(str(line.date))
+    changes.new_exceptions += map(new_line, places.values())
+    for is_withdrawn, days in moved.items():
+        subject = f"{watch.model}: the exception of {listed(sorted(days), 20)}"
+        changes.log(now, "withdraw" if is_withdrawn else "reinstate", subject, "its figures were restated")
+
+
+def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None:
+    """The VaR is the one that was published, and the loss is as now known."""
+    changes, sign, first_day = derived.changes, derived.method.sign, derived.scope.first_day
+    published = sorted(
+        row
+        for row in (*derived.past.publications, *changes.publications)
+        if is_for_todays_losses(derived, row.specification_id)
+    )
+    windows = derived.scope.windows
+    watch, forecasts = published_watch(
+        published, Observations(windows.dates, windows.returns, windows.returns), sign
+    )
+    stored = [
+        line
+        for line in derived.past.exceptions
+        if line.date > first_day and not line.model.startswith(REPORTED)
+    ]
+    if not stored and not watch.exceptions.any():
+        return
+    results = [derived.anchor, *derived.results] if derived.anchor else derived.results
+    flags = {result.as_of: result.flags for result in results}
+    var_today = _var_in_use(derived)
+    is_restated = derived.scope.cause not in (None, Cause.UPGRADE)
+    was_published = {row.as_of for row in derived.past.publications}
+
+    def loss_on(day: date) -> float | None:
+        place = windows.dates.searchsorted(np.datetime64(day))
+        return (
+            -sign * windows.returns.item(place)
+            if place < len(windows.dates) and day_at(windows.dates, place) == day
+            else None
+        )
+
+    def new_line(place: int) -> Breach:
+        line = published_breach(watch, forecasts, place, flags)
+        return line._replace(
+            replayed=live_after is None or line.date <= live_after,
+            current_var=var_today.get(line.date),
+            restated_in=is_restated and line.date in was_published,
+        )
+
+    def view_of(line: Breach, is_exception: bool) -> Breach:
+        loss = loss_on(line.date)
+        if not is_exception and not is_for_todays_losses(derived, line.specification_id):
+            is_exception = not line.withdrawn  # its loss belongs to a series that is no longer known
+        elif not is_exception and np.datetime64(line.date) not in watch.dates:
+            is_exception = loss is not None and line.var is not None and loss > line.var
+        return line._replace(
+            current_loss=loss, current_var=var_today.get(line.date), withdrawn=not is_exception
+        )
+
+    _match(changes, watch, stored, new_line, view_of, now)
+
+
+def _var_in_use(derived: Derived) -> dict[date, float | None]:
+    """The active VaR for each derived day's loss, as it follows from today's data and settings."""
+    models, start = derived.method.var_models, derived.scope.start
+    pairs = zip(pairwise(derived.results), derived.models_in_use(), strict=False)
+    found = {day.as_of: forecast.var[models.index(model)] for (forecast, day), model in pairs}
+    if start and derived.results:
+        found[derived.results[0].as_of] = start.state.last_var
+    return found
+
+
+def _of_reported(derived: Derived, reported: ReportedWatch, live_after: date | None, now: datetime) -> None:
+    """Both the VaR and the loss are as now known, since the firm may restate either."""
+    changes, watch = derived.changes, reported.watch
+    through = date.fromisoformat(reported.reported.published_through)
+    is_restated = live_after is None or changes.revisions or any(row.edition for row in changes.reported_rows)
+
+    def figures_on(day: date) -> Figures:
+        place = watch.dates.searchsorted(np.datetime64(day))
+        if place < len(watch) and day_at(watch.dates, place) == day:
+            return number(watch.losses.item(place)), number(watch.var.item(place))
+        return None, None
+
+    def new_line(place: int) -> Breach:
+        day = day_at(watch.dates, place)
+        loss, var = figures_on(day)
+        flags = "missing_pnl" if loss is None else "missing_var" if var is None else ""
+        figures = watch.model, watch.level, loss, var, number(watch.es.item(place)), flags
+        is_replayed = live_after is None or day <= live_after
+        return Breach(day, *figures, is_replayed, None, loss, var, bool(is_restated) and day <= through)
+
+    def view_of(line: Breach, is_exception: bool) -> Breach:
+        loss, var = figures_on(line.date)
+        return line._replace(current_loss=loss, current_var=var, withdrawn=not is_exception)
+
+    stored = [line for line in derived.past.exceptions if line.model == watch.model]
+    _match(changes, watch, stored, new_line, view_of, now)

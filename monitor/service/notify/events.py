@@ -1,0 +1,95 @@
+"""Word the events about one instrument, and address each to the channels for which it is news."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from monitor.alerts.severity import tests_the_null
+from monitor.config.channels import Channel
+from monitor.records import Alert, EventType, Heard, Row, Severity, Switch
+from monitor.service.notify.audience import SWITCH, Audience
+
+
+@dataclass(frozen=True)
+class Speaker:
+    """Speaks of one instrument. An event goes to the channels that lack it, unless some are named."""
+
+    audience: Audience
+    name: str
+    tags: Sequence[str]
+    unusable: str | None
+    """The verdict on its VaR, which every event carries."""
+
+    @property
+    def channels(self) -> Sequence[Channel]:
+        return self.audience.config.channels
+
+    def view(self, channel: Channel) -> Heard:
+        return self.audience.view(self.name, channel)
+
+    def following(self, rule: str | None, severity: Severity) -> list[Channel]:
+        """The channels that want this rule's alerts, or with None, news of the model."""
+        return [channel for channel in self.channels if channel.wants(self.name, self.tags, rule, severity)]
+
+    def heard_alerts(self) -> dict[str, tuple[Alert, list[Channel]]]:
+        """Each alert that some channels hold to be firing, as far as they know it, with those channels."""
+        found: dict[str, tuple[Alert, list[Channel]]] = {}
+        for channel in self.channels:
+            for key, (rule, day) in self.view(channel).alerts.items():
+                fired_on = date.fromisoformat(day) if day else self.audience.now.date()
+                found.setdefault(key, (Alert(key, rule, fired_on, False, {}), []))[1].append(channel)
+        return found
+
+    def firing(
+        self, alert: Alert, more: Row, severity: Severity, channels: Iterable[Channel] | None = None
+    ) -> None:
+        if channels is None:
+            following = self.following(alert.rule, severity)
+            channels = [channel for channel in following if not self.view(channel).knows(alert.id)]
+        when = "has been firing since" if more.get("latest") else "fired on"
+        data = {**_identity(alert), **alert.details, **more, "severity": severity}
+        self.send(EventType.FIRING, f"{_subject(alert)} {when} {alert.fired_on}", data, channels)
+
+    def resolved(self, alert: Alert, data: Row, channels: Iterable[Channel] | None = None) -> None:
+        if channels is None:
+            channels = [channel for channel in self.channels if alert.id in self.view(channel).alerts]
+        what = "withdrawn" if alert.withdrawn else "resolved"
+        if data.get("still_firing"):
+            what = "no longer calls for action"
+        data = {**_identity(alert), **data, "severity": "info" if tests_the_null(alert.rule) else "critical"}
+        self.send(EventType.RESOLVED, f"{_subject(alert)} {what} on {data['as_of']}", data, channels)
+
+    def switched(self, switch: Switch, data: Row, channels: Iterable[Channel] | None = None) -> None:
+        if channels is None:
+            following = self.following(None, SWITCH)
+            channels = [channel for channel in following if self.view(channel).var_model != switch.new_model]
+        headline = f"VaR model switched from {switch.old_model} to {switch.new_model} on {switch.switched_on}"
+        if switch.old_model == switch.new_model:
+            headline = f"the VaR model is {switch.new_model}"
+        facts = {"rule": switch.rule, "reason": switch.reason, "replayed": switch.replayed}
+        self.send(
+            EventType.SWITCHED, headline, {**data, **facts, "switched_on": str(switch.switched_on)}, channels
+        )
+
+    def lapsed(self, headline: str, model: str, data: Row, channels: Iterable[Channel]) -> None:
+        self.send(EventType.LAPSED, headline, {**data, "rule": None, "model": model}, channels)
+
+    def send(self, kind: EventType, headline: str, data: Row, channels: Iterable[Channel]) -> None:
+        self.audience.send(
+            self.name, self.tags, kind, headline, {**data, "unusable": self.unusable}, channels
+        )
+
+
+def _subject(alert: Alert) -> str:
+    return f"{alert.rule} of {alert.model}" if alert.is_of_reported else alert.rule
+
+
+def _identity(alert: Alert) -> Row:
+    return {
+        "rule": alert.rule,
+        "alert_id": alert.id,
+        "fired_on": alert.fired_on.isoformat(),
+        "replayed": alert.replayed,
+        "withdrawn": alert.withdrawn,
+        "model": alert.model,
+    }

@@ -13,6 +13,7 @@ import pandas as pd
 from benchmarks import data
 from benchmarks.measure import Figure, arch_seconds, best_of, client_of, get, process, seconds, set_up
 from monitor.config.load import load_config
+from monitor.config.settings import Config
 from monitor.service.analysis.workers import Progress
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_once
@@ -76,7 +77,7 @@ def _over_history(long: Path, short: Path) -> Iterator[Figure]:
             work: [partial(get, own, path) for own in clients] for work, path in _WHOLE_HISTORY.items()
         }
         names, now = [f"S{number}" for number in range(5)], datetime.now(UTC)
-        reports = [partial(report, own, names, None, None, now, Progress()) for own in databases]
+        reports = [partial(report, own, Config(), names, None, None, now, Progress()) for own in databases]
         for work, (on_long, on_short) in (works | {"a report on five instruments": reports}).items():
             # A brief run fits into a quiet spell of the machine more often, so both are made to last alike.
             more, ten_of_less = best_of(5, on_long, partial(_repeat, 10, on_short))
@@ -106,7 +107,9 @@ def _with_more_history(prices: pd.DataFrame, long: Path, short: Path) -> Iterato
     year = ResultFilter(["S0"], start=prices.index[-YEAR].date())
     times = {
         "a daily cycle": [min(taken) for taken in cycles],
-        "`status`": best_of(10, *(partial(status.status, database) for database in databases)),
+        "`status`": best_of(
+            10, *(partial(status.status, database, Config(), datetime.now(UTC)) for database in databases)
+        ),
         "a year of `history`": best_of(
             10, *(partial(listings.history, database, year) for database in databases)
         ),

@@ -33,6 +33,10 @@ class UnusableStoreError(StoreError):
     """The database cannot be used, and waiting will not mend that."""
 
 
+class RefusedError(MonitorError):
+    """The database works, but would not take some rows."""
+
+
 class FeedError(MonitorError):
     """A source could not be reached, or its service refused."""
 

@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import closing
+from datetime import UTC, datetime
 
 from sqlalchemy import text
 
@@ -54,8 +55,9 @@ class Desk:
     def switches(self, *names):
         return self._ask(listings.list_switches, names)
 
-    def status(self):
-        return {row["instrument"]: row for row in self._ask(status.status)}
+    def status(self, now=None, config=None):
+        config = config or load_config(self.config, pulling=False, sending=False)
+        return {row["instrument"]: row for row in self._ask(status.status, config, now or datetime.now(UTC))}
 
     def sql(self, statement):
         with self.database() as database, database.writing() as session:

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from monitor.alerts.messages import warns_of_the_var
 from monitor.alerts.phrases import listed
-from monitor.records import Event, EventType
+from monitor.records import WHOLE_BOOK, Event, EventType
 
 _COUNTED = {
     EventType.FIRING: "fired",
@@ -14,6 +15,7 @@ _COUNTED = {
     EventType.SWITCHED: "switched",
     EventType.PROPOSED: "proposed",
     EventType.LAPSED: "lapsed",
+    EventType.MARKET_WITHDRAWN: "market event withdrawn",
 }
 _TOLD_IN_FULL = 4
 
@@ -37,7 +39,8 @@ def _listed(events: Sequence[Event], *, with_reasons: bool) -> list[_Line]:
     return [
         _Line(
             headline(event)
-            + (f" ({event.data['reason']})" if with_reasons and event.type == EventType.FIRING else ""),
+            + (f" ({event.data['reason']})" if with_reasons and event.type == EventType.FIRING else "")
+            + (". Do not use its active VaR." if warns_of_the_var(event.data) else ""),
             event.data["instrument"],
         )
         for event in ordered
@@ -59,6 +62,7 @@ def _in_full(events: Sequence[Event], *, with_reasons: bool) -> tuple[str, list[
         return headline(events[0]), [_Line(text, min(names) if text is texts[0] else None) for text in texts]
     counts = Counter(event.type for event in events)
     what = ", ".join(f"{counts[kind]} {word}" for kind, word in _COUNTED.items() if counts[kind])
+    names = names - {WHOLE_BOOK} or {"the book"}
     title = f"Digest for {f'{len(names)} instruments' if len(names) > 1 else min(names)}: {what}"
     return title, _listed(events, with_reasons=with_reasons)
 

@@ -4,13 +4,16 @@ from collections.abc import Iterable
 
 from monitor.alerts.phrases import NULL_NAMES, amount, kn_clause, p_clause
 from monitor.config.method import Method
-from monitor.records import AnyRow, ResultRow, Row, figure, in_money, level_label
+from monitor.records import AnyRow, DayResult, ResultRow, Row, in_money, level_label
 from monitor.registry import VAR_MODELS
 
 _FIGURES = (
     *("n", "kn", "critical_value", "p_value", "p_value_bound", "rejected"),
     *("jb", "jb_p_value", "jb_p_value_bound", "flags"),
 )
+FIELDS = ("as_of", "window_start", *_FIGURES)
+"""The fields of a result that `figures` needs."""
+NO_RESULT = "there is no result yet"
 
 FLAG_NOTES = {
     "zero_returns": "over 5% of the window's returns are zero; stale or rounded prices alone make K_n reject",
@@ -52,18 +55,16 @@ STATUS_NOTES = {
 }
 
 
-def figures(result: ResultRow, method: Method, position: float | None, units: str | None) -> Row:
-    """A flat result, cut down to what a risk manager acts on. ``var`` holds VaR and ES by model."""
+def figures(result: DayResult, method: Method, position: float | None, units: str | None) -> Row:
+    """A result, cut down to what a risk manager acts on. ``var`` holds VaR and ES by model."""
     names = [f"{kind}_{level_label(level)}" for level in method.var.levels for kind in ("var", "es")]
-    by_model = {
-        model: {name: figure(result, f"{name}_{model}") for name in names} for model in method.var_models
-    }
+    by_model = {model: dict.fromkeys(names) | result.figures(model) for model in method.var_models}
     return {
-        "as_of": result["as_of"].isoformat(),
-        "window_start": result["window_start"].isoformat(),
+        "as_of": result.fields["as_of"].isoformat(),
+        "window_start": result.fields["window_start"].isoformat(),
         "null": method.model.null,
         "significance": method.model.significance,
-        **{name: value for name, value in result.items() if name in _FIGURES},
+        **{name: result.fields[name] for name in _FIGURES},
         "units": units,
         "position": position,
         "level": method.var.levels[0],
@@ -147,8 +148,16 @@ def summary(headline: str, data: Row) -> str:
     return "\n".join([f"{data['instrument']}: {headline}", *_particulars(data)])
 
 
+def warns_of_the_var(data: Row) -> bool:
+    """Whether an event's instrument has a VaR that must not be used."""
+    return data.get("unusable") not in (None, NO_RESULT)
+
+
 def _particulars(data: Row) -> Iterable[str]:
     yield f"Why: {data['reason']}."
+    if warns_of_the_var(data):
+        is_said = data["unusable"] == data["reason"]
+        yield "Do not use its active VaR" + ("." if is_said else f": {data['unusable']}.")
     if data.get("kn") is not None and "K_n" not in data["reason"]:
         yield f"{kn_clause(data)}."
     if "var" in data:

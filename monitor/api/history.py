@@ -39,6 +39,7 @@ class History:
     ) -> pd.DataFrame:
         """Results of one instrument, several or all, indexed by ``as_of``.
 
+        ``editions="served"`` gives what was served each day, under the settings of the time.
         ``rule`` keeps the days on which it was firing.
         """
         _check_choices(editions=editions, verdict=verdict, rule=rule)
@@ -86,11 +87,15 @@ class History:
         end: date | str | None = None,
         *,
         against: str | None = None,
+        served: bool = False,
     ) -> pd.DataFrame:
-        """A row for each VaR model, `active` among them, and level, over the forecasts made in that period."""
+        """A row for each VaR model, `active` among them, and level, over the forecasts made in that period.
+
+        With ``served`` these are the forecasts that were served, under whichever settings were in force.
+        """
         with existing(self._url) as database:
             return backtest_frame(
-                backtests(database, instrument, as_date(start, "start"), as_date(end, "end"), against)
+                backtests(database, instrument, as_date(start, "start"), as_date(end, "end"), against, served)
             )
 
     def exceptions(

@@ -60,6 +60,9 @@ def backtest(
     file: Annotated[
         str | None, typer.Option("--file", metavar="FILE", help="Test the VaR in this file, with no config.")
     ] = None,
+    served: Annotated[
+        bool, typer.Option("--served", help="Test the VaRs that were served, under the settings of the time.")
+    ] = False,
 ) -> None:
     """Compare each VaR model, the active one and each reported VaR with what happened, and give a verdict.
 
@@ -77,13 +80,15 @@ def backtest(
     check_period(start, end)
     if (name is None) == (file is None):
         raise InputError("give either the NAME of an instrument, or --file with --pnl, --var and --dated")
+    if name is None and served:
+        raise InputError("--served belongs to an instrument's stored record; leave it out with --file")
     if name is None:
         rows = _of_file(str(file), given, options, (start, end), against)
     elif stray := [*given, *options]:
         raise InputError(f"--{stray[0].replace('_', '-')} belongs to --file; leave it out")
     else:
         with opened(config) as database:
-            rows = backtests(database, name, start, end, against)
+            rows = backtests(database, name, start, end, against, served)
     for row in rows if form != Format.TABLE else ():
         if row["warning"]:
             tell(f"warning: {row['model']}: {row['warning']}")

@@ -19,7 +19,7 @@ from monitor.cli.shared.options import (
     date_option,
     text_option,
 )
-from monitor.cli.shared.output import Layout, emit, say
+from monitor.cli.shared.output import Layout, Row, emit, say
 from monitor.errors import InputError
 
 
@@ -42,9 +42,14 @@ def exceptions(
     by: Who = None,
     config: ConfigFile = None,
     form: Output = Format.TABLE,
+    withdrawn: Annotated[
+        bool | None,
+        typer.Option("--withdrawn/--standing", help="Only those that a restatement undid, or the others."),
+    ] = None,
 ) -> None:
     """List each loss above the active VaR or a reported one, oldest first; or explain one.
 
+    Each has the figures that were published. One that a restatement has undone stays, as withdrawn.
     With no NAME, --explain applies to every exception of that day that has no explanation yet.
 
     \b
@@ -63,7 +68,9 @@ def exceptions(
         raise InputError("--reason explains one day; name it with --explain DATE")
     check_period(start, end)
     with opened(config) as database:
-        rows = listings.list_exceptions(database, ExceptionFilter(names or (), start, end, model, explained))
+        rows = listings.list_exceptions(
+            database, ExceptionFilter(names or (), start, end, model, explained, withdrawn=withdrawn)
+        )
     layout: Layout = {
         "Date": "date",
         "Instrument": "instrument",
@@ -73,7 +80,20 @@ def exceptions(
         "VaR": significant("var", 2),
         "ES": significant("es", 2),
         "Flags": "flags",
+        **({"Today": _today} if any(row["corrected"] for row in rows) else {}),
         "Explanation": "explanation",
         "By": "explained_by",
     }
     emit(rows, form, layout, empty="No exceptions match.")
+
+
+def _today(row: Row) -> str:
+    """How today's view of an exception differs from the published one."""
+    if not row["corrected"]:
+        return ""
+    figures = [
+        f"{name} {significant(f'current_{key}', 2)(row) or 'none'}"
+        for key, name in (("loss", "loss"), ("var", "VaR"))
+        if row[key] != row[f"current_{key}"]
+    ]
+    return ", ".join(["withdrawn" if row["withdrawn"] else "corrected", *figures])

@@ -20,8 +20,10 @@ def history(
     start: Start = None,
     end: End = None,
     editions: Annotated[
-        Literal["latest", "published", "all"],
-        typer.Option(help="Which editions to show. `all` includes results from earlier settings."),
+        Literal["latest", "published", "served", "all"],
+        typer.Option(
+            help="Which editions to show. `served` and `all` include results from earlier settings."
+        ),
     ] = "latest",
     wanted_verdict: Annotated[
         Literal["rejected", "not_rejected", "untested"] | None,
@@ -66,7 +68,11 @@ def _layout(wanted: "ResultFilter", samples: Sequence[Row]) -> Layout:
 
     return {
         **({} if len(wanted.instruments) == 1 else {"Instrument": "instrument"}),
-        **({"Specification": "specification", "Edition": "edition"} if wanted.editions == "all" else {}),
+        **(
+            {"Specification": "specification", "Edition": "edition"}
+            if wanted.editions in ("all", "served")
+            else {}
+        ),
         "As of": "as_of",
         "n": "n",
         "Verdict": verdict,

@@ -12,9 +12,9 @@ from monitor.errors import InputError
 
 
 def accept(name: Name, reason: Why = None, by: Who = None, config: ConfigFile = None) -> None:
-    """Take the data of a source that is held because it contradicts what is stored.
+    """Take doubted data as right: a source that contradicts what is stored, or a jump in the price.
 
-    The source is pulled now, and its windows are tested again. What was published is kept.
+    The source is pulled now, and any windows that change are tested again. What was published is kept.
 
     \b
     Examples:

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.shared.database import opened
 from monitor.cli.shared.options import ConfigFile, End, Names, Start, check_period
 from monitor.cli.shared.output import say, write_page
 
@@ -30,9 +29,17 @@ def report(
       garch-monitor report EURCHF --output franc.html
     """
     from monitor.cli.shared.logs import progress_bar
+    from monitor.config.load import load_config
+    from monitor.service.connect import existing
     from monitor.web import documents
 
     check_period(start, end)
-    with opened(config) as database, progress_bar("Instruments", worth=10) as bar:
-        write_page(output, documents.report(database, names or (), start, end, datetime.now(UTC), bar))
+    settings = load_config(config, pulling=False, sending=False)
+    with (
+        existing(settings.database.get_secret_value()) as database,
+        progress_bar("Instruments", worth=10) as bar,
+    ):
+        write_page(
+            output, documents.report(database, settings, names or (), start, end, datetime.now(UTC), bar)
+        )
     say(f"Wrote {output}")

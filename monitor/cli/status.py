@@ -1,6 +1,7 @@
 """The `status` command."""
 
 import gc
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
@@ -35,9 +36,10 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
     with ExitStack() as stack:
         with suppress(NothingStoredError):
             database = stack.enter_context(existing(settings.database.get_secret_value()))
-        rows = status.with_unseen(settings, status.status(database) if database else [])
+        now = datetime.now(UTC)
+        rows = status.with_unseen(settings, status.status(database, settings, now) if database else [])
         news = morning(database, rows) if form == Format.TABLE else None
-        state = health(database, settings, datetime.now(UTC)) if database and news else None
+        state = health(database, settings, now) if database and news else None
 
     def show() -> None:
         assert news is not None
@@ -80,7 +82,7 @@ def _state(row: Row) -> str:
 
 
 def _show_instruments(rows: Sequence[Row]) -> None:
-    from monitor.alerts.phrases import rule_title
+    from monitor.alerts.phrases import listed, rule_title
 
     layout: Layout = {
         "Instrument": "instrument",
@@ -97,16 +99,18 @@ def _show_instruments(rows: Sequence[Row]) -> None:
     if reported := [{"instrument": row["instrument"], **own} for row in rows for own in row["reported"]]:
         say("")
         _show_reported(reported)
-    notes = []
+    notes, unusable = [], defaultdict(list)
     for row in rows:
         name, reason = row["instrument"], row["attention_reason"] or ""
         if (problem := row["problem"] or row["data_reason"]) and problem not in reason:
             notes.append(f"{name}: {problem}")
-        if row["as_of"] and row["unusable"] not in (None, row["problem"]):
-            notes.append(f"{name}: do not use its VaR: {row['unusable']}")
+        if row["as_of"] and row["unusable"]:
+            unusable[row["unusable"]].append(name)
         if row["pinned"] or row["proposed"]:
             waiting = f"a switch to {row['proposed']} waits for `garch-monitor model approve`"
             notes.append(f"{name}: " + (f"pinned to {row['pinned']}" if row["pinned"] else waiting))
+    for reason, names in unusable.items():
+        notes.append(f"{listed(names, 20)}: do not use {'their VaRs' if names[1:] else 'its VaR'}: {reason}")
     if notes:
         say("", *notes)
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from enum import StrEnum
 from typing import Literal, TypedDict, get_args
 
@@ -33,33 +33,15 @@ class Alert:
     """The settings now in force would not have raised it."""
     end_reason: str | None = None
     """Why it ended, unless its rule resolved it."""
-    published: Row | None = None
-    """Once it is corrected: the ``spans`` in which it was published as firing, ``through`` the day of that."""
     model: str | None = None
     """The one whose VaR its rule watched."""
+    specification_id: int | None = None
+    """The specification under which it was raised, once it is stored. None if about data or a reported VaR."""
+    acknowledged_by: str | None = None
 
     @property
     def is_of_reported(self) -> bool:
         return (self.model or "").startswith(REPORTED)
-
-    def was_published_firing(self, day: date) -> bool:
-        if self.published and str(day) <= self.published["through"]:
-            return any(start <= str(day) < end for start, end in self.published["spans"])
-        return not self.withdrawn and self.fired_on <= day < (self.resolved_on or date.max)
-
-    def unpublished(self, through: date) -> "Alert":
-        """Keep it out of what was published up to ``through``."""
-        return replace(self, published={"through": str(through), "spans": []})
-
-    def with_record_kept(self, through: date) -> "Alert":
-        """Fix what was published of it up to ``through``, before it is changed."""
-        spans, start = [], self.fired_on
-        if self.published:
-            spans = self.published["spans"]
-            start = max(start, date.fromisoformat(self.published["through"]) + timedelta(days=1))
-        end = min(self.resolved_on or date.max, through + timedelta(days=1))
-        spans = spans + [[str(start), str(end)]] * (start < end)
-        return replace(self, published={"through": str(through), "spans": spans})
 
 
 class AlertRow(TypedDict):
@@ -101,6 +83,8 @@ class SwitchRow(TypedDict):
     correction: bool
 
 
+MONITOR = "garch-monitor"
+"""The name in the trail for what the daemon does by itself."""
 WHOLE_BOOK = ""
 """The instrument of an event that is about many. No real one has this name."""
 
@@ -112,6 +96,7 @@ class EventType(StrEnum):
     PROPOSED = "model.proposed"
     LAPSED = "model.lapsed"
     MARKET = "market.event"
+    MARKET_WITHDRAWN = "market.withdrawn"
     TEST = "alert.test"
 
 

@@ -5,7 +5,10 @@ from typing import NamedTuple, TypedDict
 
 
 class Breach(NamedTuple):
-    """One line of the register. Where a missing figure counts as an exception, it is None."""
+    """One line of the register of exceptions.
+
+    The figures up to ``flags`` stay as they were first recorded. Where a missing figure counts, it is None.
+    """
 
     date: date
     model: str
@@ -14,6 +17,17 @@ class Breach(NamedTuple):
     var: float | None
     es: float | None
     flags: str
+    replayed: bool
+    """It was found in history, and not as its day came."""
+    specification_id: int | None
+    """The specification whose forecast it passed. None for a reported VaR."""
+    current_loss: float | None
+    current_var: float | None
+    """These two follow from the data and the settings that are now in force."""
+    restated_in: bool = False
+    """It was no exception when its day came, and a restatement has made it one."""
+    withdrawn: bool = False
+    """A restatement has undone it."""
 
 
 class ExceptionRow(TypedDict):
@@ -29,3 +43,8 @@ class ExceptionRow(TypedDict):
     explanation: str | None
     explained_by: str | None
     explained_at: datetime | None
+    withdrawn: bool
+    corrected: bool
+    """Whether today's view of it differs from what was published."""
+    current_loss: float | None
+    current_var: float | None

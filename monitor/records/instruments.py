@@ -1,7 +1,8 @@
 """An instrument, and the state of its rules."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
 from typing import Any, Literal, NamedTuple, TypedDict
@@ -11,6 +12,8 @@ from monitor.records.values import Row, unchecked
 
 NEWS_SESSIONS = 5
 """For how long an alert is news."""
+UNSTORED = 0
+"""The id of an instrument or a specification that the cycle has yet to write."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,21 @@ class Cause(StrEnum):
     SETTINGS = "settings"
 
 
+class Checkpoint(NamedTuple):
+    """The state of the rules after one day's result. Later days can be derived from it without the earlier ones."""
+
+    day: date
+    window_start: date
+    """The first date of that day's window. No later window reaches further back."""
+    state: RuleState
+
+
 @dataclass(frozen=True)
 class Specification:
     """One series of an instrument under one set of settings, and how far it has been judged."""
 
     id: int
+    """`UNSTORED` until it is written."""
     fingerprint: str
     null: str
     state: RuleState | None
@@ -58,9 +71,46 @@ class Specification:
     """False while history is replayed in silence."""
     pending: Cause | None
     """Set until results, state and alerts follow from the observations and settings again."""
+    checkpoint: Checkpoint | None
+    """That of the result before the last, so that a correction of the newest day needs no replay of the others."""
+
+    @classmethod
+    def new(cls, fingerprint: str, null: str) -> "Specification":
+        return cls(UNSTORED, fingerprint, null, None, None, None, 0, False, None, None)
+
+    def changed(self, **values: Any) -> "Specification":
+        return unchecked(Specification, vars(self) | values)
 
     def to_replay(self, cause: Cause) -> "Specification":
-        return replace(self, pending=max(cause, self.pending or cause, key=list(Cause).index))
+        return self.changed(pending=max(cause, self.pending or cause, key=list(Cause).index))
+
+
+class StoredSettings(NamedTuple):
+    """What a specification is: the settings of its method in full, and which series they were applied to."""
+
+    fingerprint: str
+    settings: Row
+    series: str
+    units: str | None = None
+    """Those of its series, once another has replaced that."""
+
+    @property
+    def losses(self) -> tuple[Any, ...]:
+        """Equal for specifications whose VaRs are for the same losses."""
+        return self.series, self.settings["weights"], self.settings["side"]
+
+    @property
+    def hypothesis(self) -> tuple[Any, ...]:
+        """Equal for specifications that test the same series against the same null."""
+        return self.series, self.settings["weights"], self.settings["model"]["null"]
+
+
+class Jump(NamedTuple):
+    """A move so large that the price is more likely wrong than right."""
+
+    date: date
+    size: float
+    """The day's return."""
 
 
 class Decision(NamedTuple):
@@ -113,8 +163,14 @@ class Instrument:
     data_since: date | None
     data_reason: str | None
     """Why the data rule is firing."""
-    late: str | None
-    """How late its data was at the last cycle, if too late."""
+    frozen_since: date | None
+    """The last date on which its value moved, if the source has repeated that value since."""
+    jumps: tuple[Jump, ...]
+    """Those in the latest window."""
+    accepted: tuple[Jump, ...]
+    """The jumps that a person has accepted as real."""
+    data_settings: Row | None
+    """Its calendar and the settings of its data rule, as of the last cycle."""
     reported: tuple[Reported, ...]
     tags: tuple[str, ...]
     manual: bool
@@ -136,7 +192,28 @@ class Instrument:
     """What a person has asked of the next pull."""
     resync: Literal["difference", "all"] | None
     """After a restore, what the channels are to be told."""
+    version: int
+    """Rises with every write, so that a cycle sees what a person has changed while it worked."""
     specification: Specification
+
+    @classmethod
+    def new(cls, name: str, specification: Specification) -> "Instrument":
+        return unchecked(Instrument, _BLANK | {"name": name, "specification": specification})
+
+    @property
+    def series(self) -> str:
+        """What tells its series from those that it had before. It is empty for the first."""
+        return self.origin.series if self.origin else ""
+
+    @property
+    def kind(self) -> str:
+        """What its source's values are, such as "price" or "pnl". It is empty if that is not known."""
+        return self.origin.kind if self.origin else ""
+
+    @property
+    def doubted(self) -> list[Jump]:
+        """The jumps in the latest window that nobody has accepted."""
+        return doubted(self.jumps, self.accepted)
 
     @property
     def is_being_replayed(self) -> bool:
@@ -145,6 +222,27 @@ class Instrument:
 
     def changed(self, **values: Any) -> "Instrument":
         return unchecked(Instrument, vars(self) | values)
+
+
+_BLANK: Row = {
+    **dict.fromkeys(Instrument.__annotations__),
+    **dict.fromkeys(("reported", "tags", "horizons", "decisions", "jumps", "accepted"), ()),
+    **dict.fromkeys(("data_version", "failures", "version"), 0),
+    "id": UNSTORED,
+    "manual": False,
+    "monitored": True,
+    "announced": {},
+    "excluded": [],
+}
+
+
+def doubted(jumps: Iterable[Jump], accepted: Collection[Jump]) -> list[Jump]:
+    """The jumps that are not among those accepted. One that is restated to another size is doubted anew."""
+    return [
+        jump
+        for jump in jumps
+        if not any(jump.date == day and math.isclose(jump.size, size, rel_tol=0.01) for day, size in accepted)
+    ]
 
 
 State = Literal["problem", "proposed", "firing", "acknowledged", "ok"]
@@ -182,7 +280,7 @@ class StatusRow(TypedDict):
     problem: str | None
     data_reason: str | None
     unusable: str | None
-    """Why the VaR must not be used, whatever its age."""
+    """Why the VaR must not be used."""
     attention: bool
     attention_reason: str | None
     """Everything about it that needs a person."""

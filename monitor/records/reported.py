@@ -1,9 +1,11 @@
 """A firm's own VaR."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from monitor.records.values import Dates, Row, Values
@@ -26,6 +28,19 @@ class ReportedValues:
 
     def __getitem__(self, which: slice | NDArray[Any]) -> "ReportedValues":
         return ReportedValues(self.dates[which], self.var[which], self.es[which], self.is_cut)
+
+
+class StoredValues(NamedTuple):
+    """The stored values of one reported VaR."""
+
+    values: ReportedValues
+    """As now known."""
+    editions: Mapping[date, int]
+    """The latest edition of each day that was ever revised or withdrawn."""
+
+    @classmethod
+    def none(cls) -> "StoredValues":
+        return cls(ReportedValues(np.array([], "datetime64[D]"), np.array([]), np.array([])), {})
 
 
 @dataclass(frozen=True)
@@ -51,11 +66,11 @@ class Reported:
     terms: ReportedTerms
     origin: str = ""
     digest: str = ""
-    """Of the last pull."""
+    """The length and hash of the last pull, if the stored values are exactly those."""
     judged_settings: str = ""
-    judged_data: str = ""
-    """Hashes of all that its alerts last followed from."""
+    """A hash of the settings that its alerts last followed from."""
     live: bool = False
+    """False while its history is replayed in silence."""
     published_through: str = str(date.min)
     """The latest day that it was ever judged for, even if that day has since been withdrawn."""
     status: Row = field(default_factory=dict)

@@ -1,16 +1,17 @@
 """Results: one at a time as a row, and many at a time by column."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cache
-from typing import Any, TypedDict, cast, get_args, get_type_hints
+from itertools import repeat
+from typing import Any, NamedTuple, TypedDict, cast, get_args, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.records.values import AnyRow, Row, Values, number
+from monitor.records.values import AnyRow, Row, Values, number, plain
 
 
 class ResultRow(TypedDict):
@@ -146,34 +147,6 @@ class Results:
             {key: (var[which], es[which]) for key, (var, es) in self.forecasts.items()},
         )
 
-    def part(self, start: int, stop: int) -> "Results":
-        """Like a slice, but each column is cut only when it is asked for. A chunk has thousands of small parts."""
-        which = slice(start, stop)
-        forecasts = {key: (var[which], es[which]) for key, (var, es) in self.forecasts.items()}
-        return Results(_Part(self, which), forecasts)
-
-    @property
-    def shape(self) -> object:
-        """Equal for results that can be joined."""
-        return id(self.columns.whole) if isinstance(self.columns, _Part) else (*self.columns, *self.forecasts)
-
-    @classmethod
-    def joined(cls, parts: Sequence["Results"]) -> "Results":
-        if views := [own.columns for own in parts if isinstance(own.columns, _Part)]:
-            return views[0].whole[
-                np.array([row for own in views for row in range(own.which.start, own.which.stop)])
-            ]
-        return cls(
-            {name: np.concatenate([own.columns[name] for own in parts]) for name in parts[0].columns},
-            {
-                key: (
-                    np.concatenate([own.forecasts[key][0] for own in parts]),
-                    np.concatenate([own.forecasts[key][1] for own in parts]),
-                )
-                for key in parts[0].forecasts
-            },
-        )
-
     def flat(self, horizons: Sequence[int] = ()) -> dict[str, NDArray[Any]]:
         """The columns, then ``var_99_normal``, ``es_99_normal`` and so on."""
         columns = dict(self.columns)
@@ -184,20 +157,88 @@ class Results:
         return columns
 
     def row(self, index: int) -> ResultRow:
+        """One result, with ``var_99_normal``, ``es_99_normal`` and so on."""
         row = {name: column.item(index) for name, column in self.flat().items()}
         row = {name: number(value) if isinstance(value, float) else value for name, value in row.items()}
         return cast(ResultRow, {**row, "flags": row["flags"].split()})
 
 
-class _Part(Mapping[str, NDArray[Any]]):
-    def __init__(self, whole: Results, which: slice) -> None:
-        self.whole, self.which = whole, which
+class DayResult(NamedTuple):
+    """One edition of one day's result."""
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.whole.columns[name][self.which]
+    fields: Row
+    """Those that were asked for. ``flags`` is a list."""
+    forecasts: dict[tuple[str, float], tuple[float, float]]
+    """VaR and ES, by VaR model and level. One that a model could not give is absent."""
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.whole.columns)
+    def figures(self, model: str, horizons: Sequence[int] = ()) -> Row:
+        """One model's ``var_99``, ``es_99`` and so on, the highest level first."""
+        figures: Row = {}
+        for level in sorted([level for name, level in self.forecasts if name == model], reverse=True):
+            figures |= over_horizons(level, *self.forecasts[model, level], horizons)
+        return figures
 
-    def __len__(self) -> int:
-        return len(self.whole.columns)
+
+class StoredAt(NamedTuple):
+    """Which stored row holds a result, and what else that row says."""
+
+    specification_id: int
+    edition: int
+    data_version: int
+    var_model: str
+
+
+class FittedAt(NamedTuple):
+    """Where a result that is not stored yet lies among others that were fitted with it."""
+
+    results: Results
+    place: int
+
+    def day(self, fields: Iterable[str]) -> DayResult:
+        """The result with these fields, as it will read once it is stored."""
+        values = {name: self.results.columns[name].item(self.place) for name in fields}
+        values = {
+            name: number(value) if isinstance(value, float) else value for name, value in values.items()
+        }
+        pairs = {
+            key: (var.item(self.place), es.item(self.place))
+            for key, (var, es) in self.results.forecasts.items()
+        }
+        forecasts = {key: pair for key, pair in pairs.items() if math.isfinite(sum(pair))}
+        return DayResult(values | {"flags": values["flags"].split()}, forecasts)
+
+
+class Brief(NamedTuple):
+    """What a cycle needs to know of one day's result, and where the rest of it is. A lacking figure is None."""
+
+    as_of: date
+    window_start: date
+    status: str
+    flags: str
+    rejected: bool | None
+    p_value: float | None
+    jb_p_value: float | None
+    last_return: float
+    mean: float | None
+    volatility: float | None
+    var: tuple[float | None, ...]
+    es: tuple[float | None, ...]
+    """These two are at one level, under each of the method's VaR models in turn."""
+    source: StoredAt | FittedAt
+
+
+BRIEF_COLUMNS = Brief._fields[:-3]
+
+
+def briefs_of(results: Results, models: Sequence[str], level: float) -> list[Brief]:
+    """A brief for each of these freshly fitted results."""
+    var, es = ([plain(results.forecasts[model, level][kind]) for model in models] for kind in (0, 1))
+    return list(
+        map(
+            Brief,
+            *(plain(results.columns[name]) for name in BRIEF_COLUMNS),
+            zip(*var, strict=True),
+            zip(*es, strict=True),
+            map(FittedAt, repeat(results), range(len(results))),
+        )
+    )

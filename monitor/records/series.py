@@ -56,6 +56,27 @@ class Observations:
     def __getitem__(self, which: slice | NDArray[Any]) -> "Observations":
         return Observations(self.dates[which], self.values[which], self.returns[which])
 
+    @classmethod
+    def none(cls) -> "Observations":
+        return cls(np.array([], "datetime64[D]"), np.array([]), np.array([]))
+
+    def between(self, first: date, last: date = date.max) -> "Observations":
+        """Those from ``first`` to ``last``, both included."""
+        start, stop = self.dates.searchsorted(np.array([first, last], "datetime64[D]") + np.arange(2))
+        return self[start:stop]
+
+    def edited(self, remove: Dates, add: "Observations") -> "Observations":
+        """Without the days in ``remove``, and then with those of ``add``."""
+        kept = self[~np.isin(self.dates, remove)] if len(remove) else self
+        if not len(kept) or not len(add):
+            return kept if len(kept) else add
+        both = Observations(
+            np.concatenate([kept.dates, add.dates]),
+            np.concatenate([kept.values, add.values]),
+            np.concatenate([kept.returns, add.returns]),
+        )
+        return both if kept.dates[-1] < add.dates[0] else both[np.argsort(both.dates)]
+
     def with_returns(self) -> "Observations":
         lacking = np.isnan(self.returns)
         return self[~lacking] if lacking.any() else self
@@ -70,6 +91,11 @@ class Pull:
     """That of the reading, or "level" where returns are absolute changes."""
     is_cut: bool = False
     reading: Reading | None = None
+
+    @property
+    def dating(self) -> str:
+        """How its rows got their dates, if not from the first column of dates as it stands."""
+        return self.reading.notes.dating if self.reading else ""
 
     @property
     def units(self) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from datetime import date
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,8 +27,20 @@ def plain(values: NDArray[Any]) -> list[Any]:
     return found
 
 
+def day_at(dates: Dates, place: int | np.integer[Any]) -> date:
+    """One of these dates, as Python's."""
+    return dates.item(int(place))  # type: ignore[return-value]
+
+
 def number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def is_same_figure(first: float | None, second: float | None) -> bool:
+    """Whether two figures differ by no more than a new fit of the same window may, on another processor."""
+    return first == second or (
+        first is not None and second is not None and math.isclose(first, second, rel_tol=1e-6)
+    )
 
 
 def unchecked(kind: type[T], values: Row) -> T:

@@ -2,26 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from datetime import date
 from pathlib import Path
 
 from monitor.errors import NotFoundError
-from monitor.service.specification import method_of
 from monitor.stats.goodness_of_fit.critical_values import kn_tables
-from monitor.store import critical_values, instruments
+from monitor.store import critical_values
 from monitor.store.database import Database, Session
 from monitor.store.migrate import stored_revision, upgrade
 
 
 def _upgrade(database: Database) -> Path | None:
-    """The register of exceptions is filled in the migration's transaction, so that it never looks empty."""
+    """A database from before the register of exceptions gets it in the migration's transaction."""
 
-    def fill_register(session: Session) -> None:
-        from monitor.service.stored_outcomes import register_exceptions  # most commands never need it
+    def fill_register(session: Session, revision: str) -> None:
+        if revision < "0005":
+            from monitor.service.first_register import fill_register  # most commands never need it
 
-        for name in instruments.names(session):
-            for own in instruments.load(session, [name]).values():
-                register_exceptions(session, own, method_of(session, own), date.min, replayed=True)
+            fill_register(session)
 
     return upgrade(database, then=fill_register)
 

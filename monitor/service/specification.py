@@ -2,12 +2,16 @@
 
 import hashlib
 import json
+from collections.abc import Callable, Collection
 from functools import cache
 
 from monitor.config.method import Method
-from monitor.records import Instrument, Row
-from monitor.store import instruments
+from monitor.config.settings import Config, Watched
+from monitor.records import Instrument, Row, StoredSettings
+from monitor.store import specifications
 from monitor.store.database import Session
+
+_methods: dict[str, Method] = {}
 
 
 @cache
@@ -29,6 +33,30 @@ def _without_empty(settings: Row) -> Row:
     return {key: value for key, value in pruned.items() if value != {}}
 
 
+def method_from_store(stored: StoredSettings) -> Method:
+    """The method of a stored specification. Settings that came with a later version have their defaults."""
+    if stored.fingerprint not in _methods:
+        _methods[stored.fingerprint] = Method.model_validate(stored.settings)
+    return _methods[stored.fingerprint]
+
+
+def methods_of(session: Session, instruments: Collection[Instrument]) -> dict[str, Method]:
+    """The method in force of each instrument, as stored, by name."""
+    stored = specifications.settings(session, [instrument.specification.id for instrument in instruments])
+    return {
+        instrument.name: method_from_store(stored[instrument.specification.id]) for instrument in instruments
+    }
+
+
 def method_of(session: Session, instrument: Instrument) -> Method:
-    """The settings in force, as stored."""
-    return Method.model_validate(instruments.settings_of(session, instrument.specification.id))
+    return methods_of(session, [instrument])[instrument.name]
+
+
+def settings_in(config: Config) -> Callable[[Instrument], Watched]:
+    """Gives an instrument's settings in this config, or the file's defaults if it is not there."""
+    entries = {entry.key: entry for entry in config.instruments}
+    portfolios = {portfolio.name: portfolio for portfolio in config.portfolios}
+    defaults = Watched.model_construct(name="", rules=config.rules)
+    return lambda instrument: (
+        entries.get(instrument.entry or "") or portfolios.get(instrument.name) or defaults
+    )

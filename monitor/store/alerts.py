@@ -1,23 +1,22 @@
-"""Alerts and switches."""
+"""Alerts: each spell during which a rule fired."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any, NamedTuple, cast
 
-from sqlalchemy import exists, or_, select, tuple_, update
+from sqlalchemy import ColumnElement, exists, null, or_, select, tuple_, update
 
-from monitor import records
 from monitor.errors import NotFoundError
-from monitor.records import Actor, Alert, AlertRow, Instrument, Switch, SwitchRow
+from monitor.records import Actor, Alert, AlertRow, Changes, Instrument, Row
 from monitor.registry import DATA_RULE
-from monitor.store.bulk import among
+from monitor.store import bulk
 from monitor.store.database import Session
-from monitor.store.deferred import add_row
-from monitor.store.schema import IN_FORCE, alerts, instruments, specifications, switches
+from monitor.store.schema import alerts, instruments
 
+_ENDING = ("id", "resolved_on", "withdrawn", "superseded", "end_reason")
 _CURRENT = ~alerts.c.superseded
 _OPEN = _CURRENT & alerts.c.resolved_on.is_(None)
 _ALERT = alerts.c[*(field.name for field in fields(Alert))]
@@ -40,66 +39,71 @@ class AlertFilter:
     newest_first: bool = False
 
 
-def fire(session: Session, instrument: Instrument, alert: Alert) -> Alert:
-    """Gives the alert as stored. If a withdrawn one has its id, it gets the next."""
-    specification = None if alert.rule == DATA_RULE or alert.is_of_reported else instrument.specification.id
-    is_new_day = specification and alert.fired_on > (instrument.specification.published_through or date.min)
-    while not is_new_day and get(session, alert.id):
-        alert = replace(alert, id=records.alert_id(alert.id))
-    add_row(
-        session, alerts, {"instrument_id": instrument.id, "specification_id": specification, **vars(alert)}
+def write(session: Session, batch: Sequence[Changes]) -> None:
+    """Add the new alerts, and store how the changed ones ended. What an alert said when it fired never changes."""
+    ended = [
+        {name: getattr(alert, name) for name in _ENDING}
+        for changes in batch
+        for alert in changes.changed_alerts
+    ]
+    bulk.change(session, alerts, ended)
+    bulk.add(
+        session,
+        alerts,
+        [_row(changes.instrument, alert) for changes in batch for alert in changes.new_alerts],
     )
-    return alert
 
 
-def save(session: Session, alert: Alert) -> None:
-    """Store how it ended. What it said when it fired never changes."""
-    ending = {
-        key: getattr(alert, key)
-        for key in ("resolved_on", "withdrawn", "superseded", "end_reason", "published")
-    }
-    session.execute(update(alerts).where(alerts.c.id == alert.id).values(ending))
+def _row(instrument: Instrument, alert: Alert) -> Row:
+    is_on_results = alert.rule != DATA_RULE and not alert.is_of_reported
+    specification_id = instrument.specification.id if is_on_results else None
+    return {**vars(alert), "instrument_id": instrument.id, "specification_id": specification_id}
 
 
-def get(session: Session, alert_id: str) -> Alert | None:
-    row = session.execute(select(*_ALERT).where(alerts.c.id == alert_id)).first()
-    return Alert(*row) if row else None
+def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list[Alert]]:
+    """Each instrument's alerts that had not ended by its own day, oldest first and without their details.
 
-
-def current(session: Session, instrument: Instrument, *, firing: bool = False) -> list[Alert]:
-    """Those that `read` lists, or the firing ones, oldest first."""
-    query = select(*_ALERT).where(alerts.c.instrument_id == instrument.id, _OPEN if firing else _CURRENT)
-    return [Alert(*row) for row in session.execute(query.order_by(alerts.c.fired_on, alerts.c.rule))]
-
-
-def firing_by_id(session: Session, instrument_ids: Sequence[int]) -> dict[str, Alert]:
-    rows = session.execute(
-        select(*_ALERT).where(among(session, alerts.c.instrument_id, instrument_ids), _OPEN)
+    Of those that other settings raised, only the ones that fired after that day are among them.
+    """
+    wanted = bulk.given(session, {"id": int, "start": date}, starts.items())
+    return _by_instrument(
+        session,
+        alerts.c.instrument_id == wanted.c.id,
+        alerts.c.resolved_on.is_(None) | (alerts.c.resolved_on > wanted.c.start),
+        _CURRENT | (alerts.c.fired_on > wanted.c.start),
     )
-    return {row.id: Alert(*row) for row in rows}
 
 
-def with_subjects(session: Session, instrument: Instrument) -> list[tuple[Alert, bool]]:
-    """Every alert on results, and whether it is about the series and the null that are now being tested."""
-    query = select(*specifications.c["id", "series", "settings"]).where(
-        specifications.c.instrument_id == instrument.id
+def _by_instrument(session: Session, *conditions: ColumnElement[bool]) -> defaultdict[int, list[Alert]]:
+    columns = (null() if column.name == "details" else column for column in _ALERT)
+    query = select(alerts.c.instrument_id, *columns).where(*conditions)
+    found = defaultdict(list)
+    for row in session.execute(query.order_by(*alerts.c["fired_on", "rule", "id"])).all():
+        found[row[0]].append(Alert(*row[1:]))
+    return found
+
+
+def by_id(session: Session, ids: Iterable[str]) -> dict[str, Alert]:
+    """Those of these alerts that are stored."""
+    query = select(*_ALERT).where(bulk.among(session, alerts.c.id, ids))
+    return {row.id: Alert(*row) for row in session.execute(query)}
+
+
+def count_data_alerts(session: Session, instrument_ids: Iterable[int]) -> Counter[int]:
+    """How often the data rule has fired for each of these instruments."""
+    owner = alerts.c.instrument_id
+    query = select(owner).where(bulk.among(session, owner, instrument_ids), alerts.c.rule == DATA_RULE)
+    return Counter(session.scalars(query))
+
+
+def was_data_firing(session: Session, instrument_id: int, day: date) -> bool:
+    query = select(alerts.c.id).where(
+        alerts.c.instrument_id == instrument_id,
+        alerts.c.rule == DATA_RULE,
+        alerts.c.fired_on <= day,
+        alerts.c.resolved_on.is_(None) | (alerts.c.resolved_on > day),
     )
-    subjects = {
-        key: (series, settings["model"]["null"], settings["weights"])
-        for key, series, settings in session.execute(query)
-    }
-    rows = session.execute(
-        select(alerts.c.specification_id, *_ALERT)
-        .where(alerts.c.instrument_id == instrument.id, alerts.c.specification_id.is_not(None))
-        .order_by(alerts.c.superseded, alerts.c.fired_on, alerts.c.id)
-    )
-    return [(Alert(*row), subjects[key] == subjects[instrument.specification.id]) for key, *row in rows]
-
-
-def of_model(session: Session, instrument: Instrument, model: str) -> list[Alert]:
-    """Every alert on one reported VaR, with the current ones first."""
-    query = select(*_ALERT).where(alerts.c.instrument_id == instrument.id, alerts.c.model == model)
-    return [Alert(*row) for row in session.execute(query.order_by(*alerts.c["superseded", "fired_on", "id"]))]
+    return session.scalar(query.limit(1)) is not None
 
 
 class Changed(NamedTuple):
@@ -118,24 +122,9 @@ def changed_since(session: Session, day: date) -> list[Changed]:
     return list(map(Changed._make, session.execute(query.order_by(*alerts.c["fired_on", "rule"])).all()))
 
 
-class Firing(NamedTuple):
-    id: str
-    rule: str
-    fired_on: date
-    acknowledged_by: str | None
-    replayed: bool
-    model: str | None
-
-
-def firing(session: Session, instrument_ids: Sequence[int]) -> defaultdict[int, list[Firing]]:
-    """By instrument, oldest first."""
-    query = select(alerts.c.instrument_id, *alerts.c[Firing._fields]).where(
-        among(session, alerts.c.instrument_id, instrument_ids), _OPEN
-    )
-    found = defaultdict(list)
-    for key, *row in session.execute(query.order_by(alerts.c.fired_on, alerts.c.rule)):
-        found[key].append(Firing(*row))
-    return found
+def firing(session: Session, instrument_ids: Iterable[int]) -> defaultdict[int, list[Alert]]:
+    """Each instrument's firing alerts, oldest first and without their details."""
+    return _by_instrument(session, bulk.among(session, alerts.c.instrument_id, instrument_ids), _OPEN)
 
 
 def left_firing(session: Session) -> set[str]:
@@ -203,33 +192,3 @@ def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:
         .offset(wanted.offset)
     )
     return [cast(AlertRow, dict(row)) for row in session.execute(query).mappings()]
-
-
-def switch(session: Session, instrument: Instrument, change: Switch) -> None:
-    add_row(session, switches, {"specification_id": instrument.specification.id, **vars(change)})
-
-
-def read_switches(session: Session, names: Sequence[str] = (), start: date = date.min) -> list[SwitchRow]:
-    """Those of the specifications in force, oldest first."""
-    query = select(instruments.c.name.label("instrument"), *list(switches.c)[2:])
-    query = (
-        query.join_from(instruments, specifications, IN_FORCE)
-        .join(switches)
-        .where(switches.c.switched_on >= start)
-    )
-    if names:
-        query = query.where(instruments.c.name.in_(names))
-    rows = session.execute(query.order_by(switches.c.switched_on, instruments.c.name, switches.c.id))
-    return [cast(SwitchRow, dict(row)) for row in rows.mappings()]
-
-
-def published_switches(session: Session, name: str) -> dict[date, str]:
-    """The model that each day's forecast was published under, for the days with a switch, oldest first.
-
-    A switch by hand comes after its day's result, which keeps the model that it was stored with.
-    """
-    return {
-        own["switched_on"]: own["new_model"]
-        for own in read_switches(session, [name])
-        if not own["correction"]
-    }

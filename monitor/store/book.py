@@ -1,7 +1,7 @@
 """Figures across all monitored instruments, day by day."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Select, case, func, select
 
 from monitor.records import Row
 from monitor.store.database import Session
-from monitor.store.exceptions import IS_ACTIVE
+from monitor.store.exceptions import IS_ACTIVE, STANDS
 from monitor.store.results import is_latest
 from monitor.store.schema import IN_FORCE, exceptions, instruments, results, specifications
 
@@ -45,7 +45,7 @@ def settings(session: Session) -> dict[str, Row]:
     query = select(*specifications.c["fingerprint", "settings"]).where(
         specifications.c.id.in_(one_of_each.correlate(None))
     )
-    return {fingerprint: own for fingerprint, own in session.execute(query)}  # noqa: C416 (dict() takes it for a mapping)
+    return {fingerprint: stored for fingerprint, stored in session.execute(query)}  # noqa: C416 (dict() takes it for a mapping)
 
 
 def _results(start: date, end: date, owner: str | None, *columns: Any) -> Select[*tuple[Any, ...]]:
@@ -63,7 +63,7 @@ def counts(session: Session, start: date, end: date, owner: str | None = None) -
         .scalar_subquery()
     )
     holds = results.c.as_of > first, results.c.status == "ok", results.c.rejected
-    query = _results(start, end, owner, *key, *(func.count(case((own, 1))) for own in holds))
+    query = _results(start, end, owner, *key, *(func.count(case((condition, 1))) for condition in holds))
     return [Counts(*row) for row in session.execute(query.group_by(*key))]
 
 
@@ -85,7 +85,7 @@ def breached(
     query = select(exceptions.c.date, instruments.c.name).join_from(exceptions, instruments)
     found = defaultdict(list)
     for day, name in sorted(
-        session.execute(query.where(_ours(owner), IS_ACTIVE, exceptions.c.date.between(start, end)))
+        session.execute(query.where(_ours(owner), IS_ACTIVE, STANDS, exceptions.c.date.between(start, end)))
     ):
         found[day].append(name)
     return found
@@ -94,4 +94,12 @@ def breached(
 def live_days(session: Session, start: date, owner: str) -> set[date]:
     """Those with an exception that was found as a new day came, and not in a replay."""
     query = select(exceptions.c.date).join_from(exceptions, instruments).distinct()
-    return set(session.scalars(query.where(_ours(owner), exceptions.c.date >= start, ~exceptions.c.replayed)))
+    query = query.where(_ours(owner), IS_ACTIVE, exceptions.c.date >= start, ~exceptions.c.replayed)
+    return set(session.scalars(query))
+
+
+def withdrawn_on(session: Session, days: Collection[date], owner: str) -> set[tuple[date, str]]:
+    """The date and the instrument of each exception of the active VaR on these days that has been withdrawn."""
+    query = select(exceptions.c.date, instruments.c.name).join_from(exceptions, instruments)
+    query = query.where(_ours(owner), IS_ACTIVE, exceptions.c.withdrawn, exceptions.c.date.in_(days))
+    return {(day, name) for day, name in session.execute(query)}

@@ -10,7 +10,7 @@ from monitor.records import Row
 from monitor.store.database import Session
 from monitor.store.schema import cycles, instruments
 
-_SHOWN = [column for column in cycles.c if column.name not in ("owner", "config_digest")]
+_SHOWN = [column for column in cycles.c if column.name not in ("owner", "config_digest", "config_parts")]
 
 
 def begin(session: Session, kind: str, host: str, owner: str, digest: str, now: datetime) -> int:
@@ -40,6 +40,17 @@ def last_digest(session: Session, owner: str) -> str | None:
     query = select(cycles.c.config_digest).where(cycles.c.owner == owner).order_by(cycles.c.id.desc())
     digest: str | None = session.scalar(query.limit(1))
     return digest
+
+
+def last_config_parts(session: Session, owner: str) -> Row | None:
+    """What `note_config_parts` last kept for this config file."""
+    query = select(cycles.c.config_parts).where(cycles.c.owner == owner, cycles.c.config_parts.is_not(None))
+    parts: Row | None = session.scalar(query.order_by(cycles.c.id.desc()).limit(1))
+    return parts
+
+
+def note_config_parts(session: Session, cycle_id: int, parts: Row) -> None:
+    session.execute(update(cycles).where(cycles.c.id == cycle_id).values(config_parts=parts))
 
 
 def last_good(session: Session, entries: Collection[str]) -> Row | None:

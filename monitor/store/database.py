@@ -10,16 +10,14 @@ from typing import Any, TypeAlias
 
 from pydantic_core import from_json
 from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select
-from sqlalchemy.exc import OperationalError, SQLAlchemyError
+from sqlalchemy.exc import OperationalError, SQLAlchemyError, StatementError
 from sqlalchemy.pool import QueuePool
 
-from monitor.errors import StoreError, UnusableStoreError
+from monitor.errors import RefusedError, StoreError, UnusableStoreError
 from monitor.redact import redact
 from monitor.store import postgresql
 
 Session: TypeAlias = Connection
-Outage = OperationalError
-"""Raised inside a session when the database as a whole fails, and not just one statement."""
 
 BUSY_SECONDS = 15
 _WRITE_LOCK = 0x6761_7263_6802  # a PostgreSQL advisory lock
@@ -101,6 +99,20 @@ class Database:
             mend = next((f"; {mend}" for sign, mend in _MENDS.items() if sign in cause.lower()), "")
             kind = UnusableStoreError if "not a database" in cause else StoreError
             raise kind(redact(f"database {self.label}: {cause}{mend}")) from None
+
+
+@contextmanager
+def refusals() -> Iterator[None]:
+    """Within a transaction: raise `RefusedError` if a row is at fault, and not the database as a whole."""
+    try:
+        yield
+    except OperationalError:
+        raise
+    except (StatementError, ValueError, OverflowError) as error:
+        cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+        raise RefusedError(
+            f"the database refused its rows ({cause}); try `garch-monitor instrument rebuild`"
+        ) from error
 
 
 def _read_json(text: str | bytes) -> Any:

@@ -1,146 +1,129 @@
-"""Add results and their forecasts, as first published or as later editions. A row is never changed."""
+"""Add results and their forecasts, as first editions or as later ones. A row is never changed."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from datetime import UTC, date, datetime
-from functools import lru_cache
-from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import Table, insert, literal, select
+import numpy as np
+from sqlalchemy import insert, literal, select
 
 from monitor.records import (
     RESULT_FIELDS,
     WITHDRAWN,
+    Changes,
+    Edition,
+    FittedAt,
     Instrument,
     Results,
     Row,
+    StoredAt,
     plain,
 )
-from monitor.store.bulk import cells, insert_rows
+from monitor.store import bulk
 from monitor.store.database import Session
-from monitor.store.deferred import Writer, submit
 from monitor.store.schema import RESULT_KEY, forecasts, results
 
 
-class _Added(NamedTuple):
-    found: Results
-    common: Row
-    """The columns that have one value for all of them."""
-    editions: list[int]
-    var_models: list[str]
+class _Labels(NamedTuple):
+    """The columns of a result that do not come from its fit."""
 
-
-def add(
-    session: Session,
-    instrument: Instrument,
-    found: Results,
-    var_models: list[str],
-    position: float | None,
-    now: datetime,
-    editions: list[int],
-) -> None:
-    common = {
-        "specification_id": instrument.specification.id,
-        "data_version": instrument.data_version,
-        "computed_at": _stamp(now, session.dialect.name),
-        "position": position,
-    }
-    submit(session, Writer(results, _insert), _Added(found, common, editions, var_models))
-
-
-@lru_cache(1)
-def _stamp(now: datetime, dialect: str) -> str:
-    return now.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S") + ("" if dialect == "sqlite" else "Z")
-
-
-def _insert(session: Session, table: Table, added: list[_Added]) -> None:
-    for _, alike in groupby(added, lambda own: own.found.shape):
-        parts = list(alike)
-        found = Results.joined([own.found for own in parts])
-        every = {name: cells(values) for name, values in found.columns.items()}
-        others = {name: values for name, values in every.items() if name not in RESULT_FIELDS}
-        extra = [
-            json.dumps(dict(zip(others, row, strict=True))) for row in zip(*others.values(), strict=True)
-        ]
-        columns: dict[str, Sequence[object]] = {
-            **{name: values for name, values in every.items() if name in RESULT_FIELDS},
-            **{name: [own.common[name] for own in parts for _ in own.editions] for name in parts[0].common},
-            "edition": [number for own in parts for number in own.editions],
-            "var_model": [model for own in parts for model in own.var_models],
-            "extra": extra or [None] * len(found),
-        }
-        insert_rows(session, table, list(columns), zip(*columns.values(), strict=True))
-        figures = [(*key, plain(var), plain(es)) for key, (var, es) in sorted(found.forecasts.items())]
-        keys = zip(*(columns[name] for name in RESULT_KEY), strict=True)
-        rows = (
-            (specification, day, edition, model, level, var[i], es[i])
-            for i, (specification, day, edition) in enumerate(keys)
-            for model, level, var, es in figures
-            if var[i] is not None and es[i] is not None
-        )
-        insert_rows(session, forecasts, forecasts.c.keys(), rows)
-
-
-class Stored(NamedTuple):
+    specification_id: int
     edition: int
     data_version: int
-    window_start: date
     var_model: str
-    status: str
-    flags: str
+    position: float | None
 
 
-def stored(session: Session, specification_id: int, start: date = date.min) -> dict[date, Stored]:
-    """The latest edition of each date, oldest first."""
-    query = select(results.c.as_of, *results.c[Stored._fields]).where(
-        results.c.specification_id == specification_id
-    )
-    rows = session.execute(query.where(results.c.as_of >= start).order_by(results.c.as_of, results.c.edition))
-    return {day: Stored(*rest) for day, *rest in rows}
+_COPY_KEYS = {"source": int, "day": date, "source_edition": int}
+_COPY_LABELS = dict(zip(_Labels._fields, (int, int, int, str, float), strict=True))
 
 
-def published_before(session: Session, instrument: Instrument, start: date) -> list[date]:
-    """The dates from ``start`` on that were published before the data last changed, oldest first."""
-    query = select(results.c.as_of).where(
-        results.c.specification_id == instrument.specification.id,
-        results.c.as_of >= start,
-        results.c.edition == 0,
-        results.c.data_version < instrument.data_version,
-    )
-    return list(session.scalars(query.order_by(results.c.as_of)))
-
-
-def withdraw(session: Session, instrument: Instrument, days: Mapping[date, Stored], now: datetime) -> None:
-    """Add an edition that takes back each of these."""
-    common: Row = {"specification_id": instrument.specification.id, "data_version": instrument.data_version}
-    common |= {"computed_at": now, "status": WITHDRAWN, "n": 0, "flags": ""}
-    rows = [
-        {
-            **common,
-            "as_of": day,
-            "edition": own.edition + 1,
-            "window_start": own.window_start,
-            "var_model": own.var_model,
-        }
-        for day, own in days.items()
+def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
+    """Store the new editions: those that were just fitted, copies of stored results, and withdrawals."""
+    chunks: dict[int, Results] = {}
+    fitted = defaultdict(list)
+    copies = []
+    for changes in batch:
+        for edition in changes.editions:
+            labels, source = _labels(changes.instrument, edition), edition.result.source
+            if isinstance(source, FittedAt):
+                chunks[id(source.results)] = source.results
+                fitted[id(source.results)].append((source.place, labels))
+            else:
+                copies.append((source.specification_id, edition.result.as_of, source.edition, *labels))
+    now = now.astimezone(UTC).replace(microsecond=0)
+    _insert(session, [(chunks[key], rows) for key, rows in fitted.items()], now)
+    if copies:
+        _copy(session, copies, now)
+    withdrawals = [
+        _withdrawal(changes.instrument, edition, now)
+        for changes in batch
+        for edition in changes.withdrawn_results
     ]
-    if rows:
-        session.execute(insert(results), rows)
+    bulk.add(session, results, withdrawals)
 
 
-def relabel(
-    session: Session, instrument: Instrument, day: date, edition: int, var_model: str, now: datetime
-) -> None:
-    """Add an edition with the same figures, under another active model."""
-    changed = {
-        "edition": edition + 1,
-        "var_model": var_model,
-        "data_version": instrument.data_version,
-        "computed_at": now,
-    }
+def _labels(instrument: Instrument, edition: Edition) -> _Labels:
+    specification = instrument.specification
+    return _Labels(
+        specification.id, edition.number, instrument.data_version, edition.var_model, instrument.position
+    )
+
+
+def _insert(session: Session, chunks: list[tuple[Results, list[tuple[int, _Labels]]]], now: datetime) -> None:
+    """Each chunk of results comes with the places in it that are to be stored, and their labels."""
+    stamp = now.strftime("%Y-%m-%d %H:%M:%S") + ("" if session.dialect.name == "sqlite" else "Z")
+    result_rows: list[tuple[Any, ...]] = []
+    forecast_rows: list[tuple[Any, ...]] = []
+    for chunk, rows in chunks:
+        places, labels = zip(*rows, strict=True)
+        chosen = chunk[np.array(places)]
+        columns = {name: bulk.cells(values) for name, values in chosen.columns.items()}
+        fields = zip(*(columns.pop(name) for name in RESULT_FIELDS), strict=True)
+        extra = [
+            json.dumps(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
+        ]
+        result_rows += (
+            (*label, *values, text, stamp)
+            for label, values, text in zip(labels, fields, extra or [None] * len(rows), strict=True)
+        )
+        figures = [(*key, plain(var), plain(es)) for key, (var, es) in sorted(chosen.forecasts.items())]
+        days = bulk.cells(chosen.columns["as_of"])
+        forecast_rows += (
+            (label.specification_id, days[place], label.edition, model, level, var[place], es[place])
+            for place, label in enumerate(labels)
+            for model, level, var, es in figures
+            if var[place] is not None and es[place] is not None
+        )
+    if chunks:
+        bulk.insert_rows(
+            session, results, [*_Labels._fields, *RESULT_FIELDS, "extra", "computed_at"], result_rows
+        )
+        bulk.insert_rows(session, forecasts, forecasts.c.keys(), forecast_rows)
+
+
+def _copy(session: Session, copies: list[tuple[Any, ...]], now: datetime) -> None:
+    """The figures stay in the database, which is many times quicker than reading and writing them."""
     for table in (results, forecasts):
-        copied = (literal(changed[own.name], own.type) if own.name in changed else own for own in table.c)
-        key = zip(RESULT_KEY, (instrument.specification.id, day, edition), strict=True)
-        source = select(*copied).where(*(table.c[name] == value for name, value in key))
+        wanted = bulk.given(session, _COPY_KEYS | _COPY_LABELS, copies)
+        changed = {name: wanted.c[name] for name in _COPY_LABELS}
+        changed["computed_at"] = literal(now, results.c.computed_at.type)
+        same = (table.c[name] == wanted.c[key] for name, key in zip(RESULT_KEY, _COPY_KEYS, strict=True))
+        source = select(*(changed.get(column.name, column) for column in table.c)).where(*same)
         session.execute(insert(table).from_select(table.c.keys(), source))
+
+
+def _withdrawal(instrument: Instrument, edition: Edition, now: datetime) -> Row:
+    """The edition which says that its day no longer has a result."""
+    result = edition.result
+    assert isinstance(result.source, StoredAt)
+    what = {
+        "as_of": result.as_of,
+        "window_start": result.window_start,
+        "status": WITHDRAWN,
+        "n": 0,
+        "flags": "",
+    }
+    return _labels(instrument, edition)._asdict() | what | {"position": None, "computed_at": now}

@@ -1,20 +1,31 @@
 """The register of exceptions, and people's explanations of them."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
-from sqlalchemy import ColumnElement, Table, bindparam, delete, func, insert, select, tuple_
+from sqlalchemy import ColumnElement, delete, func, insert, select, tuple_
 
-from monitor.records import REPORTED, Actor, Breach, ExceptionRow, Row
-from monitor.store.bulk import among
+from monitor.records import (
+    REPORTED,
+    UNSTORED,
+    Actor,
+    Breach,
+    Changes,
+    ExceptionRow,
+    Instrument,
+    Row,
+    is_same_figure,
+)
+from monitor.store import bulk
 from monitor.store.database import Session
-from monitor.store.deferred import Writer, submit
 from monitor.store.schema import exceptions, explanations, instruments
 
 IS_ACTIVE = func.substr(exceptions.c.model, 1, len(REPORTED)) != REPORTED
+STANDS = ~exceptions.c.withdrawn
+_CHANGING = ("date", "model", "current_loss", "current_var", "withdrawn")
 _EXPLAINED = (explanations.c.instrument_id == exceptions.c.instrument_id) & (
     explanations.c.date == exceptions.c.date
 )
@@ -24,6 +35,9 @@ _ROWS = select(
     instruments.c.units,
     exceptions.c.flags,
     *explanations.c["explanation", "explained_by", "explained_at"],
+    exceptions.c.withdrawn,
+    exceptions.c.restated_in.label("corrected"),
+    *exceptions.c["current_loss", "current_var"],
 ).select_from(exceptions.join(instruments).outerjoin(explanations, _EXPLAINED))
 
 
@@ -42,45 +56,48 @@ class ExceptionFilter:
     limit: int | None = None
     offset: int = 0
     newest_first: bool = False
+    withdrawn: bool | None = None
 
 
 def _of_model(model: str) -> ColumnElement[bool]:
     return IS_ACTIVE if model == "active" else exceptions.c.model == model
 
 
-class _Replacement(NamedTuple):
-    instrument_id: int
-    model: str
-    after: date
-    rows: list[Row]
+def write(session: Session, batch: Sequence[Changes]) -> None:
+    """Add the new exceptions, and store today's view of those that it has changed for."""
+    changed = [
+        {"instrument_id": changes.instrument.id, **{name: getattr(breach, name) for name in _CHANGING}}
+        for changes in batch
+        for breach in changes.changed_exceptions
+    ]
+    bulk.change(session, exceptions, changed)
+    new = [_new_row(changes.instrument, breach) for changes in batch for breach in changes.new_exceptions]
+    bulk.add(session, exceptions, new)
 
 
-def replace(
-    session: Session, instrument_id: int, model: str, after: date, found: Sequence[Breach], replayed: bool
-) -> None:
-    """Put these in the place of what is stored of a reported model, or of "active", after that date."""
-    rows = [{"instrument_id": instrument_id, "replayed": replayed, **breach._asdict()} for breach in found]
-    submit(session, Writer(exceptions, _replace), _Replacement(instrument_id, model, after, rows))
+def _new_row(instrument: Instrument, breach: Breach) -> Row:
+    if breach.specification_id == UNSTORED:
+        breach = breach._replace(specification_id=instrument.specification.id)
+    return {"instrument_id": instrument.id, **breach._asdict()}
 
 
-def _replace(session: Session, table: Table, replacements: list[_Replacement]) -> None:
-    """Those for different instruments go together."""
-    turns: dict[tuple[int, str], list[_Replacement]] = defaultdict(list)
-    seen = Counter[tuple[int, str]]()
-    for own in replacements:
-        turns[seen[own[:2]], own.model].append(own)
-        seen[own[:2]] += 1
-    for (_, model), together in sorted(turns.items()):
-        later = table.c.instrument_id == bindparam("own"), _of_model(model), table.c.date > bindparam("after")
-        session.execute(
-            delete(table).where(*later), [{"own": own.instrument_id, "after": own.after} for own in together]
-        )
-        if rows := [row for own in together for row in own.rows]:
-            session.execute(insert(table), rows)
+def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list[Breach]]:
+    """Each instrument's exceptions after its own day, by id. Withdrawn ones are among them."""
+    wanted = bulk.given(session, {"id": int, "start": date}, starts.items())
+    query = select(exceptions.c.instrument_id, *exceptions.c[Breach._fields]).where(
+        exceptions.c.instrument_id == wanted.c.id, exceptions.c.date > wanted.c.start
+    )
+    found = defaultdict(list)
+    for row in session.execute(query).all():
+        found[row[0]].append(Breach._make(row[1:]))
+    return found
 
 
-def _row(row: Any) -> ExceptionRow:
-    return cast(ExceptionRow, {**row, "flags": row["flags"].split()})
+def _row(stored: Any) -> ExceptionRow:
+    row = {**stored, "flags": stored["flags"].split()}
+    is_changed = any(not is_same_figure(row[name], row[f"current_{name}"]) for name in ("loss", "var"))
+    row["corrected"] = row["corrected"] or row["withdrawn"] or is_changed
+    return cast(ExceptionRow, row)
 
 
 def read(session: Session, wanted: ExceptionFilter) -> list[ExceptionRow]:
@@ -92,6 +109,8 @@ def read(session: Session, wanted: ExceptionFilter) -> list[ExceptionRow]:
         query = query.where(_of_model(wanted.model))
     if wanted.explained is not None:
         query = query.where(explanations.c.date.is_not(None) == wanted.explained)
+    if wanted.withdrawn is not None:
+        query = query.where(exceptions.c.withdrawn == wanted.withdrawn)
     key = (exceptions.c.date, instruments.c.name, exceptions.c.model)
     if wanted.after:
         query = query.where(tuple_(*key) > wanted.after)
@@ -102,9 +121,11 @@ def read(session: Session, wanted: ExceptionFilter) -> list[ExceptionRow]:
 def on_the_latest_day(
     session: Session, instrument_ids: Sequence[int]
 ) -> defaultdict[str, list[ExceptionRow]]:
-    """By the instrument's name."""
+    """The exceptions that stand on each instrument's latest day, by its name."""
     query = _ROWS.where(
-        among(session, instruments.c.id, instrument_ids), exceptions.c.date == instruments.c.last_date
+        bulk.among(session, instruments.c.id, instrument_ids),
+        STANDS,
+        exceptions.c.date == instruments.c.last_date,
     )
     found = defaultdict(list)
     for row in session.execute(query.order_by(exceptions.c.model)).mappings():

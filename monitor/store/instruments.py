@@ -1,43 +1,30 @@
-"""Instruments, and the specifications under which they are judged."""
+"""Instruments, each with the specification that is in force."""
 
 import json
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, fields
-from datetime import date, datetime
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import fields
+from datetime import date
 from functools import cache
 from typing import Any, NamedTuple
 
 from sqlalchemy import JSON, ColumnElement, Text, cast, delete, select, update
 
 from monitor.errors import NotFoundError, suggest
-from monitor.records import (
-    Cause,
-    Decision,
-    Instrument,
-    Origin,
-    Reported,
-    ReportedTerms,
-    Row,
-    RuleState,
-    Specification,
-)
+from monitor.records import Changes, Decision, Instrument, Jump, Origin, Reported, ReportedTerms, Row
 from monitor.records.values import unchecked
-from monitor.store import schema
-from monitor.store.bulk import among
+from monitor.store import bulk, schema, specifications
 from monitor.store.database import Session
-from monitor.store.deferred import add_row, change_row
-from monitor.store.schema import IN_FORCE, instruments, specifications
+from monitor.store.schema import IN_FORCE, instruments
 
-_JSON = [own.name for own in instruments.c if isinstance(own.type, JSON)]
-_OWN = [field.name for field in fields(Instrument) if field.name not in ("specification", *_JSON)]
-_ITS = [field.name for field in fields(Specification)]
-_STATE_FIELDS = len(fields(RuleState))
-_NULL = specifications.c.settings[("model", "null")].as_string()
+_FIELDS = [field.name for field in fields(Instrument) if field.name != "specification"]
+_JSON = [name for name in _FIELDS if isinstance(instruments.c[name].type, JSON)]
+_PLAIN = [name for name in _FIELDS if name not in _JSON]
+_REPORTED_FIELDS = {field.name for field in fields(Reported)}
 _LOAD = select(
-    *instruments.c[*_OWN],
-    *(_NULL if name == "null" else specifications.c[name] for name in _ITS),
-    *(cast(own, Text) for own in instruments.c[*_JSON]),
-).join_from(instruments, specifications, IN_FORCE)
+    *instruments.c[*_PLAIN],
+    *specifications.COLUMNS,
+    *(cast(column, Text) for column in instruments.c[*_JSON]),
+).join_from(instruments, schema.specifications, IN_FORCE)
 
 
 class Known(NamedTuple):
@@ -51,58 +38,6 @@ class Known(NamedTuple):
     rest: Row | None
 
 
-class New(NamedTuple):
-    traits: Row
-    fingerprint: str
-    settings: Row
-
-
-def create(session: Session, new: Mapping[str, New], now: datetime) -> None:
-    """By name."""
-    named = instruments.c.name.in_(new)
-    session.execute(delete(instruments).where(named))  # rows that have no specification
-    for name, own in new.items():
-        values = {"name": name, "fingerprint": own.fingerprint, "data_version": 0, "announced": {}}
-        add_row(session, instruments, values | own.traits)
-    for key, name in session.execute(select(*instruments.c["id", "name"]).where(named).order_by("id")).all():
-        _add_specification(session, key, new[name].fingerprint, new[name].settings, now)
-
-
-def put_in_force(
-    session: Session, instrument: Instrument, fingerprint: str, settings: Row, now: datetime
-) -> None:
-    """One that was in force before takes up where it stopped. Either way it is replayed in silence."""
-    change(session, instrument.id, fingerprint=fingerprint)
-    same = (specifications.c.instrument_id == instrument.id) & (specifications.c.fingerprint == fingerprint)
-    if not session.execute(
-        update(specifications).where(same).values(live=False, pending=Cause.SETTINGS)
-    ).rowcount:
-        series = instrument.origin.series if instrument.origin else ""
-        _add_specification(
-            session, instrument.id, fingerprint, settings, now, pending=Cause.SETTINGS, series=series
-        )
-
-
-def _add_specification(
-    session: Session, instrument_id: int, fingerprint: str, settings: Row, now: datetime, **more: Any
-) -> None:
-    values = {"settings": settings, "created_at": now, "data_version": 0, "live": False}
-    values |= {"pending": None, "series": "", **more}
-    add_row(session, specifications, {"instrument_id": instrument_id, "fingerprint": fingerprint, **values})
-
-
-def keep_units(session: Session, instrument: Instrument) -> None:
-    """Before another series replaces this one, so that its results stay in their own units."""
-    own = (specifications.c.instrument_id == instrument.id) & specifications.c.units.is_(None)
-    session.execute(update(specifications).where(own).values(units=instrument.units))
-
-
-def units_under(session: Session, instrument: Instrument, fingerprint: str | None) -> str | None:
-    """The units of one specification's results, which are the instrument's unless its series was replaced."""
-    own = (specifications.c.instrument_id == instrument.id) & (specifications.c.fingerprint == fingerprint)
-    return session.scalar(select(specifications.c.units).where(own)) or instrument.units
-
-
 def known(session: Session) -> dict[str, Known]:
     """The monitored instruments, by name."""
     query = select(instruments.c.name, *instruments.c[Known._fields]).where(instruments.c.monitored)
@@ -113,7 +48,7 @@ def known(session: Session) -> dict[str, Known]:
 
 
 def last_dates(session: Session, owner: str) -> dict[str, date | None]:
-    """Of the instruments that one config monitors, by name."""
+    """The date of the last observation of each instrument that one config monitors, by name."""
     query = select(*instruments.c["name", "last_date"]).where(
         instruments.c.monitored, instruments.c.owner == owner
     )
@@ -122,8 +57,19 @@ def last_dates(session: Session, owner: str) -> dict[str, date | None]:
 
 def load(session: Session, names: Collection[str] | None = None) -> dict[str, Instrument]:
     """The named instruments that exist, or all that are monitored, in order of name."""
-    query = _LOAD.where(instruments.c.monitored if names is None else instruments.c.name.in_(names))
-    return dict(sorted((own.name, own) for own in _instruments(session.execute(query).all())))
+    query = _LOAD.where(instruments.c.monitored if names is None else _named(session, names))
+    found = {instrument.name: instrument for instrument in _parse(session.execute(query).all())}
+    return dict(sorted(found.items()))
+
+
+def versions(session: Session, names: Collection[str]) -> dict[str, int]:
+    """The version of each of these instruments that exists."""
+    query = select(*instruments.c["name", "version"]).where(_named(session, names))
+    return {row.name: row.version for row in session.execute(query)}
+
+
+def _named(session: Session, names: Collection[str]) -> ColumnElement[bool]:
+    return bulk.among(session, instruments.c.name, names)
 
 
 def monitored_ids(session: Session) -> list[int]:
@@ -132,33 +78,50 @@ def monitored_ids(session: Session) -> list[int]:
 
 
 def with_ids(session: Session, ids: Iterable[int]) -> list[Instrument]:
-    """Those that are monitored."""
-    query = _LOAD.where(among(session, instruments.c.id, ids), instruments.c.monitored)
-    return list(_instruments(session.execute(query).all()))
+    return list(_parse(session.execute(_LOAD.where(bulk.among(session, instruments.c.id, ids))).all()))
 
 
-def _instruments(rows: Iterable[Sequence[Any]]) -> Iterator[Instrument]:
-    parse, split, texts = cache(_parsed), len(_OWN), -len(_JSON)  # most of a book has the same texts
+def _parse(rows: Iterable[Sequence[Any]]) -> Iterator[Instrument]:
+    parse_once = cache(_from_json)  # most of a book has the same texts
     for row in rows:
-        own, its = dict(zip(_OWN, row, strict=False)), dict(zip(_ITS, row[split:], strict=False))
-        its["state"] = its["state"] and _read_state(its["state"])
-        its["pending"] = its["pending"] and Cause(its["pending"])
-        own.update(parse(*row[texts:]), specification=unchecked(Specification, its))
-        yield unchecked(Instrument, own)
+        values = dict(zip(_PLAIN, row, strict=False))
+        values.update(parse_once(*row[-len(_JSON) :]), specification=specifications.parse(row[len(_PLAIN) :]))
+        yield unchecked(Instrument, values)
 
 
-def _parsed(*texts: str | None) -> Row:
-    own = {name: text and json.loads(text) for name, text in zip(_JSON, texts, strict=True)}
-    return own | {
-        "tags": tuple(own["tags"] or ()),
-        "excluded": own["excluded"] or [],
-        "horizons": tuple(own["horizons"] or ()),
-        "reported": tuple(
-            Reported(**var | {"terms": ReportedTerms(**var["terms"])}) for var in own["reported"] or ()
-        ),
-        "origin": own["origin"] and Origin(**own["origin"]),
-        "decisions": tuple(Decision(date.fromisoformat(day), *rest) for day, *rest in own["decisions"] or ()),
+def _from_json(*texts: str | None) -> Row:
+    values = {name: text and json.loads(text) for name, text in zip(_JSON, texts, strict=True)}
+
+    def dated(kind: Any, name: str) -> tuple[Any, ...]:
+        return tuple(kind(date.fromisoformat(day), *rest) for day, *rest in values[name] or ())
+
+    return values | {
+        "tags": tuple(values["tags"] or ()),
+        "excluded": values["excluded"] or [],
+        "horizons": tuple(values["horizons"] or ()),
+        "reported": tuple(map(_reported, values["reported"] or ())),
+        "origin": values["origin"] and Origin(**values["origin"]),
+        "decisions": dated(Decision, "decisions"),
+        "jumps": dated(Jump, "jumps"),
+        "accepted": dated(Jump, "accepted"),
     }
+
+
+def _reported(stored: Row) -> Reported:
+    """Earlier versions kept fields that are no longer needed."""
+    kept = {name: value for name, value in stored.items() if name in _REPORTED_FIELDS}
+    kept["terms"] = ReportedTerms(**stored["terms"])
+    return Reported(**kept)
+
+
+def _to_json(name: str, value: Any) -> Any:
+    if name == "origin":
+        return value and vars(value)
+    if name == "reported":
+        return [vars(reported) | {"terms": vars(reported.terms)} for reported in value]
+    if name in ("decisions", "jumps", "accepted"):
+        return [[str(day), *rest] for day, *rest in value]
+    return value
 
 
 def names(session: Session) -> list[str]:
@@ -172,31 +135,35 @@ def find(session: Session, name: str) -> Instrument:
     raise NotFoundError(f'no instrument "{name}" is stored; {suggest(name, names(session))}')
 
 
-def settings_of(session: Session, specification_id: int) -> Row:
-    query = select(specifications.c.settings).where(specifications.c.id == specification_id)
-    return dict(session.execute(query).scalar_one())
+def write(session: Session, batch: Sequence[Changes]) -> None:
+    """Store each instrument that is new or has changed. A new one gets its id in ``batch``."""
+    changed: list[Changes] = []
+    columns = {"id", "version"}
+    for changes in batch:
+        if changes.stored and changes.instrument != changes.stored:
+            before = vars(changes.stored)
+            columns.update(name for name, value in vars(changes.instrument).items() if value != before[name])
+            changes.set(version=changes.stored.version + 1)
+            changed.append(changes)
+    written = [name for name in _FIELDS if name in columns]
+    bulk.change(session, instruments, [_row(changes.instrument, written) for changes in changed])
+    if new := {changes.instrument.name: changes for changes in batch if not changes.stored}:
+        session.execute(delete(instruments).where(_named(session, new)))  # rows that have no specification
+        written = [name for name in _FIELDS if name != "id"]
+        bulk.add(session, instruments, [_row(changes.instrument, written) for changes in new.values()])
+        for key, name in session.execute(select(*instruments.c["id", "name"]).where(_named(session, new))):
+            new[name].set(id=key)
 
 
-def change(session: Session, instrument_id: int, **values: Any) -> None:
-    if values.get("origin"):
-        values["origin"] = vars(values["origin"])
-    if "reported" in values:
-        values["reported"] = [asdict(own) for own in values["reported"]]
-    if "decisions" in values:
-        values["decisions"] = [[str(day), *rest] for day, *rest in values["decisions"]]
-    change_row(session, instruments, instrument_id, values)
-
-
-def advance(session: Session, specification: Specification) -> None:
-    values = {
-        name: getattr(specification, name) for name in _ITS if name not in ("id", "fingerprint", "null")
-    }
-    if state := specification.state:
-        values["state"] = {**vars(state), "firing": {rule: str(day) for rule, day in state.firing.items()}}
-    change_row(session, specifications, specification.id, values)
+def _row(instrument: Instrument, columns: Sequence[str]) -> Row:
+    values = vars(instrument)
+    row = {name: _to_json(name, values[name]) if name in _JSON else values[name] for name in columns}
+    row["fingerprint"] = instrument.specification.fingerprint
+    return row
 
 
 def hand_over(session: Session, old: str | None, new: str) -> None:
+    """Give all instruments of one config to another."""
     session.execute(
         update(instruments).where(instruments.c.owner.is_not_distinct_from(old)).values(owner=new)
     )
@@ -208,26 +175,20 @@ def is_anothers(name: ColumnElement[Any], owner: str) -> ColumnElement[bool]:
 
 
 def ask_for_resync(session: Session, what: str) -> None:
-    """The catch-up that comes first is silent, since channels may have heard it already."""
+    """After a restore. The catch-up that comes first is silent, since channels may have heard it already."""
     session.execute(
         update(instruments).where(instruments.c.resync.is_distinct_from("all")).values(resync=what)
     )
-    session.execute(update(specifications).values(live=False))
+    session.execute(update(instruments).values(version=instruments.c.version + 1))
+    session.execute(update(schema.specifications).values(live=False))
 
 
 def forget(session: Session, instrument_id: int) -> None:
-    own = select(specifications.c.id).where(specifications.c.instrument_id == instrument_id)
-    for table in (schema.forecasts, schema.results, schema.switches):
-        session.execute(delete(table).where(table.c.specification_id.in_(own)))
-    of_vars = schema.reported_values, schema.exceptions, schema.explanations
-    for table in (schema.alerts, schema.observations, schema.revisions, *of_vars, specifications):
-        session.execute(delete(table).where(table.c.instrument_id == instrument_id))
+    """Delete all that is stored of an instrument, but for its lines in the trail and its events."""
+    owned = select(schema.specifications.c.id).where(schema.specifications.c.instrument_id == instrument_id)
+    for table in reversed(schema.metadata.sorted_tables):
+        if "instrument_id" in table.c:
+            session.execute(delete(table).where(table.c.instrument_id == instrument_id))
+        elif "specification_id" in table.c:
+            session.execute(delete(table).where(table.c.specification_id.in_(owned)))
     session.execute(delete(instruments).where(instruments.c.id == instrument_id))
-
-
-def _read_state(stored: Row) -> RuleState:
-    stored["firing"] = {rule: date.fromisoformat(day) for rule, day in stored["firing"].items()}
-    stored["exceptions"] = tuple(stored["exceptions"])
-    if "calm" in stored:  # schema 0003's name
-        stored["memory"] = stored.pop("calm")
-    return unchecked(RuleState, stored) if len(stored) == _STATE_FIELDS else RuleState(**stored)

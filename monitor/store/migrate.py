@@ -36,10 +36,11 @@ def _revision(database: Database, session: Session) -> str | None:
 
 
 def upgrade(
-    database: Database, target: str = REVISION, then: Callable[[Session], None] | None = None
+    database: Database, target: str = REVISION, then: Callable[[Session, str], None] | None = None
 ) -> Path | None:
-    """Create or migrate the tables in one transaction, which ends with ``then``.
+    """Create or migrate the tables in one transaction, which ends with ``then`` if there were tables.
 
+    That is given the revision which they had.
     Gives the backup that was taken of a SQLite database.
     """
     if stored_revision(database) == target:
@@ -57,8 +58,8 @@ def upgrade(
             config = Config(attributes={"session": session})
             config.set_main_option("script_location", str(_scripts()).replace("%", "%%"))
             command.upgrade(config, target)
-            if then:
-                then(session)
+            if then and revision:
+                then(session, revision)
     return copy
 
 

@@ -1,112 +1,118 @@
 """Each instrument's values and returns as now known, and the record of how they changed."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from typing import cast
 
 import numpy as np
-from sqlalchemy import Table, Text, bindparam, delete, func, insert, select, type_coerce
+from sqlalchemy import bindparam, delete, func, select
 
-from monitor.records import Dates, Observations, Revision, RevisionRow
-from monitor.store.bulk import cells, insert_rows
+from monitor.records import Changes, Observations, RevisionRow
+from monitor.store import bulk
 from monitor.store.database import Session
-from monitor.store.deferred import Writer, submit
 from monitor.store.schema import observations, revisions
 
-_OWN = observations.c.instrument_id == bindparam("instrument")
-# NumPy parses SQLite's date text far faster than it converts date objects.
-_SELECT = select(
-    type_coerce(observations.c.date, Text), observations.c.value, observations.c.log_return
-).where(_OWN)
-_BETWEEN = _SELECT.where(observations.c.date.between(bindparam("start"), bindparam("end"))).order_by(
-    observations.c.date
-)
-_LAST = (
-    _SELECT.where(observations.c.date <= bindparam("end"), observations.c.log_return.is_not(None))
-    .order_by(observations.c.date.desc())
-    .limit(bindparam("count"))
-)
-_BEFORE = _SELECT.where(observations.c.date < bindparam("end")).order_by(observations.c.date.desc()).limit(1)
+_KINDS = ("datetime64[D]", "f8", "f8")
 
 
-def _gather(rows: Sequence[Sequence[object]]) -> Observations:
-    dates, values, returns = zip(*rows, strict=True) if rows else ((), (), ())
-    return Observations(np.array(dates, "datetime64[D]"), np.array(values, float), np.array(returns, float))
+def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, Observations]:
+    """Each instrument's observations from its own day on, by id.
+
+    They begin earlier, with the last positive value before that day, since a first return may start from it.
+    """
+    wanted = bulk.given(session, {"id": int, "start": date}, starts.items())
+    earlier = observations.alias()
+    before = (
+        select(earlier.c.date)
+        .where(earlier.c.instrument_id == wanted.c.id, earlier.c.date < wanted.c.start, earlier.c.value > 0)
+        .order_by(earlier.c.date.desc())
+        .limit(1)
+        .scalar_subquery()
+    )
+    query = select(
+        observations.c.instrument_id,
+        bulk.for_numpy(session, observations.c.date),
+        *observations.c["value", "log_return"],
+    ).join_from(
+        wanted,
+        observations,
+        (observations.c.instrument_id == wanted.c.id)
+        & (observations.c.date >= func.coalesce(before, date.min)),
+    )
+    arrays = bulk.read_arrays(session, query, _KINDS)
+    return defaultdict(Observations.none, {key: Observations(*columns) for key, columns in arrays.items()})
 
 
 def between(
     session: Session, instrument_id: int, start: date = date.min, end: date = date.max
 ) -> Observations:
-    return _gather(session.execute(_BETWEEN, {"instrument": instrument_id, "start": start, "end": end}).all())
+    """One instrument's observations in a period."""
+    return since(session, {instrument_id: start})[instrument_id].between(start, end)
 
 
-def last_returns(session: Session, instrument_id: int, count: int, end: date) -> Observations:
-    return _gather(
-        session.execute(_LAST, {"instrument": instrument_id, "end": end, "count": count}).all()[::-1]
-    )
-
-
-def before(session: Session, instrument_id: int, day: date, *, positive: bool) -> Observations:
-    """The last observation before ``day``, if there is one; or the last whose value is positive."""
-    query = _BEFORE.where(observations.c.value > 0) if positive else _BEFORE
-    return _gather(session.execute(query, {"instrument": instrument_id, "end": day}).all())
-
-
-def first_return(session: Session, instrument_id: int) -> date | None:
-    query = select(observations.c.date).where(_OWN, observations.c.log_return.is_not(None))
-    first: date | None = session.scalar(
-        query.order_by(observations.c.date).limit(1), {"instrument": instrument_id}
-    )
-    return first
-
-
-def last_date(session: Session, instrument_id: int) -> date | None:
-    last: date | None = session.scalar(
-        select(func.max(observations.c.date)).where(_OWN), {"instrument": instrument_id}
-    )
-    return last
-
-
-def most_revised_at_once(session: Session, instrument_id: int) -> int:
+def most_revised_at_once(session: Session, instrument_ids: Iterable[int]) -> dict[int, int]:
+    """For each of these instruments that has revisions, the most values that one pull has changed."""
+    owner = revisions.c.instrument_id
     revised = revisions.c.old_value.is_not(None) & revisions.c.new_value.is_not(None)
-    query = select(func.count()).where(revisions.c.instrument_id == instrument_id, revised)
-    return max(session.scalars(query.group_by(revisions.c.data_version)), default=0)
+    query = select(owner, func.count()).where(bulk.among(session, owner, instrument_ids), revised)
+    counts = session.execute(query.group_by(owner, revisions.c.data_version).order_by(func.count()))
+    return {instrument_id: count for instrument_id, count in counts}  # noqa: C416 (dict() takes it for a mapping)
 
 
-def replace(session: Session, instrument_id: int, remove: Dates, add: Observations) -> None:
-    if len(remove):
-        statement = delete(observations).where(_OWN, observations.c.date == bindparam("day"))
-        session.execute(statement, [{"instrument": instrument_id, "day": day} for day in remove.tolist()])
-    if len(add):
-        submit(session, Writer(observations, _insert), (instrument_id, add))
-
-
-def _insert(session: Session, table: Table, added: list[tuple[int, Observations]]) -> None:
-    columns = (
-        np.repeat([key for key, _ in added], [len(own) for _, own in added]),
-        np.concatenate([own.dates for _, own in added]),
-        np.concatenate([own.values for _, own in added]),
-        np.concatenate([own.returns for _, own in added]),
+def earlier_returns(
+    session: Session, versions: Mapping[int, int]
+) -> defaultdict[int, list[tuple[int, date, float | None]]]:
+    """The revisions of each instrument after one data version: their version, date and old return, oldest first."""
+    wanted = bulk.given(session, {"id": int, "version": int}, versions.items())
+    query = select(*revisions.c["instrument_id", "data_version", "date", "old_return"]).join_from(
+        wanted,
+        revisions,
+        (revisions.c.instrument_id == wanted.c.id) & (revisions.c.data_version > wanted.c.version),
     )
-    insert_rows(session, table, table.c.keys(), zip(*map(cells, columns), strict=True))
+    found = defaultdict(list)
+    for instrument_id, version, day, old_return in session.execute(query.order_by(revisions.c.data_version)):
+        found[instrument_id].append((version, day, old_return))
+    return found
 
 
-def record_revisions(
-    session: Session, instrument_id: int, data_version: int, changes: Sequence[Revision], now: datetime
-) -> None:
-    common = {"instrument_id": instrument_id, "data_version": data_version, "noticed_at": now}
-    session.execute(insert(revisions), [common | asdict(change) for change in changes])
+def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
+    """Remove and add observations, and record the revisions under each instrument's new data version."""
+    removed = [{"id": changes.instrument.id, "day": day} for changes in batch for day in changes.removed_days]
+    if removed:
+        chosen = (observations.c.instrument_id == bindparam("id")) & (observations.c.date == bindparam("day"))
+        session.execute(delete(observations).where(chosen), removed)
+    added = {
+        changes.instrument.id: changes.added_observations for changes in batch if changes.added_observations
+    }
+    if added:
+        columns = (
+            np.repeat(list(added), list(map(len, added.values()))),
+            np.concatenate([days.dates for days in added.values()]),
+            np.concatenate([days.values for days in added.values()]),
+            np.concatenate([days.returns for days in added.values()]),
+        )
+        rows = zip(*map(bulk.cells, columns), strict=True)
+        bulk.insert_rows(session, observations, observations.c.keys(), rows)
+    revised = [
+        {
+            "instrument_id": changes.instrument.id,
+            "data_version": changes.instrument.data_version,
+            "noticed_at": now,
+            **vars(revision),
+        }
+        for changes in batch
+        for revision in changes.revisions
+    ]
+    bulk.add(session, revisions, revised)
 
 
 def read_revisions(
-    session: Session, instrument_id: int, start: date = date.min, end: date = date.max, after_version: int = 0
+    session: Session, instrument_id: int, start: date = date.min, end: date = date.max
 ) -> list[RevisionRow]:
-    """In the order in which they were noticed."""
+    """The revisions of the days in a period, in the order in which they were noticed."""
     query = select(*list(revisions.c)[1:]).where(
-        revisions.c.instrument_id == instrument_id,
-        revisions.c.data_version > after_version,
-        revisions.c.date.between(start, end),
+        revisions.c.instrument_id == instrument_id, revisions.c.date.between(start, end)
     )
     rows = session.execute(query.order_by(revisions.c.data_version, revisions.c.date)).mappings()
     return [

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import func, select, update
 
-from monitor.records import Delivery, Event, Row
-from monitor.store.bulk import among
+from monitor.records import WHOLE_BOOK, Delivery, Event, Row
+from monitor.store import bulk
 from monitor.store.database import Session
-from monitor.store.deferred import add_row
 from monitor.store.instruments import is_anothers
 from monitor.store.schema import deliveries, events
 
@@ -37,20 +36,44 @@ class Entry(NamedTuple):
 _WAITING = deliveries.c.state.in_([State.PENDING, State.SILENCED])
 
 
-def enqueue(session: Session, event: Event, channels: Iterable[str]) -> None:
-    about = {"instrument": event.data["instrument"], "alert_id": event.data.get("alert_id")}
-    add_row(
-        session,
-        events,
-        {"id": event.id, "type": event.type, "created_at": event.timestamp, "data": event.data, **about},
-    )
-    fresh = {"event_id": event.id, "state": State.PENDING, "attempts": 0, "queued_at": event.timestamp}
-    for channel in channels:
-        add_row(session, deliveries, {"channel": channel, **fresh})
+def enqueue(session: Session, addressed: Sequence[tuple[Event, Iterable[str]]]) -> None:
+    """Add these events, each with the names of the channels that are to get it."""
+    event_rows = [
+        {
+            "id": event.id,
+            "type": event.type,
+            "created_at": event.timestamp,
+            "data": event.data,
+            "instrument": event.data["instrument"],
+            "alert_id": event.data.get("alert_id"),
+        }
+        for event, _ in addressed
+    ]
+    bulk.add(session, events, event_rows)
+    delivery_rows = [
+        {
+            "event_id": event.id,
+            "channel": channel,
+            "state": State.PENDING,
+            "attempts": 0,
+            "queued_at": event.timestamp,
+        }
+        for event, channels in addressed
+        for channel in channels
+    ]
+    bulk.add(session, deliveries, delivery_rows)
 
 
-def has_event(session: Session, event_id: str) -> bool:
-    return session.scalar(select(events.c.id).where(events.c.id == event_id)) is not None
+def about_the_whole_book(session: Session) -> dict[str, Event]:
+    """Every event that is about no single instrument, by id."""
+    query = select(*events.c["id", "type", "created_at", "data"]).where(events.c.instrument == WHOLE_BOOK)
+    return {row.id: Event(*row) for row in session.execute(query.order_by(events.c.created_at))}
+
+
+def channels_told(session: Session, event_id: str) -> list[str]:
+    """The channels that have had this event, or may yet get it."""
+    query = select(deliveries.c.channel).where(deliveries.c.event_id == event_id)
+    return sorted(session.scalars(query.where(deliveries.c.state != State.DROPPED)))
 
 
 def waiting(
@@ -107,7 +130,7 @@ def next_attempt(session: Session, channel: str, now: datetime) -> datetime | No
 
 def mark(session: Session, ids: Collection[int], state: State, **values: Any) -> None:
     if ids:
-        chosen = among(session, deliveries.c.id, ids)
+        chosen = bulk.among(session, deliveries.c.id, ids)
         session.execute(update(deliveries).where(chosen).values(state=state, **values))
 
 
@@ -118,7 +141,7 @@ def queue_again(session: Session, ids: Collection[int], now: datetime) -> None:
 
 def begin_attempt(session: Session, ids: Collection[int], now: datetime) -> bool:
     """Gives False, and changes nothing, unless all are still pending. If this process dies, they are due at once."""
-    states = session.scalars(select(deliveries.c.state).where(among(session, deliveries.c.id, ids)))
+    states = session.scalars(select(deliveries.c.state).where(bulk.among(session, deliveries.c.id, ids)))
     if set(states) != {State.PENDING}:
         return False
     mark(session, ids, State.PENDING, attempted_at=now, next_attempt_at=now)
@@ -128,7 +151,7 @@ def begin_attempt(session: Session, ids: Collection[int], now: datetime) -> bool
 def in_attempt(session: Session, ids: Collection[int]) -> set[int]:
     """Those that are as `begin_attempt` left them: neither queued again, nor given up or dropped."""
     query = select(*deliveries.c["id", "state", "next_attempt_at"]).where(
-        among(session, deliveries.c.id, ids)
+        bulk.among(session, deliveries.c.id, ids)
     )
     return {row.id for row in session.execute(query) if row.state == State.PENDING and row.next_attempt_at}
 

@@ -1,54 +1,67 @@
 """The values of reported VaRs. A revision adds an edition, and no row is changed."""
 
-from datetime import date, datetime
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
 from itertools import pairwise
 from typing import cast
 
 import numpy as np
-from sqlalchemy import Text, func, insert, select, type_coerce
+from sqlalchemy import select
 
-from monitor.records import ReportedValues, RevisionRow, plain
+from monitor.records import Changes, ReportedRow, ReportedValues, RevisionRow, StoredValues
+from monitor.store import bulk
 from monitor.store.database import Session
 from monitor.store.observations import change_of
 from monitor.store.schema import reported_values as values
 
-
-def read(session: Session, instrument_id: int, model: str) -> ReportedValues:
-    """As now known."""
-    query = select(type_coerce(values.c.date, Text), values.c.var, values.c.es)
-    query = query.where(values.c.instrument_id == instrument_id, values.c.model == model)
-    newest = {row[0]: row for row in session.execute(query.order_by(values.c.date, values.c.edition))}
-    rows = [row for row in newest.values() if row[1] is not None]
-    dates, var, es = zip(*rows, strict=True) if rows else ((), (), ())
-    return ReportedValues(np.array(dates, "datetime64[D]"), np.array(var, float), np.array(es, float))
+Key = tuple[int, str]
+"""An instrument's id, and the model name of one of its reported VaRs."""
 
 
-def add(session: Session, instrument_id: int, model: str, changed: ReportedValues, now: datetime) -> None:
-    """The next edition of each of these days. A VaR of NaN withdraws its day."""
-    if not len(changed):
-        return
-    query = select(values.c.date, func.max(values.c.edition)).group_by(values.c.date)
-    own = (
-        values.c.instrument_id == instrument_id,
-        values.c.model == model,
-        values.c.date >= changed.dates.min().item(),
+def read(
+    session: Session, keys: Sequence[Key], *, as_first_reported: bool = False
+) -> defaultdict[Key, StoredValues]:
+    """The values of each of these reported VaRs as now known, or each day's first."""
+    wanted = bulk.given(
+        session, {"place": int, "id": int, "model": str}, [(place, *key) for place, key in enumerate(keys)]
     )
-    last = {day: edition for day, edition in session.execute(query.where(*own))}  # noqa: C416 (dict() takes it for a mapping)
-    common = {"instrument_id": instrument_id, "model": model, "noticed_at": now}
-    rows = zip(changed.dates.tolist(), plain(changed.var), plain(changed.es), strict=True)
-    session.execute(
-        insert(values),
-        [
-            {**common, "date": day, "edition": last.get(day, -1) + 1, "var": var, "es": es}
-            for day, var, es in rows
-        ],
+    query = select(wanted.c.place, bulk.for_numpy(session, values.c.date), *values.c["edition", "var", "es"])
+    query = query.where(values.c.instrument_id == wanted.c.id, values.c.model == wanted.c.model)
+    if as_first_reported:
+        query = query.where(values.c.edition == 0)
+    found = defaultdict[Key, StoredValues](StoredValues.none)
+    for place, (dates, editions, var, es) in bulk.read_arrays(
+        session, query, ("datetime64[D]", "i8", "f8", "f8")
+    ).items():
+        order = np.lexsort((editions, dates))
+        latest = order[np.append(dates[1:] != dates[:-1], True)]
+        revised = latest[editions[latest] > 0]
+        known = ReportedValues(dates, var, es)[latest[~np.isnan(var[latest])]]
+        found[keys[place]] = StoredValues(
+            known, dict(zip(dates[revised].tolist(), editions[revised].tolist(), strict=True))
+        )
+    return found
+
+
+def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
+    stamp = now.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S.%f") + (
+        "" if session.dialect.name == "sqlite" else "Z"
     )
+    rows = [
+        (changes.instrument.id, stamp, model, day.isoformat(), *rest)
+        for changes in batch
+        for model, day, *rest in changes.reported_rows
+    ]
+    if rows:
+        bulk.insert_rows(session, values, ["instrument_id", "noticed_at", *ReportedRow._fields], rows)
 
 
 def read_revisions(session: Session, instrument_id: int, start: date, end: date) -> list[RevisionRow]:
-    own = values.c.instrument_id == instrument_id, values.c.date.between(start, end)
-    revised = select(values.c.date).where(*own, values.c.edition > 0).correlate(None)
-    query = select(values).where(*own, values.c.date.in_(revised)).order_by(*values.primary_key)
+    """How the reported figures of the days in a period have changed."""
+    chosen = values.c.instrument_id == instrument_id, values.c.date.between(start, end)
+    revised = select(values.c.date).where(*chosen, values.c.edition > 0).correlate(None)
+    query = select(values).where(*chosen, values.c.date.in_(revised)).order_by(*values.primary_key)
     return [
         cast(
             RevisionRow,

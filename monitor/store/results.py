@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from operator import itemgetter
+from itertools import islice
 from typing import Any, Literal, cast
 
 from sqlalchemy import (
@@ -29,31 +29,28 @@ from monitor.records import (
     in_money,
     over_horizons,
 )
-from monitor.store.bulk import among
+from monitor.registry import DATA_RULE
 from monitor.store.database import Session
-from monitor.store.schema import IN_FORCE, RESULT_KEY, alerts, forecasts, instruments, results, specifications
+from monitor.store.publications import is_the_answer, with_results
+from monitor.store.schema import (
+    IN_FORCE,
+    RESULT_KEY,
+    alerts,
+    forecasts,
+    instruments,
+    publications,
+    results,
+    specifications,
+)
 
-Editions = Literal["latest", "published", "all"]
+Editions = Literal["latest", "published", "served", "all"]
 Verdict = Literal["rejected", "not_rejected", "untested"]
 ROWS_AT_ONCE = 1000
-_BRIEF = (
-    *("as_of", "edition", "status", "flags", "kn", "critical_value", "p_value", "p_value_bound", "rejected"),
-    *("jb", "jb_p_value", "jb_p_value_bound"),
-)
-_NEWEST = (results.c.specification_id == specifications.c.id) & (
-    results.c.as_of == specifications.c.judged_through
-)
-_NEWEST_FORECASTS = select(specifications.c.id, *forecasts.c["edition", "level", "var", "es"]).join_from(
-    specifications,
-    forecasts,
-    (forecasts.c.specification_id == specifications.c.id)
-    & (forecasts.c.as_of == specifications.c.judged_through),
-)
 
 
 @dataclass(frozen=True)
 class ResultFilter:
-    """No ``instruments`` means every one. ``editions="all"`` takes in earlier specifications too."""
+    """No ``instruments`` means every one. The editions "served" and "all" take in earlier specifications too."""
 
     instruments: Sequence[str] = ()
     start: date | None = None
@@ -76,7 +73,41 @@ def read(session: Session, wanted: ResultFilter) -> list[StoredResult]:
 
 
 def stream(session: Session, wanted: ResultFilter) -> Iterator[StoredResult]:
-    """Flat results, by instrument and specification, oldest first. Only a page of them is held at a time."""
+    """Flat results by instrument, oldest first within each specification. Only a page of them is held at a time."""
+    rows = _served(session, wanted) if wanted.editions == "served" else _by_specification(session, wanted)
+    return islice(rows, wanted.limit)
+
+
+def _served(session: Session, wanted: ResultFilter) -> Iterator[StoredResult]:
+    """The result that was served for each day, under whichever specification, with the model then in use."""
+    query = select(*instruments.c["name", "id", "units"])
+    query = query.where(instruments.c.name.in_(wanted.instruments)) if wanted.instruments else query
+    columns = (publications.c.var_model if column.name == "var_model" else column for column in results.c)
+    served = (
+        select(*columns, publications.c.horizons, *specifications.c["fingerprint", "units"])
+        .select_from(with_results().join(specifications, specifications.c.id == results.c.specification_id))
+        .where(*is_the_answer(), *_of_verdict(wanted))
+        .order_by(publications.c.as_of)
+    )
+    size = min(wanted.limit or ROWS_AT_ONCE, ROWS_AT_ONCE)
+    for name, instrument_id, units in sorted(session.execute(query).all()):
+        if wanted.after and name < wanted.after[0]:
+            continue
+        chosen = served.where(publications.c.instrument_id == instrument_id)
+        chosen = chosen.where(publications.c.as_of.between(wanted.start or date.min, wanted.end or date.max))
+        if wanted.rule == DATA_RULE:
+            chosen = chosen.where(_was_firing(instrument_id, DATA_RULE))
+        elif wanted.rule:
+            chosen = chosen.where((" " + publications.c.firing + " ").contains(f" {wanted.rule} "))
+        after = wanted.after[2] if wanted.after and name == wanted.after[0] else date.min
+        while page := list(_with_forecasts(session, chosen.where(publications.c.as_of > after).limit(size))):
+            for row in page:
+                horizons = [int(days) for days in row["horizons"].split()]
+                yield _flatten(row, name, row["units"] or units, row["fingerprint"], horizons)
+            after = page[-1]["as_of"]
+
+
+def _by_specification(session: Session, wanted: ResultFilter) -> Iterator[StoredResult]:
     query = select(
         instruments.c.name,
         specifications.c.fingerprint,
@@ -138,10 +169,12 @@ def last_until(
 
 
 def neighbours(session: Session, instrument: Instrument, day: date) -> tuple[date | None, date | None]:
-    own, as_of = results.c.specification_id == instrument.specification.id, results.c.as_of
+    """The dates of the results just before and just after a day."""
+    as_of = results.c.as_of
+    days = select(as_of).where(results.c.specification_id == instrument.specification.id).limit(1)
     return (
-        session.scalar(select(as_of).where(own, as_of < day).order_by(as_of.desc()).limit(1)),
-        session.scalar(select(as_of).where(own, as_of > day).order_by(as_of).limit(1)),
+        session.scalar(days.where(as_of < day).order_by(as_of.desc())),
+        session.scalar(days.where(as_of > day).order_by(as_of)),
     )
 
 
@@ -152,74 +185,39 @@ def recent_kn(session: Session, names: Sequence[str], count: int) -> dict[str, l
         .join(specifications, IN_FORCE)
         .where(instruments.c.name.in_(names))
     )
-    query = select(results.c.kn).where(results.c.specification_id == bindparam("own"), results.c.edition == 0)
+    query = select(results.c.kn).where(results.c.specification_id == bindparam("id"), results.c.edition == 0)
     query = query.order_by(results.c.as_of.desc()).limit(count)
     return {
-        name: [kn for kn in session.scalars(query, {"own": own}).all()[::-1] if kn is not None]
-        for name, own in session.execute(owners).all()
+        name: [kn for kn in session.scalars(query, {"id": specification_id}).all()[::-1] if kn is not None]
+        for name, specification_id in session.execute(owners).all()
     }
 
 
-def latest(session: Session, chosen: Sequence[Instrument]) -> dict[str, StoredResult]:
-    """The last judged result of each of these instruments that has one."""
-    found, by_id = {}, {instrument.specification.id: instrument for instrument in chosen}
-    query = select(results).join_from(specifications, results, _NEWEST)
-    query = query.where(among(session, specifications.c.id, by_id))
-    for row in _with_forecasts(session, query.order_by(results.c.edition)):
-        owner = by_id[row["specification_id"]]
-        found[owner.name] = _flatten(
-            row, owner.name, owner.units, owner.specification.fingerprint, owner.horizons
-        )
-    return found
+def _of_verdict(wanted: ResultFilter) -> Iterator[ColumnElement[bool]]:
+    if wanted.verdict == "untested":
+        yield results.c.status != "ok"
+    elif wanted.verdict:
+        yield results.c.rejected == (wanted.verdict == "rejected")
 
 
-def latest_in_brief(session: Session, chosen: Sequence[Instrument]) -> dict[int, tuple[Row, Row]]:
-    """Of each `latest` result, by specification: its verdicts, and the figures of the model that is now active."""
-    ours, found = {own.specification.id: own for own in chosen}, dict[int, tuple[Row, Row]]()
-    query = select(*results.c[_BRIEF], specifications.c.id).join_from(specifications, results, _NEWEST)
-    query = query.where(among(session, specifications.c.id, ours)).order_by(results.c.edition)
-    for row in session.execute(query).all():
-        found[row[-1]] = (result := dict(zip(_BRIEF, row, strict=False))), {}
-        result["flags"] = result["flags"].split()
-    by_model = defaultdict(list)
-    for key in found:
-        if state := ours[key].specification.state:
-            by_model[state.var_model].append(key)
-    for model, keys in by_model.items():
-        query = _NEWEST_FORECASTS.where(forecasts.c.model == model, among(session, specifications.c.id, keys))
-        rows: Sequence[Any] = session.execute(query).all()
-        for key, edition, level, var, es in sorted(rows, key=itemgetter(2), reverse=True):
-            result, figures = found[key]
-            if edition == result["edition"]:
-                figures |= over_horizons(level, var, es, ours[key].horizons)
-    return found
-
-
-def latest_statuses(session: Session, chosen: Sequence[Instrument]) -> dict[int, str]:
-    """The status of each `latest` result, by specification."""
-    query = select(specifications.c.id, results.c.status).join_from(specifications, results, _NEWEST)
-    query = query.where(among(session, specifications.c.id, (own.specification.id for own in chosen)))
-    return {row.id: row.status for row in session.execute(query.order_by(results.c.edition))}
+def _was_firing(instrument_id: int, rule: str, *more: ColumnElement[bool]) -> ColumnElement[bool]:
+    """Whether an alert of this rule, which meets any further conditions, was firing on a result's day."""
+    return exists().where(
+        alerts.c.instrument_id == instrument_id,
+        alerts.c.rule == rule,
+        alerts.c.fired_on <= results.c.as_of,
+        alerts.c.resolved_on.is_(None) | (alerts.c.resolved_on > results.c.as_of),
+        *more,
+    )
 
 
 def _conditions(wanted: ResultFilter, instrument_id: int, in_force: bool) -> Iterator[ColumnElement[bool]]:
     yield results.c.as_of.between(wanted.start or date.min, wanted.end or date.max)
-    if wanted.verdict:
-        yield (
-            results.c.status != "ok"
-            if wanted.verdict == "untested"
-            else results.c.rejected == (wanted.verdict == "rejected")
-        )
+    yield from _of_verdict(wanted)
     if wanted.rule:
-        own = ~alerts.c.superseded if in_force else alerts.c.specification_id == results.c.specification_id
-        own = own & ~alerts.c.withdrawn if wanted.editions == "latest" else own
-        yield exists().where(
-            alerts.c.instrument_id == instrument_id,
-            alerts.c.specification_id.is_(None) | own,
-            alerts.c.rule == wanted.rule,
-            alerts.c.fired_on <= results.c.as_of,
-            alerts.c.resolved_on.is_(None) | (alerts.c.resolved_on > results.c.as_of),
-        )
+        counts = ~alerts.c.superseded if in_force else alerts.c.specification_id == results.c.specification_id
+        counts = counts & ~alerts.c.withdrawn if wanted.editions == "latest" else counts
+        yield _was_firing(instrument_id, wanted.rule, alerts.c.specification_id.is_(None) | counts)
     if wanted.editions == "published":
         yield results.c.edition == 0
     elif wanted.editions == "latest":

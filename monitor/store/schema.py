@@ -24,7 +24,7 @@ from sqlalchemy import (
 
 from monitor.records import RESULT_FIELDS
 
-REVISION = "0006"
+REVISION = "0007"
 VERSION_TABLE = "garch_monitor_version"
 
 
@@ -89,9 +89,13 @@ instruments = Table(
     Column("manual", Boolean, nullable=False, server_default=false()),
     Column("pinned", Text),
     Column("owner", Text),  # the path of the config that monitors it
-    *(Column(name, Text) for name in ("held", "request", "resync", "late")),
+    *(Column(name, Text) for name in ("held", "request", "resync")),
+    Column("late", Text),  # no longer written: lateness goes by the clock of whoever asks
     *(Column(name, _Json) for name in ("origin", "excluded", "decisions", "horizons", "reported", "rest")),
     Column("position", Double),
+    Column("version", Integer, nullable=False, server_default="0"),
+    Column("frozen_since", Date),
+    *(Column(name, _Json) for name in ("jumps", "accepted", "data_settings")),
 )
 
 specifications = Table(
@@ -110,6 +114,7 @@ specifications = Table(
     Column("units", Text),  # those of its series, once another has replaced that
     Column("series", Text, nullable=False, server_default=""),
     Column("published_through", Date),
+    Column("checkpoint", _Json),
     UniqueConstraint("instrument_id", "fingerprint"),
 )
 
@@ -164,6 +169,23 @@ forecasts = Table(
     sqlite_with_rowid=False,
 )
 
+publications = Table(  # what was served for each day; a row is never changed
+    "publications",
+    metadata,
+    _refers("instrument_id", "instruments.id", primary_key=True),
+    Column("as_of", Date, primary_key=True),
+    Column("serial", Integer, primary_key=True),  # 0 as first served
+    Column("specification_id", Integer, nullable=False),
+    Column("edition", Integer, nullable=False),
+    Column("var_model", Text, nullable=False),
+    Column("level", Double, nullable=False),
+    *(Column(name, Double) for name in ("var", "es")),
+    *(Column(name, Text, nullable=False) for name in ("firing", "horizons")),  # joined by spaces
+    Column("doubt", Text),
+    Column("frozen_since", Date),
+    sqlite_with_rowid=False,
+)
+
 reported_values = Table(
     "reported_values",
     metadata,
@@ -176,7 +198,7 @@ reported_values = Table(
     Column("noticed_at", Moment, nullable=False),
 )
 
-exceptions = Table(  # derived from the forecasts as published and the observations as now known
+exceptions = Table(  # a row is never deleted, and its first figures are never changed
     "exceptions",
     metadata,
     _refers("instrument_id", "instruments.id", primary_key=True),
@@ -186,6 +208,9 @@ exceptions = Table(  # derived from the forecasts as published and the observati
     *(Column(name, Double) for name in ("loss", "var", "es")),
     Column("flags", Text, nullable=False),
     Column("replayed", Boolean, nullable=False),
+    Column("specification_id", Integer),
+    *(Column(name, Double) for name in ("current_loss", "current_var")),
+    *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("restated_in", "withdrawn")),
     Index("ix_exceptions_date", "date"),
 )
 
@@ -214,7 +239,7 @@ alerts = Table(
     Column("superseded", Boolean, nullable=False, server_default=false()),
     Column("withdrawn", Boolean, nullable=False, server_default=false()),
     Column("end_reason", Text),
-    Column("published", _Json),
+    Column("published", _Json),  # no longer written: `publications` has the rules that were firing
     Column("model", Text),  # whose VaR its rule watched
     Index("ix_alerts_instrument", "instrument_id", "resolved_on"),
 )
@@ -243,6 +268,7 @@ events = Table(
     Column("data", _Json, nullable=False),
     Column("instrument", Text),
     Column("alert_id", Text),
+    Index("ix_events_instrument", "instrument"),
 )
 
 deliveries = Table(
@@ -318,6 +344,7 @@ cycles = Table(
     Column("error", Text),
     Column("owner", Text),
     Column("config_digest", Text),
+    Column("config_parts", _Json),  # a hash of each part of the config, if any differs from the cycle before
     Index("ix_cycles_state", "state"),
 )
 

@@ -1,22 +1,33 @@
 """What people did: the append-only trail, and the silences in force."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from datetime import datetime
 
 from sqlalchemy import func, insert, select, update
 
-from monitor.records import Actor, Row, Silence
+from monitor.records import Actor, Row, Silence, TrailLine
+from monitor.store import bulk
 from monitor.store.database import Session
-from monitor.store.deferred import add_row
 from monitor.store.schema import actions, silences
 
 
 def add(session: Session, actor: Actor, action: str, instrument: str | None, subject: str) -> None:
-    add_row(session, actions, {**vars(actor), "action": action, "instrument": instrument, "subject": subject})
+    """Add one line. No ``instrument`` means that it is about all of them."""
+    write(session, [(instrument, TrailLine(actor, action, subject))])
+
+
+def write(session: Session, lines: Iterable[tuple[str | None, TrailLine]]) -> None:
+    """Add these lines, each with the name of its instrument."""
+    rows = [
+        {**vars(actor), "action": action, "instrument": instrument, "subject": subject}
+        for instrument, (actor, action, subject) in lines
+    ]
+    bulk.add(session, actions, rows)
 
 
 def last_id(session: Session) -> int:
+    """It rises with each line, and so tells that someone has acted."""
     return session.scalar(select(func.max(actions.c.id))) or 0
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from markupsafe import Markup
 
+from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.service.analysis.workers import Progress
 from monitor.service.queries import listings, status
@@ -43,6 +44,7 @@ def window_document(title: str, view: WindowExplanation, units: str, now: dateti
 
 def report(
     database: Database,
+    config: Config,
     names: Sequence[str],
     start: date | None,
     end: date | None,
@@ -50,11 +52,11 @@ def report(
     progress: Progress,
 ) -> str:
     """Sections are rendered one at a time, so that a large book's results are never all in memory."""
-    names = list(dict.fromkeys(names)) or [row["instrument"] for row in status.status(database)]
+    names = list(dict.fromkeys(names)) or [row["instrument"] for row in status.status(database, config, now)]
     summaries, sections = [], []
     progress.expect(len(names))
     for number, name in enumerate(names):
-        found = instrument_history(database, name, start, end)
+        found = instrument_history(database, config, name, start, end, now)
         figures = charts.history_charts(found) if number < MOST_CHARTED else {}
         summaries.append(Markup(render("report_row.html", d=found, number=number)))
         sections.append(

@@ -84,6 +84,8 @@ def _periods(last: date | None, *spans: int) -> dict[str, date]:
 def overview_page(request: Request, site: TheSite, query: Annotated[OverviewQuery, Query()]) -> Response:
     book = overview(
         site.database,
+        site.config,
+        site.clock(),
         Selection(query.q, query.state, query.tag, query.rule, query.attention),
         query.sort,
         query.reverse,
@@ -119,7 +121,7 @@ def instrument_page(
             before=before,
             after=after,
         )
-    found = instrument_history(site.database, name, query.start, query.end)
+    found = instrument_history(site.database, site.config, name, query.start, query.end, site.clock())
     if query.format == "csv":
         return as_csv(listings.same_keys(getattr(found, query.table)), f"{name}-{query.table}")
     return page(
@@ -157,7 +159,9 @@ def exceptions_page(request: Request, site: TheSite, query: Annotated[Exceptions
         (query.instrument, query.start, query.end, query.model, query.explained),
         query.span,
     )
-    wanted = ExceptionFilter(*chosen, limit=limit, offset=offset, newest_first=True)
+    wanted = ExceptionFilter(
+        *chosen, limit=limit, offset=offset, newest_first=True, withdrawn=query.withdrawn
+    )
     days = days_of(site.database, query.start, query.end) if query.start and query.start == query.end else []
     market = next((day for day in days if day["market_event"]), None)
     return _listing(

@@ -96,12 +96,18 @@ class BacktestQuery(Period):
     against: Words | None = Field(
         default=None, description="The model to compare each with; by default `active`."
     )
+    served: bool = Field(
+        default=False, description="Test the VaRs that were served, under whichever settings."
+    )
 
 
 class ExceptionSearch(Period):
     instrument: list[Words] = Field(default=[], max_length=500)
     model: Annotated[str, Field(max_length=300, pattern=r"^[^\x00]*$")] | None = None
     explained: bool | None = None
+    withdrawn: bool | None = Field(
+        default=None, description="Only those that a restatement undid, or only the others."
+    )
 
 
 class ExceptionsQuery(ExceptionSearch, Paged):
@@ -110,5 +116,6 @@ class ExceptionsQuery(ExceptionSearch, Paged):
 
 class VarQuery(Parameters):
     as_of: Day | None = Field(
-        default=None, description="The last forecast published by this date; the latest if left out."
+        default=None,
+        description="The last forecast published by this date, as it was served; the latest if left out.",
     )

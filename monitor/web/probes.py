@@ -28,7 +28,7 @@ _BY_INSTRUMENT: dict[str, tuple[str, Callable[[StatusRow], float | None]]] = {
         lambda row: datetime.combine(row["last_date"], time(), UTC).timestamp() if row["last_date"] else None,
     ),
     "problem": ("Whether the last cycle gave no current verdict.", lambda row: bool(row["problem"])),
-    "var_usable": ("Whether the VaR may be used, its age aside.", lambda row: not row["unusable"]),
+    "var_usable": ("Whether the VaR may be used.", lambda row: not row["unusable"]),
     "needs_attention": ("Whether something about it needs a person.", lambda row: row["attention"]),
     "switch_proposed": ("Whether a switch waits for approval.", lambda row: bool(row["proposed"])),
 }
@@ -79,7 +79,8 @@ class _Stored(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         site = self.site
         try:
-            found = health(site.database, site.config, site.clock()), status.status(site.database)
+            now = site.clock()
+            found = health(site.database, site.config, now), status.status(site.database, site.config, now)
         except StoreError:
             found = None
         yield _gauge("database_up", "Whether the database answers.", {(): found is not None})

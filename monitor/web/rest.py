@@ -88,7 +88,7 @@ def instruments(request: Request, site: TheSite, query: Annotated[InstrumentsQue
     )
     rows = [
         row
-        for row in status.status(site.database)
+        for row in status.status(site.database, site.config, site.clock())
         if selection.keeps(row) and (not after or (row["instrument"],) > after)
     ]
     return _page(request, query, rows, "instruments", lambda row: [row["instrument"]])
@@ -130,7 +130,7 @@ def var(site: TheSite, name: str, query: Annotated[VarQuery, Query()]) -> Respon
 @router.get("/instruments/{name:path}/backtest", responses=schemas.list_of(schemas.BACKTEST))
 def backtest(site: TheSite, name: str, query: Annotated[BacktestQuery, Query()]) -> Response:
     """Each reported VaR, `active` and each model against what happened, over the forecasts of the period."""
-    rows = backtests(site.database, name, query.start, query.end, query.against)
+    rows = backtests(site.database, name, query.start, query.end, query.against, query.served)
     return as_csv(rows, "backtest") if query.format == "csv" else as_json(rows)
 
 
@@ -156,7 +156,8 @@ def exceptions(request: Request, site: TheSite, query: Annotated[ExceptionsQuery
     """Each loss above the active VaR or a reported one, with its explanation, oldest first."""
     chosen = query.instrument, query.start, query.end, query.model, query.explained
     rows = listings.list_exceptions(
-        site.database, ExceptionFilter(*chosen, _after(query, date, str, str), query.limit + 1)
+        site.database,
+        ExceptionFilter(*chosen, _after(query, date, str, str), query.limit + 1, withdrawn=query.withdrawn),
     )
     return _page(
         request, query, rows, "exceptions", lambda row: [row["date"], row["instrument"], row["model"]]

@@ -32,6 +32,8 @@ STATUS = {
 }
 VAR = {
     **dict.fromkeys(("instrument", "var_model", "units", "side", "stale_reason"), str),
+    **dict.fromkeys(("corrected_reason", "specification"), str),
+    "edition": int,
     **dict.fromkeys(("var_99", "es_99", "position"), float),
     "as_of": date,
     "parameters": dict,
@@ -69,6 +71,8 @@ EXCEPTION = {
     **dict.fromkeys(("level", "loss", "var", "es"), float),
     "flags": list,
     **dict.fromkeys(("explanation", "explained_by"), str),
+    **dict.fromkeys(("withdrawn", "corrected"), bool),
+    **dict.fromkeys(("current_loss", "current_var"), float),
 }
 BOOK = {
     "date": date,

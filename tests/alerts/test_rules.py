@@ -3,19 +3,18 @@ from datetime import date, timedelta
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.alerts.rules import Day, state_machine
+from monitor.alerts.rules import Day
 from monitor.config.method import Method
+from monitor.service.analysis.rules.state_machine import judge
 
-
-def judge(state, days, method):
-    return state_machine.judge(state, days, method, (5, 10))
+FIRST = date(2020, 1, 1)
 
 
 def days(p_values, jb=None, losses=None):
     """None is a day that could not be tested. The VaR is 2 under the null's model and 3 under fhs."""
     return [
         Day(
-            as_of=date(2020, 1, 1) + timedelta(i),
+            as_of=FIRST + timedelta(i),
             tested=p is not None,
             rejected=p is not None and p < 0.05,
             p_value=p,
@@ -29,7 +28,8 @@ def days(p_values, jb=None, losses=None):
 
 def story(verdict):
     return [
-        (change.index, change.fired, tuple(change.resolved), change.new_model) for change in verdict.changes
+        ((change.day - FIRST).days, tuple(change.fired), tuple(change.resolved), change.new_model)
+        for change in verdict.changes
     ]
 
 

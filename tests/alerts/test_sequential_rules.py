@@ -7,14 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from monitor.alerts.rules import Day, TrafficLight, state_machine
+from monitor.alerts.rules import Day
 from monitor.alerts.rules.backtest import BacktestRule
 from monitor.alerts.rules.coverage import CoverageRule
-from monitor.alerts.rules.spells import spells
 from monitor.config.load import load_config
 from monitor.config.method import Method
 from monitor.errors import ConfigError
 from monitor.records import RuleState
+from monitor.service.analysis.rules import state_machine
+from monitor.service.analysis.rules.stepper import spells, step_through
+from monitor.service.analysis.watch import Watch
 
 DATES = [date(2000, 1, 1) + timedelta(i) for i in range(2600)]
 FAT = Method(rules={"fat_tails": {"enabled": True}})
@@ -26,11 +28,13 @@ def judge(losses, method=Method(), state=None, first=0, untested=()):  # noqa: B
         Day(DATES[i], i not in untested, False, 0.5, 0.5, loss, (6.0, 9.0), 0.5, 2.0)
         for i, loss in enumerate(losses, first)
     ]
-    return state_machine.judge(state, days, method, (5, 10))
+    return state_machine.judge(state, days, method)
 
 
 def changes_of(rule, verdict):
-    return [own.index for own in verdict.changes if rule in (*own.fired, *own.resolved)]
+    return [
+        DATES.index(change.day) for change in verdict.changes if rule in (*change.fired, *change.resolved)
+    ]
 
 
 def detector(ratios, threshold, floor):
@@ -45,8 +49,10 @@ def detector(ratios, threshold, floor):
 
 
 def watch(rule, hits, level=0.99):
-    places = np.flatnonzero(hits).tolist()
-    return list(spells(rule, DATES[: len(hits)], places, TrafficLight(level, 250, 5, 10)))
+    days, var = np.array(DATES[: len(hits)], "datetime64[D]"), np.full(len(hits), 0.5)
+    return step_through(
+        Watch("house", level, days, days, np.array(hits, float), var, var), {"rule": rule}, 250
+    )[0]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -58,16 +64,16 @@ def test_coverage_is_the_shiryaev_roberts_recursion_whether_or_not_quiet_days_ar
     verdict = judge([0.0, *np.where(hits, 7.0, 0.0)])
     assert [day - 1 for day in changes_of("coverage", verdict)] == expected
     for name, rule in ("coverage", CoverageRule()), ("backtest", BacktestRule()):
-        edges = [DATES.index(day) + 1 for own in watch(rule, hits) for day in own[:2] if day]
+        edges = [DATES.index(change.day) + 1 for change in watch(rule, hits)]
         assert edges == changes_of(name, verdict)
     assert set(verdict.var_models) == {"normal"}
 
 
 def test_coverage_says_since_when_and_how_many():
     hits = np.isin(np.arange(900), [100, 400, 800, 805, 811, 816])
-    (spell,) = watch(CoverageRule(), hits)
-    assert spell.fired_on == DATES[816]
-    assert spell.evidence == {"since": str(DATES[800]), "days": 17, "exceptions": 4, "expected": 0.17}
+    (fired,) = [change for change in watch(CoverageRule(), hits) if change.fired]
+    assert fired.day == DATES[816]
+    assert fired.fired["rule"] == {"since": str(DATES[800]), "days": 17, "exceptions": 4, "expected": 0.17}
 
 
 def test_coverage_counts_an_exception_on_a_day_that_has_no_verdict_and_switches_only_if_asked():
@@ -80,14 +86,14 @@ def test_coverage_counts_an_exception_on_a_day_that_has_no_verdict_and_switches_
 @pytest.mark.parametrize("level", [0.6, 0.95, 0.999, 0.99999])
 def test_at_any_level_coverage_needs_exceptions_and_resolves_without_them(level):
     assert watch(CoverageRule(), np.arange(2600) == 2500, level) == []
-    (spell,) = watch(CoverageRule(), np.arange(2600) < 40, level)
+    (spell,) = spells(watch(CoverageRule(), np.arange(2600) < 40, level))
     assert spell.resolved_on or level > 0.999
 
 
 def test_the_rate_of_false_alerts_follows_its_setting():
     decades = np.random.default_rng(0).random((400, 2520)) < 0.01
     usual, touchy = (
-        np.mean([len(watch(rule, hits)) for hits in decades])
+        np.mean([len(spells(watch(rule, hits))) for hits in decades])
         for rule in (CoverageRule(), CoverageRule(false_alert_every=1000))
     )
     assert usual < 0.35 < 1 < touchy

@@ -16,7 +16,7 @@ from monitor.feeds.services.ecb import EcbSource
 from monitor.feeds.services.fred import FredSource
 from monitor.feeds.services.tiingo import TiingoSource
 from monitor.feeds.services.yahoo import YahooSource
-from monitor.service.cycle import sources as pulling
+from monitor.service.cycle.pull import sources as pulling
 from tests.helpers import at, ecb_rates, free_port, public_data
 
 pytestmark = pytest.mark.usefixtures("impatient")

@@ -30,5 +30,5 @@ def _log(event: Event) -> None:
             }
         fields |= {name: data[name] for name in ("old_model", "new_model")}
         fields |= {name: data[name] and float(f"{data[name]:.3g}") for name in ("old_var", "new_var")}
-    fields |= {name: data[name] for name in ("flags", "replayed") if data.get(name)}
+    fields |= {name: data[name] for name in ("flags", "replayed", "unusable") if data.get(name)}
     (log.info if event.type == EventType.RESOLVED else log.warning)(str(event.type), **fields)

@@ -1,11 +1,11 @@
 """What people can do. Each action and its line in the trail commit together."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
-from typing import Any
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from monitor.alerts.phrases import listed
@@ -13,20 +13,23 @@ from monitor.config.channels import Channel
 from monitor.config.method import Method
 from monitor.config.schedule import parse_duration
 from monitor.config.settings import Config
-from monitor.errors import InputError, NotFoundError, SendError, StoreError, suggest
-from monitor.records import WHOLE_BOOK, Actor, Cause, Decision, EventType, Row, Silence
-from monitor.service.notify import dead_letters, switching
-from monitor.service.notify.audience import Audience, new_event, notice_restore
+from monitor.errors import InputError, NotFoundError, SendError, suggest
+from monitor.records import WHOLE_BOOK, Actor, Cause, Changes, Decision, EventType, Row, Silence, TrailLine
+from monitor.service import switching
+from monitor.service.actions.decisions import accept_jumps, decide_model
+from monitor.service.notify import dead_letters
+from monitor.service.notify.audience import new_event, notice_restore
 from monitor.service.notify.delivery import Sender
-from monitor.service.notify.reconcile import close_all, reconcile
 from monitor.service.notify.retirement import retire
-from monitor.service.notify.update import InstrumentUpdate
+from monitor.service.notify.tell import tell_the_present
 from monitor.service.ownership import owner_of
 from monitor.service.specification import method_of
-from monitor.store import alerts, exceptions, instruments, outbox, results, trail
+from monitor.store import alerts, exceptions, instruments, outbox, switches, trail
 from monitor.store.database import Database, Session
-from monitor.store.locks import try_lock
 from monitor.store.outbox import State
+from monitor.store.write import write
+
+_VERBS = {"pin": "pinned", "unpin": "unpinned", "approve": "approved"}
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,9 @@ class Actions:
         """The exceptions of that day: these instruments', or with no names, all that have no explanation yet."""
         self._needs_reason()
         with self.database.writing() as session:
-            wanted = exceptions.ExceptionFilter(names, day, day, explained=None if names else False)
+            wanted = exceptions.ExceptionFilter(
+                names, day, day, explained=None if names else False, withdrawn=None if names else False
+            )
             found = dict.fromkeys(row["instrument"] for row in exceptions.read(session, wanted))
             for name in names or ["any instrument"] * (not found):
                 if name not in found:
@@ -89,76 +94,83 @@ class Actions:
 
     def approve(self, name: str, model: str | None = None) -> str:
         """With ``model``, only if that is still the one proposed."""
-        with self._deciding(name) as (update, method, decide):
-            proposed = switching.proposal(update.instrument, method)
+        with self._deciding(name) as (session, changes, method):
+            proposed = switching.proposal(changes.instrument, method)
             if proposed is None or model not in (None, proposed):
                 raise InputError(
                     f'no such switch is waiting for approval on "{name}"; see `garch-monitor status`'
                 )
-            decide("approve", proposed, "approved")
-            trail.add(update.session, self.actor, "approve", name, f"switch to {proposed}")
+            self._decide(session, changes, method, "approve", proposed)
         return f"{name} now uses {proposed}."
 
     def pin(self, name: str, model: str) -> str:
-        with self._deciding(name) as (update, method, decide):
+        with self._deciding(name) as (session, changes, method):
             if model not in method.var_models:
                 raise InputError(
                     f'"{name}" has no VaR under "{model}"; {suggest("", method.var_models)}, or add it to var.compare'
                 )
-            update.change(pinned=model)
-            decide("pin", model, "pinned")
-            trail.add(update.session, self.actor, "pin", name, model)
+            changes.set(pinned=model)
+            self._decide(session, changes, method, "pin", model)
         return f"{name} is pinned to {model}. Its alerts continue, but they do not switch the model."
 
     def unpin(self, name: str) -> str:
-        with self._deciding(name) as (update, _, decide):
-            if (pinned := update.instrument.pinned) is None:
+        with self._deciding(name) as (session, changes, method):
+            if (pinned := changes.instrument.pinned) is None:
                 raise InputError(f'"{name}" is not pinned')
-            update.change(pinned=None)
-            decide("unpin", pinned, "unpinned")
-            trail.add(update.session, self.actor, "unpin", name, pinned)
+            changes.set(pinned=None)
+            self._decide(session, changes, method, "unpin", pinned)
         return f"{name} is no longer pinned."
 
     def sync(self, channel: str | None) -> str:
         """Tell one channel, or all, what is firing and which models are active, whatever it has heard."""
-        again, owner = [own.name for own in self._channels(channel)], owner_of(self.config, self.database)
+        again = [chosen.name for chosen in self._channels(channel)]
+        owner = owner_of(self.config, self.database)
         notice_restore(self.database, self.actor.at)
         with self.database.writing() as session:
-            ours = {
-                name: own for name, own in instruments.load(session).items() if own.owner in (None, owner)
-            }
-            audience = Audience(session, self.config, self.actor.at, ours)
-            for instrument in ours.values():
-                reconcile(InstrumentUpdate(audience, instrument), method_of(session, instrument), again)
+            ours = [stored for stored in instruments.load(session).values() if stored.owner in (None, owner)]
+            tell_the_present(session, self.config, self.actor.at, ours, again)
+            told = [
+                Changes(stored, stored.changed(resync=None))
+                for stored in ours
+                if not stored.is_being_replayed
+            ]
+            write(session, told, self.actor.at)
             trail.add(session, self.actor, "sync", None, ", ".join(again))
         return f"Queued the present state of {len(ours)} instruments for {', '.join(again)}."
 
     def accept(self, name: str) -> str:
-        with self._updating(name) as update:
-            if not update.instrument.held:
+        """Take a held source as it now is; or if it is not held, the doubted moves of the latest window as real."""
+        with self._changing(name) as (session, changes):
+            instrument = changes.instrument
+            if instrument.held:
+                changes.set(request=instrument.request or "accept")
+                what, said = "the source as it now is", f"The source of {name} is accepted as it now is."
+            elif instrument.doubted:
+                accept_jumps(session, changes)
+                what = f"the move of {listed([str(jump.date) for jump in instrument.doubted])}"
+                said = f"On {name}, {what} is accepted as real."
+            else:
                 raise InputError(
-                    f'"{name}" is not held, so there is nothing to accept; see `garch-monitor status`'
+                    f'"{name}" is not held and has no doubted price, so there is nothing to accept; '
+                    "see `garch-monitor status`"
                 )
-            update.change(request="accept")
-            trail.add(update.session, self.actor, "accept", name, "the source as it now is")
-        return f"The source of {name} is accepted as it now is."
+            changes.trail.append(TrailLine(self.actor, "accept", what))
+            write(session, [changes], self.actor.at)
+        return said
 
     def rebuild(self, name: str) -> str:
-        with self._updating(name) as update:
-            if not update.instrument.monitored:
-                raise InputError(f'"{name}" is no longer monitored; put it back into the config first')
-            update.change(request="rebuild")
-            trail.add(update.session, self.actor, "rebuild", name, "all observations and results")
+        with self._changing(name) as (session, changes):
+            _must_be_monitored(changes)
+            changes.set(request="rebuild")
+            changes.trail.append(TrailLine(self.actor, "rebuild", "all observations and results"))
+            write(session, [changes], self.actor.at)
         return f"{name} is to be pulled and computed again. What was published is kept."
 
     def forget(self, name: str) -> str:
-        with try_lock(self.database, "cycle") as lease:
-            if not lease:
-                raise StoreError("a cycle is running on this database; try again when it has ended")
-            with self._updating(name) as update:
-                retire(update, self.actor.at.date())
-                instruments.forget(update.session, update.instrument.id)
-                trail.add(update.session, self.actor, "forget", name, "all observations, results and alerts")
+        with self._changing(name) as (session, changes):
+            retire(session, self.config, self.actor.at, self.actor.at.date(), [name])
+            instruments.forget(session, changes.instrument.id)
+            trail.add(session, self.actor, "forget", name, "all observations, results and alerts")
         return f"{name} is forgotten. If it is still in the config, the next cycle starts it afresh."
 
     def resend(self, ids: Sequence[int], channel: str | None = None) -> str:
@@ -190,15 +202,12 @@ class Actions:
     def _tell_the_present(self, session: Session, names: set[str]) -> None:
         """Queue what the channels would still lack of these instruments once the outbox is delivered."""
         owner = owner_of(self.config, self.database)
-        stored = instruments.load(session, names)
-        audience = Audience(session, self.config, self.actor.at, names)
-        for name in sorted(names):
-            instrument = stored.get(name)
-            if instrument is None or not instrument.monitored:
-                close_all(audience, name, instrument.tags if instrument else (), self.actor.at.date())
-            # After a restore, the channels know of later days than this database.
-            elif instrument.owner in (None, owner) and not instrument.resync:
-                reconcile(InstrumentUpdate(audience, instrument), method_of(session, instrument))
+        now = self.actor.at
+        monitored = [stored for stored in instruments.load(session, names).values() if stored.monitored]
+        retire(session, self.config, now, now.date(), names - {stored.name for stored in monitored})
+        # After a restore, the channels know of later days than this database.
+        ours = [stored for stored in monitored if stored.owner in (None, owner) and not stored.resync]
+        tell_the_present(session, self.config, now, ours)
 
     def deliver(self) -> dict[str, str]:
         """Try now what waits. Gives the channels that still have events waiting, and why."""
@@ -228,58 +237,59 @@ class Actions:
         return rows
 
     def _channels(self, name: str | None) -> list[Channel]:
-        channels = [own for own in self.config.channels if name in (None, own.name)]
+        channels = [channel for channel in self.config.channels if name in (None, channel.name)]
         if name and not channels:
             raise NotFoundError(
-                f'no channel "{name}"; {suggest(name, (own.name for own in self.config.channels))}'
+                f'no channel "{name}"; {suggest(name, (channel.name for channel in self.config.channels))}'
             )
         return channels
 
     @contextmanager
-    def _updating(self, name: str) -> Iterator[InstrumentUpdate]:
+    def _changing(self, name: str) -> Iterator[tuple[Session, Changes]]:
+        """One transaction on one instrument. Writing it raises its version, which is how a running cycle notices."""
         notice_restore(self.database, self.actor.at)
         with self.database.writing() as session:
-            yield InstrumentUpdate(
-                Audience(session, self.config, self.actor.at, [name]), instruments.find(session, name)
-            )
+            instrument = instruments.find(session, name)
+            yield session, Changes(instrument, instrument)
 
     @contextmanager
-    def _deciding(
-        self, name: str
-    ) -> Iterator[tuple[InstrumentUpdate, Method, Callable[[Any, str, str], None]]]:
-        """The function makes a decision of an action, a model and a verb. The channels are told on leaving."""
+    def _deciding(self, name: str) -> Iterator[tuple[Session, Changes, Method]]:
         self._needs_reason()
-        with self._updating(name) as update:
-            instrument = update.instrument
-            method, latest = (
-                method_of(update.session, instrument),
-                results.latest(update.session, [instrument]).get(name),
-            )
-            if latest is None:
+        with self._changing(name) as (session, changes):
+            if changes.instrument.specification.judged_through is None:
                 raise InputError(f'"{name}" has no result yet, and so no VaR model; run a cycle first')
-            if not instrument.monitored:
-                raise InputError(f'"{name}" is no longer monitored; put it back into the config first')
-            day = (
-                latest["as_of"]
-                if instrument.specification.pending is not Cause.SETTINGS
-                else instrument.last_date
-            )
+            _must_be_monitored(changes)
+            yield session, changes, method_of(session, changes.instrument)
 
-            def decide(action: Any, model: str, verb: str) -> None:
-                switching.decide(
-                    update,
-                    method,
-                    latest,
-                    Decision(day or latest["as_of"], action, model, self._because(verb)),
-                )
-
-            yield update, method, decide
-            if not update.instrument.is_being_replayed:
-                switching.log_changes(update, method)
-            if (
-                not update.instrument.resync
-            ):  # after a restore, the channels know of later days than this database
-                reconcile(update, method)
+    def _decide(
+        self,
+        session: Session,
+        changes: Changes,
+        method: Method,
+        action: Literal["pin", "unpin", "approve"],
+        model: str,
+    ) -> None:
+        """Store a decision on the model, and tell the channels."""
+        instrument, now = changes.instrument, self.actor.at
+        specification = instrument.specification
+        day = (
+            specification.pending is Cause.SETTINGS and instrument.last_date
+        ) or specification.judged_through
+        assert day is not None
+        switch = decide_model(
+            session, changes, method, Decision(day, action, model, self._because(_VERBS[action]))
+        )
+        changes.trail.append(
+            TrailLine(self.actor, action, f"switch to {model}" if action == "approve" else model)
+        )
+        if not instrument.is_being_replayed:
+            if switch:  # the line of the decision says it
+                changes.set(announced=changes.instrument.announced | {"var_model": switch.new_model})
+            last_switch = switches.last(session, [specification.id]).get(specification.id)
+            switching.log_model(changes, method, now, switch, last_switch)
+        (written,) = write(session, [changes], now)
+        if not instrument.resync:  # after a restore, the channels know of later days than this database
+            tell_the_present(session, self.config, now, [written.instrument], switch=switch)
 
     def _needs_reason(self) -> None:
         if not (self.actor.reason or "").strip():
@@ -306,3 +316,10 @@ class Actions:
         if end <= self.actor.at:
             raise InputError(f'until: "{text}" is in the past; give a later time')
         return end
+
+
+def _must_be_monitored(changes: Changes) -> None:
+    if not changes.instrument.monitored:
+        raise InputError(
+            f'"{changes.instrument.name}" is no longer monitored; put it back into the config first'
+        )

@@ -1,18 +1,16 @@
-"""From outcomes to the rows of a backtest, and to the alerts that the rules would raise on them."""
+"""Turn watches into the rows of a backtest."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.alerts.rules import Rule, TrafficLight
-from monitor.alerts.rules.spells import Spell, spells
 from monitor.config.method import Method
 from monitor.errors import InputError, suggest
 from monitor.records import REPORTED, Row
-from monitor.service.analysis.outcomes import ACTIVE, Outcomes
 from monitor.service.analysis.reported import scale_warning
+from monitor.service.analysis.rules.stepper import Spell, spells, step_through
+from monitor.service.analysis.watch import ACTIVE, Watch
 from monitor.stats.risk.scoring import compare_scores, fz0_losses, quantile_losses
-from monitor.stats.risk.traffic_light import zone_limits
 
 _COMPARISON = (
     "against",
@@ -24,48 +22,50 @@ _COMPARISON = (
 )
 
 
-def spells_of(rule: Rule, outcomes: Outcomes, method: Method) -> list[Spell]:
-    span, counted = method.rules.backtest.days, outcomes.counted
-    light = TrafficLight(outcomes.level, span, *zone_limits(span, outcomes.level))
-    return list(spells(rule, counted.dates.tolist(), np.flatnonzero(counted.exceptions).tolist(), light))
+def spells_of(rule: str, watch: Watch, method: Method) -> list[Spell]:
+    """When this rule would fire on a watch, whether or not the config enables it."""
+    changes, _ = step_through(watch, {rule: method.result_rules[rule]}, method.rules.backtest.days)
+    return spells(changes)
 
 
 def backtest_rows(
-    name: str, every: Sequence[Outcomes], method: Method, against: str | None = None
+    name: str, watches: Sequence[Watch], method: Method, against: str | None = None
 ) -> list[Row]:
-    """Each is compared with the model ``against``, by default the active one, at the same level and horizon."""
-    every = [own for own in every if len(own.counted)]
-    if against and every and against not in (models := [own.model for own in every]):
+    """A row for each watch, compared with the model ``against``, or the active one, at its level and horizon."""
+    watches = [watch for watch in watches if len(watch.counted)]
+    if against and watches and against not in (models := [watch.model for watch in watches]):
         raise InputError(f'against: there is no model "{against}" in this period; {suggest(against, models)}')
-    references = {(own.level, own.horizon): own for own in every if own.model == (against or ACTIVE)}
-    return [_row(name, own, references.get((own.level, own.horizon)), method) for own in every]
+    references = {
+        (watch.level, watch.horizon): watch for watch in watches if watch.model == (against or ACTIVE)
+    }
+    return [_row(name, watch, references.get((watch.level, watch.horizon)), method) for watch in watches]
 
 
-def _row(name: str, outcomes: Outcomes, reference: Outcomes | None, method: Method) -> Row:
+def _row(name: str, watch: Watch, reference: Watch | None, method: Method) -> Row:
     from monitor.stats.risk.backtest import backtest  # SciPy is slow to load
 
-    counted = outcomes.counted
+    counted = watch.counted
     return {
         "instrument": name,
-        "model": outcomes.model,
-        "level": outcomes.level,
+        "model": watch.model,
+        "level": watch.level,
         "start": counted.made_on[0].item(),
         "end": counted.made_on[-1].item(),
-        **backtest(counted.losses, counted.var, counted.es, outcomes.level),
-        "horizon": outcomes.horizon,
+        **backtest(counted.losses, counted.var, counted.es, watch.level),
+        "horizon": watch.horizon,
         **dict.fromkeys(_COMPARISON),
-        **(_comparison(outcomes, reference) if reference and reference is not outcomes else {}),
+        **(_comparison(watch, reference) if reference and reference is not watch else {}),
         "coverage_alerts": [
-            {"fired_on": own.fired_on, "resolved_on": own.resolved_on}
-            for own in spells_of(method.rules.coverage, outcomes, method)
+            {"fired_on": spell.fired_on, "resolved_on": spell.resolved_on}
+            for spell in spells_of("coverage", watch, method)
         ],
-        "missing_pnl": outcomes.dates[np.isnan(outcomes.losses)].astype(str).tolist(),
-        "missing_var": outcomes.dates[np.isnan(outcomes.var)].astype(str).tolist(),
-        "warning": scale_warning(outcomes) if outcomes.model.startswith(REPORTED) else None,
+        "missing_pnl": watch.dates[np.isnan(watch.losses)].astype(str).tolist(),
+        "missing_var": watch.dates[np.isnan(watch.var)].astype(str).tolist(),
+        "warning": scale_warning(watch) if watch.model.startswith(REPORTED) else None,
     }
 
 
-def _comparison(ours: Outcomes, theirs: Outcomes) -> Row:
+def _comparison(ours: Watch, theirs: Watch) -> Row:
     """On the days that both have: by the FZ0 loss where both always have an ES, and else by the quantile loss."""
     ours, theirs = (own[~np.isnan(own.losses + own.var)] for own in (ours, theirs))
     _, in_ours, in_theirs = np.intersect1d(ours.dates, theirs.dates, return_indices=True)

@@ -13,11 +13,11 @@ from monitor.feeds.files.read import Reader
 from monitor.feeds.reported import as_amounts, reported_values
 from monitor.feeds.returns import to_pull
 from monitor.records import Pull, ReportedTerms, ReportedValues, Results, Row
-from monitor.service.analysis.apply_rules import apply_rules
 from monitor.service.analysis.backtests import backtest_rows
-from monitor.service.analysis.outcomes import outcomes_of
-from monitor.service.analysis.reported import reported_outcomes
+from monitor.service.analysis.reported import reported_watch
+from monitor.service.analysis.rules.state_machine import judge_results
 from monitor.service.analysis.series import Series, roll
+from monitor.service.analysis.watch import watches_of
 from monitor.service.analysis.workers import default_workers, threads
 
 
@@ -52,7 +52,7 @@ def backtest_given(
 ) -> list[Row]:
     """The given VaR's row comes first. Ours are those of `init`'s config, from the end of the first window on."""
     seen = pull.observations.with_returns()
-    given = reported_outcomes(values, terms, pull.observations, pull.kind, 1)
+    given = reported_watch(values, terms, pull.observations, pull.kind, 1)
     if np.isnan(given.losses + given.var).all():
         raise InputError("no day has both a P&L and a VaR; check the columns and their dates")
     method = recommended_method(window=window, levels=[terms.level])
@@ -60,6 +60,6 @@ def backtest_given(
         found = roll(Series(seen.dates, seen.returns, pull.units), method, pool.map)
     every = [given]
     if len(found):
-        columns = {**found.columns, "var_model": np.array(apply_rules(None, found, method).var_models)}
-        every += outcomes_of(Results(columns, found.forecasts), seen, 1)
+        columns = {**found.columns, "var_model": np.array(judge_results(found, method).var_models)}
+        every += watches_of(Results(columns, found.forecasts), seen, 1)
     return backtest_rows(name, [own.within(*period) for own in every], method, against)

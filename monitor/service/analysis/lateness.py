@@ -16,13 +16,15 @@ def sessions_since(day: date, calendar: str, now: datetime, as_of: date | None) 
     return len(due) - int(np.searchsorted(due, np.datetime64(day), side="right"))
 
 
-def lateness(last: date | None, settings: Watched, now: datetime, as_of: date | None) -> str | None:
+def lateness(
+    last: date | None, settings: Watched, now: datetime, as_of: date | None, frozen_since: date | None = None
+) -> str | None:
+    """A sentence if more sessions lack data than ``late_after`` allows. A value that is only repeated is no data."""
     tolerance = settings.rules.data.late_after
-    if (
-        tolerance is False
-        or last is None
-        or (missing := sessions_since(last, settings.calendar, now, as_of)) <= tolerance
-    ):
+    if tolerance is False or last is None:
         return None
-    count = missing if missing < 500 else "over 500"
-    return f"the data is late: it ends on {last}, {count} sessions ago by the calendar {settings.calendar}"
+    for day, what in (last, "late: it ends on"), (frozen_since, "frozen: its value has not moved since"):
+        if day and (missing := sessions_since(day, settings.calendar, now, as_of)) > tolerance:
+            count = missing if missing < 500 else "over 500"
+            return f"the data is {what} {day}, {count} sessions ago by the calendar {settings.calendar}"
+    return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -40,8 +41,9 @@ class WindowSet:
             return None
         return self if count == len(self) else replace(self, start=self.start[which], stop=self.stop[which])
 
-    def ending_on(self, day: np.datetime64) -> tuple[Dates, Values]:
-        place = np.searchsorted(self.stop, np.searchsorted(self.dates, day) + 1)
+    def ending_on(self, day: date) -> tuple[Dates, Values]:
+        """The dates and returns of the window whose last day this is."""
+        place = np.searchsorted(self.stop, np.searchsorted(self.dates, np.datetime64(day)) + 1)
         window = slice(self.start[place], self.stop[place])
         return self.dates[window], self.returns[window]
 

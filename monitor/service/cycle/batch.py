@@ -1,105 +1,156 @@
-"""The instruments that a cycle has in memory together."""
+"""The road of a batch of instruments: load, fit, decide, write.
 
-from collections.abc import Callable, Collection, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+A first run, a new day, a correction, a rebuild and a change of settings all take it. Each step reads for the
+whole batch at once, and nothing is stored before the last, so an instrument is brought wholly up to date or not
+at all.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-import structlog
+from monitor.service.analysis.workers import Pool, threads
+from monitor.service.cycle.decide.alerts import match_alerts
+from monitor.service.cycle.decide.conclude import Decided, conclude, in_trouble
+from monitor.service.cycle.decide.derive import derive
+from monitor.service.cycle.decide.details import Case, diagnose, load_details
+from monitor.service.cycle.fit.fitting import Fitting
+from monitor.service.cycle.fit.past import load_past
+from monitor.service.cycle.fit.plan import Plan, plan_for
+from monitor.service.cycle.fit.scope import Scope, load_earlier, scope_of
+from monitor.service.cycle.intake.load import load_inputs
+from monitor.service.cycle.intake.take_in import take_in
+from monitor.service.cycle.job import Job, Outcome, describe
+from monitor.service.cycle.pull.sources import Pulled
+from monitor.service.cycle.write import write_batch
+from monitor.store import alerts, instruments
 
-from monitor.config.settings import Watched
-from monitor.errors import HeldError, MonitorError, StoreError
-from monitor.records import Instrument, Observations
-from monitor.redact import redact
-from monitor.service.cycle.job import Job, Outcome
-from monitor.service.notify.audience import Audience
-from monitor.service.notify.update import InstrumentUpdate
-from monitor.store import instruments, trail
-from monitor.store.database import Outage, Session
-from monitor.store.deferred import Refused, deferring
+MOST_DAYS = 20_000
+"""That one transaction derives, unless a single instrument has more. It bounds memory, and a person's wait."""
 
 T = TypeVar("T")
 
 
-@dataclass
-class TrailWatch:
-    """No other cycle can run, and all else that changes an instrument adds to the trail."""
-
-    last_id: int = 0
-    """After this cycle's last transaction."""
-    _count: int = 0
-
-    def interruptions(self, session: Session) -> int:
-        """It rises when someone else has written."""
-        self._count += trail.last_id(session) != self.last_id
-        return self._count
+class Trouble(NamedTuple):
+    pulled: Pulled
+    error: Exception
 
 
 @dataclass
-class Batch:
+class Road:
+    """Takes batches through the steps, and reports on them in ``outcome``."""
+
     job: Job
+    pool: Pool
     outcome: Outcome
-    watch: TrailWatch
-    settings: dict[str, Watched] = field(default_factory=dict)
-    held: set[str] = field(default_factory=set)
-    """Those whose source contradicts what is stored."""
-    unfinished: set[str] = field(default_factory=set)
-    """Those whose testing or recording failed. The rules must see every day in order, so they go no further."""
+    _troubles: list[Trouble] = field(default_factory=list)
+    _overtaken: list[Pulled] = field(default_factory=list)
+    """The instruments that a person changed while they were on the road."""
 
-    recent: dict[str, Observations] = field(default_factory=dict)
-    """All stored observations from some day on, where the pull is known to be just those."""
-    stored: dict[str, Instrument] = field(default_factory=dict)
-    """As the last transaction left them."""
-    _interruptions: int = 0
-    _updates: dict[str, InstrumentUpdate] = field(default_factory=dict)
+    def take(self, batches: Iterable[Sequence[Pulled]]) -> None:
+        """While one batch is being fitted, the one before it is decided and written, and the next is pulled."""
+        under_way: deque[tuple[list[Plan], Fitting]] = deque()
+        for plans in (plans for pulls in batches for plans in self._load(pulls)):
+            under_way.append((plans, Fitting(self.job, self.pool, plans)))
+            if len(under_way) > 1:
+                self._write(self._decide(*under_way.popleft()))
+        while under_way:
+            self._write(self._decide(*under_way.popleft()))
+        if self._overtaken:
+            again, self._overtaken = self._overtaken, []
+            self.take([again])
+        self._write_troubles()
 
-    def write(self, work: Callable[[Session], T]) -> T:
-        """One transaction, whose writes go together. If the database refuses some, they go again one by one."""
-        with suppress(Refused):
-            return self._write(work, deferring)
-        return self._write(work, nullcontext)
+    def _load(self, pulls: Sequence[Pulled]) -> Iterator[list[Plan]]:
+        occasion = self.job.occasion()
+        with self.job.database.reading() as session:
+            inputs = load_inputs(session, pulls)
+            intakes = self._each((one.pulled, take_in, one, occasion) for one in inputs)
+            earlier = load_earlier(session, intakes)
+        scopes = self._each((intake.pulled, scope_of, intake, earlier, occasion) for intake in intakes)
+        for part in _by_days(scopes):
+            with self.job.database.reading() as session:
+                pasts = load_past(session, part)
+            yield self._each(
+                (scope.intake.pulled, plan_for, scope, past) for scope, past in zip(part, pasts, strict=True)
+            )
 
-    def _write(
-        self, work: Callable[[Session], T], way: Callable[[Session], AbstractContextManager[object]]
-    ) -> T:
-        self._updates = {}
-        with self.job.database.writing() as session, way(session):
-            interruptions = self.watch.interruptions(session)
-            if self.stored and interruptions != self._interruptions:
-                self.stored = instruments.load(session, self.stored)
-            done, last_action = work(session), trail.last_id(session)
-        self.stored |= {name: update.instrument for name, update in self._updates.items()}
-        self.watch.last_id, self._interruptions = last_action, interruptions
+    def _decide(self, plans: list[Plan], fitting: Fitting) -> list[Decided]:
+        fitted, errors = fitting.results()
+
+        def case_of(plan: Plan) -> Case:
+            name = plan.scope.windows.name
+            if name in errors:
+                raise errors[name]
+            derived = derive(plan, fitted[name])
+            return derived, match_alerts(derived)
+
+        cases = self._each((plan.scope.intake.pulled, case_of, plan) for plan in plans)
+        with threads(self.job.workers) as local:
+            diagnosed = diagnose(cases, local)
+        with self.job.database.reading() as session:
+            details = load_details(session, cases, diagnosed)
+        occasion = self.job.occasion()
+        return self._each(
+            (derived.scope.intake.pulled, conclude, derived, matched, its_details, occasion)
+            for (derived, matched), its_details in zip(cases, details, strict=True)
+        )
+
+    def _each(self, calls: Iterable[tuple[Pulled, Callable[..., T], *tuple[object, ...]]]) -> list[T]:
+        """Make each call for its instrument. An error in one is that instrument's trouble, and no other's."""
+        done = []
+        for pulled, step, *arguments in calls:
+            try:
+                done.append(step(*arguments))
+            except Exception as error:
+                self._troubles.append(Trouble(pulled, error))
         return done
 
-    def updates(self, session: Session, names: Collection[str]) -> dict[str, InstrumentUpdate]:
-        """Within `write`, for those that exist, in order of name."""
-        audience, unknown = (
-            Audience(session, self.job.config, self.job.clock(), names),
-            {*names} - self.stored.keys(),
-        )
-        stored = self.stored | (instruments.load(session, unknown) if unknown else {})
-        updates = {name: InstrumentUpdate(audience, stored[name]) for name in sorted(names) if name in stored}
-        self._updates |= updates
-        return updates
+    def _write(self, batch: Sequence[Decided]) -> None:
+        written = write_batch(self.job, batch)
+        self._overtaken += written.overtaken
+        self._troubles += map(Trouble._make, written.refused)
+        for decided in written.stored:
+            self.outcome.note(decided.changes, decided.results, decided.pulled.failed_entry)
 
-    @contextmanager
-    def isolated(self, name: str, *, stops: bool = True) -> Iterator[None]:
-        """An error inside is this instrument's problem, and no other's. One of the whole database is raised."""
-        try:
-            yield
-        except (Outage, StoreError, Refused):
-            raise
-        except Exception as error:
-            self.note_problem(name, error)
-            if stops:
-                self.unfinished.add(name)
+    def _write_troubles(self) -> None:
+        """Store why each of these has no verdict. If even that is refused, the cycle's outcome still says it."""
+        troubles, self._troubles = self._troubles, []
+        if not troubles:
+            return
+        problems = {pulled.settings.name: describe(error, pulled.settings.name) for pulled, error in troubles}
+        pulls = [trouble.pulled for trouble in troubles]
+        while pulls:
+            with self.job.database.reading() as session:
+                stored = instruments.load(session, problems)
+                firing = alerts.firing(session, [instrument.id for instrument in stored.values()])
+                counts = alerts.count_data_alerts(session, [instrument.id for instrument in stored.values()])
+            batch = []
+            for pulled in pulls:
+                name = pulled.settings.name
+                instrument = stored.get(name)
+                if instrument or not pulled.known:
+                    key = instrument.id if instrument else 0
+                    batch.append(
+                        in_trouble(
+                            pulled, instrument, problems[name], firing[key], counts[key], self.job.occasion()
+                        )
+                    )
+            pulls = write_batch(self.job, batch).overtaken
+        for name, problem in problems.items():
+            self.outcome.note_problem(name, problem)
 
-    def note_problem(self, name: str, error: Exception) -> None:
-        if isinstance(error, HeldError):
-            self.held.add(name)
-        problem = redact(str(error))
-        if not isinstance(error, MonitorError):
-            structlog.get_logger().error("unexpected error", instrument=name, exc_info=error)
-            problem = f"unexpected {type(error).__name__}; the log has the details"
-        self.outcome.problems[name] = problem
+
+def _by_days(scopes: Sequence[Scope]) -> Iterator[list[Scope]]:
+    part: list[Scope] = []
+    days = 0
+    for scope in scopes:
+        if part and days + len(scope.windows) > MOST_DAYS:
+            yield part
+            part = []
+            days = 0
+        part.append(scope)
+        days += len(scope.windows)
+    if part:
+        yield part

@@ -1,4 +1,4 @@
-"""One cycle: pull, test, judge, record, deliver.
+"""One cycle: pull, load, fit, decide, write, deliver.
 
 The database is the state. A first run, a daily run and a catch-up are all this one path, and any of
 them can be stopped or repeated.
@@ -6,9 +6,8 @@ them can be stopped or repeated.
 
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext, suppress
-from functools import partial
 
 import structlog
 
@@ -20,15 +19,18 @@ from monitor.service.analysis.dask_cluster import cluster
 from monitor.service.analysis.fitting_process import fitting_process
 from monitor.service.analysis.workers import Pool, Stopped, threads
 from monitor.service.connect import prepare
-from monitor.service.cycle.batch import Batch
-from monitor.service.cycle.conclude import conclude, retire_the_rest
+from monitor.service.cycle.batch import Road
+from monitor.service.cycle.config_trail import log_config_changes
 from monitor.service.cycle.job import Job, Outcome, Outdated
-from monitor.service.cycle.pull import pull
-from monitor.service.cycle.steps import judge_and_record
-from monitor.service.cycle.test import Tested, test
+from monitor.service.cycle.pull.batches import in_batches
+from monitor.service.cycle.pull.portfolios import pull_portfolios
+from monitor.service.cycle.pull.reported import ReportedSources
+from monitor.service.cycle.pull.sources import pull_instruments
 from monitor.service.notify.audience import notice_restore
-from monitor.service.notify.market import announce_market_events
-from monitor.store import cycles, instruments
+from monitor.service.notify.market import tell_of_market_events
+from monitor.service.notify.retirement import retire
+from monitor.store import alerts, cycles, heard, instruments, outbox
+from monitor.store.instruments import Known
 from monitor.store.locks import try_lock
 
 LOCK_PATIENCE = 600
@@ -38,33 +40,43 @@ log = structlog.get_logger()
 
 
 def run_cycle(job: Job) -> Outcome:
-    """Steps 1 to 4. A result, the alerts that it changes and their events commit in one transaction."""
+    """All steps but the delivery. A result, the state that it changes and its events commit in one transaction."""
     prepare(job.database)
-    with _alone(job), _logged(job) as outcome, _pool(job) as pool, closing(pull(job, outcome)) as batches:
+    with _alone(job), _logged(job) as outcome:
         notice_restore(job.database, job.clock())
-        for batch, chunks in _tested(batches, pool):
-            for tested in chunks:
-                outcome.results += batch.write(partial(judge_and_record, batch, tested, pool))
-            batch.write(partial(conclude, batch))
-        retire_the_rest(job, outcome)
+        with job.database.reading() as session:
+            known = instruments.known(session)
+        with _pool(job, known) as pool, threads(1) as reader, closing(pull_instruments(job, known)) as pulls:
+            road, reports = Road(job, pool, outcome), ReportedSources(job, reader)
+            road.take(in_batches(job, outcome, pulls, known, reports))
+            # Portfolios come last, since they are built from what the others have stored.
+            road.take(in_batches(job, outcome, pull_portfolios(job), known, reports))
+        if left := sum(job.is_before(known[name].last_date) for name in outcome.names & known.keys()):
+            log.warning("instruments with data after --as-of are left as they are", instruments=left)
         if job.notify:
-            with job.database.writing() as session:
-                announce_market_events(session, job.config, job.owner, job.clock())
+            _close_the_book(job, outcome)
     return outcome
 
 
-def _tested(batches: Iterator[Batch], pool: Pool) -> Iterator[tuple[Batch, Iterator[dict[str, Tested]]]]:
-    """While a fitting process works on one batch, the next is pulled."""
-    batch = next(batches, None)
-    while batch:
-        chunks = test(batch, pool)
-        following = next(batches, None) if pool.process else None
-        yield batch, chunks
-        batch = following or next(batches, None)
+def _close_the_book(job: Job, outcome: Outcome) -> None:
+    """Retire the instruments and channels that have left this config, and tell of market events."""
+    config, now = job.config, job.clock()
+    with job.database.writing() as session:
+        if job.only is None:
+            outbox.abandon_others(session, [channel.name for channel in config.channels], job.owner)
+            gone = {
+                name
+                for name, last_date in instruments.last_dates(session, job.owner).items()
+                if name not in outcome.names and not job.is_before(last_date)
+            }
+            gone |= alerts.left_firing(session) | heard.of_the_unmonitored(session, job.owner)
+            if gone:
+                retire(session, config, now, job.occasion().today, gone)
+        tell_of_market_events(session, config, job.owner, now, job.as_of)
 
 
 def run_once(job: Job) -> Outcome:
-    """A cycle, and then step 5. The daemon leaves that step to threads that run beside its cycles."""
+    """A cycle, and then the delivery. The daemon leaves that to threads that run beside its cycles."""
     outcome = run_cycle(job)
     if job.notify:
         outcome.undelivered = job.sender.deliver_all(job.config.channels)
@@ -111,6 +123,8 @@ def _logged(job: Job) -> Iterator[Outcome]:
         ):
             raise Outdated
         cycle_id = cycles.begin(session, kind, socket.gethostname(), job.owner, file.digest, job.clock())
+        if job.notify:  # a backfill does not read the channels' addresses
+            log_config_changes(session, job.config, job.owner, cycle_id, job.clock())
 
     def end(state: str, error: str | None = None) -> None:
         counts = {
@@ -138,12 +152,13 @@ def _logged(job: Job) -> Iterator[Outcome]:
 
 
 @contextmanager
-def _pool(job: Job) -> Iterator[Pool]:
+def _pool(job: Job, known: Mapping[str, Known]) -> Iterator[Pool]:
     if job.scheduler:
         with cluster(job.scheduler) as pool:
             yield pool
     else:
-        with job.database.reading() as session:
-            is_large = job.workers > 1 and len(instruments.last_dates(session, job.owner)) >= LARGE_BOOK
+        is_large = (
+            job.workers > 1 and sum(stored.owner == job.owner for stored in known.values()) >= LARGE_BOOK
+        )
         with threads(job.workers) as executor, fitting_process() if is_large else nullcontext() as process:
             yield Pool(executor, job.workers, process)

@@ -2,10 +2,10 @@
 
 import uuid
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import cached_property
 from urllib.parse import quote
 
 from monitor.alerts.messages import summary
@@ -13,6 +13,7 @@ from monitor.config.channels import Channel
 from monitor.config.settings import Config
 from monitor.records import (
     MODEL,
+    MONITOR,
     PROPOSAL,
     SEVERITIES,
     Actor,
@@ -26,12 +27,12 @@ from monitor.records import (
 from monitor.store import heard, instruments, journal, outbox, trail
 from monitor.store.database import Database, Session
 
-MONITOR = "garch-monitor"
-"""The name in the trail for what the daemon does by itself."""
 RESTORED = "the database was restored from a backup"
 SWITCH: Severity = "info"
 DECISION: Severity = "warning"
-"""That of a proposal, and of the end of one or of a pin."""
+"""The severity of a proposal, and of the end of one or of a pin."""
+
+_NOTHING = Heard()
 
 
 def new_event(kind: EventType, now: datetime, data: Row) -> Event:
@@ -40,41 +41,38 @@ def new_event(kind: EventType, now: datetime, data: Row) -> Event:
 
 @dataclass
 class Audience:
-    """For some instruments, within one transaction."""
+    """What the channels know of some instruments, and the events that are being addressed to them."""
 
-    session: Session
     config: Config
     now: datetime
-    names: Collection[str]
-
-    @cached_property
-    def _views(self) -> defaultdict[heard.Key, Heard]:
-        views = defaultdict(Heard, heard.of(self.session, self.names))
-        for channel, event in outbox.on_their_way(self.session, self.names):
-            key = event.data["instrument"], channel
-            views[key] = views[key].after(event)
-        return views
-
-    @cached_property
-    def silences(self) -> list[Silence]:
-        return trail.active_silences(self.session, self.now)
+    delivered: dict[heard.Key, Heard]
+    """What each channel has heard of each instrument."""
+    views: dict[heard.Key, Heard]
+    """What it will have heard once all that waits for it has arrived."""
+    silences: list[Silence]
+    addresses: dict[str, str | None]
+    """Where each channel now leads."""
+    addressed: list[tuple[Event, Iterable[str]]] = field(default_factory=list)
+    moved: dict[heard.Key, Heard] = field(default_factory=dict)
+    """What is to be stored as heard for the channels that lead to a new receiver."""
 
     def view(self, name: str, channel: Channel) -> Heard:
-        return self._views[name, channel.name]
+        return self.views.get((name, channel.name), _NOTHING)
 
     def has_moved(self, name: str, channel: Channel) -> bool:
-        """Whether the channel now leads to another receiver than the one that heard. It says so once."""
-        key, address = (name, channel.name), channel.address
-        view = self._views[key]
-        if address in (None, view.address) or view == Heard():
-            return False
-        if stored := heard.of(self.session, [name]).get(key):
+        """Whether the channel now leads elsewhere than when it last heard of this instrument."""
+        view = self.view(name, channel)
+        return self.addresses[channel.name] not in (None, view.address) and view != _NOTHING
+
+    def note_move(self, name: str, channel: Channel) -> bool:
+        """Store a channel's new address. Gives whether another receiver was known before."""
+        key, address = (name, channel.name), self.addresses[channel.name]
+        view = self.views[key]
+        if stored := self.delivered.get(key):
             # The new receiver is owed these until it has them, even if their deliveries are given up.
-            owed = [*stored.alerts, *(own for own in (MODEL, PROPOSAL) if getattr(stored, own))]
-            heard.save(
-                self.session, {key: replace(stored, address=address).doubting(owed if stored.address else ())}
-            )
-        self._views[key] = replace(view, address=address)
+            owed = [*stored.alerts, *(subject for subject in (MODEL, PROPOSAL) if getattr(stored, subject))]
+            self.moved[key] = replace(stored, address=address).doubting(owed if stored.address else ())
+        self.views[key] = replace(view, address=address)
         return view.address is not None
 
     def send(
@@ -86,20 +84,36 @@ class Audience:
         data: Row,
         channels: Iterable[Channel],
     ) -> None:
-        """One event for all these channels. It goes to the outbox in this transaction."""
+        """Address one event to all these channels."""
         chosen = {channel.name: channel.severity for channel in channels}
         if not chosen:
             return
         # An alert ends under the severity for which its channels heard it, so that no filter loses the end.
-        own = data.get("severity") or (SWITCH if kind == EventType.SWITCHED else DECISION)
-        severity = max(own, *chosen.values(), key=SEVERITIES.index)
+        least = data.get("severity") or (SWITCH if kind == EventType.SWITCHED else DECISION)
+        severity = max(least, *chosen.values(), key=SEVERITIES.index)
         data = {"instrument": name, "tags": list(tags), **data, "severity": severity}
         if base := self.config.web.address:
             data |= {"dashboard": f"{base}/", "url": f"{base}/instruments/{quote(name, safe='')}"}
         event = new_event(kind, self.now, {**data, "summary": summary(headline, data)})
         for channel in chosen:
-            self._views[name, channel] = self._views[name, channel].after(event)
-        outbox.enqueue(self.session, event, chosen)
+            self.views[name, channel] = self.views.get((name, channel), _NOTHING).after(event)
+        self.addressed.append((event, chosen))
+
+
+@contextmanager
+def addressing(session: Session, config: Config, now: datetime, names: Collection[str]) -> Iterator[Audience]:
+    """The audience for these instruments. On leaving, its events go to the outbox in the caller's transaction."""
+    delivered = heard.of(session, names)
+    views = defaultdict(Heard, delivered)
+    for channel, event in outbox.on_their_way(session, names):
+        key = event.data["instrument"], channel
+        views[key] = views[key].after(event)
+    addresses = {channel.name: channel.address for channel in config.channels}
+    audience = Audience(config, now, delivered, dict(views), trail.active_silences(session, now), addresses)
+    yield audience
+    if audience.moved:
+        heard.save(session, audience.moved)
+    outbox.enqueue(session, audience.addressed)
 
 
 def notice_restore(database: Database, now: datetime) -> None:

@@ -46,8 +46,8 @@ def send_again(session: Session, channel: str, instrument_by_id: Mapping[int, st
     ids = set(instrument_by_id)
     history = outbox.history(session, channel, set(instrument_by_id.values()), min(ids))
     outbox.queue_again(session, ids, now)
-    for event in _undone(history, ids):
-        outbox.enqueue(session, new_event(EventType(event.type), now, event.data), [channel])
+    repeats = [new_event(EventType(event.type), now, event.data) for event in _undone(history, ids)]
+    outbox.enqueue(session, [(event, [channel]) for event in repeats])
 
 
 def _undone(history: Sequence[Entry], resent: set[int]) -> Iterator[Event]:

@@ -1,106 +1,140 @@
-"""Tell each channel the difference between what it has heard and what is now so.
+"""Tell each channel the difference between what it has heard of an instrument and what is now so.
 
 This serves a first run, a correction, new settings, a new channel, a restore and a dead letter alike.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import replace
 
 from monitor.alerts import messages
 from monitor.alerts.phrases import watched_var
 from monitor.alerts.severity import severity_now
 from monitor.config.channels import Channel
 from monitor.config.method import Method
-from monitor.records import MODEL, PROPOSAL, Alert, EventType, Row, Severity, StoredResult
+from monitor.records import MODEL, PROPOSAL, Alert, DayResult, EventType, Instrument, Row, Severity, Switch
 from monitor.registry import DATA_RULE
-from monitor.service.notify import switching
+from monitor.service import switching
 from monitor.service.notify.audience import DECISION, RESTORED, SWITCH, Audience
-from monitor.service.notify.standing import Standing
-from monitor.service.notify.update import InstrumentUpdate, resolution
-from monitor.store import alerts
+from monitor.service.notify.events import Speaker
+from monitor.service.notify.notices import Present
 
-RETIRED = "the instrument is no longer monitored"
 DATA_IN_ORDER = "the data is in order again"
+_UNFOLLOWED = "this channel no longer follows it"
 
 
-def reconcile(
-    update: InstrumentUpdate,
-    method: Method,
-    again: Collection[str] = (),
-    standing: Standing | None = None,
-) -> None:
-    """The channels named in ``again`` are told the present even if they have heard it."""
-    instrument, channels = update.instrument, update.audience.config.channels
-    if instrument.is_being_replayed:
-        return
-    standing = standing or Standing(update.session, [instrument])
-    moved = {own.name for own in channels if update.audience.has_moved(instrument.name, own)}
-    again = {own.name for own in channels} if instrument.resync == "all" else {*again, *moved}
-    present = _Present(update, method, standing, standing.firing[instrument.id], again)
-    present.tell_ended()
-    present.tell_firing()
-    if instrument.specification.state:
-        present.tell_model(instrument.specification.state.var_model)
-    present.tell_proposal(present.models[1])
-    update.change(resync=None)
+def is_known_to_all(audience: Audience, present: Present, method: Method) -> bool:
+    """Whether every channel is sure of just what is so. On most days that is true of nearly the whole book."""
+    instrument = present.instrument
+    if present.again or instrument.resync:
+        return False
+    name, tags, state = instrument.name, instrument.tags, instrument.specification.state
+    severities = _severities(present)
+    proposed = switching.proposal(instrument, method)
+    for channel in audience.config.channels:
+        view = audience.view(name, channel)
+        wanted = {
+            alert.id
+            for alert in present.firing
+            if channel.wants(name, tags, alert.rule, severities[alert.id])
+        }
+        if view.doubts or view.alerts.keys() != wanted or view.proposed != proposed:
+            return False
+        if proposed and not channel.wants(name, tags, None, DECISION):
+            return False
+        is_behind = state and (view.var_model or _assumed_model(instrument, method)) != state.var_model
+        if audience.has_moved(name, channel) or (is_behind and channel.wants(name, tags, None, SWITCH)):
+            return False
+    return True
 
 
-@dataclass
-class _Present:
-    update: InstrumentUpdate
-    method: Method
-    standing: Standing
-    firing: Sequence[alerts.Firing]
-    again: Collection[str]
+def _severities(present: Present) -> dict[str, Severity]:
+    specification = present.instrument.specification
+    return {alert.id: severity_now(alert.rule, alert.replayed, specification) for alert in present.firing}
 
-    @property
-    def latest(self) -> StoredResult | None:
-        return self.standing.latest.get(self.update.instrument.name)
 
-    @cached_property
-    def models(self) -> tuple[str, str]:
-        """The active model as most channels last heard it, and as it is."""
-        state, null = self.update.instrument.specification.state, self.method.model.null
-        heard = [self.update.view(own).var_model or null for own in self.update.following(None, SWITCH)]
-        return max(heard, key=heard.count, default=null), state.var_model if state else null
+def _assumed_model(instrument: Instrument, method: Method) -> str:
+    """What a channel that has heard of no model takes to be active. So a calm instrument is not announced."""
+    state, null = instrument.specification.state, method.model.null
+    first: str = instrument.announced.get("first_model", null)
+    return null if state and first == state.var_model else first
 
-    def figures(self, old: str, new: str) -> Row:
-        instrument = self.update.instrument
-        if self.latest is None:
-            return {"as_of": str(self.update.now.date())}
-        return messages.with_models(
-            messages.figures(self.latest, self.method, instrument.position, instrument.units), old, new
-        )
+
+class Reconciliation:
+    """The differences on one instrument. `tell` addresses them: endings, firing alerts, the model, the proposal."""
+
+    def __init__(
+        self,
+        speaker: Speaker,
+        present: Present,
+        method: Method,
+        result: DayResult | None,
+        alerts: Mapping[str, Alert],
+        last_switch: Switch | None,
+    ) -> None:
+        """``result`` is the latest, and ``alerts`` has in full those that fire or that a channel holds to."""
+        self.speaker = speaker
+        self.present = present
+        self.instrument = present.instrument
+        self.method = method
+        self.result = result
+        self.alerts = alerts
+        self.last_switch = last_switch
+        self.severities = _severities(present)
+        self.again = self._to_be_told_again()
+        state, null = self.instrument.specification.state, method.model.null
+        heard = [speaker.view(channel).var_model or null for channel in speaker.following(None, SWITCH)]
+        self.model = state.var_model if state else null
+        self.heard_model = max(heard, key=heard.count, default=null)
+
+    def tell(self) -> None:
+        self._tell_ended()
+        self._tell_firing()
+        if self.instrument.specification.state:
+            self._tell_model()
+        self._tell_proposal()
+
+    def _to_be_told_again(self) -> set[str]:
+        audience, name = self.speaker.audience, self.instrument.name
+        again = {*self.present.again}
+        for channel in self.speaker.channels:
+            is_new = audience.has_moved(name, channel) and audience.note_move(name, channel)
+            if is_new or self.instrument.resync == "all":
+                again.add(channel.name)
+        return again
+
+    def _figures(self, old: str, new: str) -> Row:
+        if self.result is None:
+            return {"as_of": str(self.speaker.audience.now.date())}
+        figures = messages.figures(self.result, self.method, self.instrument.position, self.instrument.units)
+        return messages.with_models(figures, old, new)
 
     def _must_repeat(self, channel: Channel, subject: str) -> bool:
-        return channel.name in self.again or not self.update.view(channel).is_sure_of(subject)
+        return channel.name in self.again or not self.speaker.view(channel).is_sure_of(subject)
 
-    @cached_property
-    def _severities(self) -> dict[str, Severity]:
-        specification = self.update.instrument.specification
-        return {own.id: severity_now(own.rule, own.replayed, specification) for own in self.firing}
-
-    def tell_ended(self) -> None:
+    def _tell_ended(self) -> None:
         """A channel also lets go of an alert that is still firing, once that falls outside its filters."""
-        update, severities = self.update, self._severities
-        wanted = {own.id: update.following(own.rule, severities[own.id]) for own in self.firing}
-        for key, (told, channels) in _heard_alerts(update.audience, update.instrument.name).items():
-            if not (ended := [own for own in channels if own not in wanted.get(key, ())]):
+        speaker = self.speaker
+        wanted = {
+            alert.id: speaker.following(alert.rule, self.severities[alert.id])
+            for alert in self.present.firing
+        }
+        for key, (as_told, channels) in speaker.heard_alerts().items():
+            if not (ended := [channel for channel in channels if channel not in wanted.get(key, ())]):
                 continue
-            alert = alerts.get(update.session, key) or replace(told, end_reason=RESTORED)
-            data = {"as_of": str(alert.resolved_on or update.now.date())}
-            data = data if alert.rule == DATA_RULE or alert.is_of_reported else self.figures(*self.models)
+            alert = self.alerts.get(key) or replace(as_told, end_reason=RESTORED)
+            if alert.rule == DATA_RULE or alert.is_of_reported:
+                data = {"as_of": str(alert.resolved_on or speaker.audience.now.date())}
+            else:
+                data = self._figures(self.heard_model, self.model)
             if key not in wanted:
-                update.resolved(alert, {**data, "reason": self._why_ended(alert)}, ended)
+                speaker.resolved(alert, {**data, "reason": self._why_ended(alert)}, ended)
                 continue
-            calmed = [own for own in ended if not own.hears(severities[key])]
-            reason = f"it is still firing, but {self.models[1]} covers it"
-            update.resolved(alert, {**data, "reason": reason, "still_firing": True}, calmed)
-            rerouted = [own for own in ended if own not in calmed]
-            update.resolved(alert, {**data, "reason": "this channel no longer follows it"}, rerouted)
+            calmed = [channel for channel in ended if not channel.hears(self.severities[key])]
+            reason = f"it is still firing, but {self.model} covers it"
+            speaker.resolved(alert, {**data, "reason": reason, "still_firing": True}, calmed)
+            rerouted = [channel for channel in ended if channel not in calmed]
+            speaker.resolved(alert, {**data, "reason": _UNFOLLOWED}, rerouted)
 
     def _why_ended(self, alert: Alert) -> str:
         if alert.end_reason or alert.superseded:
@@ -108,97 +142,61 @@ class _Present:
         rule = self.method.result_rules.get(alert.rule)
         return rule.resolving_reason(watched_var(alert.details, self.method)) if rule else DATA_IN_ORDER
 
-    def tell_firing(self) -> None:
-        update = self.update
-        for key, rule, *_ in self.firing:
+    def _tell_firing(self) -> None:
+        for key, severity in self.severities.items():
+            alert = self.alerts[key]
             channels = [
-                own
-                for own in update.following(rule, self._severities[key])
-                if own.name in self.again or not update.view(own).knows(key)
+                channel
+                for channel in self.speaker.following(alert.rule, severity)
+                if channel.name in self.again or not self.speaker.view(channel).knows(key)
             ]
-            if channels and (alert := self.standing.firing_by_id.get(key)):
-                more: Row = {}
-                if self.latest and rule != DATA_RULE and not alert.is_of_reported:
-                    now = self.figures(*self.models)
-                    more = messages.with_models(alert.details, *self.models)
-                    is_current = all(now[name] == alert.details[name] for name in ("as_of", "var"))
-                    more |= {} if is_current else {"latest": now}
-                update.firing(alert, more, self._severities[key], channels)
+            if channels:
+                self.speaker.firing(alert, self._since_it_fired(alert), severity, channels)
 
-    def tell_model(self, model: str) -> None:
-        """A channel that has heard of no model takes it to be the null's, so a calm instrument is not announced."""
-        update, instrument = self.update, self.update.instrument
-        first = instrument.announced.get("first_model", self.method.model.null)
-        assumed = first if first != model else self.method.model.null
+    def _since_it_fired(self, alert: Alert) -> Row:
+        """What an alert that is told late gains: the present models, and the latest figures if they are others."""
+        if self.result is None or alert.rule == DATA_RULE or alert.is_of_reported:
+            return {}
+        latest = self._figures(self.heard_model, self.model)
+        more = messages.with_models(alert.details, self.heard_model, self.model)
+        is_current = all(latest[name] == alert.details[name] for name in ("as_of", "var"))
+        return more if is_current else more | {"latest": latest}
+
+    def _tell_model(self) -> None:
+        speaker, instrument = self.speaker, self.instrument
         by_old: dict[str, list[Channel]] = defaultdict(list)
-        for channel in update.following(None, SWITCH):
-            view = update.view(channel)
-            if (old := view.var_model or assumed) != model or self._must_repeat(channel, MODEL):
+        for channel in speaker.following(None, SWITCH):
+            old = speaker.view(channel).var_model or _assumed_model(instrument, self.method)
+            if old != self.model or self._must_repeat(channel, MODEL):
                 by_old[old].append(channel)
         for old, channels in by_old.items():
-            switch = switching.last_switch(update, self.standing, old, model)
-            switch = replace(switch, rule=None, reason=RESTORED) if instrument.resync else switch
-            if any(own.covers(instrument.name, switch.rule) for own in update.audience.silences):
-                channels = [
-                    own for own in channels if not own.is_for_people
-                ]  # they hear it when the silence ends
-            update.switched(switch, self.figures(old, model), channels)
-
-    def tell_proposal(self, model: str) -> None:
-        update, instrument = self.update, self.update.instrument
-        proposed, following = switching.proposal(instrument, self.method), update.following(None, DECISION)
-        for channel in update.audience.config.channels:
-            heard = update.view(channel).proposed
-            if heard and heard != (proposed if channel in following else None):
-                reason = (
-                    switching.why_lapsed(instrument)
-                    if channel in following
-                    else "this channel no longer follows it"
-                )
-                data = {**self.figures(model, model), "rule": None, "model": heard, "reason": reason}
-                update.send(EventType.LAPSED, f"the proposal of {heard} has lapsed", data, [channel])
-        if proposed and (
-            channels := [
-                own for own in following if self._must_repeat(own, PROPOSAL) or not update.view(own).proposed
-            ]
-        ):
-            headline = f"a switch from {model} to {proposed} waits for `garch-monitor model approve`"
-            data = {
-                **self.figures(model, proposed),
-                "rule": None,
-                "reason": switching.why_proposed(instrument, self.method),
-            }
-            update.send(EventType.PROPOSED, headline, data, channels)
-
-
-def close_all(audience: Audience, name: str, tags: Sequence[str], today: date) -> None:
-    """End all that the channels hold open of an instrument that is retired, or not stored at all."""
-    ending = {"as_of": str(today), "reason": RETIRED}
-    for key, (told, channels) in _heard_alerts(audience, name).items():
-        audience.send(
-            name,
-            tags,
-            EventType.RESOLVED,
-            *resolution(alerts.get(audience.session, key) or told, ending),
-            channels,
-        )
-    for channel in audience.config.channels:
-        if model := audience.view(name, channel).proposed:
-            data = {**ending, "rule": None, "model": model}
-            audience.send(
-                name, tags, EventType.LAPSED, f"the proposal of {model} has lapsed", data, [channel]
+            switch = switching.switch_to_tell(instrument, old, self.present.switch, self.last_switch)
+            if instrument.resync:
+                switch = replace(switch, rule=None, reason=RESTORED)
+            # People hear it when the silence ends.
+            is_silenced = any(
+                silence.covers(instrument.name, switch.rule) for silence in speaker.audience.silences
             )
+            told = [channel for channel in channels if not (is_silenced and channel.is_for_people)]
+            speaker.switched(switch, self._figures(old, self.model), told)
 
-
-def _heard_alerts(audience: Audience, name: str) -> dict[str, tuple[Alert, list[Channel]]]:
-    """Each alert that some channels hold to be firing, as far as they know it."""
-    found: dict[str, tuple[Alert, list[Channel]]] = {}
-    for channel in audience.config.channels:
-        for key, (rule, day) in audience.view(name, channel).alerts.items():
-            if key not in found:
-                found[key] = (
-                    Alert(key, rule, date.fromisoformat(day) if day else audience.now.date(), False, {}),
-                    [],
-                )
-            found[key][1].append(channel)
-    return found
+    def _tell_proposal(self) -> None:
+        speaker, instrument, model = self.speaker, self.instrument, self.model
+        proposed = switching.proposal(instrument, self.method)
+        following = speaker.following(None, DECISION)
+        for channel in speaker.channels:
+            heard = speaker.view(channel).proposed
+            if heard and heard != (proposed if channel in following else None):
+                reason = switching.why_lapsed(instrument) if channel in following else _UNFOLLOWED
+                data = {**self._figures(model, model), "reason": reason}
+                speaker.lapsed(f"the proposal of {heard} has lapsed", heard, data, [channel])
+        lacking = [
+            channel
+            for channel in following
+            if self._must_repeat(channel, PROPOSAL) or not speaker.view(channel).proposed
+        ]
+        if proposed and lacking:
+            headline = f"a switch from {model} to {proposed} waits for `garch-monitor model approve`"
+            reason = switching.why_proposed(instrument, self.method)
+            data = {**self._figures(model, proposed), "rule": None, "reason": reason}
+            speaker.send(EventType.PROPOSED, headline, data, lacking)

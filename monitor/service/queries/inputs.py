@@ -4,7 +4,7 @@ from datetime import date
 
 from monitor.errors import NotFoundError
 from monitor.records import Instrument, RevisionRow, Row
-from monitor.store import instruments, observations, reported, results
+from monitor.store import instruments, observations, reported, results, specifications
 from monitor.store.database import Database, Session
 from monitor.store.results import ResultFilter
 
@@ -24,7 +24,7 @@ def revisions_within(session: Session, instrument: Instrument, start: date, end:
 
 def units(database: Database, name: str, specification: str | None) -> str | None:
     with database.reading() as session:
-        return instruments.units_under(session, instruments.find(session, name), specification)
+        return specifications.units_under(session, instruments.find(session, name), specification)
 
 
 def inputs(

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
 from monitor.alerts.verdicts import is_in_use
 from monitor.config.method import Method
+from monitor.config.settings import Config
 from monitor.errors import NotFoundError
 from monitor.records import (
     AlertRow,
@@ -19,13 +20,13 @@ from monitor.records import (
     SwitchRow,
 )
 from monitor.service.analysis.backtests import backtest_rows
-from monitor.service.analysis.outcomes import Outcomes
+from monitor.service.analysis.watch import Watch
 from monitor.service.queries import status
 from monitor.service.queries.inputs import revisions_within
 from monitor.service.queries.listings import graded_alerts
+from monitor.service.queries.watches import stored_watches
 from monitor.service.specification import method_of
-from monitor.service.stored_outcomes import stored_outcomes
-from monitor.store import alerts, exceptions, instruments, results
+from monitor.store import exceptions, instruments, results, switches
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database
 from monitor.store.results import ResultFilter
@@ -38,7 +39,7 @@ class InstrumentHistory:
     status: StatusRow
     results: list[StoredResult]
     """As published, since those are what the alerts and the backtests rest on."""
-    in_use: list[Outcomes]
+    in_use: list[Watch]
     """Of each reported VaR, and of the active one."""
     exceptions: list[ExceptionRow]
     alerts: list[AlertRow]
@@ -66,36 +67,30 @@ class InstrumentHistory:
 
 
 def instrument_history(
-    database: Database, name: str, start: date | None, end: date | None
+    database: Database, config: Config, name: str, start: date | None, end: date | None, now: datetime
 ) -> InstrumentHistory:
     first, last = start or date.min, end or date.max
     with database.reading() as session:
         instrument = instruments.find(session, name)
-        method, switches = method_of(session, instrument), alerts.read_switches(session, [name])
-        rows = results.read(session, ResultFilter([name], start, end, "published"))
-        every = stored_outcomes(session, instrument, method, start, end)
-        register = exceptions.read(session, exceptions.ExceptionFilter([name], start, end))
-        found = graded_alerts(session, AlertFilter([name], start=start, end=end))
-        revisions = revisions_within(session, instrument, first, last)
-        (now,) = status.status_rows(session, [instrument])
-
-    switches = [own for own in switches if first <= own["switched_on"] <= last]
-    return InstrumentHistory(
-        instrument,
-        method,
-        now,
-        rows,
-        [
-            own
-            for own in every
-            if is_in_use(own.model, own.level, own.horizon, method.backtest_level) and len(own)
-        ],
-        register,
-        found,
-        switches,
-        backtest_rows(name, every, method),
-        revisions,
-    )
+        method = method_of(session, instrument)
+        watches = stored_watches(session, instrument, method, start, end)
+        level = method.backtest_level
+        return InstrumentHistory(
+            instrument,
+            method,
+            status.status_rows(session, [instrument], config, now)[0],
+            results.read(session, ResultFilter([name], start, end, "published")),
+            [
+                watch
+                for watch in watches
+                if is_in_use(watch.model, watch.level, watch.horizon, level) and len(watch)
+            ],
+            exceptions.read(session, exceptions.ExceptionFilter([name], start, end)),
+            graded_alerts(session, AlertFilter([name], start=start, end=end)),
+            [switch for switch in switches.read(session, [name], first) if switch["switched_on"] <= last],
+            backtest_rows(name, watches, method),
+            revisions_within(session, instrument, first, last),
+        )
 
 
 class Day(NamedTuple):

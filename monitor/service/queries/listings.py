@@ -18,7 +18,7 @@ from monitor.records import (
     SwitchRow,
 )
 from monitor.service.queries.spool import Spool, blank_row, spooled
-from monitor.store import alerts, cycles, exceptions, instruments, outbox, results, trail
+from monitor.store import alerts, cycles, exceptions, instruments, outbox, results, switches, trail
 from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database, Session
 from monitor.store.results import ResultFilter
@@ -56,8 +56,10 @@ def graded_alerts(session: Session, wanted: AlertFilter) -> list[AlertRow]:
     names = sorted({row["instrument"] for row in rows if not row["resolved_on"]})
     for first in range(0, len(names), _PAGE):
         page = instruments.load(session, names[first : first + _PAGE]).values()
-        firing = alerts.firing(session, [own.id for own in page])
-        current |= {alert.id: own.specification for own in page for alert in firing[own.id]}
+        firing = alerts.firing(session, [instrument.id for instrument in page])
+        current |= {
+            alert.id: instrument.specification for instrument in page for alert in firing[instrument.id]
+        }
     for row in rows:
         if specification := current.get(row["id"]):
             row["severity"] = severity_now(row["rule"], row["replayed"], specification)
@@ -76,7 +78,7 @@ def list_exceptions(database: Database, wanted: exceptions.ExceptionFilter) -> l
 def list_switches(database: Database, names: Sequence[str] = ()) -> list[SwitchRow]:
     with database.reading() as session:
         _must_exist(session, names)
-        return alerts.read_switches(session, names)
+        return switches.read(session, names)
 
 
 def list_deliveries(

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from monitor.alerts.phrases import exception_clause, rule_title
 from monitor.records import REPORTED, StatusRow
 from monitor.service.book_days import FEWEST_IN_A_MARKET_EVENT, BookDay, book_days
-from monitor.service.queries.attention import EXCEPTION
-from monitor.store import alerts, exceptions
+from monitor.service.queries.attention import EXCEPTION, NO_VAR
+from monitor.store import alerts, exceptions, switches
 from monitor.store.database import Database, Session
 
 
@@ -30,6 +30,8 @@ class Morning:
     market: BookDay | None = None
     unexplained: list[str] = field(default_factory=list)
     """Those in the market event whose exception nobody has explained."""
+    unusable: int = 0
+    """How many have no usable VaR, whether or not that calls for a person."""
 
 
 def morning(database: Database | None, rows: Sequence[StatusRow]) -> Morning:
@@ -44,10 +46,10 @@ def morning(database: Database | None, rows: Sequence[StatusRow]) -> Morning:
     earliest = day - timedelta(days={0: 3, 6: 2}.get(day.weekday(), 1))
     latest = {row["instrument"]: last for row in rows if (last := row["last_date"]) and last >= earliest}
     with database.reading() as session:
-        passed = exceptions.read(session, exceptions.ExceptionFilter(start=earliest))
+        passed = exceptions.read(session, exceptions.ExceptionFilter(start=earliest, withdrawn=False))
         days = book_days(session, day, day) if len(passed) >= FEWEST_IN_A_MARKET_EVENT else []
         changes = _changes(session, latest, earliest)
-    market = next((own for own in days if own["market_event"]), None)
+    market = next((one for one in days if one["market_event"]), None)
     in_event = set(market["breached"] if market else ())
     for row in passed:
         if row["date"] == latest.get(row["instrument"]) and row["instrument"] not in in_event:
@@ -56,11 +58,12 @@ def morning(database: Database | None, rows: Sequence[StatusRow]) -> Morning:
     return Morning(
         len(rows),
         len(needing),
-        [own for own in items if own.instrument not in in_event or not own.text.startswith(EXCEPTION)],
+        [item for item in items if item.instrument not in in_event or not item.text.startswith(EXCEPTION)],
         day,
         [Item(name, "; ".join(texts)) for name, texts in sorted(changes.items())],
         market,
         sorted(in_event.intersection(unexplained)),
+        sum(bool(row["unusable"] and row["as_of"]) for row in rows),
     )
 
 
@@ -70,7 +73,7 @@ def urgency(row: StatusRow) -> int:
         return 3
     return (
         0
-        if row["unusable"] or row["data_reason"]
+        if (row["attention_reason"] or "").startswith(NO_VAR) or row["data_reason"]
         else 2
         if (row["attention_reason"] or "").startswith(EXCEPTION)
         else 1
@@ -85,7 +88,7 @@ def _changes(session: Session, latest: dict[str, date], earliest: date) -> defau
         if name in latest and (alert.resolved_on or alert.fired_on) >= latest[name]:
             verb = "was withdrawn" if alert.withdrawn else "resolved" if alert.resolved_on else "fired"
             changes[name].append(f'the alert "{what}" {verb}')
-    for switch in alerts.read_switches(session, start=earliest):
+    for switch in switches.read(session, start=earliest):
         if switch["switched_on"] >= latest.get(switch["instrument"], date.max):
             changes[switch["instrument"]].append(
                 f"the VaR model went from {switch['old_model']} to {switch['new_model']}"

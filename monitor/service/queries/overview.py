@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
+from monitor.config.settings import Config
 from monitor.records import StatusRow, figure
 from monitor.service.queries import status
 from monitor.service.queries.morning import Morning, morning, urgency
@@ -58,9 +59,14 @@ class Overview:
 
 
 def overview(
-    database: Database, selection: Selection, sort: str = "attention", reverse: bool = False
+    database: Database,
+    config: Config,
+    now: datetime,
+    selection: Selection,
+    sort: str = "attention",
+    reverse: bool = False,
 ) -> Overview:
-    every, key = status.status(database), SORTS[sort]
+    every, key = status.status(database, config, now), SORTS[sort]
     rows = list(filter(selection.keeps, every))
     ranked = sorted((row for row in rows if key(row) is not None), key=key, reverse=reverse)
     tags = sorted({tag for row in every for tag in row["tags"]})

@@ -1,112 +1,155 @@
-"""What a VaR engine asks for."""
+"""What a VaR engine asks for: today's forecast, or the one that was served for an earlier day."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
-from monitor.config.settings import Config, Watched
+from monitor.config.settings import Config
 from monitor.errors import NotFoundError
-from monitor.records import Instrument, Row, figure, in_money, over_horizons
+from monitor.records import (
+    RESULT_FIELDS,
+    WITHDRAWN,
+    DayResult,
+    Instrument,
+    Publication,
+    Row,
+    StoredSettings,
+    in_money,
+    is_same_figure,
+    over_horizons,
+)
+from monitor.registry import DATA_RULE
 from monitor.service.analysis.lateness import sessions_since
+from monitor.service.analysis.usability import Forecast, Grounds, Usability, usability
 from monitor.service.analysis.window_sets import model_of
-from monitor.service.queries.present import Forecast, presents
-from monitor.service.specification import method_of
+from monitor.service.queries.present import presents
+from monitor.service.specification import method_from_store, settings_in
 from monitor.stats.risk.models import var_model
-from monitor.store import alerts, instruments, results
+from monitor.store import alerts, days, instruments, publications, results, specifications
 from monitor.store.database import Database, Session
 
-_TOLERANCE = 3  # sessions, where the lateness alert is turned off
+_FIELDS = (*RESULT_FIELDS, "extra", "position", "var_model")
+_CORRECTED = "the data was corrected"
 
 
-def watched(config: Config, instrument: Instrument) -> Watched:
-    """Its settings in the config, or the defaults if it has left."""
-    entries = (own for own in config.instruments if own.key == instrument.entry)
-    portfolios = (own for own in config.portfolios if own.name == instrument.name)
-    return (
-        next(entries, None)
-        or next(portfolios, None)
-        or Watched.model_construct(name=instrument.name, rules=config.rules)
-    )
+class _Answer(NamedTuple):
+    forecast: Forecast
+    """That of the last window that has figures."""
+    specification: StoredSettings
+    horizons: Sequence[int]
+    firing: Collection[str]
+    usability: Usability
+    corrected: str | None
+    """Why the day's result is no longer the one that was first published."""
 
 
 def var_as_of(database: Database, config: Config, name: str, as_of: date | None, now: datetime) -> Row:
-    """Today's forecast. With ``as_of``, the last that was published by then, under the model that was then active."""
+    """Today's forecast. With ``as_of``, the last that was published by then, just as it was served."""
     with database.reading() as session:
         instrument = instruments.find(session, name)
-        method = method_of(session, instrument)
-        found = _published(session, instrument, as_of) if as_of else _now(session, instrument)
-    if found is None:
+        answer = (
+            _served(session, instrument, config, as_of, now)
+            if as_of
+            else _today(session, instrument, config, now)
+        )
+    if answer is None:
         raise NotFoundError(
             f'"{name}" has no VaR' + (f" as of {as_of}; give a later as_of" if as_of else " yet")
         )
-    forecast, result = found.forecast, found.forecast.result
-    names = [name for level in method.var.levels for name in over_horizons(level, 0, 0, instrument.horizons)]
+    forecast, method = answer.forecast, method_from_store(answer.specification)
+    fields = forecast.result.fields
+    names = [name for level in method.var.levels for name in over_horizons(level, 0, 0, answer.horizons)]
     figures = dict.fromkeys(names) | forecast.figures
     parameters = var_model(forecast.model).parameters(model_of(method.model))
-
-    settings = watched(config, instrument)
-    behind, tolerance = (
-        sessions_since(result["as_of"], settings.calendar, now, as_of),
-        settings.rules.data.late_after,
-    )
-    is_late = behind > (_TOLERANCE if tolerance is False else tolerance)
-    late = f"{behind} sessions have closed since {result['as_of']}" if is_late else None
-    reason = "; ".join(filter(None, (late, found.unusable))) or None
+    calendar = settings_in(config)(instrument).calendar
     return {
         "instrument": name,
-        "as_of": result["as_of"],
+        "as_of": forecast.as_of,
         "var_model": forecast.model,
         **figures,
         **in_money(figures, forecast.position, forecast.units),
         "units": forecast.units,
         "side": method.side,
         "position": forecast.position,
-        "parameters": {key: figure(result, field) for key, field in parameters.items()},
-        "firing": sorted(found.firing),
-        "flags": result["flags"],
-        "stale": reason is not None,
-        "stale_reason": reason,
-        "sessions_behind": behind,
-        "corrected": found.corrected,
+        "parameters": {key: fields.get(field) for key, field in parameters.items()},
+        "firing": sorted(answer.firing),
+        "flags": fields["flags"],
+        "stale": answer.usability.reason is not None,
+        "stale_reason": answer.usability.reason,
+        "sessions_behind": sessions_since(forecast.as_of, calendar, now, as_of),
+        "corrected": answer.corrected is not None,
+        "corrected_reason": answer.corrected,
+        "specification": answer.specification.fingerprint,
+        "edition": fields["edition"],
     }
 
 
-class _Found(NamedTuple):
-    forecast: Forecast
-    """That of the last window that has figures."""
-    firing: Collection[str]
-    unusable: str | None
-    corrected: bool
-    """Whether the day's result is no longer the one that was first published."""
+def _editions(session: Session, specification_id: int, day: date) -> list[DayResult]:
+    return days.read(session, [(specification_id, day)], _FIELDS).get((specification_id, day), [])
 
 
-def _now(session: Session, instrument: Instrument) -> _Found | None:
-    (present,) = presents(session, [instrument])
+def _settings(session: Session, specification_id: int) -> StoredSettings:
+    return specifications.settings(session, [specification_id])[specification_id]
+
+
+def _today(session: Session, instrument: Instrument, config: Config, now: datetime) -> _Answer | None:
+    (present,) = presents(session, [instrument], _FIELDS, config, now)
     if (forecast := present.forecast) is None:
         return None
-    result = results.last_until(
-        session, instrument, forecast.result["as_of"], "latest", tested=not forecast.figures
-    )
-    if result is None:
-        return None
-    forecast = Forecast.of(result, forecast.model, forecast.position, forecast.units)
-    return _Found(forecast, present.since, present.unusable, forecast.result["edition"] > 0)
+    specification_id = instrument.specification.id
+    if not forecast.figures:
+        if (tested := results.last_until(session, instrument, forecast.as_of, "latest", tested=True)) is None:
+            return None
+        result = _editions(session, specification_id, tested["as_of"])[-1]
+        forecast = forecast._replace(
+            result=result, figures=result.figures(forecast.model, instrument.horizons)
+        )
+    firing = {alert.rule for alert in present.firing}
+    corrected = _CORRECTED if forecast.result.fields["edition"] else None
+    settings = _settings(session, specification_id)
+    return _Answer(forecast, settings, instrument.horizons, firing, present.usability, corrected)
 
 
-def _published(session: Session, instrument: Instrument, as_of: date) -> _Found | None:
-    result, newest = (
-        results.last_until(session, instrument, as_of, tested=tested) for tested in (True, False)
-    )
-    if result is None or newest is None:
+def _served(
+    session: Session, instrument: Instrument, config: Config, as_of: date, now: datetime
+) -> _Answer | None:
+    """A horizon that the config has gained since is worked out too, since it follows from the one-day figure."""
+    if (newest := publications.last_until(session, instrument.id, as_of)) is None:
         return None
-    if Forecast.of(newest, newest["var_model"], None, None).figures:
-        result = newest  # the active model needs no fit
-    switches = alerts.published_switches(session, instrument.name)
-    model = [result["var_model"], *(new for day, new in switches.items() if result["as_of"] <= day <= as_of)][
-        -1
-    ]
-    forecast = Forecast.of(result, model, result["position"], instrument.units)
-    firing = {own.rule for own in alerts.current(session, instrument) if own.was_published_firing(as_of)}
-    today = results.last_until(session, instrument, result["as_of"], "latest")
-    corrected = today is None or (today["as_of"], today["edition"]) != (result["as_of"], 0)
-    return _Found(forecast, firing, Forecast.of(newest, model, None, None).fault, corrected)
+    horizons = sorted({*map(int, newest.horizons.split()), *instrument.horizons})
+
+    def forecast_of(publication: Publication) -> tuple[Forecast, StoredSettings]:
+        result = _editions(session, publication.specification_id, publication.as_of)[publication.edition]
+        settings = _settings(session, publication.specification_id)
+        figures = result.figures(newest.var_model, horizons)
+        units = settings.units or instrument.units
+        return Forecast(result, newest.var_model, figures, result.fields["position"], units), settings
+
+    forecast, settings = forecast_of(newest)
+    grounds = Grounds(newest.doubt, newest.frozen_since)
+    verdict = usability(forecast, grounds, settings_in(config)(instrument), now, as_of)
+    if not forecast.figures:
+        if (tested := publications.last_until(session, instrument.id, as_of, tested=True)) is None:
+            return None
+        forecast, settings = forecast_of(tested)
+    firing = newest.firing.split() + [DATA_RULE] * alerts.was_data_firing(session, instrument.id, as_of)
+    today = _editions(session, instrument.specification.id, forecast.as_of)[-1:]
+    is_same_specification = settings.fingerprint == instrument.specification.fingerprint
+    return _Answer(
+        forecast, settings, horizons, firing, verdict, _difference(forecast, today, is_same_specification)
+    )
+
+
+def _difference(served: Forecast, today: Sequence[DayResult], is_same_specification: bool) -> str | None:
+    """Why today's result for a day is not the one that was served. ``today`` is empty if the day has none."""
+    if is_same_specification:
+        if today[0].fields["status"] == WITHDRAWN:
+            return "the day was withdrawn"
+        return _CORRECTED if today[0].fields["edition"] != served.result.fields["edition"] else None
+    if today and today[0].fields["var_model"] == served.result.fields["var_model"]:
+        then, now = served.result.figures(served.model), today[0].figures(served.model)
+        if (now or not then) and all(
+            is_same_figure(value, now.get(name, value)) for name, value in then.items()
+        ):
+            return None
+    return "the settings have changed, and now give another result for this day"

@@ -10,13 +10,13 @@ from monitor.errors import MonitorError
 from monitor.feeds.plausibility import warnings_about
 from monitor.records import Pull, Row
 from monitor.service.analysis.lateness import lateness
-from monitor.service.analysis.reported import reported_outcomes, scale_warning
+from monitor.service.analysis.reported import reported_watch, scale_warning
 from monitor.service.analysis.suspect_data import dated_suspects
 from monitor.service.analysis.windows import window_starts
 from monitor.service.analysis.workers import threads
 from monitor.service.cycle.job import Job
-from monitor.service.cycle.reported.pull import PulledReport, ReportedSources
-from monitor.service.cycle.sources import Pulled, pull_instruments
+from monitor.service.cycle.pull.reported import PulledReport, ReportedSources
+from monitor.service.cycle.pull.sources import Pulled, pull_instruments
 from monitor.store.database import Database
 from monitor.store.health import health
 
@@ -78,7 +78,7 @@ def _problem(error: Exception) -> tuple[str, str]:
 
 
 def _judge_report(pulled: Pulled, report: PulledReport) -> tuple[str, str]:
-    (settings, values), pull = report, pulled.pull
+    (settings, values, _), pull = report, pulled.pull
     if isinstance(values, Exception):
         return _problem(values)
     if values is None:
@@ -86,10 +86,10 @@ def _judge_report(pulled: Pulled, report: PulledReport) -> tuple[str, str]:
     span = f"{len(values)} values from {values.dates[0]} to {values.dates[-1]}"
     if isinstance(pull, Pull):
         terms = pulled.settings.terms_of(settings, pull.units)
-        outcomes = reported_outcomes(values, terms, pull.observations, pull.kind, pulled.settings.method.sign)
+        watch = reported_watch(values, terms, pull.observations, pull.kind, pulled.settings.method.sign)
         if (
-            warning := scale_warning(outcomes)
-            if len(outcomes)
+            warning := scale_warning(watch)
+            if len(watch)
             else "no day has both a P&L and a VaR; check the dates"
         ):
             return "warning", f"{span}; {warning}"

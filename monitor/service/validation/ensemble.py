@@ -9,7 +9,7 @@ import numpy as np
 from monitor.alerts.messages import GUARD_NOTES
 from monitor.config.method import recommended_method
 from monitor.records import Results, to_horizon
-from monitor.service.analysis.apply_rules import apply_rules
+from monitor.service.analysis.rules.state_machine import judge_results
 from monitor.service.analysis.series import Series, roll
 from monitor.service.validation.study import Finding, StudyContext, mean, share
 from monitor.stats.arrays import Bools, Floats
@@ -83,7 +83,7 @@ def _record(series: Series) -> _Record | None:
     losses = -found.columns["last_return"][1:]
     var = {name: found.forecasts[name, LEVEL][0][:-1] for name in ("normal", "fhs", "ensemble")}
     known = ~np.isnan(var["fhs"] + var["ensemble"])
-    is_fallback = np.array(apply_rules(None, found, _LONG).var_models[:-1]) == "ensemble"
+    is_fallback = np.array(judge_results(found, _LONG).var_models[:-1]) == "ensemble"
     var["switching as `init` writes it"] = np.where(is_fallback, var["ensemble"], var["normal"])
     hits = {name: (losses > own)[known] for name, own in var.items()}
     hits["ensemble, short"] = (-losses > roll(series, _SHORT).forecasts["ensemble", LEVEL][0][:-1])[known]

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.config.method import Method
 from monitor.records import Dates, Results
 from monitor.registry import RULES
-from monitor.service.analysis.apply_rules import apply_rules
+from monitor.service.analysis.rules.state_machine import judge_results
 from monitor.service.analysis.series import Series, roll
 from monitor.service.analysis.windows import window_starts
 from monitor.service.validation.study import Finding, StudyContext, drawn_from, mean, median, share
@@ -47,11 +47,11 @@ def _onsets(on: Bools) -> int:
 
 def firing_days(found: Results, method: Method) -> dict[str, Bools]:
     """On which days each rule fires, the fallback is active, and the bare verdict rejects."""
-    verdict = apply_rules(None, found, method)
+    verdict = judge_results(found, method)
     on = {rule: np.zeros(len(found), bool) for rule in RULES}
     for change in verdict.changes:
         for rule in (*change.fired, *change.resolved):
-            on[rule][change.index :] = rule in change.fired
+            on[rule][found.columns["as_of"] >= np.datetime64(change.day)] = rule in change.fired
     fallback = np.array(verdict.var_models) != method.model.null
     return {"bare daily K_n": found.columns["rejected"].astype(bool), **on, "fallback": fallback}
 

@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from monitor.config.method import Method, recommended_method
 from monitor.records import NEWS_SESSIONS
 from monitor.service.analysis.backtests import spells_of
-from monitor.service.analysis.outcomes import Outcomes
 from monitor.service.analysis.series import Series, roll
+from monitor.service.analysis.watch import Watch
 from monitor.service.validation.ensemble import guarded_days
 from monitor.service.validation.policies import YEAR, firing_days
 from monitor.service.validation.study import Finding, StudyContext, mean, median, share
@@ -26,9 +26,7 @@ _SOUND_DAYS = 500  # before the rate changes
 def _spells(rule: str, hits: Bools, level: float, method: Method) -> list[tuple[int, float]]:
     """The places at which it fires and resolves."""
     days, half = np.arange(len(hits)).astype("datetime64[D]"), np.full(len(hits), 0.5)
-    found = spells_of(
-        getattr(method.rules, rule), Outcomes(rule, level, days, days, hits.astype(float), half, half), method
-    )
+    found = spells_of(rule, Watch(rule, level, days, days, hits.astype(float), half, half), method)
     first = days[0].item()
     return [
         ((own.fired_on - first).days, (own.resolved_on - first).days if own.resolved_on else math.inf)

@@ -6,7 +6,7 @@ from itertools import cycle
 from monitor.alerts.phrases import rule_title
 from monitor.records import REPORTED, Row, figure, plain
 from monitor.registry import RULES
-from monitor.service.analysis.outcomes import ACTIVE, Outcomes
+from monitor.service.analysis.watch import ACTIVE, Watch
 from monitor.service.queries.instrument_history import InstrumentHistory
 from monitor.web.charts.figures import (
     BLUE,
@@ -82,7 +82,7 @@ def history_charts(history: InstrumentHistory) -> dict[str, Row]:
     return figures
 
 
-def _returns_and_var(in_use: Sequence[Outcomes], sign: int, name: str) -> Iterable[Row]:
+def _returns_and_var(in_use: Sequence[Watch], sign: int, name: str) -> Iterable[Row]:
     gains = {
         day: gain
         for own in in_use

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import monitor
+from monitor.config.load import load_config
+from monitor.config.settings import Config
 from tests.accidents import ACCIDENTS, CRASH, OTHER, PRICES, RUN, a_corrected_last_price, configure, watch
 from tests.compatibility.compare import differences
 from tests.compatibility.dump import load, read
@@ -72,7 +74,12 @@ def assert_as_new(desk, serve, monkeypatch):
         results = [(row["as_of"], row["var_model"]) for row in own.history("A")]
         figures = [row[key] for row in own.history("A") for key in ("last_return", "kn", "var_99")]
         var = without(
-            serve(own, clock=THAT_EVENING).get("/api/v1/instruments/A/var").json(), "corrected", "parameters"
+            serve(own, clock=THAT_EVENING).get("/api/v1/instruments/A/var").json(),
+            "corrected",
+            "corrected_reason",
+            "specification",
+            "edition",
+            "parameters",
         )
         # Whether a rejection is news, and which loss passed the published VaR, depend on the road that led here.
         status = without(own.status()["A"], "attention", "attention_reason", "covered")
@@ -125,7 +132,10 @@ def test_a_bad_price_s_alerts_are_withdrawn_and_what_was_published_stays(desk, d
     assert (then["var_model"], then["firing"]) == ("fhs", ["jarque_bera"])
     server.requests.clear()
     do(*RUN)
-    assert [client.get(path).json() for path in paths] == [then | {"corrected": True}, published]
+    assert [client.get(path).json() for path in paths] == [
+        then | {"corrected": True, "corrected_reason": "the data was corrected"},
+        published,
+    ]
     now = client.get("/api/v1/instruments/A/var").json()
     assert (now["var_model"], now["firing"], now["stale"]) == ("normal", [], False)
     assert now["var_99"] == monitor.check(monitor.read_returns(desk.folder / "A.csv")[-250:]).var_99_normal
@@ -171,10 +181,11 @@ def test_a_transfer_that_cuts_a_stored_day_changes_nothing(desk, do, server):
 def test_an_earlier_as_of_leaves_the_present_alone(desk, do, server):
     configure(desk, desk.file("A", CRASH), desk.file("B", PRICES, "late_after = 3"))
     do(*RUN)
+    config = load_config(desk.config)
     before = desk.status(), desk.alerts(), len(server.requests)
     watch(desk, OTHER, "position = -1")
     do(*RUN, "--as-of", LAST - timedelta(days=20))
-    assert (desk.status(), desk.alerts(), len(server.requests)) == before
+    assert (desk.status(config=config), desk.alerts(), len(server.requests)) == before
 
 
 @pytest.mark.parametrize("kept", [slice(-30, None), slice(-5, None)], ids=["overlapping", "taking up"])
@@ -214,7 +225,7 @@ def test_a_source_that_turns_against_its_history_is_held_until_it_is_fixed(desk,
     )
     desk.file("A", PRICES)
     do(*RUN)
-    assert (desk.history(), desk.status()["A"]["unusable"], view(server.events)) == (
+    assert (desk.history(), desk.status(THAT_EVENING())["A"]["unusable"], view(server.events)) == (
         before,
         None,
         (set(), "normal"),
@@ -304,7 +315,7 @@ def test_a_config_that_is_renamed_keeps_its_instruments(desk, do, cli):
     do(*RUN)
     watch(desk, PRICES)
     assert cli(*RUN, "--config", desk.config.rename(desk.config.with_name("new.toml"))).status == 0
-    assert list(desk.status()) == ["A"]
+    assert list(desk.status(config=Config())) == ["A"]
 
 
 def test_a_daemon_does_not_undo_an_exclusion_that_was_run_beside_it(home, cli, start):

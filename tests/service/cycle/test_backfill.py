@@ -4,7 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import pytest
@@ -126,7 +126,7 @@ def test_the_databases_work_does_not_grow_with_stored_history(tmp_path):
             counts = []
             for work in (
                 lambda: run_cycle(Job(load_config(desk.config), database, as_of=date(2019, 6, 28))),
-                lambda: status.status(database),
+                lambda: status.status(database, load_config(desk.config), datetime.now(UTC)),
                 lambda: listings.history(database, ResultFilter(["USD"], date(2018, 7, 1))),
             ):
                 steps.clear()

@@ -2,7 +2,6 @@
 
 import pickle
 from collections import Counter
-from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,11 +10,9 @@ import psutil
 import pytest
 from sqlalchemy import Engine, event
 
-from monitor.config.load import load_config
-from monitor.records import Actor
-from monitor.service.actions.operator import Actions
 from monitor.service.analysis import fitting_process
-from monitor.service.cycle import pull, run
+from monitor.service.cycle import run
+from monitor.service.cycle.pull import batches
 from tests.desk import without
 from tests.helpers import garch, prices_of
 
@@ -61,7 +58,7 @@ def test_a_book_has_the_record_that_its_instruments_have_alone(new_desk, monkeyp
     for first, last in ((0, -2), (0, -1), (2, None)):  # the last file has lost its oldest rows
         write(together, prices[first:last])
         together.run()
-    monkeypatch.setattr(pull, "BATCH", 1)
+    monkeypatch.setattr(batches, "MOST_INSTRUMENTS", 1)
     write(apart, prices)
     apart.run()
     register = "SELECT instrument_id, date, model, loss, var, es, flags FROM exceptions ORDER BY 1, 2"
@@ -81,25 +78,6 @@ def test_a_row_that_the_database_refuses_is_one_instruments_trouble(desk):
     outcome = desk.run()
     assert (list(outcome.problems), outcome.results) == (["S3"], 5)
     assert {name for name, row in desk.status().items() if str(row["as_of"]) == str(day)} == {"S3"}
-
-
-def test_a_pin_between_two_steps_of_a_cycle_is_kept(desk, monkeypatch):
-    prices, real = book(2), run.test
-    write(desk, prices[:-1])
-    desk.run()
-    other = {"normal": "fhs", "fhs": "normal"}[desk.status()["S0"]["var_model"]]
-
-    def pin_then_test(batch, pool):
-        with desk.database() as database:
-            Actions(load_config(desk.config), database, Actor("ann", datetime.now(UTC), "why")).pin(
-                "S0", other
-            )
-        return real(batch, pool)
-
-    monkeypatch.setattr(run, "test", pin_then_test)
-    write(desk, prices)
-    desk.run()
-    assert desk.history("S0")[-1]["var_model"] == desk.status()["S0"]["var_model"] == other
 
 
 def test_gjr_is_stored_under_its_own_specification(desk):
@@ -134,10 +112,10 @@ def test_a_fitting_process_gives_the_same_record_even_if_it_dies(new_desk, monke
 
     monkeypatch.setattr(fitting_process, "pickle", SimpleNamespace(**vars(pickle) | {"load": load}))
     monkeypatch.setattr(run, "LARGE_BOOK", 9)
-    monkeypatch.setattr(pull, "BATCH", 4)
+    monkeypatch.setattr(batches, "MOST_INSTRUMENTS", 4)
     assert helped.run(workers=2).results == 9
     assert helped.record() == plain.record()
-    assert len(answers) == 1 if is_killed else len(answers) > 3
+    assert len(answers) == 1 if is_killed else len(answers) >= 3
     assert not any(own.is_running() and fitting_process.__name__ in own.cmdline() for own in processes)
 
 

@@ -120,7 +120,7 @@ def test_a_proposal_lapses_when_no_result_is_left(desk, server):
     desk.configure(METHOD.replace("201", "500"), entry, webhook(server.url))
     desk.run()
     assert [kind for kind, _ in told(server) if "model" in kind] == ["model.proposed", "model.lapsed"]
-    assert desk.sql("SELECT action FROM actions ORDER BY id") == [("propose",), ("lapse",)]
+    assert desk.sql("SELECT action FROM actions ORDER BY id") == [("propose",), ("settings",), ("lapse",)]
     assert desk.status()["A"]["proposed"] is None
 
 
@@ -156,7 +156,7 @@ def test_a_withdrawn_alert_stays_listed_when_a_level_is_added(desk):
     assert desk.alerts() == [withdrawn]
 
 
-def test_an_alert_of_earlier_settings_that_a_correction_raises_again_was_not_published(desk):
+def test_an_alert_of_earlier_settings_stays_published_though_it_ends_and_is_raised_again(desk):
     day = PRICES.index[-1].date()
     desk.configure(METHOD, desk.file("A", TICKED))
     desk.run()
@@ -170,10 +170,10 @@ def test_an_alert_of_earlier_settings_that_a_correction_raises_again_was_not_pub
     before = published()
     desk.file("A", TICKED)
     desk.run()
-    assert (before, published(), desk.status()["A"]["firing"]) == ([], [], ["jarque_bera"])
+    assert (before, published(), desk.status()["A"]["firing"]) == (["jarque_bera"],) * 3
 
 
-def test_a_series_that_comes_back_corrected_keeps_its_forecast_and_replays_its_alerts(desk):
+def test_a_series_that_comes_back_corrected_keeps_what_was_served_and_replays_its_alerts(desk):
     served = []
     for column, prices in ("Close", PRICES), ("Last", prices_of(garch(215, seed=9))), ("Close", SPIKED):
         prices.rename(column).rename_axis("Date").to_csv(desk.folder / "A.csv")
@@ -185,7 +185,8 @@ def test_a_series_that_comes_back_corrected_keeps_its_forecast_and_replays_its_a
             day = PRICES.index[-2].date()
             served.append(var_as_of(database, load_config(desk.config), "A", day, at(2017, 1, 2)()))
     assert served[0]["firing"] == []
-    assert served[2] == served[0] | {"firing": ["jarque_bera"], "corrected": True}
+    assert served[2] == served[0] | {"corrected": True, "corrected_reason": "the data was corrected"}
+    assert desk.status()["A"]["firing"] == ["jarque_bera"]
 
 
 def test_an_exclusion_applies_while_the_source_is_held(desk):

@@ -104,7 +104,11 @@ def test_a_revision_is_kept_and_withdraws_the_alert_that_it_undoes(desk, server)
     revisions = stored.revisions("Desk")
     assert list(revisions.change) == ["withdrawn", "revised", "revised", "revised"]
     assert tuple(revisions.iloc[1][["series", "old_value", "new_value"]]) == ("reported:house", 5e4, 2.5e5)
-    assert list(stored.exceptions().date.dt.date) == [DAYS[40]]
+    register = stored.exceptions()
+    assert (list(register.date.dt.date), list(register.withdrawn)) == (
+        list(DAYS[40:44]),
+        [False, *[True] * 3],
+    )
     assert stored.backtest("Desk").missing_var[0] == [str(DAYS[10])]
 
 
@@ -123,17 +127,18 @@ def test_missing_days_can_count_and_an_alert_ends_with_the_setting_or_the_entry(
     frame.iloc[44:48, 1] = np.nan
     run(home, frame, ENTRY + "count_missing = true", hook)
     assert list(monitor.History(home.url).exceptions()["flags"]) == [["missing_var"]] * 4
-    for entry in ENTRY, ENTRY.partition("[[instruments.reported]]")[0]:
+    for entry, withdrawn in (ENTRY, True), (ENTRY.partition("[[instruments.reported]]")[0], False):
         run(home, frame, entry, hook)
         assert [own[0] for own in heard(server)] == ["alert.firing", "alert.resolved"]
-        assert (home.alerts(rule="coverage"), len(monitor.History(home.url).exceptions())) == ([], 0)
+        assert home.alerts(rule="coverage") == []
+        assert list(monitor.History(home.url).exceptions().withdrawn) == [withdrawn] * 4
         run(home, frame, ENTRY + "count_missing = true", hook)
 
 
 def test_trouble_with_it_is_told_and_leaves_our_own_var_alone(home, cli):
     frame = book(540)
     assert "mixed signs" in run(home, frame.assign(VaR=PNL), ENTRY).problems["Desk"]
-    row = home.status()["Desk"]
+    row = home.status(at(*DAYS[539].timetuple()[:3], 23)())["Desk"]
     assert (row["as_of"], row["unusable"]) == (DAYS[539], None)
     assert 'its reported VaR "house"' in row["attention_reason"]
     assert "mixed signs" in cli("doctor").out
@@ -202,7 +207,7 @@ def test_what_was_published_as_firing_stays_when_days_are_withdrawn_in_steps(des
         assert [row["firing"] for row in published()] == before
 
 
-def test_an_alert_of_earlier_settings_that_a_correction_raises_again_was_not_published(desk):
+def test_an_alert_of_earlier_settings_stays_published_though_it_ends_and_is_raised_again(desk):
     def published():
         with desk.database() as database:
             answer = var_as_of(database, load_config(desk.config), "Desk", DAYS[239], at(2030, 1, 2)())
@@ -217,7 +222,7 @@ def test_an_alert_of_earlier_settings_that_a_correction_raises_again_was_not_pub
     assert published()
     frame["VaR"] = 2.5e5
     run(desk, frame, "[model]\nwindow = 201", ENTRY.replace("covered", "computed"))
-    assert (ids(), published()) == ([], False)
+    assert (ids(), published()) == ([], True)
     frame.iloc[235:239, 1] = 5e4
     run(desk, frame)
-    assert (ids(), published()) == ([first], False)
+    assert (ids(), published()) == ([first], True)

@@ -7,7 +7,7 @@ import pytest
 
 import monitor
 from monitor.service.analysis.workers import Stopped
-from monitor.service.cycle import steps
+from monitor.service.cycle import batch
 from tests.desk import without
 from tests.helpers import ecb_rates, garch, instrument, prices_of, webhook, write_prices
 from tests.holding import Gate, committed, large_book, served
@@ -127,18 +127,19 @@ def test_one_instruments_trouble_stays_its_own(desk):
     assert desk.status()["missing"]["problem"] is None
 
 
-def test_a_fault_in_recording_rolls_back_that_instrument_alone(desk, monkeypatch):
+def test_a_fault_in_deciding_leaves_that_instrument_alone_unwritten(desk, monkeypatch):
     desk.configure(desk.file("bad", SHORT), desk.file("good", SHORT))
-    record = steps.record
+    conclude = batch.conclude
 
-    def faulty(update, settings, *more):
-        count = record(update, settings, *more)
-        return count // (settings.name != "bad")
+    def faulty(*arguments):
+        decided = conclude(*arguments)
+        return decided._replace(results=decided.results // (decided.changes.instrument.name != "bad"))
 
     with monkeypatch.context() as patch:
-        patch.setattr(steps, "record", faulty)
+        patch.setattr(batch, "conclude", faulty)
         assert desk.run().problems == {"bad": "unexpected ZeroDivisionError; the log has the details"}
-    assert (desk.history("bad"), desk.alerts("bad")) == ([], [])
+    assert (desk.history("bad"), [alert["rule"] for alert in desk.alerts("bad")]) == ([], ["data"])
+    assert "unexpected ZeroDivisionError" in desk.status()["bad"]["unusable"]
     assert desk.run().results == len(desk.history("good")) > 0
 
 

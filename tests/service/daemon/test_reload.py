@@ -7,6 +7,7 @@ from structlog.testing import capture_logs
 
 from monitor.config.load import load_config
 from monitor.config.schedule import Schedule
+from monitor.config.settings import Config
 from monitor.service.cycle.job import Job
 from monitor.service.daemon.scheduler import Daemon
 from tests.helpers import ecb_rates, instrument, wait_for
@@ -28,7 +29,7 @@ def test_a_real_daemon_outlives_bad_configs_and_then_takes_a_good_one(home, star
         wait_for(lambda count=count: logged("waiting") > count or daemon.poll() is not None)
         assert (daemon.poll(), logged("keeping the old one")) == (None, count)
     assert logged("nested over 20 deep") == 1
-    assert list(home.status()) == ["USD"]
+    assert list(home.status(config=Config())) == ["USD"]
 
     home.configure(home.file("USD", rates), home.file("Other", rates))
     daemon.send_signal(signal.SIGHUP)

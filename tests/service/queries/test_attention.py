@@ -146,6 +146,6 @@ def test_the_register_holds_the_backtests_exceptions_through_corrections_and_pin
         if number == 0:
             act(desk, "pin", "A", "normal")
         register = stored.exceptions("A")
-        assert len(register) == stored.backtest("A").exceptions[0]
-        assert ("2016-09-01" in set(register.date.astype(str))) == (number in (1, 2))
+        assert sum(~register.withdrawn) == stored.backtest("A").exceptions[0]
+        assert list(register.withdrawn[register.date == "2016-09-01"]) == [number > 2] * (number > 0)
     assert set(register.model[register.date > "2016-04"]) == {"normal"}

@@ -1,19 +1,17 @@
 """Decide what a pull is when it does not just add days: a correction, another series or an accident."""
 
 from dataclasses import replace
-from datetime import date
 from enum import Enum, auto
 
 import numpy as np
 
-from monitor.config.settings import PortfolioSettings, Watched
+from monitor.config.settings import PortfolioSettings
 from monitor.errors import HeldError
 from monitor.feeds.returns import changes
-from monitor.records import Instrument, Observations, Origin, Pull, Revision
+from monitor.records import Instrument, Observations, Origin, Pull, Revision, day_at
 from monitor.service.analysis.windows import window_starts
-from monitor.service.cycle.merge import Merge, merge
-from monitor.store import observations
-from monitor.store.database import Session
+from monitor.service.cycle.intake.load import Inputs
+from monitor.service.cycle.intake.merge import Merge, last_before, merge
 
 FEWEST_DIFFERING = 10  # in a source of a few days, one corrected price changes most returns
 MOST_VANISHED = 63  # days: a source that loses over a quarter of a year is broken, not corrected
@@ -28,56 +26,55 @@ class Treatment(Enum):
     ANOTHER_SERIES = auto()
 
 
-def compare(
-    session: Session, instrument: Instrument, settings: Watched, pull: Pull, origin: Origin
-) -> tuple[Treatment, Merge]:
-    """Raises `HeldError` if a source that the config has not changed contradicts what is stored."""
-    seen, old, first = pull.observations, instrument.origin or origin, pull.observations.dates[0].item()
+def compare(inputs: Inputs, instrument: Instrument, pull: Pull, origin: Origin) -> tuple[Treatment, Merge]:
+    """Whether a pull is of the stored series, and how it changes the stored observations.
+
+    Raises `HeldError` if a source that the config has not changed contradicts what is stored.
+    """
+    rows, series, old = pull.observations, inputs.series, instrument.origin or origin
+    first = day_at(rows.dates, 0)
 
     def replaced() -> Merge:
-        return merge(
-            pull, observations.between(session, instrument.id), seen[:0], instrument.last_date, whole=True
-        )
+        return merge(pull, series, rows[:0], instrument.last_date, whole=True)
 
-    if isinstance(settings, PortfolioSettings):  # it is built afresh from its instruments each time
+    if isinstance(
+        inputs.pulled.settings, PortfolioSettings
+    ):  # it is built afresh from its instruments each time
         return Treatment.SAME_SERIES if old.key == origin.key else Treatment.ANOTHER_SERIES, replaced()
     was_dated = instrument.origin.dating if instrument.origin else ""
-    if (old.key, old.kind) == (origin.key, origin.kind) and was_dated != origin.dating:
-        everything = observations.between(session, instrument.id)
-        if (misdated := _misdated(everything, seen)) is not None:
-            kept = everything[:misdated]
-            return Treatment.SAME_SERIES, merge(pull, everything[misdated:], kept[-1:], instrument.last_date)
-    stored = observations.between(session, instrument.id, first)
-    previous = observations.before(session, instrument.id, first, positive=pull.kind == "price")
-    later = stored[stored.dates > seen.dates[-1]]
+    is_dated_anew = (old.key, old.kind) == (origin.key, origin.kind) and was_dated != origin.dating
+    if is_dated_anew and (misdated := _misdated(series, rows)) is not None:
+        return Treatment.SAME_SERIES, merge(
+            pull, series[misdated:], series[:misdated][-1:], instrument.last_date
+        )
+    stored = series.between(first)
+    previous = last_before(series, first, pull.kind)
+    later = stored[stored.dates.searchsorted(rows.dates[-1], side="right") :]
     # A few days from the middle of the history correct those days, and say nothing of the later ones.
     # Nor does a file that was cut short.
-    is_patch = (len(previous) and len(later) >= len(seen)) or (pull.is_cut and len(later))
+    is_patch = (len(previous) and len(later) >= len(rows)) or (pull.is_cut and len(later))
     merged = merge(
         pull, stored[: len(stored) - len(later)] if is_patch else stored, previous, instrument.last_date
     )
     merged = _joined(merged, pull, later) if is_patch else merged
     if old.key != origin.key:
         same_kind = (old.kind, instrument.units) == (pull.kind, pull.units)
-        if same_kind and _has_only_moved(
-            session, instrument, pull, stored, merged, old.meaning == origin.meaning
-        ):
+        if same_kind and _has_only_moved(series, pull, merged, old.meaning == origin.meaning):
             return Treatment.SAME_SERIES, merged
         return Treatment.ANOTHER_SERIES, replaced()
-
     contradicts = (
         merged.differing > max(merged.agreeing, FEWEST_DIFFERING - 1) or instrument.units != pull.units
     )
-    if (instrument.request and contradicts) or _is_to_be_rebuilt(session, instrument, settings, seen):
+    if (inputs.request and contradicts) or _is_to_be_rebuilt(inputs, instrument, rows):
         return Treatment.SAME_SERIES, replaced()
     if contradicts:
         count = merged.differing + merged.agreeing
         raise HeldError(
             f"the source disagrees with {merged.differing} of the {count} stored returns that it covers; {_ADVICE}"
         )
-    if not instrument.request and not is_patch and len(later) > min(MOST_VANISHED, len(seen)):
+    if not inputs.request and not is_patch and len(later) > min(MOST_VANISHED, len(rows)):
         raise HeldError(
-            f"the source ends on {seen.dates[-1]}, and has lost the {len(later)} stored days after that; {_ADVICE}"
+            f"the source ends on {rows.dates[-1]}, and has lost the {len(later)} stored days after that; {_ADVICE}"
         )
     return Treatment.SAME_SERIES, merged
 
@@ -100,41 +97,31 @@ def _misdated(stored: Observations, seen: Observations) -> int | None:
     )
 
 
-def _has_only_moved(
-    session: Session,
-    instrument: Instrument,
-    pull: Pull,
-    stored: Observations,
-    merged: Merge,
-    same_meaning: bool,
-) -> bool:
+def _has_only_moved(series: Observations, pull: Pull, merged: Merge, same_meaning: bool) -> bool:
     """A new place must mostly agree with what is stored. A new column or the like must agree in full."""
     seen = pull.observations
+    stored = series.between(day_at(seen.dates, 0))
     if merged.agreeing or merged.differing:
         return merged.differing < merged.agreeing if same_meaning else not merged.differing
     if len(stored):
         return bool(stored.dates[0] == seen.dates[0] and stored.values[0] == seen.values[0])
     # With no day in common, as with a file for each year, it must take up where the stored days end.
-    recent = observations.last_returns(session, instrument.id, 250, date.max)
+    recent = series.with_returns()[-250:]
     if not same_meaning or not len(recent) or seen.dates[0] - recent.dates[-1] > _LONGEST_GAP:
         return False
     return bool(abs(merged.add.returns[0]) <= _LARGEST_JOIN * np.abs(recent.returns).mean())
 
 
-def _is_to_be_rebuilt(
-    session: Session, instrument: Instrument, settings: Watched, seen: Observations
-) -> bool:
+def _is_to_be_rebuilt(inputs: Inputs, instrument: Instrument, seen: Observations) -> bool:
     """Whether to drop the stored days that the source lacks. One that cannot fill a window never has that effect."""
     # Schema 0003 mixed two series without a word. What shows it is one pull that revised most days.
-    was_mixed = (
-        instrument.origin is None
-        and observations.most_revised_at_once(session, instrument.id) > len(seen) / 2
-    )
-    if instrument.request != "rebuild" and not was_mixed:
+    was_mixed = instrument.origin is None and inputs.most_revised > len(seen) / 2
+    if inputs.request != "rebuild" and not was_mixed:
         return False
     dates = seen.with_returns().dates
     return bool(
-        len(dates) and window_starts(dates, np.array([len(dates)]), settings.model.window, dates[0])[1][0]
+        len(dates)
+        and window_starts(dates, np.array([len(dates)]), inputs.pulled.settings.model.window, dates[0])[1][0]
     )
 
 
@@ -144,7 +131,7 @@ def _joined(merged: Merge, pull: Pull, later: Observations) -> Merge:
     if (
         pull.kind not in ("price", "level")
         or np.isnan(after.returns[0])
-        or all(own.date != day for own in merged.revisions)
+        or all(revision.date != day for revision in merged.revisions)
     ):
         return merged
     value, new = (

@@ -19,13 +19,15 @@ _NEGLIGIBLE = 1e-3  # of the mean size of the returns
 
 @dataclass(frozen=True)
 class Merge:
+    """How a pull changes the stored observations. A day that is rewritten is both removed and added."""
+
     remove: Dates
     add: Observations
     revisions: list[Revision]
     agreeing: int
-    """The stored returns within the pull's range that it confirms. A zero confirms nothing."""
+    """How many stored returns the pull confirms. A zero confirms nothing."""
     differing: int
-    """Those that it changes, or lacks."""
+    """The stored returns that the pull changes, or that it lacks though it has later ones."""
 
 
 def merge(
@@ -71,6 +73,12 @@ def merge(
     return Merge(
         remove, Observations(new.dates, new.values, returns)[written], revisions, agreeing, differing
     )
+
+
+def last_before(series: Observations, day: date, kind: str) -> Observations:
+    """The last observation before a day from which a return can start, if there is one."""
+    earlier = series[: series.dates.searchsorted(np.datetime64(day))]
+    return (earlier[earlier.values > 0] if kind == "price" else earlier)[-1:]
 
 
 def _same(new: Values, old: Values, tolerance: Values) -> Bools:

@@ -28,7 +28,10 @@ def _terms(service: Service, settings: Watched) -> str:
 
 
 def rest_after(settings: Watched, had: date | None, has: date | None, now: datetime) -> Row | None:
-    """What is kept after a good pull. One that brought a new day is soon repeated once."""
+    """For how long a data service need not be asked again after a good pull, or None for any other source.
+
+    ``had`` and ``has`` are the last stored date before and after it. A pull that brought a new day is soon repeated.
+    """
     if (service := _service(settings)) is None:
         return None
     wait = service.recheck if has == had else min(service.recheck, SETTLING)
@@ -41,6 +44,7 @@ def rest_after(settings: Watched, had: date | None, has: date | None, now: datet
 
 
 def is_resting(job: Job, settings: InstrumentSettings, stored: Known | None) -> bool:
+    """Whether this entry is a data service that has given its latest session, and whose rest has not ended."""
     service, now = _service(settings), job.clock()
     if (
         not (service and stored and stored.rest and stored.last_date)

@@ -22,9 +22,13 @@ _KEPT_OPEN = 8
 
 
 class PulledReport(NamedTuple):
+    """What the source of one reported VaR gave for one instrument."""
+
     settings: ReportedSettings
     values: ReportedValues | Exception | None
     """None where the source has nothing for it, which is no failure."""
+    origin: str
+    """What tells its source from another."""
 
 
 @dataclass
@@ -34,16 +38,27 @@ class ReportedSources:
     job: Job
     executor: Executor
     _opened: dict[Hashable, Future[Opened]] = field(default_factory=dict)
+    _origins: dict[int, str] = field(default_factory=dict)
 
     def pull(self, watched: Watched) -> list[PulledReport]:
         symbol = getattr(watched.source, "symbol", None) if isinstance(watched, InstrumentSettings) else None
-        return [PulledReport(own, self._attempt(own, symbol)) for own in watched.reported]
+        return [
+            PulledReport(settings, self._attempt(settings, symbol), self._origin(settings))
+            for settings in watched.reported
+        ]
+
+    def _origin(self, settings: ReportedSettings) -> str:
+        """The thousands of instruments of one entry share its settings, and so this is worked out once."""
+        if id(settings) not in self._origins:
+            assert isinstance(settings.source, Feed)
+            self._origins[id(settings)] = settings.source.origin.key
+        return self._origins[id(settings)]
 
     def _attempt(self, settings: ReportedSettings, symbol: str | None) -> ReportedValues | Exception | None:
         if settings.source.is_many and symbol in (None, EVERY):
             return None  # the instrument is not in its own source today
         try:
-            var, *es = (self._read(own, symbol) for own in settings.sources)
+            var, *es = (self._read(source, symbol) for source in settings.sources)
             values = var and reported_values(var, *es)
         except Stopped:
             raise
@@ -60,7 +75,7 @@ class ReportedSources:
             if len(self._opened) >= _KEPT_OPEN:
                 del self._opened[next(iter(self._opened))]
             ((_, self._opened[key]),) = in_order(
-                lambda own: self.executor.submit(Opened.of, own, None, self.job.clock()),
+                lambda unread: self.executor.submit(Opened.of, unread, None, self.job.clock()),
                 [feed],
                 1,
                 self.job.stopping,

@@ -19,7 +19,7 @@ from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_once
 from monitor.service.queries import listings, status
 from monitor.store.database import Database
-from monitor.store.results import ResultFilter
+from monitor.store.record.results import ResultFilter
 from monitor.web.documents import report
 
 LEAD, YEAR = 523, 261  # weekdays before the first window is whole, and in a year

@@ -11,9 +11,9 @@ from monitor.config.load import load_config
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_once
 from monitor.service.queries import listings, status
-from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database
-from monitor.store.results import ResultFilter
+from monitor.store.record.alerts import AlertFilter
+from monitor.store.record.results import ResultFilter
 from tests.helpers import free_port, instrument, write_prices
 
 

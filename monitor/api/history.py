@@ -14,9 +14,9 @@ from monitor.registry import RULE_NAMES
 from monitor.service.connect import existing
 from monitor.service.queries import inputs, listings
 from monitor.service.queries.backtests import backtests
-from monitor.store.alerts import AlertFilter
-from monitor.store.exceptions import ExceptionFilter
-from monitor.store.results import Editions, ResultFilter, Verdict
+from monitor.store.record.alerts import AlertFilter
+from monitor.store.record.exceptions import ExceptionFilter
+from monitor.store.record.results import Editions, ResultFilter, Verdict
 
 Names = str | Sequence[str] | None
 

@@ -48,7 +48,7 @@ def list_alerts(
       garch-monitor alerts list --instrument EURCHF --format json
     """
     from monitor.service.queries import listings
-    from monitor.store.alerts import AlertFilter
+    from monitor.store.record.alerts import AlertFilter
 
     check_period(start, end)
     with opened(config) as database:

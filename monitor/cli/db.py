@@ -46,7 +46,7 @@ def backup(
     Examples:
       garch-monitor db backup
     """
-    from monitor.store.backup import backup
+    from monitor.store.upkeep.backup import backup
 
     with _database(config) as database:
         say(str(backup(database, target)))

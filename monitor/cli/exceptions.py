@@ -58,7 +58,7 @@ def exceptions(
       garch-monitor exceptions EURCHF --explain 2015-01-15 --reason "the floor was lifted"
     """
     from monitor.service.queries import listings
-    from monitor.store.exceptions import ExceptionFilter
+    from monitor.store.record.exceptions import ExceptionFilter
 
     if explain:
         with acting(config, by, reason) as actions:

@@ -12,7 +12,7 @@ from monitor.cli.shared.options import ConfigFile, End, Format, Names, RuleName,
 from monitor.cli.shared.output import Layout, Row, emit, fixed, written_to
 
 if TYPE_CHECKING:
-    from monitor.store.results import ResultFilter
+    from monitor.store.record.results import ResultFilter
 
 
 def history(
@@ -48,7 +48,7 @@ def history(
       garch-monitor history --verdict rejected --format parquet --output rejected.parquet
     """
     from monitor.service.queries import listings
-    from monitor.store.results import ResultFilter
+    from monitor.store.record.results import ResultFilter
 
     check_period(start, end)
     wanted = ResultFilter(names or (), start, end, editions, wanted_verdict, rule)

@@ -5,8 +5,8 @@ from datetime import date
 from typing import TypedDict
 
 from monitor.config.method import Method
-from monitor.store import book
 from monitor.store.database import Session
+from monitor.store.record import book
 
 FEWEST_IN_A_MARKET_EVENT = 3
 _SHARE = 0.25  # of the book

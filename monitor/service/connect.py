@@ -6,9 +6,9 @@ from pathlib import Path
 
 from monitor.errors import NotFoundError
 from monitor.stats.goodness_of_fit.critical_values import kn_tables
-from monitor.store import critical_values
 from monitor.store.database import Database, Session
 from monitor.store.migrate import stored_revision, upgrade
+from monitor.store.record import critical_values
 
 
 def _upgrade(database: Database) -> Path | None:

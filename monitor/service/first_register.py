@@ -5,8 +5,9 @@ from datetime import date
 from monitor.records import Changes
 from monitor.service.analysis.watch import published_breach, published_watch
 from monitor.service.specification import method_from_store
-from monitor.store import days, exceptions, instruments, observations, publications, specifications
 from monitor.store.database import Session
+from monitor.store.inputs import instruments, observations, specifications
+from monitor.store.record import days, exceptions, publications
 
 
 def fill_register(session: Session) -> None:

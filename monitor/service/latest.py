@@ -8,8 +8,8 @@ from monitor.config.settings import Config
 from monitor.records import Instrument
 from monitor.service.analysis.usability import Forecast, Usability, grounds_now, usability
 from monitor.service.specification import settings_in
-from monitor.store import days
 from monitor.store.database import Session
+from monitor.store.record import days
 
 
 class Latest(NamedTuple):

@@ -8,8 +8,8 @@ from functools import cache
 from monitor.config.method import Method
 from monitor.config.settings import Config, Watched
 from monitor.records import Instrument, Row, StoredSettings
-from monitor.store import specifications
 from monitor.store.database import Session
+from monitor.store.inputs import specifications
 
 _methods: dict[str, Method] = {}
 

@@ -15,7 +15,7 @@ from sqlalchemy.pool import QueuePool
 
 from monitor.errors import RefusedError, StoreError, UnusableStoreError
 from monitor.redact import redact
-from monitor.store import postgresql
+from monitor.store.engine import postgresql
 
 Session: TypeAlias = Connection
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from sqlalchemy import column, inspect, select, table
 
 from monitor.errors import UnusableStoreError
-from monitor.store.backup import backup
 from monitor.store.database import BUSY_SECONDS, Database, Session
-from monitor.store.file_owner import hand_over
+from monitor.store.engine.file_owner import hand_over
 from monitor.store.schema import REVISION, VERSION_TABLE
+from monitor.store.upkeep.backup import backup
 
 
 def stored_revision(database: Database) -> str | None:

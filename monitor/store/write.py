@@ -5,19 +5,10 @@ from copy import copy
 from datetime import datetime
 
 from monitor.records import Changes
-from monitor.store import (
-    alerts,
-    editions,
-    exceptions,
-    instruments,
-    observations,
-    publications,
-    reported,
-    specifications,
-    switches,
-    trail,
-)
+from monitor.store.audit import trail
 from monitor.store.database import Session
+from monitor.store.inputs import instruments, observations, reported, specifications
+from monitor.store.record import alerts, editions, exceptions, publications, switches
 
 
 def write(session: Session, batch: Sequence[Changes], now: datetime) -> list[Changes]:

@@ -17,8 +17,8 @@ from monitor.service.queries.health import health
 from monitor.service.queries.instrument_history import instrument_history, result_on
 from monitor.service.queries.overview import Selection, overview, recent_kn
 from monitor.service.queries.window_explanation import explain_stored_window
-from monitor.store.alerts import AlertFilter
-from monitor.store.exceptions import ExceptionFilter
+from monitor.store.record.alerts import AlertFilter
+from monitor.store.record.exceptions import ExceptionFilter
 from monitor.web import charts
 from monitor.web.parameters import Day, ExceptionSearch, InstrumentSearch, Parameters, Period, Words
 from monitor.web.replies import as_csv, page

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from monitor.records import State
 from monitor.registry import RULE_NAMES
-from monitor.store.results import Editions, Verdict
+from monitor.store.record.results import Editions, Verdict
 
 DEFAULT_LIMIT, MAX_LIMIT = 1000, 10_000
 

@@ -17,9 +17,9 @@ from monitor.service.queries.backtests import backtests
 from monitor.service.queries.book_view import days_of
 from monitor.service.queries.overview import Selection
 from monitor.service.queries.var import var_as_of
-from monitor.store.alerts import AlertFilter
-from monitor.store.exceptions import ExceptionFilter
-from monitor.store.results import ResultFilter
+from monitor.store.record.alerts import AlertFilter
+from monitor.store.record.exceptions import ExceptionFilter
+from monitor.store.record.results import ResultFilter
 from monitor.web import schemas
 from monitor.web.parameters import (
     AlertsQuery,

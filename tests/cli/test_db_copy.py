@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from sqlalchemy import select
 
-from monitor.store import copy
-from monitor.store.locks import try_lock
+from monitor.store.engine.locks import try_lock
 from monitor.store.schema import metadata
+from monitor.store.upkeep import copy
 from tests.desk import Desk, without
 from tests.helpers import crashing, ecb_rates, webhook
 from tests.postgres import PASSWORD

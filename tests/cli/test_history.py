@@ -13,7 +13,7 @@ import monitor
 from monitor.api.frames import result_frame
 from monitor.export import to_csv, to_json
 from monitor.service.queries import spool
-from monitor.store import results
+from monitor.store.record import results
 from tests.helpers import ecb_rates
 
 FORMS = ["table", "json", "csv", "parquet"]

@@ -14,7 +14,7 @@ from monitor.errors import StoreError
 from monitor.service.connect import prepare
 from monitor.store import schema
 from monitor.store.database import Database
-from monitor.store.locks import try_lock
+from monitor.store.engine.locks import try_lock
 from monitor.store.migrate import stored_revision, upgrade
 from tests.helpers import crashing, free_port, webhook
 

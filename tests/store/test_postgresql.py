@@ -54,7 +54,7 @@ def test_a_server_that_has_frozen_is_given_up(desk, monkeypatch):
             finally:
                 os.kill(pid, signal.SIGCONT)
 
-    monkeypatch.setattr("monitor.store.postgresql.LONGEST_SILENCE", 2)
+    monkeypatch.setattr("monitor.store.engine.postgresql.LONGEST_SILENCE", 2)
     with desk.database() as database, pytest.raises(StoreError, match="no answer"):
         ask(database)
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from monitor.store import forecasts, instruments, results
-from monitor.store.results import ResultFilter
+from monitor.store.inputs import instruments
+from monitor.store.record import forecasts, results
+from monitor.store.record.results import ResultFilter
 from tests.helpers import ecb_rates
 
 READS = {

@@ -11,11 +11,11 @@ from monitor.errors import ConfigError, InputError, StoreError
 from monitor.records import Actor
 from monitor.redact import remember
 from monitor.service.notify.audience import notice_restore
-from monitor.store import trail
-from monitor.store.copy import copy_tables, holds_data
+from monitor.store.audit import trail
 from monitor.store.database import Database, Session
-from monitor.store.locks import try_lock
+from monitor.store.engine.locks import try_lock
 from monitor.store.migrate import stored_revision, upgrade
+from monitor.store.upkeep.copy import copy_tables, holds_data
 
 _FORMS = (
     'give the target as "sqlite:///copy.db", or "postgresql://user:password@host/name" '

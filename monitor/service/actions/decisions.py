@@ -7,8 +7,8 @@ from monitor.config.method import Method
 from monitor.records import Changes, Decision, Publication, Switch
 from monitor.service.analysis.rules.state_machine import wanted_model
 from monitor.service.switching import holds_of
-from monitor.store import days, publications
 from monitor.store.database import Session
+from monitor.store.record import days, publications
 
 
 def decide_model(session: Session, changes: Changes, method: Method, decision: Decision) -> Switch | None:

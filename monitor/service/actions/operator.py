@@ -24,9 +24,12 @@ from monitor.service.notify.retirement import retire
 from monitor.service.notify.tell import tell_the_present
 from monitor.service.ownership import owner_of
 from monitor.service.specification import method_of
-from monitor.store import alerts, exceptions, instruments, outbox, switches, trail
+from monitor.store.audit import trail
 from monitor.store.database import Database, Session
-from monitor.store.outbox import State
+from monitor.store.inputs import instruments
+from monitor.store.messages import outbox
+from monitor.store.messages.outbox import State
+from monitor.store.record import alerts, exceptions, switches
 from monitor.store.write import write
 
 _VERBS = {"pin": "pinned", "unpin": "unpinned", "approve": "approved"}

@@ -24,7 +24,8 @@ from monitor.service.cycle.intake.take_in import take_in
 from monitor.service.cycle.job import Job, Outcome, describe
 from monitor.service.cycle.pull.sources import Pulled
 from monitor.service.cycle.write import write_batch
-from monitor.store import alerts, instruments
+from monitor.store.inputs import instruments
+from monitor.store.record import alerts
 
 MOST_DAYS = 20_000
 """That one transaction derives, unless a single instrument has more. It bounds memory, and a person's wait."""

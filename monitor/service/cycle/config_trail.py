@@ -6,7 +6,7 @@ from monitor.alerts.phrases import listed
 from monitor.config.base import short_hash
 from monitor.config.settings import Config
 from monitor.records import MONITOR, Actor
-from monitor.store import cycles, trail
+from monitor.store.audit import cycles, trail
 from monitor.store.database import Session
 
 

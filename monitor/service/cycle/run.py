@@ -29,9 +29,12 @@ from monitor.service.cycle.pull.sources import pull_instruments
 from monitor.service.notify.audience import notice_restore
 from monitor.service.notify.market import tell_of_market_events
 from monitor.service.notify.retirement import retire
-from monitor.store import alerts, cycles, heard, instruments, outbox
-from monitor.store.instruments import Known
-from monitor.store.locks import try_lock
+from monitor.store.audit import cycles
+from monitor.store.engine.locks import try_lock
+from monitor.store.inputs import instruments
+from monitor.store.inputs.instruments import Known
+from monitor.store.messages import heard, outbox
+from monitor.store.record import alerts
 
 LOCK_PATIENCE = 600
 LARGE_BOOK = 2000  # instruments

@@ -10,8 +10,8 @@ from monitor.service.cycle.pull.sources import Pulled
 from monitor.service.notify.notices import Notice
 from monitor.service.notify.tell import tell
 from monitor.service.ownership import config_of
-from monitor.store import instruments
 from monitor.store.database import Session, refusals
+from monitor.store.inputs import instruments
 from monitor.store.write import write
 
 

@@ -20,7 +20,7 @@ from monitor.service.connect import prepare
 from monitor.service.cycle.job import Job, Outcome, Outdated
 from monitor.service.cycle.run import heartbeat, run_cycle
 from monitor.service.daemon.senders import sender_threads
-from monitor.store.locks import Lease, try_lock
+from monitor.store.engine.locks import Lease, try_lock
 
 NAP = 2.0  # seconds between looks at the clock and at the leader's lock
 LONGEST_NAP = 30.0  # while the database is away

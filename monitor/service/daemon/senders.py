@@ -11,7 +11,7 @@ import structlog
 from monitor.config.channels import Channel
 from monitor.errors import StoreError
 from monitor.service.notify.delivery import Sender
-from monitor.store import outbox
+from monitor.store.messages import outbox
 
 POLL = 0.5  # seconds; commands in other processes add to the outbox too
 LONGEST_REST = timedelta(seconds=5)

@@ -24,8 +24,10 @@ from monitor.records import (
     Severity,
     Silence,
 )
-from monitor.store import heard, instruments, journal, outbox, trail
+from monitor.store.audit import trail
 from monitor.store.database import Database, Session
+from monitor.store.inputs import instruments
+from monitor.store.messages import heard, journal, outbox
 
 RESTORED = "the database was restored from a backup"
 SWITCH: Severity = "info"

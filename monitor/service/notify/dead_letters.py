@@ -6,9 +6,9 @@ from datetime import datetime
 from monitor.records import MODEL, PROPOSAL, Delivery, Event, EventType
 from monitor.service.notify.audience import new_event
 from monitor.service.notify.backlog import instrument_of
-from monitor.store import outbox
 from monitor.store.database import Session
-from monitor.store.outbox import Entry, State
+from monitor.store.messages import outbox
+from monitor.store.messages.outbox import Entry, State
 
 Claims = dict[str, object]
 """What an event says is now so, by subject: an alert's id, `MODEL` or `PROPOSAL`."""

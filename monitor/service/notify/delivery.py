@@ -20,10 +20,11 @@ from monitor.service.notify import backlog, dead_letters
 from monitor.service.notify.audience import notice_restore
 from monitor.service.notify.backlog import Message, instrument_of
 from monitor.service.notify.silences import apply_silences
-from monitor.store import heard, journal, outbox, trail
+from monitor.store.audit import trail
 from monitor.store.database import Database, Session
-from monitor.store.locks import try_lock
-from monitor.store.outbox import State
+from monitor.store.engine.locks import try_lock
+from monitor.store.messages import heard, journal, outbox
+from monitor.store.messages.outbox import State
 
 FEWEST_ATTEMPTS = 3
 MOST_UNCLEAR_FAILURES = 5  # in a row, after which the receiver is taken to be down

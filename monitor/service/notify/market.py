@@ -10,8 +10,10 @@ from monitor.config.settings import Config
 from monitor.records import WHOLE_BOOK, Event, EventType, ExceptionRow, Row
 from monitor.service.book_days import FEWEST_IN_A_MARKET_EVENT, BookDay, book_days, market_headline
 from monitor.service.latest import latest
-from monitor.store import book, exceptions, instruments, outbox
 from monitor.store.database import Session
+from monitor.store.inputs import instruments
+from monitor.store.messages import outbox
+from monitor.store.record import book, exceptions
 
 _NEWS = timedelta(days=10)
 _MOST_DETAILED = 20

@@ -9,8 +9,9 @@ from monitor.records import Alert, Changes, Instrument
 from monitor.service.notify.audience import DECISION, addressing
 from monitor.service.notify.events import Speaker
 from monitor.service.switching import log_lapse
-from monitor.store import alerts, instruments
 from monitor.store.database import Session
+from monitor.store.inputs import instruments
+from monitor.store.record import alerts
 from monitor.store.write import write
 
 RETIRED = "the instrument is no longer monitored"

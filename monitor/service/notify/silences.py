@@ -5,9 +5,10 @@ from datetime import datetime
 
 from monitor.config.channels import Channel
 from monitor.records import Delivery, EventType, Heard, Silence
-from monitor.store import heard, outbox, trail
+from monitor.store.audit import trail
 from monitor.store.database import Database, Session
-from monitor.store.outbox import State
+from monitor.store.messages import heard, outbox
+from monitor.store.messages.outbox import State
 
 
 def apply_silences(database: Database, channel: Channel, owner: str | None, now: datetime) -> None:

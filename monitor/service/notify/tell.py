@@ -13,8 +13,8 @@ from monitor.service.notify.events import Speaker
 from monitor.service.notify.notices import Fired, Notice, Present, Resolved, Story, Switched
 from monitor.service.notify.reconcile import Reconciliation, is_known_to_all
 from monitor.service.specification import methods_of
-from monitor.store import alerts, days, switches
 from monitor.store.database import Session
+from monitor.store.record import alerts, days, switches
 
 
 def tell(

@@ -6,8 +6,8 @@ from monitor.records import Row
 from monitor.service.analysis.backtests import backtest_rows
 from monitor.service.queries.watches import stored_watches
 from monitor.service.specification import method_of
-from monitor.store import instruments
 from monitor.store.database import Database
+from monitor.store.inputs import instruments
 
 
 def backtests(

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from monitor.service.book_days import BookDay, book_days
-from monitor.store import book, instruments
 from monitor.store.database import Database, Session
+from monitor.store.inputs import instruments
+from monitor.store.record import book
 
 USUAL_PERIOD = timedelta(days=365)
 UNTESTED, NOT_REJECTED, REJECTED, EXCEPTION = None, 0, 1, 2

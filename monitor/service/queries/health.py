@@ -4,8 +4,9 @@ from datetime import datetime, timedelta
 
 from monitor.config.settings import Config
 from monitor.records import Row
-from monitor.store import cycles, outbox
+from monitor.store.audit import cycles
 from monitor.store.database import Database
+from monitor.store.messages import outbox
 
 _LONGEST_GRACE = timedelta(minutes=30)
 

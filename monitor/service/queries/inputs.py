@@ -4,9 +4,10 @@ from datetime import date
 
 from monitor.errors import NotFoundError
 from monitor.records import Instrument, RevisionRow, Row
-from monitor.store import instruments, observations, reported, results, specifications
 from monitor.store.database import Database, Session
-from monitor.store.results import ResultFilter
+from monitor.store.inputs import instruments, observations, reported, specifications
+from monitor.store.record import results
+from monitor.store.record.results import ResultFilter
 
 
 def revisions(database: Database, name: str) -> list[RevisionRow]:

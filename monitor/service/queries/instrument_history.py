@@ -26,10 +26,11 @@ from monitor.service.queries.inputs import revisions_within
 from monitor.service.queries.listings import graded_alerts
 from monitor.service.queries.watches import stored_watches
 from monitor.service.specification import method_of
-from monitor.store import exceptions, instruments, results, switches
-from monitor.store.alerts import AlertFilter
 from monitor.store.database import Database
-from monitor.store.results import ResultFilter
+from monitor.store.inputs import instruments
+from monitor.store.record import exceptions, results, switches
+from monitor.store.record.alerts import AlertFilter
+from monitor.store.record.results import ResultFilter
 
 
 @dataclass(frozen=True)

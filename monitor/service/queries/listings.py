@@ -18,10 +18,13 @@ from monitor.records import (
     SwitchRow,
 )
 from monitor.service.queries.spool import Spool, blank_row, spooled
-from monitor.store import alerts, cycles, exceptions, instruments, outbox, results, switches, trail
-from monitor.store.alerts import AlertFilter
+from monitor.store.audit import cycles, trail
 from monitor.store.database import Database, Session
-from monitor.store.results import ResultFilter
+from monitor.store.inputs import instruments
+from monitor.store.messages import outbox
+from monitor.store.record import alerts, exceptions, results, switches
+from monitor.store.record.alerts import AlertFilter
+from monitor.store.record.results import ResultFilter
 
 R = TypeVar("R", bound=AnyRow)
 _PAGE = 500

@@ -10,8 +10,8 @@ from monitor.alerts.phrases import exception_clause, rule_title
 from monitor.records import REPORTED, StatusRow
 from monitor.service.book_days import FEWEST_IN_A_MARKET_EVENT, BookDay, book_days
 from monitor.service.queries.attention import EXCEPTION, NO_VAR
-from monitor.store import alerts, exceptions, switches
 from monitor.store.database import Database, Session
+from monitor.store.record import alerts, exceptions, switches
 
 
 class Item(NamedTuple):

@@ -10,8 +10,8 @@ from monitor.config.settings import Config
 from monitor.records import StatusRow, figure
 from monitor.service.queries import status
 from monitor.service.queries.morning import Morning, morning, urgency
-from monitor.store import results
 from monitor.store.database import Database
+from monitor.store.record import results
 
 _ZONES = ("red", "amber", "green")
 SPARK_DAYS = 120

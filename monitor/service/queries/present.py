@@ -10,8 +10,8 @@ from monitor.service.analysis.lateness import lateness
 from monitor.service.analysis.usability import Forecast, Usability
 from monitor.service.latest import latest
 from monitor.service.specification import settings_in
-from monitor.store import alerts, exceptions
 from monitor.store.database import Session
+from monitor.store.record import alerts, exceptions
 
 
 class Present(NamedTuple):

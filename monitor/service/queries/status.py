@@ -11,8 +11,8 @@ from monitor.records import Instrument, Row, State, StatusRow
 from monitor.service.queries import attention
 from monitor.service.queries.listings import same_keys
 from monitor.service.queries.present import Present, presents
-from monitor.store import instruments
 from monitor.store.database import Database, Session
+from monitor.store.inputs import instruments
 
 STATES: tuple[State, ...] = get_args(State)
 _PAGE = 1000

@@ -25,8 +25,9 @@ from monitor.service.analysis.window_sets import model_of
 from monitor.service.queries.present import presents
 from monitor.service.specification import method_from_store, settings_in
 from monitor.stats.risk.models import var_model
-from monitor.store import alerts, days, instruments, publications, results, specifications
 from monitor.store.database import Database, Session
+from monitor.store.inputs import instruments, specifications
+from monitor.store.record import alerts, days, publications, results
 
 _FIELDS = (*RESULT_FIELDS, "extra", "position", "var_model")
 _CORRECTED = "the data was corrected"

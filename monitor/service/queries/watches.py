@@ -12,8 +12,9 @@ from monitor.records import WITHDRAWN, Instrument, Observations, Publication, Re
 from monitor.service.analysis.reported import reported_watch
 from monitor.service.analysis.watch import Watch, watches_of
 from monitor.service.specification import method_from_store
-from monitor.store import days, forecasts, observations, publications, reported, specifications, switches
 from monitor.store.database import Session
+from monitor.store.inputs import observations, reported, specifications
+from monitor.store.record import days, forecasts, publications, switches
 
 
 def stored_watches(

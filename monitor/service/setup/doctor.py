@@ -18,7 +18,7 @@ from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull.reported import PulledReport, ReportedSources
 from monitor.service.cycle.pull.sources import Pulled, pull_instruments
 from monitor.store.database import Database
-from monitor.store.health import health
+from monitor.store.upkeep.health import health
 
 
 def examine(config: Config) -> Iterator[Row]:

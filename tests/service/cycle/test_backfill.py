@@ -16,7 +16,7 @@ from monitor.service.analysis import dask_cluster as cluster
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle
 from monitor.service.queries import listings, status
-from monitor.store.results import ResultFilter
+from monitor.store.record.results import ResultFilter
 from tests.desk import Desk
 from tests.helpers import ECB, ROOT, ecb_rates, free_port, wait_for, webhook
 from tests.holding import held_at, large_book

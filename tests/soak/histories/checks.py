@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.service.queries.backtests import backtests
 from monitor.service.queries.var import var_as_of
-from monitor.store import instruments, observations
+from monitor.store.inputs import instruments, observations
 from monitor.web.probes import metrics
 from monitor.web.site import Site
 from tests.desk import without

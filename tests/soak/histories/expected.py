@@ -9,9 +9,9 @@ from monitor.config.load import load_config
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle
 from monitor.service.queries import listings, status
-from monitor.store.alerts import AlertFilter
-from monitor.store.exceptions import ExceptionFilter
-from monitor.store.results import ResultFilter
+from monitor.store.record.alerts import AlertFilter
+from monitor.store.record.exceptions import ExceptionFilter
+from monitor.store.record.results import ResultFilter
 from tests.soak.histories.world import Content, write_column
 
 

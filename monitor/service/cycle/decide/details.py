@@ -15,8 +15,8 @@ from monitor.records import WITHDRAWN, Brief, Dates, DayResult, FittedAt, Row, S
 from monitor.service.analysis.diagnosis import diagnoses
 from monitor.service.cycle.decide.alerts import Matched
 from monitor.service.cycle.decide.derive import Derived, result_on
-from monitor.store import alerts, days, switches
 from monitor.store.database import Session
+from monitor.store.record import alerts, days, switches
 
 _LONGEST_GAP = timedelta(days=31)  # between a day and the result before it
 _AT_ONCE = 120  # windows to diagnose; each call has a cost of its own, and memory grows with them

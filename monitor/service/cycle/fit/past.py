@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from monitor.records import UNSTORED, Alert, Breach, Brief, Publication, Specification, StoredSettings
 from monitor.service.cycle.fit.scope import Scope
-from monitor.store import alerts, days, exceptions, observations, publications, specifications
 from monitor.store.database import Session
+from monitor.store.inputs import observations, specifications
+from monitor.store.record import alerts, days, exceptions, publications
 
 
 class Past(NamedTuple):

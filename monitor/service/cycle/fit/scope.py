@@ -19,8 +19,8 @@ from monitor.service.cycle.intake.settings import log_settings
 from monitor.service.cycle.intake.take_in import Intake
 from monitor.service.cycle.job import Occasion
 from monitor.service.specification import methods_of
-from monitor.store import observations, specifications
 from monitor.store.database import Session
+from monitor.store.inputs import observations, specifications
 
 
 class Start(NamedTuple):

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from monitor.config.settings import PortfolioSettings
 from monitor.records import REPORTED, Instrument, Observations, Pull, ReportedValues, StoredValues, day_at
 from monitor.service.cycle.pull.sources import Pulled
-from monitor.store import instruments, observations, reported
 from monitor.store.database import Session
+from monitor.store.inputs import instruments, observations, reported
 
 EXACT = "="
 """Ends a digest if what is stored from that pull's first day on is the pull, bit for bit."""

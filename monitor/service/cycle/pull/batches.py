@@ -11,7 +11,7 @@ from monitor.service.cycle.job import Job, Outcome
 from monitor.service.cycle.pull.reported import ReportedSources
 from monitor.service.cycle.pull.sources import Pulled
 from monitor.service.ownership import config_of
-from monitor.store.instruments import Known
+from monitor.store.inputs.instruments import Known
 
 MOST_INSTRUMENTS = 1000
 _MOST_OBSERVATIONS = 600_000

@@ -10,7 +10,7 @@ from monitor.feeds.calendars import latest_session
 from monitor.feeds.services import Service
 from monitor.records import Row
 from monitor.service.cycle.job import Job
-from monitor.store.instruments import Known
+from monitor.store.inputs.instruments import Known
 
 SETTLING = timedelta(hours=3)  # vendors correct a close during the evening
 

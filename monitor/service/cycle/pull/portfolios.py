@@ -13,7 +13,7 @@ from monitor.feeds.returns import to_pull
 from monitor.records import Instrument, Observations, Origin, Pull
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull.sources import Pulled, attempt
-from monitor.store import instruments, observations
+from monitor.store.inputs import instruments, observations
 
 
 def pull_portfolios(job: Job) -> Iterator[Pulled]:

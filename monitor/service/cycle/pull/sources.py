@@ -21,7 +21,7 @@ from monitor.service.analysis.workers import in_order, threads
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull.pacing import is_resting
 from monitor.service.cycle.pull.reported import PulledReport
-from monitor.store.instruments import Known
+from monitor.store.inputs.instruments import Known
 
 AT_ONCE = 4
 OVERLAP = timedelta(days=740)  # how far back a service is asked again, to notice splits and revisions

@@ -31,7 +31,7 @@ from monitor.records import (
 )
 from monitor.registry import DATA_RULE
 from monitor.store.database import Session
-from monitor.store.publications import is_the_answer, with_results
+from monitor.store.record.publications import is_the_answer, with_results
 from monitor.store.schema import (
     IN_FORCE,
     RESULT_KEY,

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from sqlalchemy import select
 
 from monitor.store import schema
-from monitor.store.bulk import insert_rows
 from monitor.store.database import Session
+from monitor.store.engine.bulk import insert_rows
 
 
 def loaded_names(session: Session) -> set[str]:

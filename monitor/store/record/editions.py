@@ -21,8 +21,8 @@ from monitor.records import (
     StoredAt,
     plain,
 )
-from monitor.store import bulk
 from monitor.store.database import Session
+from monitor.store.engine import bulk
 from monitor.store.schema import RESULT_KEY, forecasts, results
 
 

@@ -17,9 +17,9 @@ import structlog
 from sqlalchemy import select, text, update
 
 from monitor.records import Heard
-from monitor.store import heard
 from monitor.store.database import BUSY_SECONDS, Database, Session
-from monitor.store.file_owner import hand_over
+from monitor.store.engine.file_owner import hand_over
+from monitor.store.messages import heard
 from monitor.store.schema import instruments, lineage
 
 _TABLES = """

@@ -23,8 +23,8 @@ from monitor.records import (
     StoredSettings,
 )
 from monitor.records.values import unchecked
-from monitor.store import bulk
 from monitor.store.database import Session
+from monitor.store.engine import bulk
 from monitor.store.schema import specifications
 
 _FIELDS = [field.name for field in fields(Specification)]

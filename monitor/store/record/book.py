@@ -9,8 +9,8 @@ from sqlalchemy import ColumnElement, Select, case, func, select
 
 from monitor.records import Row
 from monitor.store.database import Session
-from monitor.store.exceptions import IS_ACTIVE, STANDS
-from monitor.store.results import is_latest
+from monitor.store.record.exceptions import IS_ACTIVE, STANDS
+from monitor.store.record.results import is_latest
 from monitor.store.schema import IN_FORCE, exceptions, instruments, results, specifications
 
 _BOOK = instruments.join(specifications, IN_FORCE)

@@ -12,8 +12,8 @@ from sqlalchemy import ColumnElement, exists, null, or_, select, tuple_, update
 from monitor.errors import NotFoundError
 from monitor.records import Actor, Alert, AlertRow, Changes, Instrument, Row
 from monitor.registry import DATA_RULE
-from monitor.store import bulk
 from monitor.store.database import Session
+from monitor.store.engine import bulk
 from monitor.store.schema import alerts, instruments
 
 _ENDING = ("id", "resolved_on", "withdrawn", "superseded", "end_reason")

@@ -9,8 +9,8 @@ import numpy as np
 from sqlalchemy import bindparam, delete, func, select
 
 from monitor.records import Changes, Observations, RevisionRow
-from monitor.store import bulk
 from monitor.store.database import Session
+from monitor.store.engine import bulk
 from monitor.store.schema import observations, revisions
 
 _KINDS = ("datetime64[D]", "f8", "f8")

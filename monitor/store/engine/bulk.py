@@ -29,8 +29,8 @@ from sqlalchemy import (
 )
 
 from monitor.records import Row, plain
-from monitor.store import postgresql
 from monitor.store.database import Session
+from monitor.store.engine import postgresql
 
 _VALUES_AT_ONCE = 990  # the oldest SQLite takes 999 in a statement
 _TYPES: dict[type, Any] = {int: Integer, float: Double, str: Text, date: Date}

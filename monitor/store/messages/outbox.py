@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import func, select, update
 
 from monitor.records import WHOLE_BOOK, Delivery, Event, Row
-from monitor.store import bulk
 from monitor.store.database import Session
-from monitor.store.instruments import is_anothers
+from monitor.store.engine import bulk
+from monitor.store.inputs.instruments import is_anothers
 from monitor.store.schema import deliveries, events
 
 

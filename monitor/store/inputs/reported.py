@@ -10,9 +10,9 @@ import numpy as np
 from sqlalchemy import select
 
 from monitor.records import Changes, ReportedRow, ReportedValues, RevisionRow, StoredValues
-from monitor.store import bulk
 from monitor.store.database import Session
-from monitor.store.observations import change_of
+from monitor.store.engine import bulk
+from monitor.store.inputs.observations import change_of
 from monitor.store.schema import reported_values as values
 
 Key = tuple[int, str]

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import select
 
 from monitor.records import BRIEF_COLUMNS, Brief, DayResult, StoredAt
-from monitor.store import bulk
 from monitor.store.database import Session
+from monitor.store.engine import bulk
 from monitor.store.schema import forecasts, results
 
 Key = tuple[int, date]

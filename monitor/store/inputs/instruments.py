@@ -12,8 +12,10 @@ from sqlalchemy import JSON, ColumnElement, Text, cast, delete, select, update
 from monitor.errors import NotFoundError, suggest
 from monitor.records import Changes, Decision, Instrument, Jump, Origin, Reported, ReportedTerms, Row
 from monitor.records.values import unchecked
-from monitor.store import bulk, schema, specifications
+from monitor.store import schema
 from monitor.store.database import Session
+from monitor.store.engine import bulk
+from monitor.store.inputs import specifications
 from monitor.store.schema import IN_FORCE, instruments
 
 _FIELDS = [field.name for field in fields(Instrument) if field.name != "specification"]

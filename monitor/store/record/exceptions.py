@@ -19,8 +19,8 @@ from monitor.records import (
     Row,
     is_same_figure,
 )
-from monitor.store import bulk
 from monitor.store.database import Session
+from monitor.store.engine import bulk
 from monitor.store.schema import exceptions, explanations, instruments
 
 IS_ACTIVE = func.substr(exceptions.c.model, 1, len(REPORTED)) != REPORTED

@@ -7,8 +7,8 @@ from datetime import date
 from sqlalchemy import ColumnElement, FromClause, and_, exists, select
 
 from monitor.records import UNSTORED, Changes, Publication
-from monitor.store import bulk
 from monitor.store.database import Session
+from monitor.store.engine import bulk
 from monitor.store.schema import RESULT_KEY, publications, results
 
 _COLUMNS = publications.c[Publication._fields]

@@ -6,7 +6,7 @@ from sqlalchemy import bindparam, delete, func, insert, select
 
 from monitor.records import Heard, Row
 from monitor.store.database import Session
-from monitor.store.instruments import is_anothers
+from monitor.store.inputs.instruments import is_anothers
 from monitor.store.schema import heard, instruments
 
 Key = tuple[str, str]

@@ -10,7 +10,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from monitor.errors import StoreError
 from monitor.store.database import Database, Session
-from monitor.store.file_owner import hand_over
+from monitor.store.engine.file_owner import hand_over
 
 Lease = Callable[[], bool]
 """Tells whether the lock is still held. A server forgets the locks of a broken session, and a file can be deleted."""

@@ -8,8 +8,8 @@ from typing import cast
 from sqlalchemy import func, select
 
 from monitor.records import Changes, Switch, SwitchRow
-from monitor.store import bulk
 from monitor.store.database import Session
+from monitor.store.engine import bulk
 from monitor.store.schema import IN_FORCE, instruments, specifications, switches
 
 _SWITCH = switches.c[*(field.name for field in fields(Switch))]

@@ -7,7 +7,7 @@ from sqlalchemy import delete, false, insert, select, text, update
 
 from monitor.errors import StoreError
 from monitor.store.database import Database, Session
-from monitor.store.locks import try_lock
+from monitor.store.engine.locks import try_lock
 from monitor.store.migrate import stored_revision
 from monitor.store.schema import REVISION, instruments, metadata, observations
 

@@ -7,8 +7,8 @@ from datetime import datetime
 from sqlalchemy import func, insert, select, update
 
 from monitor.records import Actor, Row, Silence, TrailLine
-from monitor.store import bulk
 from monitor.store.database import Session
+from monitor.store.engine import bulk
 from monitor.store.schema import actions, silences
 
 

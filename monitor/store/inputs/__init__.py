@@ -1,0 +1,1 @@
+"""What is monitored: instruments, their settings, and the values that their sources gave."""

@@ -1,0 +1,1 @@
+"""Events on their way, and what each channel has heard."""

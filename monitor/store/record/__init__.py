@@ -1,0 +1,1 @@
+"""What was computed and served: results, publications, exceptions, alerts and switches."""

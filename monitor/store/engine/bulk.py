@@ -100,7 +100,7 @@ def read_arrays(session: Session, query: Select[Any], kinds: Sequence[str]) -> d
     """The query's rows as columns of these NumPy types, for each value of its first column, in order of the second."""
     row_type = np.dtype([(f"c{place}", kind) for place, kind in enumerate(("i8", *kinds))])
     with session.execute(query) as result:
-        rows = np.fromiter(result.cursor, row_type)
+        rows = np.fromiter(result.cursor, row_type)  # type: ignore[call-overload]
     order = np.lexsort((rows["c1"], rows["c0"]))
     keys, *columns = (rows[name][order] for name in row_type.names or ())
     distinct, starts = np.unique(keys, return_index=True)

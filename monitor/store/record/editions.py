@@ -82,7 +82,7 @@ def _insert(session: Session, chunks: list[tuple[Results, list[tuple[int, _Label
         chosen = chunk[np.array(places)]
         columns = {name: bulk.cells(values) for name, values in chosen.columns.items()}
         fields = zip(*(columns.pop(name) for name in RESULT_FIELDS), strict=True)
-        extra = [
+        extra: list[str | None] = [
             json.dumps(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
         ]
         result_rows += (

@@ -131,7 +131,8 @@ def _accidents() -> list[Step]:
         Step(f"garch-monitor alerts sync --channel engine {_BY}"),
         *_cycle(),
         Step(f"garch-monitor instrument rebuild GBP {_BY}"),
-        *_cycle(),
+        # Its own cycle goes by the clock, so the alerts on late data have today's date.
+        *_cycle("fired_on", "as_of"),
         Step(f"garch-monitor instrument accept JPY {_BY}"),  # refused, since its source is not held
         Step(f"garch-monitor instrument forget SEK --yes {_BY}"),
         Step("garch-monitor db copy sqlite:///copy.db --by Desk"),
@@ -139,9 +140,9 @@ def _accidents() -> list[Step]:
     ]
 
 
-def _cycle() -> list[Step]:
+def _cycle(*varies: str) -> list[Step]:
     """A cycle on the last day, and what the webhook hears of it."""
-    return [Step(_RUN), Step(_WEBHOOK, exact=False, gains="event types", varies=["summary"])]
+    return [Step(_RUN), Step(_WEBHOOK, exact=False, gains="event types", varies=["summary", *varies])]
 
 
 def _whatever_the_clock(steps: list[Step]) -> list[Step]:

@@ -198,3 +198,12 @@ def test_an_exclusion_applies_while_the_source_is_held(desk):
     assert "data" in desk.status()["A"]["firing"]
     assert desk.status()["A"]["unusable"]
     assert [row["as_of"] for row in desk.history()] == list(PRICES.index.drop(PRICES.index[-3])[201:].date)
+
+
+def test_a_reported_var_that_loses_its_last_days_gets_them_back(desk):
+    house = '[[instruments.reported]]\nname = "house"\nsource = "var.csv"\ndated = "covered"'
+    for prices in PRICES, PRICES[:-2], PRICES:
+        (0 * prices + 2.5).rename("VaR").rename_axis("Date").to_csv(desk.folder / "var.csv")
+        desk.configure(METHOD, desk.file("A", prices, house))
+        assert desk.run().problems == {}
+    assert desk.status()["A"]["reported"][0]["days_behind"] == 0

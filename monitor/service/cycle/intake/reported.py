@@ -29,9 +29,8 @@ def take_reports(changes: Changes, inputs: Inputs) -> dict[str, ReportedValues]:
         if isinstance(pull, ReportedValues):
             values[terms.model] = _merge(changes, terms.model, stored, pull, origin == reported.origin)
             # Days beyond the pull that were once stored would need their editions, and so must be read.
-            is_exact = len(values[terms.model]) == len(pull) and max(
-                stored.editions, default=date.min
-            ) <= day_at(pull.dates, -1)
+            last_stored = max([*stored.editions, *stored.values.dates[-1:].tolist()], default=date.min)
+            is_exact = len(values[terms.model]) == len(pull) and last_stored <= day_at(pull.dates, -1)
             reported = replace(
                 reported, origin=origin, digest=digest(pull.dates, pull.var, pull.es) * is_exact
             )

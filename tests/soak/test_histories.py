@@ -1,28 +1,60 @@
-"""Random histories of accidents, with the monitor checked after every cycle.
+"""Random histories of accidents. The record is checked after every step, and the present after every cycle.
 
 GARCH_MONITOR_HISTORIES sets their number on each database, and GARCH_MONITOR_SEED which ones they are, so that a
-long run can be split. A failure is not shrunk: its steps are printed as they happened.
+long run can be split. A failure is not shrunk: its steps are printed as they happened, with the number of its
+history. GARCH_MONITOR_ONLY takes such numbers, and plays those histories alone.
 """
 
 import os
 import time
+import traceback
 from collections import Counter
 from contextlib import closing
+from random import Random
 
 import pytest
 import structlog
-from hypothesis import HealthCheck, Phase, seed, settings
-from hypothesis.stateful import run_state_machine_as_test
 
 from tests.soak.histories.expected import Oracle
-from tests.soak.histories.machine import History
+from tests.soak.histories.machine import STEPS, History, plan
 from tests.soak.histories.rig import Rig
 from tests.soak.histories.storage import Storage
 from tests.soak.rounds import FULL
 
 HISTORIES = int(os.environ.get("GARCH_MONITOR_HISTORIES", 1000 if FULL else 12))
 SEED = int(os.environ.get("GARCH_MONITOR_SEED", 0))
-STEPS = 14 if FULL else 7
+ONLY = [int(number) for number in os.environ.get("GARCH_MONITOR_ONLY", "").split()]
+LENGTH = 14 if FULL else 7
+MOST_FAILURES = 10
+MET_IN_ANY_RUN = (
+    *(f"call: {name}" for name in STEPS),
+    "kills before a statement",
+    "kills before a commit",
+    "commands before a transaction",
+    "cycles with a panel",
+    "cycles with a rolling file",
+    "cycles with a portfolio",
+    "cycles with a person who knows of an alert",
+)
+MET_IN_A_LONG_RUN = (
+    "kills before a send",
+    "commands before a send",
+    *(f"during a cycle: {verb}" for verb in ("pin", "acknowledge", "explain", "sync", "rebuild", "forget")),
+    "cycles with a series gone from its panel",
+    "cycles with a VaR that is unusable: late",
+    "cycles with a VaR that is unusable: jump",
+    "cycles with a withdrawn exception of a reported VaR",
+    "cycles with a withdrawn exception of the active VaR",
+)
+
+
+def assert_that_it_all_happened(tally):
+    """Otherwise the histories could pass because their accidents no longer reach the monitor."""
+    is_long = FULL and HISTORIES >= 75
+    never = [what for what in MET_IN_ANY_RUN + MET_IN_A_LONG_RUN * is_long if not tally[what]]
+    assert not never, f"no history had these: {never}"
+    for point in ("statement", "commit") * is_long:
+        assert tally[f"kills before a {point}"] > 2 * tally[f"kills that missed a {point}"], "see KILLS"
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
@@ -34,17 +66,21 @@ def test_the_present_is_right_whatever_happened_before(kind, request, tmp_path, 
     )
     oracle, tally, started = Oracle(Storage(tmp_path / "new")), Counter(), time.process_time()
 
-    @seed(f"{SEED} {kind}")
-    def history():
-        return History(lambda world: Rig(world, storage, oracle, server, tally))
-
-    chosen = settings(
-        max_examples=HISTORIES,
-        stateful_step_count=STEPS,
-        phases=[Phase.generate],
-        report_multiple_bugs=False,
-        suppress_health_check=list(HealthCheck),
-    )
+    failures = []
     with closing(storage.database), closing(oracle.storage.database):
-        run_state_machine_as_test(history, settings=chosen)
-    print(f"{kind}: {dict(tally)}, {time.process_time() - started:.0f} s of CPU")
+        for number in ONLY or range(HISTORIES):
+            history = History(lambda world: Rig(world, storage, oracle, server, tally))
+            played = [f"History {number}:"]
+            try:
+                for name, arguments in plan(Random(f"{SEED} {kind} {number}"), LENGTH, number):
+                    played.append(f"  {name} {arguments}")
+                    history.play(name, arguments)
+            except Exception:
+                failures.append("\n".join([*played, traceback.format_exc()]))
+            if len(failures) == MOST_FAILURES:
+                break
+    print(f"{kind}: {dict(sorted(tally.items()))}, {time.process_time() - started:.0f} s of CPU")
+    if failures:
+        pytest.fail("\n".join(failures), pytrace=False)
+    if not ONLY and HISTORIES >= 12:
+        assert_that_it_all_happened(tally)

@@ -1,21 +1,25 @@
-"""The four statements, as checks on what one cycle has left."""
+"""The statements about the present, as checks on what one cycle has left. record.py has that about the past."""
 
 import math
 import re
-from datetime import UTC, datetime, time
+from datetime import date
 from itertools import pairwise
 
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.service.queries.backtests import backtests
 from monitor.service.queries.var import var_as_of
-from monitor.store.inputs import instruments, observations
 from monitor.web.probes import metrics
 from monitor.web.site import Site
-from tests.desk import without
+from tests.soak.histories.receiver import Person
 
 HOUSE = "reported:house"
+FIGURE = re.compile(r"(var|es)_\d+(_\d+d)?")
+_AGE_ALONE = re.compile(r"\d+ sessions have closed since [^;]+")
+_HOLIDAYS = {
+    "weekdays": [],
+    "TARGET": [date(2015, 12, 25), date(2016, 1, 1), date(2016, 3, 25), date(2016, 3, 28)],
+}
 _HOW_IT_WAS_REACHED = re.compile(r"specification|edition|data_version|computed_at|position|.*_money")
 _OF_THE_ACTIVE_MODEL = re.compile(r"var_model|(var|es)_\d+(_\d+d)?(_money)?")
 _OF_THE_RULES = ("state", "firing", "since", "latest_alert", "problem", "data_reason", "unusable")
@@ -25,41 +29,55 @@ _OF_DECISIONS = ("pinned", "proposed", "zone", "exceptions")
 
 def assert_same(ours, theirs, keys, what):
     for key in keys:
-        one, other = ours.get(key), theirs.get(key)
-        are_numbers = isinstance(one, float) and isinstance(other, float)
-        is_same = math.isclose(one, other, rel_tol=1e-4, abs_tol=1e-6) if are_numbers else one == other
-        assert is_same, f"{what}: {key} is {one}, and should be {other}"
+        if (one := ours.get(key)) != (other := theirs.get(key)):
+            are_numbers = isinstance(one, float) and isinstance(other, float)
+            is_close = are_numbers and math.isclose(one, other, rel_tol=1e-4, abs_tol=1e-6)
+            assert is_close, f"{what}: {key} is {one}, and should be {other}"
 
 
-def the_present_is_derived(name, ours, new, expected, notify):
+def standing(exceptions):
+    return [row for row in exceptions if not row["withdrawn"]]
+
+
+def the_present_is_derived(name, ours, new, expected, is_verdict_alike):
     """Where people have decided, what depends on the active model is left to `decisions_hold`."""
     history, theirs, free = ours.history[name], new.history[name], not expected.is_decided
     assert [row["as_of"] for row in history] == [row["as_of"] for row in theirs], f"{name}: other days"
-    keys = [key for key in theirs[-1] if not _HOW_IT_WAS_REACHED.fullmatch(key)]
+    keys = [key for row in theirs[-1:] for key in row if not _HOW_IT_WAS_REACHED.fullmatch(key)]
     keys = [key for key in keys if free or not _OF_THE_ACTIVE_MODEL.fullmatch(key)]
     for one, other in zip(history, theirs, strict=True):
         assert_same(one, other, keys, f"{name}: history of {one['as_of']}")
 
     def spells(answers):
         return [
-            (own["rule"], own["fired_on"], own["resolved_on"], own["model"])
-            for own in answers.alerts[name]
-            if not own["withdrawn"] and own["rule"] != "data" and (free or own["model"] in (None, HOUSE))
+            (alert["rule"], alert["fired_on"], alert["resolved_on"], alert["model"])
+            for alert in answers.alerts[name]
+            if not alert["withdrawn"]
+            and alert["rule"] != "data"
+            and (free or alert["model"] in (None, HOUSE))
         ]
 
-    one, other = (sorted(spells(own), key=str) for own in (ours, new))
+    def reported_exceptions(answers):
+        rows = [row for row in standing(answers.exceptions[name]) if row["model"] == HOUSE]
+        return {row["date"]: row for row in rows}
+
+    one, other = (sorted(spells(answers), key=str) for answers in (ours, new))
     assert one == other, f"{name}: alerts are {one}, and should be {other}"
-    one, other = (
-        [row["date"] for row in own.exceptions[name] if row["model"] == HOUSE] for own in (ours, new)
-    )
-    assert one == other, f"{name}: the reported VaR's exceptions are {one}, and should be {other}"
-    row, other = ours.status[name], new.status[name]
-    keys = [key for key in other if key not in (*_OF_THE_RULES, *_OF_WHAT_PEOPLE_SAW)]
+    row, other_row = ours.status[name], new.status[name]
+    if row["reported"]:
+        one, other = reported_exceptions(ours), reported_exceptions(new)
+        assert [*one] == [*other], f"{name}: the reported VaR's exceptions are {[*one]}, not {[*other]}"
+        for day, exception in other.items():
+            should = {"current_loss": exception["loss"], "current_var": exception["var"]}
+            assert_same(one[day], should, should, f"{name}: the reported VaR's exception of {day}")
+    keys = [key for key in other_row if key not in (*_OF_THE_RULES, *_OF_WHAT_PEOPLE_SAW)]
     keys = [key for key in keys if free or not (key in _OF_DECISIONS or _OF_THE_ACTIVE_MODEL.fullmatch(key))]
-    assert_same(row, other, keys, f"{name}: status")
-    if notify and not expected.trouble:
-        assert_same(row, other, ["problem", "data_reason", *["unusable"] * free], f"{name}: status")
-    firing = {own["rule"]: own["fired_on"] for own in ours.alerts[name][::-1] if not own["resolved_on"]}
+    assert_same(row, other_row, keys, f"{name}: status")
+    if is_verdict_alike:
+        assert_same(row, other_row, ["problem", "data_reason", *["unusable"] * free], f"{name}: status")
+    firing = {
+        alert["rule"]: alert["fired_on"] for alert in ours.alerts[name][::-1] if not alert["resolved_on"]
+    }
     assert (row["firing"], row["since"]) == (sorted(firing), min(firing.values(), default=None))
 
 
@@ -69,17 +87,18 @@ def loss(position, figure, units):
     return position - position * math.exp(-math.copysign(1, position) * figure / 100)
 
 
-def figures_agree(name, ours, config, position):
+def figures_agree(name, ours, position):
     """`status` and /var give the last result under the active model, for the position now in force."""
     row, last = ours.status[name], ours.history[name][-1]
-    served = var_as_of(ours.database, config, name, None, datetime.combine(row["as_of"], time(), UTC))
+    if all(result["status"] != "ok" for result in ours.history[name]):
+        return
+    served = var_as_of(ours.database, ours.config, name, None, ours.now)
     assert_same(served, row, ["var_model", "firing", "units"], f"{name}: /var")
-    assert served["stale"] == bool(row["unusable"]), f"{name}: /var: {served['stale_reason']}"
+    verdict = {"stale": bool(row["unusable"]), "stale_reason": row["unusable"]}
+    assert_same(served, verdict, verdict, f"{name}: /var")
     if row["status"] != "ok":
         return
-    figures = {
-        key: last[f"{key}_{row['var_model']}"] for key in served if re.fullmatch(r"(var|es)_\d+(_\d+d)?", key)
-    }
+    figures = {key: last[f"{key}_{row['var_model']}"] for key in served if FIGURE.fullmatch(key)}
     if position:
         figures |= {
             f"{key}_money": value and loss(position, value, row["units"]) for key, value in figures.items()
@@ -88,15 +107,28 @@ def figures_agree(name, ours, config, position):
         assert_same(answer, figures | {"as_of": last["as_of"]}, [*figures, "as_of"], f"{name}: {what}")
 
 
-def metrics_agree(ours, config):
-    text = metrics(Site(lambda: config, ours.database)).body.decode()
-    samples = [own for family in text_string_to_metric_families(text) for own in family.samples]
+def metrics_agree(ours):
+    text = metrics(Site(lambda: ours.config, ours.database, lambda: ours.now)).body.decode()
+    every = [sample for family in text_string_to_metric_families(text) for sample in family.samples]
     for name, row in ours.status.items():
-        own = [one for one in samples if one.labels.get("instrument") == name]
-        found = {one.name.removeprefix("garch_monitor_"): one.value for one in own}
-        found["firing"] = sorted(one.labels["rule"] for one in own if "rule" in one.labels and one.value)
-        found["var_model"] = next((one.labels["model"] for one in own if "model" in one.labels), None)
+        samples = [sample for sample in every if sample.labels.get("instrument") == name]
+        found = {sample.name.removeprefix("garch_monitor_"): sample.value for sample in samples}
+        found["firing"] = sorted(one.labels["rule"] for one in samples if "rule" in one.labels and one.value)
+        found["var_model"] = next((one.labels["model"] for one in samples if "model" in one.labels), None)
         assert_same(found, row, ["kn", "p_value", "var_99", "firing", "var_model"], f"{name}: metrics")
+        assert found["var_usable"] == (not row["unusable"]), f"{name}: var_usable, with {row['unusable']}"
+
+
+def events_carry_the_verdict(ours, events):
+    """``events`` were all made by the last cycle. Those about an instrument's latest result say if it is usable."""
+    for data in (event["data"] for event in events):
+        row = ours.status.get(data["instrument"])
+        if (
+            row
+            and "var" in data
+            and (data["as_of"], data["new_model"]) == (str(row["as_of"]), row["var_model"])
+        ):
+            assert data["unusable"] == row["unusable"], f"{data} has another verdict than {row['unusable']}"
 
 
 def _is_shown(key, config):
@@ -105,57 +137,111 @@ def _is_shown(key, config):
     return not horizon or int(horizon[1]) in config.var.horizons
 
 
-def what_was_published_stays(name, ours, config, expected, every_day):
-    """It also notes what is published now. Asking /var is slow, so earlier days wait for ``every_day``."""
-    rows = {row["as_of"]: row for row in ours.published[name]}
+def first_editions_stay(name, ours, expected):
+    """Those of the specification in force. It also notes them as they are now."""
+    rows = {row["as_of"]: row for row in ours.first_editions[name]}
     specification = ours.history[name][-1]["specification"]
-    for day, row in expected.published.get(specification, {}).items():
-        keys = [key for key, value in row.items() if value is not None and _is_shown(key, config)]
-        assert_same(rows.get(day, {}), row, keys, f"{name}: the published result of {day}")
-    expected.published[specification] = rows
-    served = expected.served.setdefault(specification, {})
-    for day in sorted({*(served if every_day else list(served)[-1:]), max(rows)}):
-        answer = var_as_of(ours.database, config, name, day, datetime.combine(day, time(), UTC))
-        answer = without(answer, "corrected")
-        served[day] = answer | served.get(day, {})
-        assert_same(answer, served[day], answer, f"{name}: /var?as_of={day}")
+    for day, row in expected.first_editions.get(specification, {}).items():
+        if rows.get(day) != row:
+            keys = [key for key, value in row.items() if value is not None and _is_shown(key, ours.config)]
+            assert_same(rows.get(day, {}), row, keys, f"{name}: the first result of {day}")
+    expected.first_editions[specification] = rows
 
 
-def observations_are_the_sources(name, ours, expected, notify):
+def observations_are_the_sources(name, stored, returns):
+    assert list(stored.index) == list(returns.index), f"{name}: other days are stored"
+    np.testing.assert_allclose(stored, returns, atol=1e-9, err_msg=f"{name}: stored returns")
+
+
+def trouble_is_told(name, ours, trouble, notify):
     row = ours.status[name]
-    if expected.trouble:
-        assert "data" in row["firing"] or not notify, f"{name} is {expected.trouble}, and data does not fire"
-        assert row["unusable"] or expected.trouble != "held", f"{name} is held, and its VaR is served"
-    if expected.content:
-        with ours.database.reading() as session:
-            stored = observations.between(session, instruments.find(session, name).id)
-        returns = expected.content.returns
-        assert stored.dates.tolist() == list(returns.index), f"{name}: other days are stored"
-        np.testing.assert_allclose(stored.returns, returns, atol=1e-9, err_msg=f"{name}: stored returns")
+    if trouble in ("failing", "held"):
+        assert "data" in row["firing"] or not notify, f"{name} is {trouble}, and data does not fire"
+        assert row["unusable"] or trouble != "held", f"{name} is held, and its VaR is served"
+
+
+def sessions_behind(day, calendar, now):
+    """How many have closed after that day."""
+    return max(np.busday_count(np.datetime64(day) + 1, now.date(), holidays=_HOLIDAYS[calendar]), 0)
+
+
+def jumps_in(returns, window, is_absolute):
+    """The moves of the latest window that are too large to be believed, by date."""
+    latest = returns.dropna().iloc[-window:]
+    sizes = latest.abs().to_numpy()
+    usual = sizes[sizes > 0].mean()
+    if is_absolute:
+        return latest[sizes > 40 * usual].to_dict()
+    is_recent = np.arange(len(sizes)) >= len(sizes) - 20
+    return latest[sizes > np.maximum(100 * np.log(np.where(is_recent, 1.9, 5)), 10 * usual)].to_dict()
+
+
+def last_news(returns, window):
+    """The last date of the series, less any run of repeats at its end that is too long to be chance."""
+    latest = returns.dropna().iloc[-window:]
+    is_still = latest.to_numpy() == 0
+    moved = np.flatnonzero(~is_still)[-1]
+    repeats = len(latest) - 1 - moved
+    is_frozen = repeats > 1 and is_still[:moved].mean() ** repeats < 1e-3
+    return latest.index[moved if is_frozen else -1]
+
+
+def the_verdict_is_right(name, ours, expected, returns, settings, notify):
+    """An old VaR is unusable, and so is one that rests on a frozen feed or a jump. Gives which of these it is."""
+    row, late_after = ours.status[name], settings["rules.data.late_after"]
+    behind = sessions_behind(last_news(returns, settings["model.window"]), settings["calendar"], ours.now)
+    jumps = jumps_in(returns, settings["model.window"], row["units"] != "percent")
+    causes = {
+        "late": behind > (late_after or 3),
+        "jump": any(
+            not math.isclose(size, expected.accepted_jumps.get(day, 0), rel_tol=0.01)
+            for day, size in jumps.items()
+        ),
+    }
+    what = f"{name} is {behind} sessions behind, with the jumps {jumps}"
+    is_alarming = causes["jump"] or (causes["late"] and late_after)
+    if any(causes.values()):
+        assert row["unusable"], f"{what}, and its VaR is usable"
+        assert "data" in row["firing"] or not (is_alarming and notify), f"{what}, and data does not fire"
+    is_sound = not row["problem"] and row["as_of"] == returns.index[-1]
+    if is_sound and not any(flag.startswith((row["var_model"], "var_")) for flag in row["flags"]):
+        assert bool(row["unusable"]) == any(causes.values()), f"{what}: {row['unusable']}"
+    is_report_late = late_after and any(var.get("days_behind", 0) > late_after for var in row["reported"])
+    if is_sound and notify and not is_alarming and not is_report_late:
+        assert "data" not in row["firing"], f"{what}: {row['data_reason']}"
+    return [cause for cause, holds in causes.items() if holds]
+
+
+def changed_settings_are_in_the_trail(name, before, after, lines, may_say_more):
+    """``lines`` were added between the two. With ``may_say_more``, other changes may have been applied meanwhile."""
+    changed = sorted(key for key in {*before, *after} if before.get(key) != after.get(key))
+    said = [line["subject"] for line in lines if (line["instrument"], line["action"]) == (name, "settings")]
+    assert said or not changed, f"{name}: {changed} changed, with no line in the trail"
+    assert changed or may_say_more or not said, f"{name}: nothing changed, and the trail says {said}"
 
 
 def the_receiver_knows_the_truth(receiver, ours, silences):
-    """So it has heard every other alert resolve. A silence may keep a firing one from it."""
+    """So it has heard every other alert resolve. A silence may keep a firing one from it, and a switch from people."""
     firing = {
-        own["id"]: (name, own["rule"], str(own["fired_on"]))
+        receiver.key_of(alert): (name, alert["rule"], str(alert["fired_on"]))
         for name, alerts in ours.alerts.items()
-        for own in alerts
-        if not own["resolved_on"] and receiver.follows(name, own["rule"], own["severity"])
+        for alert in alerts
+        if not alert["resolved_on"] and receiver.follows(ours.status[name], alert["rule"], alert["severity"])
     }
     firing = {
-        key: own
-        for key, own in firing.items()
-        if key in receiver.alerts or not any(silence.covers(*own[:2]) for silence in silences)
+        key: (name, rule, day)
+        for key, (name, rule, day) in firing.items()
+        if key in receiver.alerts or not any(silence.covers(name, rule) for silence in silences)
     }
     assert receiver.alerts == firing, f"the receiver holds {receiver.alerts}, and the truth is {firing}"
-    followed = {name: row for name, row in ours.status.items() if receiver.follows(name) and row["as_of"]}
-    for name, row in followed.items():
-        heard = receiver.models.get(name, "normal")
-        assert heard == row["var_model"], f"the receiver has {name} on {heard}, not {row['var_model']}"
+    for name, row in ours.status.items():
+        if receiver.follows(row) and row["as_of"] and not (silences and isinstance(receiver, Person)):
+            heard = receiver.models.get(name, "normal")
+            assert heard == row["var_model"], f"the receiver has {name} on {heard}, not {row['var_model']}"
     proposals = {
         name: row["proposed"]
         for name, row in ours.status.items()
-        if row["proposed"] and receiver.follows(name, None, "warning")
+        if row["proposed"] and receiver.follows(row, None, "warning")
     }
     assert receiver.proposals == proposals, f"the receiver awaits {receiver.proposals}, not {proposals}"
 
@@ -163,9 +249,7 @@ def the_receiver_knows_the_truth(receiver, ours, silences):
 def decisions_hold(name, ours, expected, world, lapses):
     row, settings = ours.status[name], world.settings
     firing = {
-        own["rule"]
-        for own in ours.alerts[name]
-        if not own["resolved_on"] and not (own["model"] or "").startswith("reported:")
+        alert["rule"] for alert in ours.alerts[name] if not alert["resolved_on"] and alert["model"] != HOUSE
     }
     wanted = settings["var.fallback"] if firing & {*settings["var.switch_on"]} else "normal"
     model = expected.pinned or (expected.chosen if world.manual else wanted)
@@ -193,14 +277,16 @@ def exceptions_are_counted(name, ours, world, side):
     assert fewest <= ours.status[name]["exceptions"] <= most, f"{name}: not {fewest} to {most} exceptions"
 
 
-def attention_is_for_what_needs_a_person(name, ours):
-    row, days = ours.status[name], [own["as_of"] for own in ours.history[name]]
+def attention_is_for_what_needs_a_person(name, ours, is_age_excused):
+    """With ``is_age_excused``, the VaR is unusable for its age, and the config wants no alarm for that."""
+    row, days = ours.status[name], [result["as_of"] for result in ours.history[name]]
+    newest = [line for line in standing(ours.exceptions[name]) if line["date"] == row["last_date"]]
     needs = [
-        row["unusable"],
+        row["unusable"] and not (is_age_excused and _AGE_ALONE.fullmatch(row["unusable"])),
         row["proposed"],
-        any(own["date"] == row["last_date"] for own in ours.exceptions[name]),
+        any(not line["explanation"] for line in newest),
     ]
-    for alert in (own for own in ours.alerts[name] if not own["resolved_on"]):
+    for alert in (alert for alert in ours.alerts[name] if not alert["resolved_on"]):
         severity = "critical"
         if alert["rule"] in ("normality", "jarque_bera", "fat_tails") and row["var_model"] != "normal":
             severity = "warning" if not alert["replayed"] and alert["fired_on"] in days[-6:] else "info"
@@ -208,17 +294,5 @@ def attention_is_for_what_needs_a_person(name, ours):
             f"{name}: {alert['rule']} is {alert['severity']}, not {severity}"
         )
         needs.append(severity != "info" and not alert["acknowledged_by"])
-    needs += [own["warning"] for own in row["reported"]]
+    needs += [var["warning"] for var in row["reported"]]
     assert row["attention"] == any(needs), f"{name}: attention is {row['attention_reason']}, with {needs}"
-
-
-def the_register_is_the_backtests(name, ours):
-    rows = [
-        row
-        for row in backtests(ours.database, name)
-        if row["model"] in ("active", HOUSE) and row["horizon"] == 1
-    ]
-    for model in {row["model"] for row in rows}:
-        counted = next(row["exceptions"] for row in rows if row["model"] == model)
-        listed = sum((own["model"] == HOUSE) == (model == HOUSE) for own in ours.exceptions[name])
-        assert listed == counted, f"{name}: {listed} of {model}, not {counted}"

@@ -1,18 +1,20 @@
 """What the database should hold, and what a new database makes of that."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from monitor.config.load import load_config
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle
 from monitor.service.queries import listings, status
+from monitor.store.inputs import instruments
 from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.results import ResultFilter
-from tests.soak.histories.world import Content, write_column
+from tests.soak.histories.record import Record
+from tests.soak.histories.world import Content, toml, wide_table
 
 
 @dataclass
@@ -20,8 +22,12 @@ class Expected:
     """Of one name. A backup takes a copy of it, and a restore puts that back."""
 
     content: Content | None = None
+    house_var: dict = field(default_factory=dict)
     trouble: str | None = None
     is_accepted: bool = False
+    """The next pull is to be taken, whatever it contradicts."""
+    accepted_jumps: dict = field(default_factory=dict)
+    """The size of each huge return that a person has called real, by date."""
     manual: bool | None = None
     pinned: str | None = None
     chosen: str = "normal"
@@ -32,79 +38,191 @@ class Expected:
     proposed: str | None = None
     is_monitored: bool = False
     acknowledged: set = field(default_factory=set)
-    published: dict = field(default_factory=dict)
-    served: dict = field(default_factory=dict)
-    """What /var?as_of= gave, by specification and date."""
+    settings: dict | None = None
+    """Those that the last whole cycle applied."""
+    specification: str | None = None
+    first_editions: dict = field(default_factory=dict)
+    """The results as first computed, by specification and date."""
+    record: Record = field(default_factory=Record)
 
     def pull(self, feed):
-        new, old = feed.content, self.content
-        if feed.is_failing:
-            self.trouble = "failing"
-        elif old and old.source == new.source and _disagree(old, new) and not self.is_accepted:
+        """Take what the feed's files hold, as docs/data.md says that a cycle does."""
+        new, old, entry = feed.content, self.content, feed.entry
+        is_unread = entry.is_failing or feed.has_vanished
+        if entry.has_house and not (entry.is_panel and is_unread):
+            self.house_var = _before(min(feed.house_var), self.house_var) | feed.house_var
+        if is_unread:
+            self.trouble = "failing" if entry.is_failing else "vanished"
+        elif old and _contradicts(old, new) and not self.is_accepted:
             self.trouble = "held"
         else:
-            self.content, self.trouble, self.is_accepted = new, None, False
+            self.content = _joined(old, new) if old and _continues(old, new) else new
+            self.trouble = None
+            self.is_accepted = False
         if old and self.trouble:
             stored = {day: drop for day, drop in new.excluded.items() if old.excluded.get(day) != "value"}
-            self.content = old._replace(excluded=old.excluded | stored)
+            self.content = replace(old, excluded=old.excluded | stored)
 
     def set_switching(self, manual):
         if self.manual not in (None, manual):
-            self.is_decided, self.chosen = True, self.active or "normal"
+            self.is_decided = True
+            self.chosen = self.active or "normal"
         self.manual = manual
 
 
-def _disagree(old, new):
-    return ((old.returns - new.returns).dropna().abs() > 1e-3).mean() > 0.5
+def _before(first, by_date):
+    return {day: value for day, value in by_date.items() if day < first}
+
+
+def _votes(old, new):
+    """How many of the stored returns that a file covers it confirms, and how many it changes or lacks."""
+    stored, read = old.returns.to_dict(), new.returns.to_dict()
+    shared = [(stored[day], value) for day, value in read.items() if day in stored]
+    agreeing = sum(abs(before - after) <= 1e-4 and after != 0 for before, after in shared)
+    differing = sum(abs(before - after) > 1e-4 for before, after in shared)
+    first, last = min(read), max(read)
+    return agreeing, differing + sum(first < day < last and day not in read for day in stored)
+
+
+def _contradicts(old, new):
+    agreeing, differing = _votes(old, new)
+    return old.source == new.source and differing > agreeing and differing >= 10
+
+
+def _continues(old, new):
+    """Whether the file is more of the stored series, so that the days before its first are kept."""
+    agreeing, differing = _votes(old, new)
+    if old.source == new.source:
+        return not _contradicts(old, new)
+    if old.source | {"path": None} == new.source | {"path": None}:
+        return differing < agreeing
+    return old.is_absolute == new.is_absolute and not differing
+
+
+def _joined(old, new):
+    """An exclusion cannot be taken back once the file has lost the prices that it dropped."""
+    first = new.returns.index[0]
+    earlier = _before(min(new.prices), old.prices)
+    if not earlier:
+        return new
+    rescaled = {day: price * new.scale / old.scale for day, price in earlier.items()}
+    excluded = new.excluded | {
+        day: drop
+        for day, drop in old.excluded.items()
+        if (day in earlier and new.excluded.get(day) != "value") or (day, drop) == (first, "return")
+    }
+    return replace(new, prices=rescaled | new.prices, excluded=excluded)
+
+
+def portfolio_returns(weights, contents):
+    """By date, rebalanced daily between the dates that its instruments share."""
+    growth = []
+    for content in contents:
+        returns = content.returns
+        is_usable = returns.notna() | (np.arange(len(returns)) == 0)
+        growth.append(returns.fillna(0).cumsum()[is_usable])
+    days = sorted(set.intersection(*({*levels.index} for levels in growth)))
+    moves = [levels[days].diff().iloc[1:] for levels in growth]
+    if contents[0].is_absolute:
+        return sum(weight * move for weight, move in zip(weights, moves, strict=True))
+    simple = sum(weight * np.expm1(move / 100) for weight, move in zip(weights, moves, strict=True))
+    return 100 * np.log1p(simple.where(simple > -1))
 
 
 class Answers:
-    """What a database says to those who ask, by instrument."""
+    """What a database says to those who ask, by instrument. Each question is put once, when it is first needed."""
 
-    def __init__(self, database):
-        self.database = database
-        self.status = {row["instrument"]: row for row in status.status(database)}
-        self.history = self._by_name(listings.history(database, ResultFilter()))
-        self.alerts = self._by_name(listings.list_alerts(database, AlertFilter()))
-        self.exceptions = self._by_name(listings.list_exceptions(database, ExceptionFilter()))
+    def __init__(self, database, config, now):
+        self.database, self.config, self.now = database, config, now
 
     @cached_property
-    def published(self):
+    def status(self):
+        return {row["instrument"]: row for row in status.status(self.database, self.config, self.now)}
+
+    @cached_property
+    def instruments(self):
+        """Also those that have left the config."""
+        with self.database.reading() as session:
+            return instruments.load(session, instruments.names(session))
+
+    @cached_property
+    def history(self):
+        return self._by_name(listings.history(self.database, ResultFilter()))
+
+    @cached_property
+    def first_editions(self):
         return self._by_name(listings.history(self.database, ResultFilter(editions="published")))
+
+    @cached_property
+    def alerts(self):
+        return self._by_name(listings.list_alerts(self.database, AlertFilter()))
+
+    @cached_property
+    def exceptions(self):
+        return self._by_name(listings.list_exceptions(self.database, ExceptionFilter()))
 
     def _by_name(self, rows):
         return {name: [row for row in rows if row["instrument"] == name] for name in self.status}
 
 
 class Oracle:
-    """Runs one cycle on an empty database. It is given returns, so that it shares no arithmetic on prices."""
+    """Runs one cycle on an empty database. It is given returns, so that it shares no arithmetic on prices.
+
+    It remembers what it made of each instrument's files and settings on each date, and computes only the others.
+    """
 
     def __init__(self, storage):
-        self.storage, self._last = storage, (None, None)
+        self.storage, self._known = storage, {}
 
-    def answers(self, world, expected, portfolios):
-        folder, entries, series = self.storage.folder, [], []
+    def forget(self):
+        self._known.clear()
+
+    def answers(self, world, expected, portfolios, now):
+        """By name, the `Answers` of a new database that had that instrument."""
+        entries, files, questions = {}, {}, {}
+        common = world.config(""), now.date()
         for feed in world.listed:
-            if content := expected[feed.name].content:
-                returns, entry = content.returns, feed.entry
-                # A portfolio starts from the first price's date, so that is there as a day with no return.
-                first = {"date": str(returns.index[0]), "reason": "first", "drop": "return"}
-                kept = returns.notna() | np.array(
-                    [feed.excluded.get(day) == "return" for day in returns.index]
-                )
-                series.append({returns.index[0]: 1.0, **returns[kept].fillna(1.0)})
-                write_column(folder / f"{feed.name}.csv", "Return", series[-1])
-                feed.write_var(folder)
-                kind = {"kind": "pnl"} if content.is_absolute else {"kind": "log_return", "units": "percent"}
-                source = {"path": f"{feed.name}.csv", "column": "Return", **kind}
-                entries.append(entry | {"source": source, "exclude": [first, *entry["exclude"]]})
-        if not entries:
-            return None
-        text = world.config(self.storage.url, instruments=entries, portfolios=portfolios)
-        series += [(folder / f"{own['name'][0]}-var.csv").read_text() for own in entries]
-        if self._last[0] != (text, series):
-            self.storage.empty()
-            (folder / "monitor.toml").write_text(text)
-            run_cycle(Job(load_config(folder / "monitor.toml"), self.storage.database, workers=1))
-            self._last = (text, series), Answers(self.storage.database)
-        return self._last[1]
+            if content := expected[name := feed.name].content:
+                entries[name] = _entry_of_returns(feed, content)
+                files[f"{name}.csv"] = returns = wide_table({"Return": _returns_to_write(feed, content)})
+                files[f"{name}-var.csv"] = var = wide_table({"VaR": expected[name].house_var})
+                questions[name] = common, toml(entries[name]), returns, var
+        for portfolio in portfolios:
+            questions[portfolio["name"]] = (
+                toml(portfolio),
+                *(questions[name] for name in portfolio["weights"]),
+            )
+        if unknown := {name for name, question in questions.items() if question not in self._known}:
+            portfolios = [portfolio for portfolio in portfolios if portfolio["name"] in unknown]
+            chosen = [entry for name, entry in entries.items() if portfolios or name in unknown]
+            files["monitor.toml"] = world.config(self.storage.url, instruments=chosen, portfolios=portfolios)
+            answers = self._run(files, now)
+            self._known |= {questions[name]: answers for name in unknown}
+        return {name: self._known[question] for name, question in questions.items()}
+
+    def _run(self, files, now):
+        self.storage.empty()
+        config = self.storage.write(files)
+        run_cycle(Job(config, self.storage.database, lambda: now, workers=1))
+        answers = Answers(self.storage.database, config, now)
+        for part in "history", "alerts", "exceptions":  # while the database still holds them
+            getattr(answers, part)
+        return answers
+
+
+def _entry_of_returns(feed, content):
+    kind = {"kind": "pnl"} if content.is_absolute else {"kind": "log_return", "units": "percent"}
+    keys = feed.entry.keys({"path": f"{feed.name}-var.csv"})
+    if (first := content.returns.index[0]) not in feed.entry.excluded:
+        keys["exclude"].append({"date": str(first), "reason": "first", "drop": "return"})
+    return {"name": feed.name, "source": {"path": f"{feed.name}.csv", "column": "Return", **kind}, **keys}
+
+
+def _returns_to_write(feed, content):
+    """A day that has a price and no return gets a figure that the config excludes. A portfolio starts from one."""
+    days, returns = content.returns.index.tolist(), content.returns.tolist()
+    return {
+        day: 1.0 if math.isnan(value) else value
+        for day, value in zip(days, returns, strict=True)
+        if not math.isnan(value) or day == days[0] or feed.entry.excluded.get(day) == "return"
+    }

@@ -1,102 +1,179 @@
-"""The things that can happen. Each step is followed by a cycle, a backfill, a kill or nothing."""
+"""The things that can happen. Each step is followed by a cycle, a backfill, an interrupted cycle or nothing."""
 
-import functools
-import sys
-from contextlib import contextmanager, suppress
+import copy
+from contextlib import contextmanager
 from datetime import timedelta
-from inspect import Parameter, Signature
+from itertools import product
 
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
-
-from monitor.errors import InputError, NotFoundError
-from monitor.records import Silence
 from monitor.service.cycle.run import run_once
 from tests.desk import without
-from tests.soak.histories.expected import Answers
-from tests.soak.histories.world import DAYS, SETTINGS, Feed, World
+from tests.soak.histories import commands
+from tests.soak.histories.receiver import Person, Program
+from tests.soak.histories.world import DAYS, SETTINGS, Entry, Feed, World
 
-
-def one_of(*values):
-    return st.sampled_from(values)
-
-
-WHICH = st.integers(0, 5)
-BACK = one_of(1, 1, 1, 2, 3, 5, 9, 14, 120)
+WHICH = range(6)
+BACK = (1, 1, 1, 2, 3, 5, 9, 14, 120)
 """Days from the end."""
-CHANNEL = one_of("first", "first", "second")
-KILLS = st.one_of(
-    st.tuples(st.just("statement"), st.integers(10, 120)),
-    st.tuples(st.just("commit"), st.integers(3, 12)),
-    st.tuples(st.just("send"), st.integers(1, 2)),
+EITHER = (False, True)
+CHANNEL = ("first", "first", "second")
+RECEIVER = (Program, Program, Person)
+MODEL = ("fhs", "normal", "laplace", "ensemble")
+WEIGHTS = ((0.5, 0.5), (0.8, 0.2), (1.0, -0.5))
+KILLS = (
+    [("statement", count) for count in range(20, 90)],
+    [("commit", count) for count in (3, 4, 4, 4, 5, 5, 6, 8)],
+    [("send", 1)],
 )
-THEN = one_of(*["cycle"] * 4, *["wait"] * 4, "kill", "kill", "backfill").flatmap(
-    lambda then: KILLS if then == "kill" else st.just(then)
+"""A cycle that sends nothing has 50 to 100 statements and 6 commits, of which the fourth writes the instruments."""
+MOMENTS = [("transaction", count) for count in (*range(4, 16), 8, 9, 9, 10, 10, 11)] + [("send", 1)] * 3
+"""The instruments are loaded at about the seventh transaction and written at the eleventh; the portfolio follows."""
+COMMANDS = (
+    [("pin", *arguments) for arguments in product(WHICH, MODEL)],
+    [("pin", *arguments) for arguments in product(WHICH, MODEL)],
+    *([(verb,)] for verb in ("unpin", "approve", "acknowledge", "explain", "sync")),
+    *([(verb, which) for which in WHICH] for verb in ("rebuild", "accept", "forget")),
 )
+THEN = (*["cycle"] * 3, *["wait"] * 4, "kill", "kill", "command", "command", "backfill")
+STEPS = {}
+"""The values that each argument may take, by the step's name."""
+_SELF_CHECKING = ("add_or_drop_a_level", "rounding_noise", "run_as_of_an_earlier_day")
 
 
-def step(**strategies):
-    """A rule that also draws what comes after it."""
+def step(**choices):
+    def register(method):
+        STEPS[method.__name__] = choices
+        return method
 
-    def decorate(change):
-        @functools.wraps(change)
-        def run(self, then, **arguments):
-            change(self, **arguments)
-            if then in ("cycle", "backfill"):
-                self.rig.cycle(notify=then == "cycle")
-            elif then != "wait":
-                self.rig.kill(*then)
-
-        keywords = (Parameter(name, Parameter.KEYWORD_ONLY) for name in (*strategies, "then"))
-        run.__signature__ = Signature([Parameter("self", Parameter.POSITIONAL_OR_KEYWORD), *keywords])
-        return rule(then=THEN, **strategies)(run)
-
-    return decorate
+    return register
 
 
-class History(RuleBasedStateMachine):
+def plan(random, length, number):
+    """The calls of `History` that make up one history, each as a method's name and its arguments.
+
+    Most steps are drawn from a few kinds, so that these meet each other again and again. Four are dealt by the
+    history's ``number``, so that a short run has every kind too.
+    """
+
+    def draw(choices):
+        return {name: random.choice(values) for name, values in choices.items()}
+
+    names = list(STEPS)
+    dealt = [names[(4 * number + place) % len(names)] for place in range(4)]
+    favourites = [*dealt, "new_days", "new_days", *random.sample(names, random.choice((2, 6, 20)))]
+    chosen = dealt + random.choices(favourites, k=length - len(dealt))
+    random.shuffle(chosen)
+    settings = draw({key: (values[0], *values) for key, values in SETTINGS.items()})
+    calls = [("start", draw(_START) | {"settings": settings})]
+    for name in chosen:
+        calls.append((name, draw(STEPS[name])))
+        match "wait" if name in _SELF_CHECKING else random.choice(THEN):
+            case "cycle" | "backfill" as kind:
+                calls.append(("cycle", {"notify": kind == "cycle"}))
+            case "kill":
+                calls.append(("kill", {"moment": random.choice(random.choice(KILLS))}))
+            case "command":
+                command = random.choice(random.choice(COMMANDS))
+                calls.append(
+                    ("command_during_a_cycle", {"moment": random.choice(MOMENTS), "command": command})
+                )
+    return [*calls, ("finish", {})]
+
+
+_START = {
+    "seed": range(500),
+    "size": (1, 1, 1, 2, 3),
+    "is_panel": (False, False, True),
+    "rolling_days": (None, None, None, 30, 16),
+    "weights": WEIGHTS,
+    "manual": EITHER,
+    "receiver": RECEIVER,
+    "low_from": (400, 150, 228, 236),
+}
+
+
+class History:
     def __init__(self, new_rig):
-        super().__init__()
-        self.new_rig, self.rig = new_rig, None
+        self.new_rig = new_rig
 
-    @initialize(
-        seed=st.integers(0, 999),
-        size=one_of(1, 1, 1, 2, 3),
-        manual=st.booleans(),
-        low_from=one_of(400, 150, 228, 236),
-        choices=st.fixed_dictionaries({key: one_of(own[0], *own) for key, own in SETTINGS.items()}),
-    )
-    def start(self, seed, size, manual, low_from, choices):
+    def play(self, name, arguments):
+        """What was published is checked after every call."""
+        getattr(self, name)(**arguments)
+        self.rig.check_the_record()
+        self.rig.tally[f"call: {name}"] += 1
+
+    def cycle(self, notify):
+        self.rig.cycle(notify)
+
+    def kill(self, moment):
+        self.rig.kill(*moment)
+
+    def command_during_a_cycle(self, moment, command):
+        commands.during_a_cycle(self.rig, moment, *command)
+
+    def start(self, seed, size, is_panel, rolling_days, weights, manual, receiver, low_from, settings):
         """From the day ``low_from`` on, the firm's VaR is far too low for a while."""
-        feeds = [Feed("A", seed), Feed("B", seed + 1000, is_listed=size > 1)]
-        feeds[0].house.odd, feeds[1].house.is_listed = (
-            dict.fromkeys(range(low_from, low_from + 14), 0.01),
-            False,
+        first = Feed(
+            "A", seed, Entry("A", ["A"]), odd_var=dict.fromkeys(range(low_from, low_from + 14), 0.01)
         )
-        self.world = World(feeds, dict(choices), manual, 0.5 if size > 2 else None)
+        second = Feed("B", seed + 1000, Entry("B", ["B"], has_house=False), is_listed=size > 1)
+        self.world = World([first, second], dict(settings), manual, weights if size > 2 else None)
+        if is_panel:
+            self.join_or_part_the_files()
         self.rig = self.new_rig(self.world)
+        self.rig.connect("first", receiver)
         self.rig.cycle()
         self.rig.save()
+        first.entry.rolling_days = rolling_days
 
     def feed(self, which):
         return self.world.listed[which % len(self.world.listed)]
 
-    def name(self, which):
-        return self.world.names[which % len(self.world.names)]
+    def entry(self, which):
+        return self.feed(which).entry
+
+    def let_days_pass(self, count):
+        """A day that leaves a rolling file stays as the last cycle saw it, so that must not be a killed one."""
+        if any(feed.entry.rolling_days for feed in self.world.listed):
+            self.rig.recover()
+        self.world.today += count
+
+    def join_or_part_the_files(self):
+        """Both feeds take the settings of the first."""
+        entry = self.world.feeds[0].entry
+        entry.is_panel ^= True
+        entry.stem = "book" if entry.is_panel else "A"
+        self.world.feeds[1].entry = other = entry if entry.is_panel else copy.deepcopy(entry)
+        other.stem = "book" if entry.is_panel else "B"
 
     # The data
 
-    @step(count=st.integers(1, 6), move=one_of(1, 1, 1, 0.9, 1.08))
-    def new_days(self, count, move):
+    @step(count=range(1, 7), move=(1, 1, 1, 0.9, 1.08), hits=(1, 1, 2))
+    def new_days(self, count, move, hits):
+        """A feed that was behind catches up. On the last day, the first ``hits`` feeds make the move."""
+        self.let_days_pass(count)
         for feed in self.world.feeds:
-            feed.end += count
-        feed = self.feed(0)
-        feed.tapes[feed.series][feed.end - 1 :] *= move
+            feed.end = self.world.today
+        for feed in self.world.listed[:hits]:
+            feed.tapes[feed.series][feed.end - 1 :] *= move
 
-    @step(which=WHICH, back=BACK, factor=one_of(1.25, 0.9, 0.96, 1.01), is_new=st.booleans())
+    @step(which=WHICH, count=(1, 2, 4, 5), how=("all stop", "one stops", "one repeats"))
+    def days_without_news(self, which, count, how):
+        self.let_days_pass(count)
+        stuck = self.feed(which)
+        if how == "one repeats":
+            tape = stuck.tapes[stuck.series]
+            tape[self.world.today :] *= tape[stuck.end - 1] / tape[self.world.today - 1]
+            tape[stuck.end : self.world.today] = tape[stuck.end - 1]
+        for feed in self.world.feeds:
+            if how == "one repeats" or (how == "one stops" and feed is not stuck):
+                feed.end = self.world.today
+
+    @step(which=WHICH, back=BACK, factor=(1.25, 0.9, 0.96, 1.01, 2.0, 100.0), is_new=EITHER)
     def bad_tick(self, which, back, factor, is_new):
         feed = self.feed(which)
-        feed.end += is_new
+        if is_new:
+            self.let_days_pass(feed.end == self.world.today)
+            feed.end += 1
         feed.ticks[feed.end - back] = factor
 
     @step(which=WHICH, back=BACK)
@@ -108,7 +185,7 @@ class History(RuleBasedStateMachine):
         else:
             feed.tapes[feed.series][feed.end - back] *= 0.98
 
-    @step(which=WHICH, count=st.integers(1, 3))
+    @step(which=WHICH, count=range(1, 4))
     def withdraw_last_days(self, which, count):
         feed = self.feed(which)
         feed.end = max(feed.end - count, 234)
@@ -118,65 +195,88 @@ class History(RuleBasedStateMachine):
         feed = self.feed(which)
         feed.missing = set() if feed.missing else {feed.end - back}
 
-    @step(which=WHICH, count=st.integers(1, 6))
+    @step(which=WHICH, count=range(1, 7))
     def older_history(self, which, count):
         feed = self.feed(which)
         feed.start = max(feed.start - count, 0)
 
-    @step(which=WHICH, factor=one_of(0.25, 2.0))
+    @step(which=WHICH, factor=(0.25, 2.0))
     def split(self, which, factor):
         """The factors are exact in binary, so that a new database is given the very same returns."""
         feed = self.feed(which)
-        if feed.changes == "log":
-            feed.tapes[feed.series] *= factor
+        if feed.entry.changes == "log":
+            feed.scales[feed.series] *= factor
 
-    @step(which=WHICH, back=BACK, drop=one_of("value", "return", None))
+    @step(which=WHICH, back=BACK, drop=("value", "return", None))
     def exclude(self, which, back, drop):
         self.rig.recover()
         feed = self.feed(which)
         if drop:
-            feed.excluded.setdefault(DAYS[feed.end - back], drop)
+            feed.entry.excluded.setdefault(DAYS[feed.end - back], drop)
         else:
-            feed.excluded.clear()
+            feed.entry.excluded.clear()
 
     # The firm's own VaR
 
-    @step(which=WHICH, count=one_of(1, 4, 12), var=one_of(0.01, 0.01, None, 2.5), ahead=one_of(0, 0, 6))
+    @step(which=WHICH, count=(1, 4, 12), var=(0.01, 0.01, None, 2.5), ahead=(0, 0, 6))
     def restate_the_var(self, which, count, var, ahead):
         feed = self.feed(which)
-        feed.house.odd |= dict.fromkeys(range(feed.end - count, feed.end + ahead), var)
+        feed.odd_var |= dict.fromkeys(range(feed.end - count, feed.end + ahead), var)
 
-    @step(which=WHICH, change=one_of("dated", "count_missing", "level", "sign", "add or remove"))
+    @step(which=WHICH, change=("dated", "count_missing", "level", "sign", "add or remove"))
     def change_the_reported_var(self, which, change):
-        house = self.feed(which).house
+        self.world.mend_the_panel()
+        entry = self.entry(which)
         choices = {"dated": ("covered", "computed"), "count_missing": (False, True), "level": (0.99, 0.9985)}
         if pair := choices.get(change):
-            house.terms[change] = pair[house.terms[change] == pair[0]]
-        house.sign *= -1 if change == "sign" else 1
-        house.is_listed ^= change == "add or remove"
-        self.rig.forget_what_was_served()
+            entry.house_terms[change] = pair[entry.house_terms[change] == pair[0]]
+        entry.house_sign *= -1 if change == "sign" else 1
+        entry.has_house ^= change == "add or remove"
 
     # The sources
 
-    @step(which=WHICH, how=one_of("move", "file", "column", "changes"))
+    @step(which=WHICH, how=("move", "file", "column", "changes"))
     def change_source(self, which, how):
+        """A panel's second place holds a long file, where its first holds a wide one."""
         self.rig.recover()
-        feed = self.feed(which)
-        if how in ("file", "column"):
-            feed.series ^= True
-            self.rig.forget_what_was_firing()
-        feed.place ^= how in ("move", "file")
-        if how == "column":
-            feed.column = "Last" if feed.column == "Close" else "Close"
+        self.world.mend_the_panel()
+        feed, entry = self.feed(which), self.entry(which)
+        feed.series ^= how in ("file", "column")
         if how == "changes":
-            feed.changes = "absolute" if feed.changes == "log" else "log"
+            entry.changes = "absolute" if entry.changes == "log" else "log"
+        elif how == "column" and not entry.is_panel:
+            entry.column = "Last" if entry.column == "Close" else "Close"
+        else:
+            entry.place ^= 1
+
+    @step()
+    def take_up_or_leave_a_panel(self):
+        self.rig.recover()
+        self.world.mend_the_panel()
+        self.join_or_part_the_files()
+        self.world.mend_the_panel()
+
+    @step(which=WHICH, days=(30, 16, None))
+    def keep_only_the_newest_days(self, which, days):
+        self.rig.recover()
+        self.entry(which).rolling_days = days
 
     @step(which=WHICH)
     def fail_or_mend(self, which):
+        """A panel fails only once the monitor knows its series."""
+        if self.world.panel:
+            self.rig.settle()
         self.rig.recover()
-        self.feed(which).is_failing ^= True
+        self.entry(which).is_failing ^= True
 
-    @step(which=WHICH, after=one_of("accept", "put back", None))
+    @step(which=WHICH)
+    def vanish_from_a_panel_or_return(self, which):
+        if not self.world.panel:
+            self.take_up_or_leave_a_panel()
+        self.rig.settle()
+        self.feed(which).has_vanished ^= True
+
+    @step(which=WHICH, after=("accept", "put back", None))
     def swap_the_file(self, which, after):
         self.rig.recover()
         feed = self.feed(which)
@@ -184,62 +284,68 @@ class History(RuleBasedStateMachine):
         if after:
             self.rig.cycle()
             feed.series ^= after == "put back"
-        if after == "accept" and self.rig.expected[feed.name].trouble == "held":
-            self.rig.actions.accept(feed.name)
-            self.rig.expected[feed.name].is_accepted = True
+        if after == "accept":
+            commands.accept(self.rig, which % len(self.world.listed))
 
     # The config
 
-    @step(change=one_of(*SETTINGS), by=st.integers(1, 2))
+    @step(change=tuple(SETTINGS), by=range(1, 3))
     def change_a_setting(self, change, by):
         values, settings = SETTINGS[change], self.world.settings
-        others = [own for own in values if own != settings[change]]
+        others = [value for value in values if value != settings[change]]
         settings[change] = others[by % len(others)]
-        self.rig.forget_what_was_served()
 
-    @step(which=WHICH, position=one_of(1e6, 5e7, -1e6, None))
+    @step(which=WHICH, position=(1e6, 5e7, -1e6, None))
     def change_position(self, which, position):
-        feed = self.feed(which)
-        if ((feed.position or 0) < 0) != ((position or 0) < 0):
-            self.rig.forget_what_was_served()
-        feed.position = position
+        self.entry(which).position = position
+
+    @step(which=WHICH, tags=(["A"], ["B"], []), calendar=("weekdays", "TARGET"))
+    def change_tags_and_calendar(self, which, tags, calendar):
+        self.entry(which).tags = tags
+        self.entry(which).calendar = calendar
 
     @step()
     def change_switching(self):
-        self.rig.cycle()
+        self.rig.settle()
         self.world.manual ^= True
-        self.rig.forget_what_was_served()
 
     @step(which=WHICH)
     def rename(self, which):
         self.rig.recover()
-        feed = self.feed(which)
-        feed.name = feed.name[0] if feed.name[1:] else f"{feed.name}2"
+        self.world.mend_the_panel()
+        entry = self.entry(which)
+        entry.suffix = "" if entry.suffix else "2"
 
     @step(which=WHICH)
     def add_or_remove(self, which):
         self.rig.recover()
+        self.world.mend_the_panel()
         feed = self.world.feeds[which % 2]
         feed.is_listed = not feed.is_listed or len(self.world.listed) == 1
 
-    @step(weight=one_of(0.5, 0.8, None))
-    def change_portfolio(self, weight):
+    @step(weights=(*WEIGHTS, None), position=(None, 1e6, -1e6))
+    def change_portfolio(self, weights, position):
+        """A portfolio brings both feeds into the config."""
         self.rig.recover()
-        self.world.weight = weight
-        self.rig.forget_what_was_served()
+        self.world.weights = weights
+        self.world.portfolio_position = position
+        if weights and len(self.world.listed) == 1:
+            self.world.mend_the_panel()
+            for feed in self.world.feeds:
+                feed.is_listed = True
 
     # The channels
 
-    @step(channel=CHANNEL, how=one_of("new receiver", "add or remove"))
-    def change_channel(self, channel, how):
+    @step(channel=CHANNEL, how=("new receiver", "add or remove"), receiver=RECEIVER)
+    def change_channel(self, channel, how, receiver):
         if how == "new receiver" or channel not in self.rig.receivers:
-            self.rig.connect(channel)
+            self.rig.connect(channel, receiver)
         else:
             self.rig.receivers[channel].is_listed ^= True
 
     @step(
         channel=CHANNEL,
-        routing=one_of(
+        routing=(
             {},
             {"tags": ["A"]},
             {"rules": ["jarque_bera"]},
@@ -252,84 +358,60 @@ class History(RuleBasedStateMachine):
         if receiver := self.rig.receivers.get(channel):
             receiver.routing = routing
 
-    @step(channel=CHANNEL, gives_up=st.booleans())
+    @step(channel=CHANNEL, gives_up=EITHER)
     def receiver_goes_down_or_comes_back(self, channel, gives_up):
         if receiver := self.rig.receivers.get(channel):
             for _ in range(3 * (receiver.is_down and gives_up)):
                 self.rig.now += timedelta(hours=1)
-                job = self.rig.job()
-                job.sender.deliver_all(job.config.channels)
+                self.rig.deliver(self.rig.job())
             receiver.is_down ^= True
 
     @step()
     def sync(self):
-        self.rig.actions.sync(None)
+        commands.sync(self.rig)
 
     # What people do
 
-    @contextmanager
-    def deciding(self, name):
-        """A refusal changes nothing. A decision applies to the latest forecast, so that may be served anew."""
-        with suppress(InputError, NotFoundError):
-            expected = self.rig.expected[name]
-            yield expected
-            row = Answers(self.rig.database).status[name]
-            expected.is_decided, expected.active = True, row["var_model"]
-            for served in expected.served.values():
-                for day in [day for day in served if day >= row["as_of"]]:
-                    del served[day]
-
-    @step(which=WHICH, model=one_of("fhs", "normal", "laplace", "ensemble"))
+    @step(which=WHICH, model=MODEL)
     def pin(self, which, model):
-        with self.deciding(name := self.name(which)) as expected:
-            self.rig.actions.pin(name, model)
-            expected.pinned = expected.chosen = model
+        commands.pin(self.rig, which, model)
 
     @step()
     def unpin(self):
         self.rig.recover()
-        for name in [name for name in self.world.names if self.rig.expected[name].pinned][:1]:
-            with self.deciding(name) as expected:
-                self.rig.actions.unpin(name)
-                expected.pinned = None
+        commands.unpin(self.rig)
 
     @step()
     def approve(self):
         self.rig.recover()
-        for name, row in Answers(self.rig.database).status.items():
-            if row["proposed"]:
-                with self.deciding(name) as expected:
-                    self.rig.actions.approve(name, row["proposed"])
-                    expected.chosen, expected.proposed = row["proposed"], None
+        commands.approve(self.rig)
 
     @step()
     def acknowledge(self):
-        for name, alerts in Answers(self.rig.database).alerts.items():
-            for alert in alerts[-1:]:
-                self.rig.actions.acknowledge(alert["id"])
-                self.rig.expected[name].acknowledged.add(alert["id"])
+        commands.acknowledge(self.rig)
 
-    @step(rule=one_of(None, "jarque_bera"))
-    def silence_or_let_it_end(self, rule):
-        rig = self.rig
-        if any(own.until > rig.now for own in rig.silences):
-            rig.now += timedelta(days=31)
-        else:
-            rig.actions.silence(None, rule, "30d")
-            rig.silences.append(Silence(None, rule, rig.now + timedelta(days=30)))
+    @step()
+    def explain(self):
+        commands.explain(self.rig)
+
+    @step(rule=(None, "jarque_bera"), days=(2, 30))
+    def silence_or_end_it(self, rule, days):
+        commands.silence_or_end_it(self.rig, rule, days)
 
     @step(which=WHICH)
     def rebuild(self, which):
         self.rig.recover()
-        with suppress(InputError, NotFoundError):
-            self.rig.actions.rebuild(name := self.name(which))
-            self.rig.expected[name].is_accepted = True
+        commands.rebuild(self.rig, which)
+
+    @step(which=WHICH)
+    def accept(self, which):
+        self.rig.recover()
+        commands.accept(self.rig, which)
 
     @step(which=WHICH)
     def forget(self, which):
-        with suppress(NotFoundError):
-            self.rig.actions.forget(name := self.name(which))
-            self.rig.expected.pop(name, None)
+        self.world.mend_the_panel()
+        commands.forget(self.rig, which)
 
     @step()
     def back_up(self):
@@ -338,6 +420,7 @@ class History(RuleBasedStateMachine):
 
     @step()
     def restore(self):
+        self.world.mend_the_panel()
         self.rig.restore()
 
     # What must change nothing
@@ -347,45 +430,43 @@ class History(RuleBasedStateMachine):
         """No receiver hears anything, and every alert keeps its id and its acknowledgement."""
 
         def state():
-            answers = Answers(self.rig.database)
-            alerts = [without(own, "details") for rows in answers.alerts.values() for own in rows]
+            answers = self.rig.answers()
+            alerts = [without(alert, "details") for rows in answers.alerts.values() for alert in rows]
             return [
                 *self.rig.heard,
                 *alerts,
-                *(own for part in parts for own in getattr(answers, part).items()),
+                *(pair for part in parts for pair in getattr(answers, part).items()),
             ]
 
-        self.rig.cycle()
+        self.rig.settle()
         before = state()
         yield
         after = state()
-        changed = [own for own in (*before, *after) if own not in before or own not in after]
+        changed = [item for item in (*before, *after) if item not in before or item not in after]
         assert not changed, f"these came or went: {changed}"
 
-    @rule()
+    @step()
     def add_or_drop_a_level(self):
         with self.changing_nothing():
             self.world.extra_levels = [] if self.world.extra_levels else [0.95]
-            self.rig.forget_what_was_served()
             self.rig.cycle()
 
-    @rule(which=WHICH)
+    @step(which=WHICH)
     def rounding_noise(self, which):
         feed = self.feed(which)
         with self.changing_nothing("status", "history"):
-            feed.noise = 1e-7 * (feed.changes == "log")
+            feed.noise = 1e-7 * (feed.entry.changes == "log")
             self.rig.cycle()
             feed.noise = 0.0
 
-    @rule(day=st.integers(200, 228))
+    @step(day=range(200, 229))
     def run_as_of_an_earlier_day(self, day):
         with self.changing_nothing("status", "history"):
             run_once(self.rig.job(as_of=DAYS[day]))
 
-    def teardown(self):
+    def finish(self):
         """Whatever happened, one cycle with every receiver up puts it right."""
-        if self.rig and not sys.exception():
-            for receiver in self.rig.receivers.values():
-                receiver.is_down = False
-            self.rig.cycle(is_last=True)
-            self.rig.tally["histories"] += 1
+        for receiver in self.rig.receivers.values():
+            receiver.is_down = False
+        self.rig.settle()
+        self.rig.check_the_whole_record()

@@ -1,84 +1,157 @@
-"""A monitor in its world. It runs cycles, keeps track of what should be so, and checks each cycle."""
+"""A monitor in its world. It runs cycles, keeps track of what should be so, and checks what it is told."""
 
 import copy
+import re
 from collections import defaultdict
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 
-from monitor.config.load import load_config
+import pandas as pd
+
 from monitor.records import Actor
 from monitor.service.actions.operator import Actions
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle, run_once
 from monitor.service.queries import listings
-from tests.desk import without
-from tests.soak.histories import checks
-from tests.soak.histories.expected import Answers, Expected
-from tests.soak.histories.receiver import Receiver
-from tests.soak.histories.world import PORTFOLIO
+from monitor.store.inputs import observations
+from monitor.store.record.exceptions import ExceptionFilter
+from monitor.store.record.results import ResultFilter
+from tests.soak.histories import checks, record
+from tests.soak.histories.expected import Answers, Expected, portfolio_returns
+from tests.soak.histories.receiver import Program
+from tests.soak.histories.world import DAYS, PORTFOLIO
 
 
 class Rig:
     def __init__(self, world, storage, oracle, server, tally):
         storage.empty()
+        oracle.forget()
         self.world, self.storage, self.oracle, self.server, self.tally = world, storage, oracle, server, tally
-        self.database, self.now = storage.database, datetime(2017, 1, 2, tzinfo=UTC)
+        self.database, self.now = storage.database, datetime.min.replace(tzinfo=UTC)
         self.expected, self.silences, self.backup = defaultdict(Expected), [], None
-        self.receivers, self.answers = {}, None
-        self.was_killed, self.lines_checked = False, 0
+        self.receivers = {}
+        self.was_killed = False
+        self.lines_checked = 0
+        """How much of the trail was there after the last cycle that notified."""
+        self.lines_applied = 0
+        """And after the last whole cycle of any kind."""
+        self._answers, self._settled = None, None
+        self._record_checked, self._changes_checked = None, None
         server.requests.clear()
         server.answer = self._answer
-        self.connect("first")
 
-    def connect(self, channel):
+    def connect(self, channel, kind):
         """Point the channel, new or not, at a receiver that has heard nothing."""
         self.tally["receivers"] += 1
-        self.receivers[channel] = Receiver(f"{self.server.url}/{channel}/{self.tally['receivers']}")
+        address = self.server.url.removeprefix("http://")
+        self.receivers[channel] = kind(f"{address}/{channel}/{self.tally['receivers']}")
 
     def _answer(self, request):
         self.storage.count("send")
         return self.receivers[request.path.split("/")[1]].answer(request)
 
-    def write(self):
-        """Put the world on disk, and give the config."""
-        world, folder = self.world, self.storage.folder
-        for feed in world.listed:
-            feed.write(folder)
+    def config(self):
+        """Write the world's config, and set the clock by its day."""
+        world = self.world
+        self.now = max(self.now, datetime.combine(DAYS[world.today - 1] + timedelta(days=1), time(), UTC))
         channels = [
-            {"name": name, "type": "webhook", "url": own.url, "give_up_after": "1h", **own.routing}
-            for name, own in self.receivers.items()
-            if own.is_listed
+            {"name": name, **receiver.keys, "give_up_after": "1h", **receiver.routing}
+            for name, receiver in self.receivers.items()
+            if receiver.is_listed
         ]
-        lists = {"instruments": [feed.entry for feed in world.listed], "portfolios": world.portfolios}
-        (folder / "monitor.toml").write_text(world.config(self.storage.url, channels=channels, **lists))
-        return load_config(folder / "monitor.toml")
+        lists = {"channels": channels, "instruments": world.instruments, "portfolios": world.portfolios}
+        return self.storage.write({"monitor.toml": world.config(self.storage.url, **lists)})
 
     def job(self, **options):
+        config = self.config()
+        self.storage.write(self.world.files)
         self.now += timedelta(minutes=1)
-        return Job(self.write(), self.database, lambda: self.now, workers=1, **options)
+        return Job(config, self.database, lambda: self.now, workers=1, **options)
 
     @property
     def actions(self):
-        return Actions(self.write(), self.database, Actor("ann", self.now, "a reason"))
+        return Actions(self.config(), self.database, Actor("ann", self.now, f"the reason of {self.now:%X}"))
 
-    def cycle(self, notify=True, is_last=False):
-        job = self.job(notify=notify)
-        run_once(job)
-        self.tally["cycles"] += 1
-        self.was_killed = self.was_killed and not notify
-        for feed in self.world.listed:
-            self.expected[feed.name].pull(feed)
-        self.answers = Answers(self.database)
-        self._check(job.config, notify, is_last)
+    def answers(self):
+        """Those already given are used again, until the database, the config or the time changes."""
+        config = self.config()
+        moment = self.storage.changes, config.file.digest, self.now
+        if not self._answers or self._answers[0] != moment:
+            self._answers = moment, Answers(self.database, config, self.now)
+        return self._answers[1]
+
+    def stored(self, name):
+        return self.answers().instruments[name]
+
+    def stored_returns(self, name):
+        with self.database.reading() as session:
+            stored = observations.between(session, self.stored(name).id)
+        return pd.Series(stored.returns, stored.dates.tolist())
+
+    @property
+    def heard(self):
+        return [message for receiver in self.receivers.values() for message in receiver.messages]
+
+    @property
+    def active_silences(self):
+        return [silence for silence in self.silences if silence.until > self.now]
+
+    # Cycles
+
+    def cycle(self, notify=True):
+        run_once(self.job(notify=notify))
+        self.check_the_cycle(notify)
+        made_now = [
+            event
+            for receiver in self.receivers.values()
+            for event in (receiver.messages if isinstance(receiver, Program) else ())
+            if datetime.fromisoformat(event["timestamp"]) == self.now
+        ]
+        checks.events_carry_the_verdict(self.answers(), made_now)
+        self._settled = self._circumstances() if notify else None
+
+    def settle(self):
+        """Run a cycle, unless nothing has happened since the last."""
+        if self._settled != self._circumstances():
+            self.cycle()
+
+    def _circumstances(self):
+        return self.answers(), self.world.files, [receiver.is_down for receiver in self.receivers.values()]
+
+    def deliver(self, job):
+        """The channels are served in turn, so that the same history is interrupted at the same place."""
+        for channel in job.config.channels:
+            job.sender.deliver_all((channel,))
 
     def kill(self, point, count):
-        """The channels are served in turn, so that the same history dies at the same place."""
-        job, self.was_killed, is_whole = self.job(), True, False
+        job, is_whole = self.job(), False
         with self.storage.killing(point, count):
             run_cycle(job)
-            for channel in job.config.channels:
-                job.sender.deliver_all((channel,))
+            self.deliver(job)
             is_whole = True
-        self.tally["kills"] += not is_whole
+        if is_whole:
+            self.tally[f"kills that missed a {point}"] += 1
+            self.check_the_cycle(notify=True)
+        else:
+            self.tally[f"kills before a {point}"] += 1
+            self.was_killed = True
+            self.check_the_record(may_publish=True)
+
+    def interrupted_cycle(self, point, count, interrupt):
+        """The monitor's handlers would swallow what ``interrupt`` raises, so that is kept for afterwards."""
+        job, failures = self.job(), []
+
+        def guarded():
+            try:
+                interrupt()
+            except BaseException as failure:
+                failures.append(failure)
+
+        with self.storage.interrupting(point, count, guarded):
+            run_cycle(job)
+            self.deliver(job)
+        for failure in failures:
+            raise failure
+        return job
 
     def recover(self):
         """For a step whose right outcome depends on how far a killed cycle got."""
@@ -87,80 +160,200 @@ class Rig:
 
     def save(self):
         self.storage.save("backup")
-        self.backup = copy.deepcopy((self.expected, self.silences, self.lines_checked))
+        self.backup = copy.deepcopy((self.expected, self.silences, self.lines_checked, self.lines_applied))
 
     def restore(self):
         self.storage.restore("backup")
-        self.expected, self.silences, self.lines_checked = copy.deepcopy(self.backup)
+        self.expected, self.silences, self.lines_checked, self.lines_applied = copy.deepcopy(self.backup)
 
-    def forget_what_was_served(self):
-        """Under other settings, the record is a replay."""
-        for served in self._served():
-            served.clear()
+    # The record
 
-    def forget_what_was_firing(self):
-        """A series that comes back has its alerts replayed, and that may switch its latest forecast."""
-        for served in self._served():
-            for days in served.values():
-                days.pop(max(days, default=None), None)
-                days.update({day: without(answer, "firing") for day, answer in days.items()})
+    def _terms(self, stored):
+        """What a cycle now publishes under. Which series the observations are of is the monitor's to say."""
+        settings = self.world.settings_of(stored.name)
+        side = -1 if (settings["position"] or 0) < 0 else 1
+        losses = record.Losses(stored.origin.series if stored.origin else "", settings["weights"], side)
+        return record.Terms(losses, settings["var.levels"][0], settings["var.horizons"])
 
-    def _served(self):
-        return [
-            own.served for own in (*self.expected.values(), *(self.backup[0].values() if self.backup else ()))
-        ]
+    def check_the_record(self, may_publish=False, action=None):
+        """``action`` is what a person has just done, and to which instrument. Gives what /var said, by name.
 
-    @property
-    def heard(self):
-        return [event for own in self.receivers.values() for event in own.events.values()]
+        Instruments that have left the config are checked too.
+        """
+        ours, said = self.answers(), defaultdict(list)
+        if ours is self._record_checked and not action:
+            return said
+        has_changed = self._changes_checked != self.storage.changes
+        self._record_checked, self._changes_checked = ours, self.storage.changes
+        new_days, acted_on = {}, None
+        if has_changed:
+            new_days, acted_on = self._check_the_lists(may_publish, action)
+        for name, expected in self.expected.items():
+            for day in record.days_to_ask(expected.record, new_days.get(name, []), may_publish):
+                deed = action[0] if (name, day) == acted_on else None
+                said[name].append(record.var_answers_as_it_did(name, expected.record, day, ours, deed))
+        return said
 
-    def _check(self, config, notify, is_last):
-        world, ours = self.world, self.answers
-        members = [self.expected[feed.name] for feed in world.listed]
-        # A portfolio that cannot be built keeps its last returns, which a new database would not have.
-        is_built = not any(own.trouble for own in members)
-        is_built = is_built and len({own.content.is_absolute for own in members}) == 1
-        new = self.oracle.answers(world, self.expected, world.portfolios if is_built else [])
-        trail = listings.list_actions(self.database)[::-1]
-        lapses = {own["instrument"] for own in trail[self.lines_checked :] if own["action"] == "lapse"}
-        positions = {feed.name: feed.position for feed in world.listed}
-        for name in world.names:
-            expected, position = self.expected[name], positions.get(name)
-            expected.set_switching(world.manual)
-            checks.observations_are_the_sources(name, ours, expected, notify)
-            if expected.content or (name == PORTFOLIO and is_built):
-                checks.the_present_is_derived(name, ours, new, expected, notify)
-            if ours.history[name]:
-                checks.figures_agree(name, ours, config, position)
-                checks.what_was_published_stays(name, ours, config, expected, is_last)
-                checks.decisions_hold(name, ours, expected, world, lapses)
-                checks.attention_is_for_what_needs_a_person(name, ours)
-                if is_last:
-                    checks.the_register_is_the_backtests(name, ours)
-                self.tally.update(
-                    f"cycles with {own['rule']}{' on a reported VaR' * (own['model'] == checks.HOUSE)} firing"
-                    for own in ours.alerts[name]
-                    if not own["resolved_on"]
+    def _check_the_lists(self, may_publish, action):
+        """Gives the newly published days by name, and the name and day that ``action`` may have changed."""
+        stored = self.answers().instruments
+        for name in self.expected.keys() - stored.keys():
+            kept = self.expected[name].record
+            assert kept == record.Record(turn=kept.turn), f"{name} is gone, with all that it published"
+        if not stored:
+            return {}, None
+        served = listings.history(self.database, ResultFilter([*stored], editions="served"))
+        register = listings.list_exceptions(self.database, ExceptionFilter([*stored]))
+        new_days, acted_on = {}, None
+        for name, instrument in stored.items():
+            kept, decided_day = self.expected[name].record, None
+            if action and action[1] == name and kept.days:
+                newest = max(kept.days)
+                is_in_force = (
+                    instrument.specification.fingerprint == kept.days[newest].listed["specification"]
                 )
-                checks.exceptions_are_counted(name, ours, world, -1 if (position or 0) < 0 else 1)
-            expected.active, expected.proposed = (ours.status[name][key] for key in ("var_model", "proposed"))
+                if is_in_force or action[0] == "accept":
+                    acted_on = name, newest
+                    decided_day = newest if action[0] == "decision" else None
+            is_run = may_publish and name in self.world.names
+            terms = self._terms(instrument) if is_run else None
+            rows = [row for row in served if row["instrument"] == name]
+            new_days[name] = record.served_days_stay(name, kept, rows, terms, is_run, decided_day)
+            rows = [row for row in register if row["instrument"] == name]
+            record.the_register_loses_nothing(name, kept, rows, terms, is_run)
+        return new_days, acted_on
+
+    def check_the_whole_record(self):
+        """After the last cycle, with the checks that are too slow for every step."""
+        ours = self.answers()
+        for name, expected in self.expected.items():
+            for day, published in expected.record.days.items():
+                if published.answer:
+                    record.var_answers_as_it_did(name, expected.record, day, ours)
+        for name in self.world.names:
+            losses = self._terms(self.stored(name)).losses
+            record.the_register_is_the_backtests(name, self.expected[name].record, losses, ours)
+
+    # The present
+
+    def check_the_cycle(self, notify):
+        world, ours = self.world, self.answers()
+        self.tally["cycles"] += 1
+        for feed in world.listed:
+            self.expected[feed.name].pull(feed)
+        said = self.check_the_record(may_publish=True)
+        assert sorted(ours.status) == sorted(world.names) or not notify
+        returns = self._returns()
+        portfolios = world.portfolios if PORTFOLIO in returns else []
+        new = self.oracle.answers(world, self.expected, portfolios, self.now)
+        trail = listings.list_actions(self.database)[::-1]
+        lapses = {line["instrument"] for line in trail[self.lines_checked :] if line["action"] == "lapse"}
+        for name in world.names:
+            expected = self.expected[name]
+            expected.set_switching(world.manual)
+            checks.trouble_is_told(name, ours, expected.trouble, notify)
+            self._check_the_settings(name, trail[self.lines_applied :])
+            if name in returns:
+                self._check_against_the_data(name, ours, new[name], returns[name], notify)
+            if ours.history[name]:
+                self._check_the_results(name, ours, lapses, said[name])
+            expected.active = ours.status[name]["var_model"]
+            expected.proposed = ours.status[name]["proposed"]
             expected.is_monitored = True
-        checks.metrics_agree(ours, config)
+        checks.metrics_agree(ours)
+        self.lines_applied = len(trail)
+        self._count_what_was_met(ours)
         if notify:
+            self.was_killed = False
             self._check_retirements(lapses)
             self.lines_checked = len(trail)
-            silences = [own for own in self.silences if own.until > self.now]
             for receiver in self.receivers.values():
                 if receiver.is_listed and not receiver.is_down:
-                    checks.the_receiver_knows_the_truth(receiver, ours, silences)
+                    checks.the_receiver_knows_the_truth(receiver, ours, self.active_silences)
+
+    def _returns(self):
+        """What should be stored, by name. A portfolio that cannot be built keeps its last returns, and is left out."""
+        members = {feed.name: self.expected[feed.name] for feed in self.world.listed}
+        returns = {name: member.content.returns for name, member in members.items() if member.content}
+        contents = [
+            member.content for member in members.values() if member.content and member.trouble != "held"
+        ]
+        if (
+            self.world.portfolios
+            and len(contents) == 2
+            and contents[0].is_absolute == contents[1].is_absolute
+        ):
+            returns[PORTFOLIO] = portfolio_returns(self.world.weights, contents)
+        return returns
+
+    def _check_the_settings(self, name, lines):
+        """A new source is applied once it has been read. The specification also follows what people have chosen."""
+        expected = self.expected[name]
+        applied = self.world.settings_of(name) | {"source": expected.content and expected.content.source}
+        specification = self.stored(name).specification.fingerprint
+        if before := expected.settings:
+            before = before | {"source": before["source"] or applied["source"]}
+            may_say_more = self.was_killed or specification != expected.specification
+            checks.changed_settings_are_in_the_trail(name, before, applied, lines, may_say_more)
+        expected.settings = applied
+        expected.specification = specification
+
+    def _check_against_the_data(self, name, ours, new, returns, notify):
+        expected, settings = self.expected[name], self.world.settings_of(name)
+        problem = ours.status[name]["problem"] or ""
+        assert not re.search("unexpected|refused its rows", problem), f"{name}: {problem}"
+        checks.observations_are_the_sources(name, self.stored_returns(name), returns)
+        is_verdict_alike = notify and not expected.trouble and not expected.accepted_jumps
+        checks.the_present_is_derived(name, ours, new, expected, is_verdict_alike)
+        losses = self._terms(self.stored(name)).losses
+        record.active_exceptions_follow_the_losses(name, expected.record, losses, returns)
+        if ours.history[name]:
+            causes = checks.the_verdict_is_right(name, ours, expected, returns, settings, notify)
+            self.tally.update(f"cycles with a VaR that is unusable: {cause}" for cause in causes)
+
+    def _check_the_results(self, name, ours, lapses, said):
+        expected, settings = self.expected[name], self.world.settings_of(name)
+        unpublished = {row["as_of"] for row in ours.history[name]} - expected.record.days.keys()
+        assert not unpublished, f"{name}: {unpublished} have results, and are not published"
+        for answer in said:
+            record.a_correction_is_owned_up_to(name, answer, expected.record, ours.history[name])
+        checks.figures_agree(name, ours, settings["position"])
+        checks.first_editions_stay(name, ours, expected)
+        checks.decisions_hold(name, ours, expected, self.world, lapses)
+        checks.attention_is_for_what_needs_a_person(name, ours, settings["rules.data.late_after"] is False)
+        checks.exceptions_are_counted(name, ours, self.world, -1 if (settings["position"] or 0) < 0 else 1)
+
+    def _count_what_was_met(self, ours):
+        world = self.world
+        met = {
+            "a panel": world.panel,
+            "a series gone from its panel": any(feed.has_vanished for feed in world.listed),
+            "a rolling file": any(feed.entry.rolling_days for feed in world.listed),
+            "a portfolio": world.portfolios and ours.history[PORTFOLIO],
+            "a person who knows of an alert": any(
+                receiver.alerts and not isinstance(receiver, Program) for receiver in self.receivers.values()
+            ),
+        }
+        for name in world.names:
+            for alert in ours.alerts[name]:
+                if not alert["resolved_on"]:
+                    met[
+                        f"{alert['rule']}{' on a reported VaR' * (alert['model'] == checks.HOUSE)} firing"
+                    ] = True
+            for (_, is_reported), row in self.expected[name].record.exceptions.items():
+                if row["withdrawn"]:
+                    met[f"a withdrawn exception of {'a reported' if is_reported else 'the active'} VaR"] = (
+                        True
+                    )
+        self.tally.update(f"cycles with {what}" for what, is_met in met.items() if is_met)
 
     def _check_retirements(self, lapses):
-        assert sorted(self.answers.status) == sorted(self.world.names)
         for name, expected in self.expected.items():
             if expected.is_monitored and name not in self.world.names:
                 if expected.pinned or expected.proposed:
                     assert name in lapses, f"{name} left with a pin or a proposal, and no line in the trail"
                     sent = listings.list_deliveries(self.database, (), None, None)
-                    ended = {own["instrument"] for own in sent if own["type"] == "model.lapsed"}
+                    ended = {row["instrument"] for row in sent if row["type"] == "model.lapsed"}
                     assert name in ended or not expected.pinned, f"the pin of {name} ended with no event"
-                expected.is_monitored, expected.proposed = False, None
+                expected.is_monitored = False
+                expected.proposed = None

@@ -1,19 +1,29 @@
-"""Databases that can be emptied, backed up, restored and killed in little time."""
+"""A folder and its database, which can be emptied, backed up, restored and killed in little time."""
 
 import shutil
 import threading
+from collections.abc import Callable
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import psycopg
 from sqlalchemy import event
 
+from monitor.config.load import load_config
 from monitor.service.connect import prepare
 from monitor.store.database import Database
 
 
 class Killed(BaseException):
     """No handler of the monitor's catches it."""
+
+
+@dataclass
+class _Fuse:
+    point: str
+    left: int
+    interrupt: Callable[[], None]
 
 
 class Storage:
@@ -23,11 +33,32 @@ class Storage:
         folder.mkdir()
         self.folder, self.server = folder, server
         self.url = server.new_database() if server else f"sqlite:///{folder}/monitor.db"
-        self.database, self._fuse, self._is_dead = Database(self.url), None, False
-        event.listen(self.database.engine, "before_cursor_execute", lambda *_: self._reach("statement"))
-        event.listen(self.database.engine, "commit", lambda *_: self._reach("commit"))
+        self.database = Database(self.url)
+        self.changes = 0
+        """Rises whenever what the database holds may have changed."""
+        self._files, self._config = {}, None
+        self._fuse, self._is_dead = None, False
+        engine = self.database.engine
+        event.listen(engine, "before_cursor_execute", lambda *_: self._reach("statement"))
+        event.listen(engine, "commit", lambda *_: self._reach("commit"))
+        event.listen(engine, "engine_connect", lambda *_: self._reach("transaction"))
+        if not server:  # no history loses power
+            event.listen(engine, "connect", lambda driver, _: driver.execute("PRAGMA synchronous = OFF"))
         prepare(self.database)
         self.save("empty")
+
+    def write(self, files):
+        """Put the files that have changed into the folder, remove those given as None, and give the config."""
+        changed = {name: text for name, text in files.items() if self._files.get(name) != text}
+        for name, text in changed.items():
+            if text is None:
+                (self.folder / name).unlink()
+            else:
+                (self.folder / name).write_text(text)
+        self._files |= changed
+        if "monitor.toml" in changed:
+            self._config = load_config(self.folder / "monitor.toml")
+        return self._config
 
     def empty(self):
         self.restore("empty")
@@ -42,6 +73,7 @@ class Storage:
 
     def _copy(self, source, target):
         self.database.close()
+        self.changes += 1
         if not self.server:
             file = self.database.file
             assert not Path(f"{file}-wal").exists(), "a connection is still open"
@@ -53,25 +85,40 @@ class Storage:
             connection.execute(f"CREATE DATABASE {name}{target} TEMPLATE {name}{source} STRATEGY FILE_COPY")
 
     @contextmanager
+    def interrupting(self, point, count, interrupt):
+        """Call ``interrupt`` just before that statement, commit, transaction or send, if the work gets so far."""
+        self._fuse = _Fuse(point, count, interrupt)
+        try:
+            yield
+        finally:
+            self._fuse = None
+
+    @contextmanager
     def killing(self, point, count):
         """From that statement, commit or send on, nothing reaches the database."""
-        self._fuse, threads = (point, count), set(threading.enumerate())
+
+        def die():
+            self._is_dead = True
+
+        threads = set(threading.enumerate())
         try:
-            with suppress(Killed):
+            with self.interrupting(point, count, die), suppress(Killed):
                 yield
             for thread in set(threading.enumerate()) - threads:
                 if thread.name.startswith("worker"):
                     thread.join()
         finally:
-            self._fuse, self._is_dead = None, False
+            self._is_dead = False
             self.database.close()
 
     def count(self, point):
-        if self._fuse and self._fuse[0] == point:
-            self._fuse = point, self._fuse[1] - 1
-            self._is_dead |= self._fuse[1] == 0
+        if (fuse := self._fuse) and fuse.point == point:
+            fuse.left -= 1
+            if fuse.left == 0:
+                fuse.interrupt()
 
     def _reach(self, point):
+        self.changes += point == "commit"
         self.count(point)
-        if self._is_dead:
+        if self._is_dead and point != "transaction":
             raise Killed

@@ -2,7 +2,8 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from datetime import date
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,6 @@ from tests.helpers import garch, prices_of
 DAYS = [day.date() for day in prices_of(garch(400)).index]
 PORTFOLIO = "Portfolio"
 FIXED = {
-    "rules.data.late_after": False,
     "rules.data.failures": 1,
     "rules.backtest.days": 50,
     "rules.normality.resolve_above": 0.3,
@@ -32,110 +32,156 @@ SETTINGS = {
     "rules.jarque_bera.resolve_after": [1, 3],
     "rules.coverage.false_alert_every": [500, 5000],
     "rules.fat_tails.false_alert_every": [500, 2000],
+    "rules.data.late_after": [3, 1, False],
 }
 """The values that each key may take. The rules are touchy, so that alerts come and go within a few days."""
+_ROLLING_VAR_DAYS = 60
+
+
+@cache
+def _tape(seed):
+    return prices_of(garch(400, seed=seed)).to_numpy()
 
 
 def toml(value):
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {toml(own)}" for key, own in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
     return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
-def write_column(path, column, values):
-    path.write_text(f"Date,{column}\n" + "".join(f"{day},{float(own)!r}\n" for day, own in values.items()))
+def wide_table(columns):
+    """A CSV file with a column for each series, from its values by date."""
+    days = sorted(set().union(*columns.values()))
+    cells = ([str(values.get(day, "")) for day in days] for values in columns.values())
+    rows = zip(map(date.isoformat, days), *cells, strict=True)
+    return "\n".join(map(",".join, [["Date", *columns], *rows])) + "\n"
 
 
-class Content(NamedTuple):
-    """A source as it was read at one time."""
+def long_table(columns):
+    """A CSV file with a row for each date of each series."""
+    rows = (
+        f"{day},{symbol},{value}\n" for symbol, values in columns.items() for day, value in values.items()
+    )
+    return "Date,Symbol,Close\n" + "".join(rows)
+
+
+@dataclass(frozen=True)
+class Content:
+    """One series of a source as it was read at one time, or all that several readings add up to."""
 
     source: dict
     prices: dict
     excluded: dict
+    scale: float
+    """What splits have multiplied the prices by."""
 
     @property
     def is_absolute(self):
         return self.source["changes"] == "absolute"
 
-    @property
+    @cached_property
     def returns(self):
         """By date. The first day has NaN, and so has one whose return is excluded."""
-        prices = pd.Series(
-            {day: own for day, own in self.prices.items() if self.excluded.get(day) != "value"}
-        )
-        returns = prices.diff() if self.is_absolute else 100 * np.log(prices / prices.shift())
-        return returns.mask(returns.index.isin(list(self.excluded)))
+        days = [day for day in self.prices if self.excluded.get(day) != "value"]
+        prices = np.array([np.nan, *map(self.prices.get, days)])
+        returns = np.diff(prices) if self.is_absolute else 100 * np.log(prices[1:] / prices[:-1])
+        return pd.Series(np.where([day in self.excluded for day in days], np.nan, returns), days)
 
 
 @dataclass
-class House:
-    """A firm's own VaR, in a file of its own that has a row for each of the instrument's days."""
+class Entry:
+    """One entry of the config's instruments. If it is a panel, it has `symbol = "*"` and serves every feed."""
 
-    terms: dict = field(default_factory=lambda: {"dated": "covered", "count_missing": False, "level": 0.99})
-    odd: dict = field(default_factory=dict)
-    """The days whose VaR is not the usual one. None is a blank."""
-    sign: int = 1
-    is_listed: bool = True
+    stem: str
+    tags: list
+    is_panel: bool = False
+    suffix: str = ""
+    place: int = 0
+    column: str = "Close"
+    changes: str = "log"
+    rolling_days: int | None = None
+    """How many of the newest days its file holds. None if it holds all."""
+    excluded: dict = field(default_factory=dict)
+    position: float | None = None
+    calendar: str = "weekdays"
+    is_failing: bool = False
+    has_house: bool = True
+    """Whether it has the firm's own VaR, which comes in a second file."""
+    house_terms: dict = field(
+        default_factory=lambda: {"dated": "covered", "count_missing": False, "level": 0.99}
+    )
+    house_sign: int = 1
 
-    def write(self, path, days):
-        rows = {DAYS[day]: self.odd.get(day, 2.5) for day in days}
-        write_column(path, "VaR", {day: self.sign * var for day, var in rows.items() if var is not None})
+    @property
+    def source(self):
+        series = {"symbol": "*"} if self.is_panel else {"column": self.column}
+        return {"path": f"{self.stem}{self.place}.csv", **series, "kind": "price", "changes": self.changes}
+
+    @property
+    def house_source(self):
+        return {"path": f"{self.stem}-var.csv"} | ({"symbol": "*"} if self.is_panel else {})
+
+    def keys(self, house_source):
+        """Its keys in the config, but for the name and the source."""
+        exclude = [{"date": str(day), "reason": "wrong", "drop": drop} for day, drop in self.excluded.items()]
+        keys = {"tags": self.tags, "calendar": self.calendar, "exclude": exclude}
+        if self.has_house:
+            keys["reported"] = [{"name": "house", "source": house_source, **self.house_terms}]
+        return keys | ({"position": self.position} if self.position else {})
 
 
 @dataclass
 class Feed:
-    """One instrument's entry. Its vendor has two unrelated series, of which the file shows one."""
+    """One instrument's data. Its vendor has two unrelated series, of which the file shows one."""
 
-    name: str
+    symbol: str
     seed: int
+    entry: Entry
     series: int = 0
-    place: int = 0
-    column: str = "Close"
-    changes: str = "log"
     start: int = 20
     end: int = 240
     missing: set = field(default_factory=set)
     ticks: dict = field(default_factory=dict)
     """What each wrong price is multiplied by."""
-    excluded: dict = field(default_factory=dict)
-    position: float | None = None
-    is_failing: bool = False
+    odd_var: dict = field(default_factory=dict)
+    """The days on which the firm's VaR is not the usual one. None is a blank."""
     is_listed: bool = True
+    has_vanished: bool = False
+    """Its panel's file no longer has it."""
     noise: float = 0.0
-    house: House = field(default_factory=House)
 
     def __post_init__(self):
-        self.tapes = [prices_of(garch(400, seed=2 * self.seed + own)).to_numpy(copy=True) for own in (0, 1)]
+        self.tapes = [_tape(2 * self.seed + series).copy() for series in (0, 1)]
+        self.scales = [1.0, 1.0]
 
     @property
-    def source(self):
-        path = f"{self.name[0]}{self.place}.csv"
-        return {"path": path, "column": self.column, "kind": "price", "changes": self.changes}
+    def name(self):
+        return self.symbol + self.entry.suffix
 
     @property
     def content(self):
-        days = [day for day in range(self.start, self.end) if day not in self.missing]
-        prices = {DAYS[day]: self.tapes[self.series][day] * self.ticks.get(day, 1) for day in days}
-        return Content(self.source, prices, dict(self.excluded))
+        """What its file holds now."""
+        entry = self.entry
+        tape = (self.tapes[self.series] * self.scales[self.series]).tolist()
+        first = self.end - entry.rolling_days if entry.rolling_days else self.start
+        days = [day for day in range(first, self.end) if day not in self.missing]
+        prices = {DAYS[day]: tape[day] * self.ticks.get(day, 1) for day in days}
+        return Content(entry.source, prices, dict(entry.excluded), self.scales[self.series])
 
     @property
-    def entry(self):
-        exclude = [{"date": str(day), "reason": "wrong", "drop": own} for day, own in self.excluded.items()]
-        entry = {"name": self.name, "source": self.source, "tags": [self.name[0]], "exclude": exclude}
-        if self.house.is_listed:
-            entry["reported"] = [{"name": "house", "source": f"{self.name[0]}-var.csv", **self.house.terms}]
-        return entry | ({"position": self.position} if self.position else {})
+    def written_prices(self):
+        prices = self.content.prices
+        if not self.noise:
+            return prices
+        wobble = 1 + self.noise * np.random.default_rng(self.end).uniform(-1, 1, len(prices))
+        return dict(zip(prices, (wobble * list(prices.values())).tolist(), strict=True))
 
-    def write_var(self, folder):
-        self.house.write(folder / f"{self.name[0]}-var.csv", range(self.start, self.end))
-
-    def write(self, folder):
-        self.write_var(folder)
-        path, prices = folder / self.source["path"], self.content.prices
-        path.unlink(missing_ok=True)
-        if not self.is_failing:
-            wobble = 1 + self.noise * np.random.default_rng(self.end).uniform(-1, 1, len(prices))
-            write_column(path, self.column, dict(zip(prices, wobble * list(prices.values()), strict=True)))
+    @property
+    def house_var(self):
+        """What the file of the firm's VaR holds now, by date and as positive numbers."""
+        first = self.end - _ROLLING_VAR_DAYS if self.entry.rolling_days else self.start
+        rows = {DAYS[day]: self.odd_var.get(day, 2.5) for day in range(first, self.end)}
+        return {day: var for day, var in rows.items() if var is not None}
 
 
 @dataclass
@@ -143,26 +189,85 @@ class World:
     feeds: list
     settings: dict
     manual: bool
-    weight: float | None = None
-    """That of the portfolio's first instrument. None if there is no portfolio."""
+    weights: tuple | None = None
+    """Those of the two feeds in the portfolio. None if there is no portfolio."""
+    portfolio_position: float | None = None
     extra_levels: list = field(default_factory=list)
+    today: int = 240
+    """The first of `DAYS` that has not closed. A feed that ends before it is behind."""
 
     @property
     def listed(self):
         return [feed for feed in self.feeds if feed.is_listed]
 
     @property
+    def panel(self):
+        entry = self.feeds[0].entry
+        return entry if entry.is_panel else None
+
+    def mend_the_panel(self):
+        """For a step whose right outcome depends on which of a panel's series the monitor knows of."""
+        if self.panel:
+            self.panel.is_failing = False
+            for feed in self.feeds:
+                feed.has_vanished = False
+
+    @property
+    def instruments(self):
+        if panel := self.panel:
+            skip = ["SKIPPED", *(feed.symbol for feed in self.feeds if not feed.is_listed)]
+            named = {"name": "{}" + panel.suffix, "source": panel.source | {"skip": skip}}
+            return [named | panel.keys(panel.house_source)]
+        return [
+            {"name": feed.name, "source": feed.entry.source, **feed.entry.keys(feed.entry.house_source)}
+            for feed in self.listed
+        ]
+
+    @property
     def portfolios(self):
-        if not self.weight or len(self.listed) < 2:
+        if not self.weights or len(self.listed) < 2:
             return []
-        weights = dict(zip((feed.name for feed in self.feeds), (self.weight, 1 - self.weight), strict=True))
-        return [{"name": PORTFOLIO, "weights": weights}]
+        weights = {feed.name: weight for feed, weight in zip(self.feeds, self.weights, strict=True)}
+        position = {"position": self.portfolio_position} if self.portfolio_position else {}
+        return [{"name": PORTFOLIO, "weights": weights, **position}]
 
     @property
     def names(self):
-        return [feed.name for feed in self.listed] + [own["name"] for own in self.portfolios]
+        return [feed.name for feed in self.listed] + [PORTFOLIO] * len(self.portfolios)
+
+    @property
+    def shared_settings(self):
+        levels = self.settings["var.levels"] + self.extra_levels
+        return self.settings | {"var.levels": levels, "var.switch": "manual" if self.manual else "auto"}
+
+    def settings_of(self, name):
+        """All that the config says of one instrument."""
+        keys = {"tags": [], "calendar": "weekdays", "position": None, "weights": None}
+        if name == PORTFOLIO:
+            return self.shared_settings | keys | self.portfolios[0]
+        (entry,) = (feed.entry for feed in self.listed if feed.name == name)
+        return self.shared_settings | keys | entry.keys(entry.house_source) | {"source": entry.source}
+
+    @property
+    def files(self):
+        """The text of each data file, or None for one that is not there."""
+        files = {}
+        for feeds in [self.listed] if self.panel else [[feed] for feed in self.listed]:
+            entry = feeds[0].entry
+            prices, var = {}, {}
+            for feed in feeds:
+                if not feed.has_vanished:
+                    prices[feed.symbol if self.panel else entry.column] = feed.written_prices
+                signed = {day: entry.house_sign * figure for day, figure in feed.house_var.items()}
+                var[feed.symbol if self.panel else "VaR"] = signed
+            if self.panel:
+                prices["SKIPPED"] = dict(zip(DAYS[220:240], feeds[0].tapes[0].tolist(), strict=False))
+                var["SKIPPED"] = {DAYS[239]: entry.house_sign * 2.5}
+            table = long_table if self.panel and entry.place else wide_table
+            files[entry.source["path"]] = None if entry.is_failing else table(prices)
+            files[entry.house_source["path"]] = wide_table(var)
+        return files
 
     def config(self, url, **lists):
-        keys = {"database": url, **FIXED, **self.settings, "var.switch": "manual" if self.manual else "auto"}
-        keys["var.levels"] = keys["var.levels"] + self.extra_levels
-        return "".join(f"{key} = {toml(value)}\n" for key, value in (keys | lists).items())
+        keys = {"database": url, **FIXED, **self.shared_settings, **lists}
+        return "".join(f"{key} = {toml(value)}\n" for key, value in keys.items())

@@ -23,7 +23,8 @@ from monitor.service.cycle.intake.load import load_inputs
 from monitor.service.cycle.intake.take_in import take_in
 from monitor.service.cycle.job import Job, Outcome, describe
 from monitor.service.cycle.pull.sources import Pulled
-from monitor.service.cycle.write import write_batch
+from monitor.service.cycle.write import is_overtaken, write_batch
+from monitor.store.database import Session
 from monitor.store.inputs import instruments
 from monitor.store.record import alerts
 
@@ -70,8 +71,9 @@ class Road:
             intakes = self._each((one.pulled, take_in, one, occasion) for one in inputs)
             earlier = load_earlier(session, intakes)
         scopes = self._each((intake.pulled, scope_of, intake, earlier, occasion) for intake in intakes)
-        for part in _by_days(scopes):
+        for loaded in _by_days(scopes):
             with self.job.database.reading() as session:
+                part = self._not_overtaken(session, loaded, lambda scope: scope)
                 pasts = load_past(session, part)
             yield self._each(
                 (scope.intake.pulled, plan_for, scope, past) for scope, past in zip(part, pasts, strict=True)
@@ -91,12 +93,25 @@ class Road:
         with threads(self.job.workers) as local:
             diagnosed = diagnose(cases, local)
         with self.job.database.reading() as session:
+            cases = self._not_overtaken(session, cases, lambda case: case[0].scope)
             details = load_details(session, cases, diagnosed)
         occasion = self.job.occasion()
         return self._each(
             (derived.scope.intake.pulled, conclude, derived, matched, its_details, occasion)
             for (derived, matched), its_details in zip(cases, details, strict=True)
         )
+
+    def _not_overtaken(self, session: Session, items: Sequence[T], scope_in: Callable[[T], Scope]) -> list[T]:
+        """Set aside those that a person has changed since they were loaded. A forgotten one has no rows to read."""
+        intakes = [scope_in(item).intake for item in items]
+        versions = instruments.versions(session, [intake.changes.instrument.name for intake in intakes])
+        current = []
+        for item, intake in zip(items, intakes, strict=True):
+            if is_overtaken(intake.changes, versions):
+                self._overtaken.append(intake.pulled)
+            else:
+                current.append(item)
+        return current
 
     def _each(self, calls: Iterable[tuple[Pulled, Callable[..., T], *tuple[object, ...]]]) -> list[T]:
         """Make each call for its instrument. An error in one is that instrument's trouble, and no other's."""

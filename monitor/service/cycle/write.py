@@ -1,9 +1,10 @@
 """Step 5 of a cycle: store what was decided of a batch, with its events, in one transaction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from monitor.errors import RefusedError
+from monitor.records import Changes
 from monitor.service.cycle.decide.conclude import Decided
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull.sources import Pulled
@@ -41,15 +42,19 @@ def write_batch(job: Job, batch: Sequence[Decided]) -> Written:
     )
 
 
+def is_overtaken(changes: Changes, versions: Mapping[str, int]) -> bool:
+    """Whether the instrument has been changed or forgotten since it was loaded. ``versions`` are those now stored."""
+    return changes.stored is not None and versions.get(changes.stored.name) != changes.stored.version
+
+
 def _write(job: Job, session: Session, batch: Sequence[Decided]) -> Written:
     versions = instruments.versions(session, [decided.changes.instrument.name for decided in batch])
     current, overtaken = [], []
     for decided in batch:
-        stored = decided.changes.stored
-        if stored is None or versions.get(stored.name) == stored.version:
-            current.append(decided)
-        else:
+        if is_overtaken(decided.changes, versions):
             overtaken.append(decided.pulled)
+        else:
+            current.append(decided)
     _take_over(job, session, current)
     now = job.clock()
     written = write(session, [decided.changes for decided in current], now)

@@ -1,12 +1,17 @@
 """Accidents that come together, each cut down from a history of tests/soak/test_histories.py."""
 
+import itertools
 import shutil
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+from sqlalchemy import event
 
 from monitor.alerts.channels.webhook import WebhookChannel
 from monitor.config.load import load_config
+from monitor.records import Actor
+from monitor.service.actions.operator import Actions
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle
 from monitor.service.queries.var import var_as_of
@@ -207,3 +212,22 @@ def test_a_reported_var_that_loses_its_last_days_gets_them_back(desk):
         desk.configure(METHOD, desk.file("A", prices, house))
         assert desk.run().problems == {}
     assert desk.status()["A"]["reported"][0]["days_behind"] == 0
+
+
+@pytest.mark.parametrize("transaction", range(5, 12))
+def test_forgetting_an_instrument_at_any_point_of_its_replay_troubles_no_cycle(home, transaction):
+    jumped = PRICES.mask(PRICES.index >= PRICES.index[-8], PRICES * 1.25)
+    home.configure(METHOD, home.file("A", jumped), home.file("B", PRICES[:-1]))
+    home.run()
+    home.configure(METHOD, home.file("A", jumped[:-3]), home.file("B", PRICES))
+    config, begun = load_config(home.config), itertools.count(1)
+    with home.database() as database, home.database() as other:
+
+        def forget(_):
+            if next(begun) == transaction:
+                Actions(config, other, Actor("ann", datetime.now(UTC), "sold")).forget("A")
+
+        event.listen(database.engine, "engine_connect", forget)
+        assert run_cycle(Job(config, database)).problems == {}
+    assert home.sql("SELECT instrument FROM actions WHERE action = 'forget'") == [("A",)]
+    assert home.status()["B"]["as_of"] == PRICES.index[-1].date()

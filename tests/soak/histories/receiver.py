@@ -11,6 +11,7 @@ class Receiver:
     routing: dict = field(default_factory=dict)
     is_listed: bool = True
     is_down: bool = False
+    knows_of_a_restore: bool = False
     messages: list = field(default_factory=list)
     alerts: dict = field(default_factory=dict)
     """The instrument, rule and date of each alert that it has heard fire and not resolve, by `key_of`."""
@@ -91,10 +92,15 @@ class Person(Receiver):
             elif said := re.match(
                 r"(\w+(?: of \S+)?) (resolved|withdrawn|no longer calls for action) on", news
             ):
-                self.alerts.pop((name, said[1]), None)
+                self._close(name, said[1])
             elif said := re.match(r"(?:VaR model switched from \w+ to|the VaR model is) (\w+)", news):
                 self._switch(name, said[1])
             elif said := re.match(r"a switch from \w+ to (\w+) waits", news):
                 self.proposals[name] = said[1]
             elif re.match(r"the proposal of \w+ has lapsed", news):
                 self.proposals.pop(name, None)
+
+    def _close(self, name, subject):
+        """Of an alert that a restore has lost, the monitor knows the rule, but not whose VaR that watched."""
+        if not self.alerts.pop((name, subject), None) and self.knows_of_a_restore:
+            self.alerts.pop((name, f"{subject} of reported:house"), None)

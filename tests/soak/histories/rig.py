@@ -164,6 +164,8 @@ class Rig:
 
     def restore(self):
         self.storage.restore("backup")
+        for receiver in self.receivers.values():
+            receiver.knows_of_a_restore = True
         self.expected, self.silences, self.lines_checked, self.lines_applied = copy.deepcopy(self.backup)
 
     # The record

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import structlog
 
-from benchmarks import book, fitting, serving, wide_book
+from benchmarks import arrivals, book, fitting, serving, wide_book
 
 PARTS = [
     fitting.speed,
@@ -16,6 +16,7 @@ PARTS = [
     fitting.accuracy,
     fitting.compiling,
     book.backfill,
+    arrivals.arrivals,
     wide_book.ten_thousand,
     serving.pages,
 ]

@@ -22,7 +22,7 @@ from monitor.feeds.returns import to_pull
 from monitor.service.analysis.window_sets import WindowSet, compute_results
 
 COUNT, DAYS = 10_000, 3
-_STATUS = 146  # a third of 3.5 s, where arch's fits of the book took 170 s
+_STATUS = 73  # 2.3 s, where arch's fits of the book took 170 s
 
 
 class _Times(NamedTuple):
@@ -65,7 +65,7 @@ def ten_thousand(scratch: Path) -> Iterator[Figure]:
     prices = data.panel(COUNT, LEAD + 1 + DAYS)
     narrow = _run(set_up_as_recommended(scratch / "thousand", prices.iloc[:, : COUNT // 10]), prices.index)
     wide = _run(folder := set_up_as_recommended(scratch / "wide", prices), prices.index)
-    yield _ratio(f"one new day for {COUNT:,} instruments", wide.day, 15)
+    yield _ratio(f"one new day for {COUNT:,} instruments", wide.day, 18)
     yield Figure("its peak memory, MB", wide.megabytes, at_most=600)
     yield _limit(folder)
     yield _ratio("the first load of that book", wide.first, 3)

@@ -112,4 +112,9 @@ def arrivals(scratch: Path) -> Iterator[Figure]:
     for work, taken in times.items():
         ratio = median(seconds / plain for seconds, plain in zip(taken, appended, strict=True))
         detail = f"{median(taken):.1f} against {median(appended):.1f} s"
-        yield Figure(f"{work}, for {COUNT:,} instruments, times an appended day", ratio, detail, at_most=_ARRIVALS[work][1])
+        yield Figure(
+            f"{work}, for {COUNT:,} instruments, times an appended day",
+            ratio,
+            detail,
+            at_most=_ARRIVALS[work][1],
+        )

@@ -5,16 +5,16 @@ whole batch at once, and nothing is stored before the last, so an instrument is 
 at all.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from monitor.service.analysis.workers import Pool, threads
+from monitor.service.analysis.workers import Pool
 from monitor.service.cycle.decide.alerts import match_alerts
 from monitor.service.cycle.decide.conclude import Decided, conclude, in_trouble
 from monitor.service.cycle.decide.derive import derive
-from monitor.service.cycle.decide.details import Case, diagnose, load_details
+from monitor.service.cycle.decide.details import Case, load_details
+from monitor.service.cycle.decide.diagnosing import Diagnosing
 from monitor.service.cycle.fit.fitting import Fitting
 from monitor.service.cycle.fit.past import load_past
 from monitor.service.cycle.fit.plan import Plan, plan_for
@@ -51,14 +51,15 @@ class Road:
     """The instruments that a person changed while they were on the road."""
 
     def take(self, batches: Iterable[Sequence[Pulled]]) -> None:
-        """While one batch is being fitted, the one before it is decided and written, and the next is pulled."""
-        under_way: deque[tuple[list[Plan], Fitting]] = deque()
+        """The workers diagnose one batch while the next is loaded, and fit that while the first is written."""
+        derived = None
         for plans in (plans for pulls in batches for plans in self._load(pulls)):
-            under_way.append((plans, Fitting(self.job, self.pool, plans)))
-            if len(under_way) > 1:
-                self._write(self._decide(*under_way.popleft()))
-        while under_way:
-            self._write(self._decide(*under_way.popleft()))
+            fitting = Fitting(self.job, self.pool, plans)
+            if derived:
+                self._write(self._conclude(*derived))
+            derived = self._derive(plans, fitting)
+        if derived:
+            self._write(self._conclude(*derived))
         if self._overtaken:
             again, self._overtaken = self._overtaken, []
             self.take([again])
@@ -79,7 +80,7 @@ class Road:
                 (scope.intake.pulled, plan_for, scope, past) for scope, past in zip(part, pasts, strict=True)
             )
 
-    def _decide(self, plans: list[Plan], fitting: Fitting) -> list[Decided]:
+    def _derive(self, plans: list[Plan], fitting: Fitting) -> tuple[list[Case], Diagnosing]:
         fitted, errors = fitting.results()
 
         def case_of(plan: Plan) -> Case:
@@ -90,8 +91,10 @@ class Road:
             return derived, match_alerts(derived)
 
         cases = self._each((plan.scope.intake.pulled, case_of, plan) for plan in plans)
-        with threads(self.job.workers) as local:
-            diagnosed = diagnose(cases, local)
+        return cases, Diagnosing(self.job, self.pool, cases)
+
+    def _conclude(self, cases: list[Case], diagnosing: Diagnosing) -> list[Decided]:
+        diagnosed = diagnosing.results()
         with self.job.database.reading() as session:
             cases = self._not_overtaken(session, cases, lambda case: case[0].scope)
             details = load_details(session, cases, diagnosed)

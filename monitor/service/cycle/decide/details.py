@@ -1,25 +1,17 @@
 """Fetch what the new alerts, switches and events of a batch are to say. Few days need it, so it comes last."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor
 from datetime import date, timedelta
-from functools import partial
 from typing import NamedTuple
 
-import structlog
-
 from monitor.alerts.messages import FIELDS
-from monitor.config.method import Method
-from monitor.records import WITHDRAWN, Brief, Dates, DayResult, FittedAt, Row, StoredAt, Switch, Values
-from monitor.service.analysis.diagnosis import diagnoses
+from monitor.records import WITHDRAWN, Brief, DayResult, FittedAt, Row, StoredAt, Switch
 from monitor.service.cycle.decide.alerts import Matched
 from monitor.service.cycle.decide.derive import Derived, result_on
 from monitor.store.database import Session
 from monitor.store.record import alerts, days, switches
 
 _LONGEST_GAP = timedelta(days=31)  # between a day and the result before it
-_AT_ONCE = 120  # windows to diagnose; each call has a cost of its own, and memory grows with them
 
 Case = tuple[Derived, Sequence[Matched]]
 
@@ -137,28 +129,3 @@ def _forecasts(derived: Derived, run: Run, loaded: Mapping[days.Span, list[Brief
     return earlier + [
         at_its_level(result) for result in derived.results if spans[0].first <= result.as_of <= run.last
     ]
-
-
-def diagnose(cases: Sequence[Case], executor: Executor) -> dict[str, dict[date, Row]]:
-    """Diagnose the rejections behind new alerts together, by instrument and day.
-
-    What fails here is left to each alert, and so becomes the trouble of that instrument alone.
-    """
-    wanted: dict[Method, dict[tuple[str, date], tuple[Dates, Values]]] = defaultdict(dict)
-    for derived, matched in cases:
-        for spell, _ in matched[0].fresh:
-            if derived.method.result_rules[spell.rule].is_diagnosed:
-                windows = derived.scope.windows
-                wanted[derived.method][windows.name, spell.fired_on] = windows.ending_on(spell.fired_on)
-    diagnosed: dict[str, dict[date, Row]] = defaultdict(dict)
-    for method, by_key in wanted.items():
-        every = list(by_key.values())
-        parts = [every[first : first + _AT_ONCE] for first in range(0, len(every), _AT_ONCE)]
-        try:
-            rows = [row for part in executor.map(partial(diagnoses, method=method), parts) for row in part]
-        except Exception as error:
-            structlog.get_logger().warning("rejections are diagnosed one by one", cause=type(error).__name__)
-            continue
-        for (name, day), row in zip(by_key, rows, strict=True):
-            diagnosed[name][day] = row
-    return diagnosed

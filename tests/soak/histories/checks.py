@@ -246,7 +246,8 @@ def the_receiver_knows_the_truth(receiver, ours, silences):
     assert receiver.proposals == proposals, f"the receiver awaits {receiver.proposals}, not {proposals}"
 
 
-def decisions_hold(name, ours, expected, world, lapses):
+def decisions_hold(name, ours, expected, world, lines):
+    """``lines`` are new in the trail. A killed cycle may have made a proposed switch that no longer holds."""
     row, settings = ours.status[name], world.settings
     firing = {
         alert["rule"] for alert in ours.alerts[name] if not alert["resolved_on"] and alert["model"] != HOUSE
@@ -257,7 +258,13 @@ def decisions_hold(name, ours, expected, world, lapses):
     should = {"var_model": model, "pinned": expected.pinned, "proposed": proposed}
     assert_same(row, should, should, f"{name}: status")
     if expected.proposed not in (None, proposed, model):
-        assert name in lapses, f"{name}: the proposal of {expected.proposed} ended with no line in the trail"
+        is_told = any(
+            line["action"] == "lapse"
+            or (line["action"] == "switch" and f"-> {expected.proposed} " in line["subject"])
+            for line in lines
+            if line["instrument"] == name
+        )
+        assert is_told, f"{name}: the proposal of {expected.proposed} ended with no line in the trail"
     for alert in ours.alerts[name]:
         assert bool(alert["acknowledged_by"]) == (alert["id"] in expected.acknowledged), f"{name}: {alert}"
 

@@ -52,7 +52,8 @@ class Expected:
         if entry.has_house and not (entry.is_panel and is_unread):
             self.house_var = _before(min(feed.house_var), self.house_var) | feed.house_var
         if is_unread:
-            self.trouble = "failing" if entry.is_failing else "vanished"
+            if self.trouble != "held":  # only a pull that can be taken ends a hold
+                self.trouble = "failing" if entry.is_failing else "vanished"
         elif old and _contradicts(old, new) and not self.is_accepted:
             self.trouble = "held"
         else:

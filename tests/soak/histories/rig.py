@@ -258,7 +258,7 @@ class Rig:
             if name in returns:
                 self._check_against_the_data(name, ours, new[name], returns[name], notify)
             if ours.history[name]:
-                self._check_the_results(name, ours, lapses, said[name])
+                self._check_the_results(name, ours, trail[self.lines_checked :], said[name])
             expected.active = ours.status[name]["var_model"]
             expected.proposed = ours.status[name]["proposed"]
             expected.is_monitored = True
@@ -313,7 +313,7 @@ class Rig:
             causes = checks.the_verdict_is_right(name, ours, expected, returns, settings, notify)
             self.tally.update(f"cycles with a VaR that is unusable: {cause}" for cause in causes)
 
-    def _check_the_results(self, name, ours, lapses, said):
+    def _check_the_results(self, name, ours, lines, said):
         expected, settings = self.expected[name], self.world.settings_of(name)
         unpublished = {row["as_of"] for row in ours.history[name]} - expected.record.days.keys()
         assert not unpublished, f"{name}: {unpublished} have results, and are not published"
@@ -321,7 +321,7 @@ class Rig:
             record.a_correction_is_owned_up_to(name, answer, expected.record, ours.history[name])
         checks.figures_agree(name, ours, settings["position"])
         checks.first_editions_stay(name, ours, expected)
-        checks.decisions_hold(name, ours, expected, self.world, lapses)
+        checks.decisions_hold(name, ours, expected, self.world, lines)
         checks.attention_is_for_what_needs_a_person(name, ours, settings["rules.data.late_after"] is False)
         checks.exceptions_are_counted(name, ours, self.world, -1 if (settings["position"] or 0) < 0 else 1)
 

@@ -231,3 +231,13 @@ def test_forgetting_an_instrument_at_any_point_of_its_replay_troubles_no_cycle(h
         assert run_cycle(Job(config, database)).problems == {}
     assert home.sql("SELECT instrument FROM actions WHERE action = 'forget'") == [("A",)]
     assert home.status()["B"]["as_of"] == PRICES.index[-1].date()
+
+
+def test_a_held_series_that_then_leaves_its_file_keeps_its_data_alert(desk):
+    desk.configure(METHOD, '[[instruments]]\nsource = { path = "book.csv", symbol = "*" }')
+    both = PRICES.to_frame("AAA").assign(BBB=PRICES, CCC=PRICES).rename_axis("Date")
+    for book in both, both.assign(AAA=prices_of(garch(215, seed=2))), both.drop(columns="AAA"):
+        book.to_csv(desk.folder / "book.csv")
+        desk.run()
+    assert "disagrees" in desk.status()["AAA"]["unusable"]
+    assert "data" in desk.status()["AAA"]["firing"]

@@ -96,7 +96,7 @@ def _reason_to_fire(
         or lateness(instrument.last_date, settings, occasion.now, as_of, instrument.frozen_since)
         or doubt_about(instrument.doubted, instrument.units)
         or _late_report(instrument, settings)
-        or (instrument.data_reason if failure else None)
+        or (instrument.data_reason if failure or instrument.held else None)
     )
 
 

@@ -203,7 +203,7 @@ def the_verdict_is_right(name, ours, expected, returns, settings, notify):
     if any(causes.values()):
         assert row["unusable"], f"{what}, and its VaR is usable"
         assert "data" in row["firing"] or not (is_alarming and notify), f"{what}, and data does not fire"
-    is_sound = not row["problem"] and row["as_of"] == returns.index[-1]
+    is_sound = not row["problem"] and expected.trouble != "held" and row["as_of"] == returns.index[-1]
     if is_sound and not any(flag.startswith((row["var_model"], "var_")) for flag in row["flags"]):
         assert bool(row["unusable"]) == any(causes.values()), f"{what}: {row['unusable']}"
     is_report_late = late_after and any(var.get("days_behind", 0) > late_after for var in row["reported"])

@@ -77,10 +77,10 @@ def _corrected(book: _Book, day: int) -> None:
 
 def _new_threshold(book: _Book, day: int) -> None:
     _appended(book, day)
-    if day == 1:
-        book.configure(lambda text: text + "\n[rules.normality]\nresolve_after = 11\n")
-    elif day:
-        book.configure(lambda text: text.replace(f"resolve_after = {9 + day}", f"resolve_after = {10 + day}"))
+    if day:
+        book.configure(
+            lambda text: text.replace(f"resolve_after = {19 + day}", f"resolve_after = {20 + day}")
+        )
 
 
 _ARRIVALS = {

@@ -1,4 +1,4 @@
-"""Keep what was served for each day, and exceptions that a restatement has undone.
+"""Keep what was served for each day, and exceptions that a restatement has undone. Let results share a fit.
 
 A day was served from the first result that was ever computed for it, under whichever settings. Which rules were
 firing on it is taken from the alerts that existed under those settings.
@@ -16,14 +16,21 @@ from alembic import op
 revision = "0007"
 down_revision = "0006"
 
-V_SERVED = """
+FORECASTS = """forecasts f ON f.specification_id = COALESCE(r.fit_specification_id, r.specification_id)
+        AND f.as_of = r.as_of AND f.edition = COALESCE(r.fit_edition, r.edition)"""
+V_VAR = f"""
+    SELECT i.name AS instrument, f.as_of, f.model, f.level, f.var, f.es, f.model = r.var_model AS active,
+        i.units, r.position
+    FROM instruments i JOIN specifications s ON s.instrument_id = i.id AND s.fingerprint = i.fingerprint
+    JOIN results r ON r.specification_id = s.id AND r.edition = 0
+    JOIN {FORECASTS}"""
+V_SERVED = f"""
     SELECT i.name AS instrument, p.as_of, p.var_model AS model, f.level, f.var, f.es,
         COALESCE(s.units, i.units) AS units, r.position, s.fingerprint AS specification
     FROM instruments i JOIN publications p ON p.instrument_id = i.id
     JOIN specifications s ON s.id = p.specification_id
     JOIN results r ON r.specification_id = s.id AND r.as_of = p.as_of AND r.edition = p.edition
-    JOIN forecasts f ON f.specification_id = s.id AND f.as_of = p.as_of AND f.edition = p.edition
-        AND f.model = p.var_model
+    JOIN {FORECASTS} AND f.model = p.var_model
     WHERE p.serial = (
         SELECT max(same.serial) FROM publications same JOIN publications origin
             ON origin.instrument_id = same.instrument_id AND origin.as_of = same.as_of AND origin.serial = 0
@@ -80,6 +87,12 @@ def upgrade() -> None:
         "WHERE substr(model, 1, 9) <> 'reported:'"
     )
     op.execute(f"CREATE VIEW v_served AS {V_SERVED}")
+    # PostgreSQL keeps a view's grants, and the views built on it, only if it is replaced in place.
+    if connection.dialect.name == "sqlite":
+        op.execute("DROP VIEW v_var")
+        op.execute(f"CREATE VIEW v_var AS {V_VAR}")
+    else:
+        op.execute(f"CREATE OR REPLACE VIEW v_var AS {V_VAR}")
 
 
 def _change_tables() -> None:
@@ -93,6 +106,7 @@ def _change_tables() -> None:
             *(sa.Column(name, sa.JSON) for name in ("jumps", "accepted", "data_settings")),
         ],
         "specifications": [sa.Column("checkpoint", sa.JSON)],
+        "results": [sa.Column(name, sa.Integer) for name in ("fit_specification_id", "fit_edition")],
         "exceptions": [
             sa.Column("specification_id", sa.Integer),
             *(sa.Column(name, sa.Double) for name in ("current_loss", "current_var")),

@@ -57,7 +57,19 @@ from monitor.records.results import (
     to_horizon,
 )
 from monitor.records.series import Observations, Pull, Reading, ReadingNotes, Revision, RevisionRow
-from monitor.records.values import AnyRow, Dates, Places, Row, Values, day_at, is_same_figure, number, plain
+from monitor.records.values import (
+    AnyRow,
+    Dates,
+    Places,
+    Row,
+    Values,
+    as_dates,
+    day_at,
+    is_same_figure,
+    number,
+    place_of,
+    plain,
+)
 
 __all__ = [
     "BRIEF_COLUMNS",
@@ -123,6 +135,7 @@ __all__ = [
     "TrailLine",
     "Values",
     "alert_id",
+    "as_dates",
     "briefs_of",
     "day_at",
     "doubted",
@@ -132,6 +145,7 @@ __all__ = [
     "level_label",
     "number",
     "over_horizons",
+    "place_of",
     "plain",
     "to_horizon",
 ]

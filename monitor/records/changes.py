@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from monitor.records.alerts import MONITOR, Actor, Alert, Switch
 from monitor.records.exceptions import Breach
-from monitor.records.instruments import Instrument, StoredSettings
+from monitor.records.instruments import Instrument, Specification, StoredSettings
 from monitor.records.results import Brief
 from monitor.records.series import Observations, Revision
+from monitor.records.values import unchecked
 
 
 class Edition(NamedTuple):
@@ -87,11 +88,11 @@ class Changes:
 
     def set(self, **values: Any) -> None:
         """Change these fields of the instrument."""
-        self.instrument = self.instrument.changed(**values)
+        self.instrument = unchecked(Instrument, self.instrument.__dict__ | values)
 
     def set_specification(self, **values: Any) -> None:
         """Change these fields of the specification in force."""
-        self.set(specification=self.instrument.specification.changed(**values))
+        self.set(specification=unchecked(Specification, self.instrument.specification.__dict__ | values))
 
     def log(self, now: datetime, action: str, subject: str, reason: str) -> None:
         """Add a line to the trail for something that the monitor does by itself."""

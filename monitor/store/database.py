@@ -4,7 +4,6 @@ import json
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -42,7 +41,7 @@ class Database:
         self.file = Path(url.removeprefix("sqlite:///")).absolute() if url.startswith("sqlite:///") else None
         options: dict[str, Any] = {
             "hide_parameters": True,
-            "json_serializer": partial(json.dumps, allow_nan=False),
+            "json_serializer": _write_json,
             "json_deserializer": _read_json,
         }
         self.engine = (
@@ -113,6 +112,14 @@ def refusals() -> Iterator[None]:
         raise RefusedError(
             f"the database refused its rows ({cause}); try `garch-monitor instrument rebuild`"
         ) from error
+
+
+class JsonText(str):
+    """A value for a JSON column that is JSON already."""
+
+
+def _write_json(value: Any, **options: Any) -> str:
+    return str(value) if isinstance(value, JsonText) else json.dumps(value, allow_nan=False, **options)
 
 
 def _read_json(text: str | bytes) -> Any:

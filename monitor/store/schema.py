@@ -7,11 +7,13 @@ from sqlalchemy import (
     JSON,
     Boolean,
     Column,
+    ColumnElement,
     Date,
     DateTime,
     Dialect,
     Double,
     ForeignKey,
+    FromClause,
     Index,
     Integer,
     MetaData,
@@ -20,6 +22,7 @@ from sqlalchemy import (
     TypeDecorator,
     UniqueConstraint,
     false,
+    func,
 )
 
 from monitor.records import RESULT_FIELDS
@@ -154,6 +157,8 @@ results = Table(
     Column("position", Double),
     *(Column(name, _TYPES[kind]) for name, kind in RESULT_FIELDS.items() if name != "as_of"),
     Column("extra", _Json),
+    # A result that takes over an earlier fit shares that one's forecasts, which these two then point to.
+    *(Column(name, Integer) for name in ("fit_specification_id", "fit_edition")),
 )
 
 forecasts = Table(
@@ -354,4 +359,19 @@ IN_FORCE = (specifications.c.instrument_id == instruments.c.id) & (
 """Joins an instrument to the specification that is in force."""
 
 RESULT_KEY = ("specification_id", "as_of", "edition")
-"""Joins a result to its forecasts."""
+"""What tells one result from another."""
+
+
+def fit_of(result: FromClause) -> tuple[ColumnElement[int], ColumnElement[int]]:
+    """The specification and the edition under which a result's forecasts are stored."""
+    return (
+        func.coalesce(result.c.fit_specification_id, result.c.specification_id),
+        func.coalesce(result.c.fit_edition, result.c.edition),
+    )
+
+
+def belongs_to(result: FromClause, forecast: FromClause = forecasts) -> ColumnElement[bool]:
+    """Joins a result to its forecasts."""
+    specification_id, edition = fit_of(result)
+    same_fit = (forecast.c.specification_id == specification_id) & (forecast.c.edition == edition)
+    return same_fit & (forecast.c.as_of == result.c.as_of)

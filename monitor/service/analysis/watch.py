@@ -13,7 +13,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from monitor.records import Breach, Dates, Observations, Publication, Results, Values, day_at, to_horizon
+from monitor.records import (
+    Breach,
+    Dates,
+    Observations,
+    Publication,
+    Results,
+    Values,
+    as_dates,
+    day_at,
+    to_horizon,
+)
 from monitor.stats.arrays import Bools
 
 ACTIVE = "active"
@@ -67,7 +77,7 @@ def pair_with_losses(made_on: Dates, returns: Observations) -> tuple[NDArray[np.
 
     A withdrawn day leaves two forecasts for one return. The later was the one in use, so it alone is kept.
     """
-    following = returns.dates.searchsorted(made_on, side="right")
+    following = returns.dates.view(np.int64).searchsorted(made_on.view(np.int64), side="right")
     is_kept = following < len(returns)
     is_kept[:-1] &= following[:-1] < following[1:]
     kept = is_kept.nonzero()[0]
@@ -112,7 +122,7 @@ def published_watch(
     ``publications`` are in order, so that a day's last row counts. Each has its own level; the watch has the last.
     """
     forecasts = [row for row in {row.as_of: row for row in publications}.values() if row.var is not None]
-    made_on = np.array([row.as_of for row in forecasts], "datetime64[D]")
+    made_on = as_dates([row.as_of for row in forecasts])
     kept, covered = pair_with_losses(made_on, returns)
     forecasts = [forecasts[place] for place in kept.tolist()]
     var, es = np.array([row.var for row in forecasts], float), np.array([row.es for row in forecasts], float)

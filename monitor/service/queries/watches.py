@@ -92,7 +92,7 @@ def _results(session: Session, rows: Sequence[Publication]) -> Results:
 def _returns_under(session: Session, rows: Sequence[Publication], start: date) -> Observations:
     """The returns of a series that is no longer stored, as the results of its specifications last saw them."""
     ids = dict.fromkeys(row.specification_id for row in rows)
-    spans = [days.Span(key, start, date.max, rows[-1].level, [rows[-1].var_model]) for key in ids]
+    spans = [days.Span(key, start, date.max, rows[-1].level, ()) for key in ids]
     by_day = {
         result.as_of: result.last_return
         for results in days.briefs(session, spans)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import to_json
 from sqlalchemy import (
     ARRAY,
     ColumnElement,
@@ -23,6 +24,7 @@ from sqlalchemy import (
     func,
     insert,
     literal,
+    literal_column,
     select,
     type_coerce,
     update,
@@ -80,9 +82,11 @@ def among(session: Session, column: ColumnElement[Any], keys: Iterable[int | str
 def given(session: Session, columns: Mapping[str, type], rows: Iterable[Sequence[Any]]) -> FromClause:
     """These rows as a table to join, so that one query can ask something else of each instrument."""
     if session.dialect.name == "sqlite":
-        listed = func.json_each(json.dumps(list(rows), default=str)).table_valued("value")
+        listed = func.json_each(to_json(list(rows)).decode()).table_valued("value")
         cells = (func.json_extract(listed.c.value, f"$[{place}]") for place in range(len(columns)))
-        return select(*(cell.label(name) for cell, name in zip(cells, columns, strict=True))).subquery()
+        table = select(*(cell.label(name) for cell, name in zip(cells, columns, strict=True)))
+        # A limit keeps SQLite from parsing the cells again for each row that they are joined to.
+        return table.limit(literal_column("-1")).subquery()
     by_column = list(zip(*rows, strict=True)) or [()] * len(columns)
     arrays = (
         literal(list(values), ARRAY(_TYPES[kind]))

@@ -8,7 +8,7 @@ from datetime import date, datetime
 from functools import cache
 from typing import Any
 
-from pydantic_core import from_json, to_json
+from pydantic_core import to_json
 from sqlalchemy import Text, cast, select, update
 
 from monitor.records import (
@@ -23,7 +23,7 @@ from monitor.records import (
     StoredSettings,
 )
 from monitor.records.values import unchecked
-from monitor.store.database import Session
+from monitor.store.database import JsonText, Session
 from monitor.store.engine import bulk
 from monitor.store.schema import specifications
 
@@ -133,5 +133,14 @@ def _new_row(changes: Changes, now: datetime) -> Row:
 
 def _progress(specification: Specification) -> Row:
     row = {name: getattr(specification, name) for name in _PROGRESS}
-    row["state"], row["checkpoint"] = from_json(to_json([specification.state, specification.checkpoint]))
+    state, checkpoint = specification.state, specification.checkpoint
+    row["state"] = state and _json(vars(state))
+    row["checkpoint"] = checkpoint and _json(
+        (checkpoint.day, checkpoint.window_start, vars(checkpoint.state))
+    )
     return row
+
+
+def _json(value: object) -> JsonText:
+    """This writes dates too, and is several times quicker than the standard library."""
+    return JsonText(to_json(value).decode())

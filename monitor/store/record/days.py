@@ -3,17 +3,19 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-from sqlalchemy import select
+from sqlalchemy import Select, select
 
 from monitor.records import BRIEF_COLUMNS, Brief, DayResult, StoredAt
 from monitor.store.database import Session
 from monitor.store.engine import bulk
-from monitor.store.schema import forecasts, results
+from monitor.store.schema import RESULT_KEY, belongs_to, forecasts, results
 
 Key = tuple[int, date]
 """A specification's id, and a day."""
+
+_BRIEF_START = 1 + len(StoredAt._fields)
 
 
 class Span(NamedTuple):
@@ -23,7 +25,7 @@ class Span(NamedTuple):
     first: date
     last: date
     level: float
-    models: Sequence[str]
+    models: tuple[str, ...]
 
 
 def read(session: Session, keys: Collection[Key], fields: Iterable[str]) -> dict[Key, list[DayResult]]:
@@ -31,17 +33,15 @@ def read(session: Session, keys: Collection[Key], fields: Iterable[str]) -> dict
     names = list(dict.fromkeys(["as_of", "edition", "flags", *fields]))
     wanted = bulk.given(session, {"id": int, "day": date}, keys)
     found = defaultdict[Key, list[DayResult]](list)
-    query = select(*results.c[*names], results.c.specification_id).where(
-        results.c.specification_id == wanted.c.id, results.c.as_of == wanted.c.day
-    )
+    is_wanted = (results.c.specification_id == wanted.c.id) & (results.c.as_of == wanted.c.day)
+    query = select(*results.c[*names], results.c.specification_id).where(is_wanted)
     for row in sorted(session.execute(query).all(), key=lambda row: row[1]):
         values = dict(zip(names, row, strict=False))
         values["flags"] = values["flags"].split()
         values.update(values.pop("extra", None) or ())
         found[row[-1], row[0]].append(DayResult(values, {}))
-    of_forecasts = select(forecasts).where(
-        forecasts.c.specification_id == wanted.c.id, forecasts.c.as_of == wanted.c.day
-    )
+    of_forecasts = select(*results.c[RESULT_KEY], *forecasts.c["model", "level", "var", "es"])
+    of_forecasts = of_forecasts.where(is_wanted, belongs_to(results))
     rows: Sequence[Any] = session.execute(of_forecasts).all()
     for specification_id, day, edition, model, level, var, es in rows:
         found[specification_id, day][edition].forecasts[model, level] = var, es
@@ -50,35 +50,35 @@ def read(session: Session, keys: Collection[Key], fields: Iterable[str]) -> dict
 
 def briefs(session: Session, spans: Sequence[Span]) -> list[list[Brief]]:
     """For each span, the latest edition of each of its days, oldest first. Withdrawals are among them."""
-    columns = {"place": int, "id": int, "first": date, "last": date, "level": float}
-    wanted = bulk.given(session, columns, [(place, *span[:4]) for place, span in enumerate(spans)])
+    alike = defaultdict(list)
+    for place, span in enumerate(spans):
+        alike[span.level, span.models].append((place, span.specification_id, span.first, span.last))
+    latest: list[dict[date, Brief]] = [{} for _ in spans]
+    for (level, models), keys in alike.items():
+        var_start = _BRIEF_START + len(BRIEF_COLUMNS)
+        es_start = var_start + len(models)
+        for row in map(tuple, session.execute(_briefs(session, keys, level, models)).all()):
+            by_day, day = latest[row[0]], row[_BRIEF_START]
+            source = StoredAt._make(row[1:_BRIEF_START])
+            if day not in by_day or cast(StoredAt, by_day[day].source).edition < source.edition:
+                by_day[day] = Brief._make(
+                    (*row[_BRIEF_START:var_start], row[var_start:es_start], row[es_start:], source)
+                )
+    return [[by_day[day] for day in sorted(by_day)] for by_day in latest]
 
-    def within(table: Any, *names: str) -> Any:
-        return select(table.c.specification_id, *table.c[names]).where(
-            table.c.specification_id == wanted.c.id, table.c.as_of.between(wanted.c.first, wanted.c.last)
-        )
 
-    query = within(forecasts, "as_of", "edition", "model", "level", "var", "es")
-    figures = defaultdict[tuple[Any, ...], dict[str, tuple[float, float]]](dict)
-    for specification_id, day, edition, model, level, var, es in session.execute(
-        query.where(forecasts.c.level == wanted.c.level)
-    ).all():
-        figures[specification_id, day, edition, level][model] = var, es
-    latest: list[dict[date, Any]] = [{} for _ in spans]
-    query = within(results, "edition", "data_version", "var_model", *BRIEF_COLUMNS).add_columns(
-        wanted.c.place
+def _briefs(
+    session: Session, keys: Sequence[Sequence[Any]], level: float, models: Sequence[str]
+) -> Select[Any]:
+    """Each row has its span's place, where it is stored, the brief's columns, and every model's VaR and then ES."""
+    wanted = bulk.given(session, {"place": int, "id": int, "first": date, "last": date}, keys)
+    joined = wanted.join(
+        results,
+        (results.c.specification_id == wanted.c.id) & results.c.as_of.between(wanted.c.first, wanted.c.last),
     )
-    for row in session.execute(query).all():
-        by_day, day = latest[row[-1]], row[4]
-        if day not in by_day or by_day[day][1] < row[1]:
-            by_day[day] = row
-
-    def brief(row: Any, span: Span) -> Brief:
-        by_model = figures[row[0], row[4], row[1], span.level]
-        var, es = zip(*[by_model.get(model, (None, None)) for model in span.models], strict=True)
-        return Brief._make((*row[4:-1], var, es, StoredAt._make(row[:4])))
-
-    return [
-        [brief(by_day[day], span) for day in sorted(by_day)]
-        for span, by_day in zip(spans, latest, strict=True)
-    ]
+    by_model = [forecasts.alias() for _ in models]
+    for model, forecast in zip(models, by_model, strict=True):
+        is_chosen = (forecast.c.model == model) & (forecast.c.level == level)
+        joined = joined.outerjoin(forecast, belongs_to(results, forecast) & is_chosen)
+    figures = (forecast.c[name] for name in ("var", "es") for forecast in by_model)
+    return select(wanted.c.place, *results.c[*StoredAt._fields, *BRIEF_COLUMNS], *figures).select_from(joined)

@@ -23,7 +23,7 @@ from monitor.records import (
 )
 from monitor.store.database import Session
 from monitor.store.engine import bulk
-from monitor.store.schema import RESULT_KEY, forecasts, results
+from monitor.store.schema import RESULT_KEY, fit_of, forecasts, results
 
 
 class _Labels(NamedTuple):
@@ -105,14 +105,14 @@ def _insert(session: Session, chunks: list[tuple[Results, list[tuple[int, _Label
 
 
 def _copy(session: Session, copies: list[tuple[Any, ...]], now: datetime) -> None:
-    """The figures stay in the database, which is many times quicker than reading and writing them."""
-    for table in (results, forecasts):
-        wanted = bulk.given(session, _COPY_KEYS | _COPY_LABELS, copies)
-        changed = {name: wanted.c[name] for name in _COPY_LABELS}
-        changed["computed_at"] = literal(now, results.c.computed_at.type)
-        same = (table.c[name] == wanted.c[key] for name, key in zip(RESULT_KEY, _COPY_KEYS, strict=True))
-        source = select(*(changed.get(column.name, column) for column in table.c)).where(*same)
-        session.execute(insert(table).from_select(table.c.keys(), source))
+    """Store results again under new labels, within the database. They share the forecasts of the fit."""
+    wanted = bulk.given(session, _COPY_KEYS | _COPY_LABELS, copies)
+    changed: dict[str, Any] = {name: wanted.c[name] for name in _COPY_LABELS}
+    changed["computed_at"] = literal(now, results.c.computed_at.type)
+    changed["fit_specification_id"], changed["fit_edition"] = fit_of(results)
+    same = (results.c[name] == wanted.c[key] for name, key in zip(RESULT_KEY, _COPY_KEYS, strict=True))
+    source = select(*(changed.get(column.name, column) for column in results.c)).where(*same)
+    session.execute(insert(results).from_select(results.c.keys(), source))
 
 
 def _withdrawal(instrument: Instrument, edition: Edition, now: datetime) -> Row:

@@ -9,7 +9,7 @@ from sqlalchemy import Text, select, type_coerce
 
 from monitor.records import RESULT_FIELDS, WITHDRAWN, Results
 from monitor.store.database import Session
-from monitor.store.schema import forecasts, results
+from monitor.store.schema import belongs_to, forecasts, results
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,13 @@ class ForecastFilter:
 
 def read(session: Session, specification_id: int, names: Sequence[str], wanted: ForecastFilter) -> Results:
     """These columns of each result that is not withdrawn, and its forecasts. One that a model lacks is NaN."""
-    # Not a join: SQLite would scan the whole range of forecasts for each result.
-    of_results, of_forecasts = (
-        select(type_coerce(table.c.as_of, Text), table.c.edition, *table.c[*columns]).where(
-            table.c.specification_id == specification_id,
-            table.c.as_of.between(wanted.start, wanted.end),
-            *([table.c.edition == 0] if wanted.published else []),
-        )
-        for table, columns in ((results, ("status", *names)), (forecasts, ("model", "level", "var", "es")))
+    key = select(type_coerce(results.c.as_of, Text), results.c.edition).where(
+        results.c.specification_id == specification_id,
+        results.c.as_of.between(wanted.start, wanted.end),
+        *([results.c.edition == 0] if wanted.published else []),
     )
+    of_results = key.add_columns(*results.c["status", *names])
+    of_forecasts = key.add_columns(*forecasts.c["model", "level", "var", "es"]).where(belongs_to(results))
     newest = {row[0]: row for row in session.execute(of_results.order_by(results.c.as_of, results.c.edition))}
     rows = [row for row in newest.values() if row[2] != WITHDRAWN]
     places = {(row[0], row[1]): place for place, row in enumerate(rows)}

@@ -10,9 +10,7 @@ from typing import Any, Literal, cast
 
 from sqlalchemy import (
     ColumnElement,
-    FromClause,
     Select,
-    and_,
     bindparam,
     exists,
     func,
@@ -36,6 +34,7 @@ from monitor.store.schema import (
     IN_FORCE,
     RESULT_KEY,
     alerts,
+    belongs_to,
     forecasts,
     instruments,
     publications,
@@ -62,10 +61,6 @@ class ResultFilter:
     after: tuple[Any, ...] | None = None
     """The instrument, specification, date and edition of the last row of the page before."""
     limit: int | None = None
-
-
-def _belongs_to(result: FromClause) -> ColumnElement[bool]:
-    return and_(*(forecasts.c[name] == result.c[name] for name in RESULT_KEY))
 
 
 def read(session: Session, wanted: ResultFilter) -> list[StoredResult]:
@@ -232,8 +227,11 @@ def is_latest() -> Iterator[ColumnElement[bool]]:
 
 
 def _with_forecasts(session: Session, query: Select[Any]) -> Iterator[Row]:
-    chosen = query.with_only_columns(*(results.c[name] for name in RESULT_KEY)).subquery()
-    matching = select(forecasts).join_from(chosen, forecasts, _belongs_to(chosen))
+    chosen = query.with_only_columns(
+        *results.c[*RESULT_KEY, "fit_specification_id", "fit_edition"]
+    ).subquery()
+    matching = select(*chosen.c[RESULT_KEY], *forecasts.c["model", "level", "var", "es"])
+    matching = matching.join_from(chosen, forecasts, belongs_to(chosen))
     by_result: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for specification, day, edition, *forecast in session.execute(matching):
         by_result[specification, day, edition].append(forecast)

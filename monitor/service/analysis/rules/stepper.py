@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.alerts.rules import Day, Rule, TrafficLight
-from monitor.records import Row, day_at
+from monitor.records import Row
 from monitor.service.analysis.watch import Watch
 from monitor.stats.risk.traffic_light import zone, zone_limits
 
@@ -88,13 +88,14 @@ def step_through(watch: Watch, rules: Mapping[str, Rule], span: int) -> tuple[li
     exceptions = np.flatnonzero(counted.exceptions).tolist()
     stepper = Stepper(rules, traffic_light(watch.level, span))
     light, last = stepper.light, len(counted) - 1
+    dates = counted.dates.tolist()
     changes = []
     while light.days <= last:
         upcoming = bisect_left(exceptions, light.days)
         next_exception = exceptions[upcoming] if upcoming < len(exceptions) else last + 1
         place = light.days if stepper.firing else min(next_exception, last)
         light.count(place == next_exception, place + 1 - light.days)
-        if change := stepper.step(Day(day_at(counted.dates, place), tested=True), watch.model):
+        if change := stepper.step(Day(dates[place], True), watch.model):
             changes.append(change)
     return changes, stepper
 

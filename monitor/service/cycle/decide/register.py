@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.alerts.phrases import listed
-from monitor.records import REPORTED, Breach, Cause, Changes, Observations, day_at, number
+from monitor.records import REPORTED, Breach, Cause, Changes, Observations, day_at, number, place_of
 from monitor.service.analysis.watch import Watch, published_breach, published_watch
 from monitor.service.cycle.decide.alerts import Matched
 from monitor.service.cycle.decide.derive import Derived, ReportedWatch
@@ -54,11 +54,9 @@ def _match(
 def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None:
     """The VaR is the one that was published, and the loss is as now known."""
     changes, sign, first_day = derived.changes, derived.method.sign, derived.scope.first_day
-    published = sorted(
-        row
-        for row in (*derived.past.publications, *changes.publications)
-        if is_for_todays_losses(derived, row.specification_id)
-    )
+    rows = [*derived.past.publications, *changes.publications]
+    ours = {key for key in {row.specification_id for row in rows} if is_for_todays_losses(derived, key)}
+    published = sorted(row for row in rows if row.specification_id in ours)
     windows = derived.scope.windows
     watch, forecasts = published_watch(
         published, Observations(windows.dates, windows.returns, windows.returns), sign
@@ -77,7 +75,7 @@ def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None
     was_published = {row.as_of for row in derived.past.publications}
 
     def loss_on(day: date) -> float | None:
-        place = windows.dates.searchsorted(np.datetime64(day))
+        place = place_of(windows.dates, day)
         return (
             -sign * windows.returns.item(place)
             if place < len(windows.dates) and day_at(windows.dates, place) == day
@@ -122,7 +120,7 @@ def _of_reported(derived: Derived, reported: ReportedWatch, live_after: date | N
     is_restated = live_after is None or changes.revisions or any(row.edition for row in changes.reported_rows)
 
     def figures_on(day: date) -> Figures:
-        place = watch.dates.searchsorted(np.datetime64(day))
+        place = place_of(watch.dates, day)
         if place < len(watch) and day_at(watch.dates, place) == day:
             return number(watch.losses.item(place)), number(watch.var.item(place))
         return None, None

@@ -85,16 +85,19 @@ def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spe
     judged_through = changes.stored and changes.stored.specification.judged_through
     turn = min(judged_through or date.max, derived.results[-1].as_of)
     days = [result.as_of for result in derived.results]
-    firing = _firing_by_day(days, spells)
+    unpublished = [
+        place
+        for place, day in enumerate(days)
+        if day not in rows
+        or (day >= turn and not any(is_for_todays_losses(derived, row.specification_id) for row in rows[day]))
+    ]
+    firing = _firing_by_day([days[place] for place in unpublished], spells)
+    in_use = derived.models_in_use()
     horizons = " ".join(map(str, instrument.horizons))
     models, level = method.var_models, method.backtest_level
     first_window = len(windows) - len(days)
-    for place, (result, model) in enumerate(zip(derived.results, derived.models_in_use(), strict=True)):
-        day, earlier = result.as_of, rows.get(result.as_of, ())
-        if earlier and (
-            day < turn or any(is_for_todays_losses(derived, row.specification_id) for row in earlier)
-        ):
-            continue
+    for place in unpublished:
+        result, model, day = derived.results[place], in_use[place], days[place]
         which, window = models.index(model), first_window + place
         doubt = (
             doubt_about(doubted(jumps[window], instrument.accepted), instrument.units)
@@ -102,14 +105,14 @@ def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spe
             else None
         )
         served = instrument.specification.id, editions[day], model, level, result.var[which], result.es[which]
-        said = " ".join(sorted(firing.get(place, ()))), horizons, doubt, frozen.get(window)
-        changes.publications.append(Publication(day, len(earlier), *served, *said))
+        said = " ".join(sorted(firing.get(day, ()))), horizons, doubt, frozen.get(window)
+        changes.publications.append(Publication(day, len(rows[day]), *served, *said))
 
 
-def _firing_by_day(days: list[date], spells: Iterable[Spell]) -> dict[int, set[str]]:
-    """The rules that fire on each of these days, by its place."""
+def _firing_by_day(days: list[date], spells: Iterable[Spell]) -> dict[date, set[str]]:
+    """The rules that fire on each of these days."""
     firing = defaultdict(set)
     for rule, fired_on, resolved_on in spells:
-        for place in range(bisect_left(days, fired_on), bisect_left(days, resolved_on or date.max)):
-            firing[place].add(rule)
+        for day in days[bisect_left(days, fired_on) : bisect_left(days, resolved_on or date.max)]:
+            firing[day].add(rule)
     return firing

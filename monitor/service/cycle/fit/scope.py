@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.config.method import Method
 from monitor.feeds.returns import excluded_dates
-from monitor.records import Cause, Observations, RuleState, Specification, Values
+from monitor.records import Cause, Observations, RuleState, Specification, Values, place_of
 from monitor.service.analysis.suspect_data import marks
 from monitor.service.analysis.window_sets import WindowSet, plan_of
 from monitor.service.analysis.windows import window_starts
@@ -142,7 +142,7 @@ def _start_of(intake: Intake) -> Start | None:
 def _windows(intake: Intake, start: Start | None) -> tuple[WindowSet, Values]:
     instrument, exclusions = intake.changes.instrument, intake.pulled.settings.exclude
     history = intake.series.with_returns()
-    first_stop = history.dates.searchsorted(np.datetime64(start.day)) + 1 if start else 1
+    first_stop = place_of(history.dates, start.day) + 1 if start else 1
     stop = np.arange(first_stop, len(history) + 1)
     first_return = np.datetime64(instrument.first_return or date.max)
     first, is_whole = window_starts(history.dates, stop, intake.method.model.window, first_return)

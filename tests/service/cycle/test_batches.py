@@ -1,7 +1,6 @@
 """A book is worked on by sets, and yet each instrument's record and trouble are its own."""
 
 import pickle
-from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -28,26 +27,89 @@ def write(desk, prices):
     desk.configure(EVERY)
 
 
-def test_the_statements_of_a_bad_day_do_not_grow_with_the_book(new_desk):
-    def statements(count):
-        desk, prices, seen = new_desk(f"of{count}"), book(count), Counter()
-        prices.iloc[-1] = prices.iloc[-2] * 0.8
-        write(desk, prices[:-1])
-        desk.run(workers=1)
-        write(desk, prices)
+def a_crash(desk, prices):
+    prices.iloc[-1] = prices.iloc[-2] * 0.8
+    return prices
 
-        def note(connection, cursor, statement, *_):
-            seen[statement.split()[0]] += 1
+
+def a_rolling_file(desk, prices):
+    return prices[1:]
+
+
+def a_corrected_yesterday(desk, prices):
+    prices.iloc[-2] *= 0.9
+    return prices
+
+
+def a_corrected_past(desk, prices):
+    prices.iloc[-4] *= 0.9
+    return prices
+
+
+def a_new_threshold(desk, prices):
+    desk.config.write_text(desk.config.read_text() + "[rules.jarque_bera]\nfire_below = 0.04")
+    return prices
+
+
+def a_new_window(desk, prices):
+    desk.config.write_text(desk.config.read_text().replace("window = 201", "window = 202"))
+    return prices
+
+
+def a_restated_var(desk, prices):
+    (0 * prices + 0.01).rename_axis("Date").to_csv(desk.folder / "var.csv")
+    return prices
+
+
+@pytest.mark.parametrize(
+    "arrive",
+    [
+        a_crash,
+        a_rolling_file,
+        a_corrected_yesterday,
+        a_corrected_past,
+        a_new_threshold,
+        a_new_window,
+        a_restated_var,
+    ],
+)
+def test_the_statements_of_a_day_do_not_grow_with_the_instruments_in_a_batch(new_desk, arrive):
+    def statements(copies):
+        """The book repeats the same few series, so the same things happen in it whatever its size."""
+        desk, few = new_desk(f"of{copies}"), book(5, 206)
+        prices = pd.concat(dict.fromkeys(range(copies), few), axis=1).rename_axis("Date")
+        prices.columns = [f"{name}x{copy}" for copy, name in prices]
+        reported = (
+            'reported = [{ name = "house", source = { path = "var.csv", symbol = "*" }, dated = "covered" }]'
+        )
+        portfolios = [
+            f'[[portfolios]]\nname = "P{copy}"\nweights = {{ S0x{copy} = 1 }}' for copy in range(copies)
+        ]
+        desk.configure("[model]\nwindow = 201", EVERY, reported, *portfolios)
+        (0 * prices + 3).to_csv(desk.folder / "var.csv")
+        prices[:-1].to_csv(desk.folder / "book.csv")
+        desk.run(workers=1)
+        arrive(desk, prices.copy()).to_csv(desk.folder / "book.csv")
+        seen = []
+
+        def note(connection, cursor, statement, parameters, context, is_many):
+            # On SQLite a table's rows go in full groups, in one call, and then the rest in another.
+            if not (
+                statement.startswith("INSERT")
+                and seen
+                and seen[-1].split("VALUES")[0] == statement.split("VALUES")[0]
+            ):
+                seen.append(statement)
 
         event.listen(Engine, "before_cursor_execute", note)
         try:
-            assert desk.run(workers=1).results == count
+            outcome = desk.run(workers=1)
         finally:
             event.remove(Engine, "before_cursor_execute", note)
-        assert desk.sql("SELECT count(*) FROM exceptions WHERE loss > 20") == [(count,)]
-        return seen.total()
+        assert (outcome.problems, outcome.results >= 6 * copies) == ({}, True)
+        return len(seen)
 
-    assert statements(90) < statements(20) + 20
+    assert statements(12) == statements(3)
 
 
 def test_a_book_has_the_record_that_its_instruments_have_alone(new_desk, monkeypatch):

@@ -199,3 +199,12 @@ def test_one_entry_monitors_every_column_and_notices_one_that_goes_quiet(home):
     ]
     (home.folder / "wide.csv").unlink()
     assert list(home.run(as_of=date(2020, 1, 1)).problems) == ["FX A", "FX B"]
+
+
+def test_a_rolling_file_of_rounded_prices_carries_on_after_a_split(desk):
+    split = (PRICES / 4).round(2)
+    for prices in (PRICES[:-2], split[1:-1], split[2:]):
+        desk.configure(desk.file("A", prices))
+        outcome = desk.run()
+    assert (outcome.problems, outcome.results) == ({}, 1)
+    assert desk.sql("SELECT count(*) FROM revisions") == [(0,)]

@@ -64,3 +64,24 @@ def test_status_shows_it_as_one_event(book, desk, cli):
     assert "the VaR model went from normal to fhs" in "".join(lines)
     cli("exceptions", "--explain=2017-02-21", "--reason=a crash", "--config", desk.config)
     assert cli("status", "--config", desk.config).out.startswith("Nothing needs attention.")
+
+
+def test_corrected_prices_withdraw_it_to_those_who_heard_and_it_can_come_again(desk, mailbox):
+    crash = market_crash()[:-2]
+    calm = crash.copy()
+    calm.iloc[-1] = calm.iloc[-2] * 1.001
+
+    def subjects(prices):
+        mailbox.messages.clear()
+        other = channel(mailbox.url.replace("desk@", "other@"), "other", 'tags = ["F"]')
+        entries = [desk.file(name, prices[name], f'tags = ["{name}"]') for name in prices]
+        desk.configure(*entries, channel(mailbox.url), other)
+        desk.run()
+        return [(message["to"], message["subject"], message.get_content()) for message in mailbox.messages]
+
+    subjects(crash[:-1])
+    assert subjects(crash)[0][1].startswith("Market event on 2017-02-21")
+    ((to, _, body),) = [message for message in subjects(calm) if "market event" in message[2]]
+    assert (to, "The market event of 2017-02-21 is withdrawn" in body) == ("desk@example.com", True)
+    assert subjects(calm) == []
+    assert subjects(crash)[0][1].startswith("Market event on 2017-02-21")

@@ -48,6 +48,8 @@ def merge(
     if not whole and pull.kind in ("price", "level") and usable.size and np.isnan(returns[usable[0]]):
         returns[usable[0]] = _first_return(pull, old, previous, usable, tolerance)
     revised = known & ~_same(returns, old.returns, tolerance)
+    if not whole and pull.kind in ("price", "level"):
+        revised &= ~_has_the_same_prices(new, old, in_new, in_stored, pull.kind)
     late = ~known & (new.dates < np.datetime64(last_stored or date.min))
     withdrawn = stored[~np.isin(stored.dates, new.dates)]
     returns[known & ~revised] = old.returns[known & ~revised]
@@ -79,6 +81,19 @@ def last_before(series: Observations, day: date, kind: str) -> Observations:
     """The last observation before a day from which a return can start, if there is one."""
     earlier = series[: series.dates.searchsorted(np.datetime64(day))]
     return (earlier[earlier.values > 0] if kind == "price" else earlier)[-1:]
+
+
+def _has_the_same_prices(
+    new: Observations, old: Observations, in_new: Places, in_stored: Places, kind: str
+) -> Bools:
+    """Whether each day's return comes from the very two prices that are stored.
+
+    After a split the prices are stored anew and the returns are kept, so those may differ by the old rounding.
+    """
+    is_same = (new.values == old.values) & ((new.values > 0) | (kind == "level"))
+    follows = np.zeros(len(new), bool)
+    follows[in_new[1:]] = (np.diff(in_new) == 1) & (np.diff(in_stored) == 1)
+    return np.asarray(follows & is_same & np.roll(is_same, 1) & ~np.isnan(new.returns + old.returns))
 
 
 def _same(new: Values, old: Values, tolerance: Values) -> Bools:

@@ -31,17 +31,18 @@ V_SERVED = f"""
     JOIN specifications s ON s.id = p.specification_id
     JOIN results r ON r.specification_id = s.id AND r.as_of = p.as_of AND r.edition = p.edition
     JOIN {FORECASTS} AND f.model = p.var_model
-    WHERE p.serial = (
-        SELECT max(same.serial) FROM publications same JOIN publications origin
-            ON origin.instrument_id = same.instrument_id AND origin.as_of = same.as_of AND origin.serial = 0
-        WHERE same.instrument_id = i.id AND same.as_of = p.as_of AND same.specification_id = origin.specification_id
+    WHERE p.answers AND NOT EXISTS (
+        SELECT 1 FROM publications later
+        WHERE later.instrument_id = i.id AND later.as_of = p.as_of AND later.serial > p.serial AND later.answers
     )"""
 
 # A switch by hand came after its day's result, which keeps the model that it was stored with.
 PUBLISH = """
     INSERT INTO publications
-        (instrument_id, as_of, serial, specification_id, edition, var_model, level, var, es, firing, horizons)
-    SELECT :instrument, served.as_of, :serial, :specification, 0, served.model, :level, f.var, f.es, '', :horizons
+        (instrument_id, as_of, serial, specification_id, edition, var_model, level, var, es, firing, horizons,
+        answers)
+    SELECT :instrument, served.as_of, :serial, :specification, 0, served.model, :level, f.var, f.es, '', :horizons,
+        :answers
     FROM (
         SELECT r.as_of, COALESCE((
             SELECT w.new_model FROM switches w
@@ -131,6 +132,7 @@ def _change_tables() -> None:
         *(sa.Column(name, sa.Text, nullable=False) for name in ("firing", "horizons")),
         sa.Column("doubt", sa.Text),
         sa.Column("frozen_since", sa.Date),
+        sa.Column("answers", sa.Boolean, nullable=False),
         sqlite_with_rowid=False,
     )
 
@@ -144,6 +146,7 @@ def _publish(connection: sa.Connection, specifications: list[Any]) -> None:
             "instrument": specification.instrument_id,
             "specification": specification.id,
             "serial": serial,
+            "answers": serial == 0,
             "level": 0.99 if 0.99 in levels else levels[0],
             "horizons": " ".join(map(str, specification.horizons or ())),
         }

@@ -66,13 +66,10 @@ def history(
 def _layout(wanted: "ResultFilter", samples: Sequence[Row]) -> Layout:
     from monitor.alerts.phrases import p_text
 
+    is_mixed = wanted.editions in ("all", "served")
     return {
         **({} if len(wanted.instruments) == 1 else {"Instrument": "instrument"}),
-        **(
-            {"Specification": "specification", "Edition": "edition"}
-            if wanted.editions in ("all", "served")
-            else {}
-        ),
+        **({"Specification": "specification", "Edition": "edition"} if is_mixed else {}),
         "As of": "as_of",
         "n": "n",
         "Verdict": verdict,
@@ -81,6 +78,8 @@ def _layout(wanted: "ResultFilter", samples: Sequence[Row]) -> Layout:
         "p": p_text,
         "JB p": lambda row: p_text(row, "jb_p_value"),
         **var_columns(samples),
+        # The levels may have changed over the record.
+        **(var_columns([{"var_99": None}]) if is_mixed and any("var_99" in row for row in samples) else {}),
         "Flags": "flags",
     }
 

@@ -24,8 +24,8 @@ class Edition(NamedTuple):
 class Publication(NamedTuple):
     """What was served for one day: which stored result, under which model, and what was said beside it.
 
-    A day is published when it first has a result. It gets a further row if a person changes the model while
-    it is the latest day, or if the instrument then turns to other losses, such as those of new weights.
+    A day is published when it first has a result. While it is the latest day, it gets a further row whenever
+    what is served changes. The next loss is set against the last row, which was then in use.
     """
 
     as_of: date
@@ -44,6 +44,8 @@ class Publication(NamedTuple):
     """Why a price in its window was not to be trusted."""
     frozen_since: date | None
     """The last date on which the value had moved, if the source had repeated it since."""
+    answers: bool
+    """Whether a question for this day gets this row: the day's first, or a person's change of its model."""
 
 
 class ReportedRow(NamedTuple):

@@ -111,6 +111,8 @@ class Jump(NamedTuple):
     date: date
     size: float
     """The day's return."""
+    member: str = ""
+    """The instrument that made the move, if a portfolio rests on it."""
 
 
 class Decision(NamedTuple):
@@ -241,7 +243,9 @@ def doubted(jumps: Iterable[Jump], accepted: Collection[Jump]) -> list[Jump]:
     return [
         jump
         for jump in jumps
-        if not any(jump.date == day and math.isclose(jump.size, size, rel_tol=0.01) for day, size in accepted)
+        if not any(
+            jump.date == day and math.isclose(jump.size, size, rel_tol=0.01) for day, size, _ in accepted
+        )
     ]
 
 

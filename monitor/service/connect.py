@@ -12,15 +12,15 @@ from monitor.store.record import critical_values
 
 
 def _upgrade(database: Database) -> Path | None:
-    """A database from before the register of exceptions gets it in the migration's transaction."""
+    """The register of exceptions is put right in the migration's transaction, so that it is never seen wrong."""
 
-    def fill_register(session: Session, revision: str) -> None:
-        if revision < "0005":
-            from monitor.service.first_register import fill_register  # most commands never need it
+    def then(session: Session, revision: str) -> None:
+        if revision < "0007":
+            from monitor.service.upgraded_register import restore_register  # most commands never need it
 
-            fill_register(session)
+            restore_register(session, had_one=revision >= "0005")
 
-    return upgrade(database, then=fill_register)
+    return upgrade(database, then=then)
 
 
 def prepare(database: Database) -> Path | None:

@@ -1,30 +1,49 @@
-"""Fill the register of exceptions of a database that was written before there was one."""
+"""Bring the register of an earlier version in line with what was served.
+
+Schema 0003 had no register, and later ones rewrote it under each change of settings.
+"""
 
 from datetime import date
 
-from monitor.records import Changes
+from monitor.records import REPORTED, Breach, Instrument, is_same_figure
 from monitor.service.analysis.watch import published_breach, published_watch
-from monitor.service.specification import method_from_store
+from monitor.service.served import served_parts
 from monitor.store.database import Session
-from monitor.store.inputs import instruments, observations, specifications
+from monitor.store.inputs import instruments
 from monitor.store.record import days, exceptions, publications
 
 
-def fill_register(session: Session) -> None:
-    """One instrument at a time, which bounds memory. The first cycle adds today's view of each exception."""
-    for name in instruments.names(session):
+def restore_register(session: Session, had_one: bool) -> None:
+    """One instrument at a time, which bounds memory. ``had_one`` says whether the database had a register."""
+    for name in publications.under_earlier_settings(session) if had_one else instruments.names(session):
         for instrument in instruments.load(session, [name]).values():
-            rows = publications.since(session, {instrument.id: date.min})[instrument.id]
-            in_force = instrument.specification.id
-            settings = specifications.settings(session, {in_force, *(row.specification_id for row in rows)})
-            method = method_from_store(settings[in_force])
-            rows = [row for row in rows if settings[row.specification_id].losses == settings[in_force].losses]
-            returns = observations.between(session, instrument.id).with_returns()
-            watch, forecasts = published_watch(rows, returns, method.sign)
-            span = days.Span(in_force, date.min, date.max, method.backtest_level, method.var_models)
-            flags = {result.as_of: result.flags for result in days.briefs(session, [span])[0]}
-            found = [
-                published_breach(watch, forecasts, place, flags)
-                for place in watch.exceptions.nonzero()[0].tolist()
-            ]
-            exceptions.write(session, [Changes(instrument, instrument, new_exceptions=found)])
+            exceptions.replace_active(session, instrument.id, _lines(session, instrument))
+
+
+def _lines(session: Session, instrument: Instrument) -> list[Breach]:
+    """Each exception of a VaR that was served. A stored line that was none stays, as withdrawn."""
+    register = exceptions.since(session, {instrument.id: date.min})[instrument.id]
+    stored = {line.date: line for line in register if not line.model.startswith(REPORTED)}
+    served: dict[date, Breach] = {}
+    covered: set[date] = set()
+    for rows, returns, sign in served_parts(session, instrument):
+        watch, forecasts = published_watch(rows, returns, sign)
+        spans = [
+            days.Span(key, date.min, date.max, watch.level, ())
+            for key in {row.specification_id for row in forecasts}
+        ]
+        flags = {result.as_of: result.flags for results in days.briefs(session, spans) for result in results}
+        for place in watch.exceptions.nonzero()[0].tolist():
+            line = published_breach(watch, forecasts, place, flags)
+            if line.date not in covered:
+                served[line.date] = line
+        covered.update(watch.dates.tolist())
+    lines = {
+        day: line._replace(withdrawn=day in covered and day not in served) for day, line in stored.items()
+    }
+    for day, line in served.items():
+        if day not in stored:
+            lines[day] = line
+        elif not is_same_figure(line.var, stored[day].var):
+            lines[day] = line._replace(current_loss=stored[day].loss, current_var=stored[day].var)
+    return list(lines.values())

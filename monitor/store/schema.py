@@ -188,6 +188,7 @@ publications = Table(  # what was served for each day; a row is never changed
     *(Column(name, Text, nullable=False) for name in ("firing", "horizons")),  # joined by spaces
     Column("doubt", Text),
     Column("frozen_since", Date),
+    Column("answers", Boolean, nullable=False),  # the last such row of a day is what `as_of` gives
     sqlite_with_rowid=False,
 )
 

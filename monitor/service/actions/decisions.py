@@ -1,10 +1,9 @@
 """What a person's decision on an instrument changes at once, ahead of the next cycle."""
 
 from dataclasses import replace
-from datetime import date
 
 from monitor.config.method import Method
-from monitor.records import Changes, Decision, Publication, Switch
+from monitor.records import Changes, Decision, Switch
 from monitor.service.analysis.rules.state_machine import wanted_model
 from monitor.service.switching import holds_of
 from monitor.store.database import Session
@@ -26,29 +25,17 @@ def decide_model(session: Session, changes: Changes, method: Method, decision: D
     changes.set_specification(
         state=replace(state, var_model=model, last_var=editions[-1].forecasts.get(key, lacking)[0])
     )
-    if row := _next_row(session, changes, day):
-        var, es = editions[row.edition].forecasts.get(key, lacking)
-        changes.publications.append(row._replace(var_model=model, var=var, es=es))
+    rows = publications.since(session, {changes.instrument.id: day})[changes.instrument.id]
+    if rows and rows[-1].as_of == day:  # otherwise a later day was published, and this one is past changing
+        last = rows[-1]
+        answers = last.answers and last.specification_id == specification.id
+        edition = last.edition if answers else len(editions) - 1
+        var, es = editions[edition].forecasts.get(key, lacking)
+        row = last._replace(
+            serial=len(rows), specification_id=specification.id, edition=edition, answers=answers
+        )
+        changes.publications.append(
+            row._replace(var_model=model, level=method.backtest_level, var=var, es=es)
+        )
     changes.switches.append(Switch(day, state.var_model, model, None, decision.reason, replayed=False))
     return changes.switches[-1]
-
-
-def accept_jumps(session: Session, changes: Changes) -> None:
-    """Take the doubted moves of the latest window as real."""
-    instrument = changes.instrument
-    changes.set(accepted=(*instrument.accepted, *instrument.doubted))
-    day = instrument.specification.judged_through
-    if day and (row := _next_row(session, changes, day)) and row.doubt:
-        changes.publications.append(row._replace(doubt=None))
-
-
-def _next_row(session: Session, changes: Changes, day: date) -> Publication | None:
-    """A copy of what is served for the latest day, to be added with a change.
-
-    None if that is past changing: a later day was published, or this one was under other settings.
-    """
-    instrument = changes.instrument
-    rows = publications.since(session, {instrument.id: day})[instrument.id]
-    if rows and rows[-1].as_of == day and rows[-1].specification_id == instrument.specification.id:
-        return rows[-1]._replace(serial=len(rows))
-    return None

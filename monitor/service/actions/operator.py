@@ -16,7 +16,7 @@ from monitor.config.settings import Config
 from monitor.errors import InputError, NotFoundError, SendError, suggest
 from monitor.records import WHOLE_BOOK, Actor, Cause, Changes, Decision, EventType, Row, Silence, TrailLine
 from monitor.service import switching
-from monitor.service.actions.decisions import accept_jumps, decide_model
+from monitor.service.actions.decisions import decide_model
 from monitor.service.notify import dead_letters
 from monitor.service.notify.audience import new_event, notice_restore
 from monitor.service.notify.delivery import Sender
@@ -149,7 +149,7 @@ class Actions:
                 changes.set(request=instrument.request or "accept")
                 what, said = "the source as it now is", f"The source of {name} is accepted as it now is."
             elif instrument.doubted:
-                accept_jumps(session, changes)
+                changes.set(accepted=(*instrument.accepted, *instrument.doubted))
                 what = f"the move of {listed([str(jump.date) for jump in instrument.doubted])}"
                 said = f"On {name}, {what} is accepted as real."
             else:

@@ -23,7 +23,7 @@ def lateness(
     tolerance = settings.rules.data.late_after
     if tolerance is False or last is None:
         return None
-    for day, what in (last, "late: it ends on"), (frozen_since, "frozen: its value has not moved since"):
+    for day, what in (last, "late: it ends on"), (frozen_since, "frozen: a value has not moved since"):
         if day and (missing := sessions_since(day, settings.calendar, now, as_of)) > tolerance:
             count = missing if missing < 500 else "over 500"
             return f"the data is {what} {day}, {count} sessions ago by the calendar {settings.calendar}"

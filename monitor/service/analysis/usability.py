@@ -81,12 +81,13 @@ def doubt_about(jumps: Sequence[Jump], units: str | None) -> str | None:
     """A sentence on the first of these jumps, with its mend. None if there are none."""
     if not jumps:
         return None
-    day, size = jumps[0]
+    day, size, member = jumps[0]
     if units == "percent":
         factor = amount(math.exp(min(abs(size), 5000) / 100), 1)
         move = f"the price of {day} is {factor} times {'higher' if size > 0 else 'lower'} than the one before"
     else:
         move = f"the move of {amount(size, 0)} on {day} is far beyond all others"
+    move += f', in its instrument "{member}"' if member else ""
     return f"{move}; correct or exclude it, or if it is right, run `garch-monitor instrument accept`"
 
 
@@ -98,7 +99,7 @@ def _age(
     if (behind := sessions_since(day, settings.calendar, now, as_of)) > tolerance:
         return f"{behind} sessions have closed since {day}"
     if frozen_since and (behind := sessions_since(frozen_since, settings.calendar, now, as_of)) > tolerance:
-        return f"{behind} sessions have closed since {frozen_since}, and the source has only repeated that day's value"
+        return f"{behind} sessions have closed since {frozen_since}, and a source has only repeated that day's value"
     return None
 
 
@@ -109,8 +110,8 @@ def _absurdity(forecast: Forecast) -> str | None:
         return f"{forecast.model} has no figures for {day}"
     if not forecast.figures:
         return f"the window of {day} could not be tested"
-    if min(forecast.figures.values()) <= 0:
-        return f"the VaR of {day} is not a loss"
+    if (least := min(forecast.figures.values())) <= 0:
+        return f"the VaR of {day} is not a loss: at one of its levels it is {least:.3g}"
     for guard in GUARD_NOTES if fields["flags"] else ():
         if (flag := f"{forecast.model}_{guard}") in fields["flags"]:
             return f"on {day}, {FLAG_NOTES[flag]}"

@@ -29,7 +29,7 @@ from monitor.store.inputs import instruments
 from monitor.store.record import alerts
 
 MOST_DAYS = 20_000
-"""That one transaction derives, unless a single instrument has more. It bounds memory, and a person's wait."""
+"""The most days, over all its instruments, that one transaction derives. It bounds memory, and a person's wait."""
 
 T = TypeVar("T")
 

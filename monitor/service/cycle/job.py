@@ -102,6 +102,11 @@ class Outcome:
                 first=str(min(days)),
                 last=str(max(days)),
             )
+        for line in changes.trail:
+            if line.action in ("withdraw", "reinstate"):
+                structlog.get_logger().warning(
+                    f"exceptions are restated: {line.action}", instrument=instrument.name, what=line.subject
+                )
         if instrument.problem:
             self.note_problem(instrument.name, instrument.problem)
 

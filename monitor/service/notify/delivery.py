@@ -1,4 +1,4 @@
-"""Step 5 of a cycle: send what the outbox holds.
+"""Step 6 of a cycle: send what the outbox holds.
 
 An event is marked only after it is sent, so it arrives at least once. No transaction is open during an attempt,
 so people can act meanwhile, and what they did is looked for before each message.

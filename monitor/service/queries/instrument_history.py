@@ -25,10 +25,10 @@ from monitor.service.queries import status
 from monitor.service.queries.inputs import revisions_within
 from monitor.service.queries.listings import graded_alerts
 from monitor.service.queries.watches import stored_watches
-from monitor.service.specification import method_of
+from monitor.service.specification import method_from_store, method_of
 from monitor.store.database import Database
-from monitor.store.inputs import instruments
-from monitor.store.record import exceptions, results, switches
+from monitor.store.inputs import instruments, specifications
+from monitor.store.record import exceptions, publications, results, switches
 from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.results import ResultFilter
 
@@ -103,15 +103,12 @@ class Day(NamedTuple):
 
 
 def result_on(database: Database, name: str, day: date) -> Day:
-    """The last result published by ``day``, and the dates of the results on either side of it."""
+    """The result that was served for ``day``, and the dates of the results on either side of it."""
     with database.reading() as session:
         instrument = instruments.find(session, name)
-        result = results.last_until(session, instrument, day)
-        if result is None:
+        if (published := publications.last_until(session, instrument.id, day)) is None:
             raise NotFoundError(f'"{name}" has no result on or before {day}; choose a later date')
-        return Day(
-            result,
-            method_of(session, instrument),
-            instrument.units,
-            *results.neighbours(session, instrument, result["as_of"]),
-        )
+        (result,) = results.read(session, ResultFilter([name], published.as_of, published.as_of, "served"))
+        stored = specifications.settings(session, [published.specification_id])[published.specification_id]
+        neighbours = publications.neighbours(session, instrument.id, published.as_of)
+    return Day(result, method_from_store(stored), stored.units or instrument.units, *neighbours)

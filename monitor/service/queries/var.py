@@ -99,9 +99,9 @@ def _today(session: Session, instrument: Instrument, config: Config, now: dateti
         return None
     specification_id = instrument.specification.id
     if not forecast.figures:
-        if (tested := results.last_until(session, instrument, forecast.as_of, "latest", tested=True)) is None:
+        if (tested := results.last_tested(session, specification_id, forecast.as_of)) is None:
             return None
-        result = _editions(session, specification_id, tested["as_of"])[-1]
+        result = _editions(session, specification_id, tested)[-1]
         forecast = forecast._replace(
             result=result, figures=result.figures(forecast.model, instrument.horizons)
         )
@@ -143,14 +143,16 @@ def _served(
 
 def _difference(served: Forecast, today: Sequence[DayResult], is_same_specification: bool) -> str | None:
     """Why today's result for a day is not the one that was served. ``today`` is empty if the day has none."""
-    if is_same_specification:
-        if today[0].fields["status"] == WITHDRAWN:
-            return "the day was withdrawn"
-        return _CORRECTED if today[0].fields["edition"] != served.result.fields["edition"] else None
+    if today and today[0].fields["status"] == WITHDRAWN:
+        return "the day was withdrawn"
     if today and today[0].fields["var_model"] == served.result.fields["var_model"]:
         then, now = served.result.figures(served.model), today[0].figures(served.model)
-        if (now or not then) and all(
+        if bool(now) == bool(then) and all(
             is_same_figure(value, now.get(name, value)) for name, value in then.items()
         ):
             return None
-    return "the settings have changed, and now give another result for this day"
+    return (
+        _CORRECTED
+        if is_same_specification
+        else "the settings have changed, and now give another result for this day"
+    )

@@ -51,7 +51,7 @@ def explain_window(
 def explain_stored_window(database: Database, result: StoredResult, method: Method) -> WindowExplanation:
     """From the returns that the result saw, whatever was revised since."""
     as_of: date = result["as_of"]
-    rows = inputs.inputs(database, result["instrument"], as_of, result["edition"])
+    rows = inputs.inputs(database, result["instrument"], as_of, result["edition"], result["specification"])
     dates, returns = (
         np.array([row["date"] for row in rows], "datetime64[D]"),
         np.array([row["return"] for row in rows]),

@@ -21,7 +21,7 @@ from monitor.records import (
 )
 from monitor.store.database import Session
 from monitor.store.engine import bulk
-from monitor.store.schema import exceptions, explanations, instruments
+from monitor.store.schema import exceptions, explanations, instruments, specifications
 
 IS_ACTIVE = func.substr(exceptions.c.model, 1, len(REPORTED)) != REPORTED
 STANDS = ~exceptions.c.withdrawn
@@ -32,13 +32,17 @@ _EXPLAINED = (explanations.c.instrument_id == exceptions.c.instrument_id) & (
 _ROWS = select(
     instruments.c.name.label("instrument"),
     *exceptions.c["date", "model", "level", "loss", "var", "es"],
-    instruments.c.units,
+    func.coalesce(specifications.c.units, instruments.c.units).label("units"),
     exceptions.c.flags,
     *explanations.c["explanation", "explained_by", "explained_at"],
     exceptions.c.withdrawn,
     exceptions.c.restated_in.label("corrected"),
     *exceptions.c["current_loss", "current_var"],
-).select_from(exceptions.join(instruments).outerjoin(explanations, _EXPLAINED))
+).select_from(
+    exceptions.join(instruments)
+    .outerjoin(explanations, _EXPLAINED)
+    .outerjoin(specifications, specifications.c.id == exceptions.c.specification_id)
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,12 @@ def _new_row(instrument: Instrument, breach: Breach) -> Row:
     if breach.specification_id == UNSTORED:
         breach = breach._replace(specification_id=instrument.specification.id)
     return {"instrument_id": instrument.id, **breach._asdict()}
+
+
+def replace_active(session: Session, instrument_id: int, lines: Sequence[Breach]) -> None:
+    """Put these in the place of one instrument's lines on the active VaR. Only an upgrade does that."""
+    session.execute(delete(exceptions).where(exceptions.c.instrument_id == instrument_id, IS_ACTIVE))
+    bulk.add(session, exceptions, [{"instrument_id": instrument_id, **line._asdict()} for line in lines])
 
 
 def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list[Breach]]:

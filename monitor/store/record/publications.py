@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, FromClause, and_, exists, select
 from monitor.records import UNSTORED, Changes, Publication
 from monitor.store.database import Session
 from monitor.store.engine import bulk
-from monitor.store.schema import RESULT_KEY, publications, results
+from monitor.store.schema import IN_FORCE, RESULT_KEY, instruments, publications, results, specifications
 
 _COLUMNS = publications.c[Publication._fields]
 
@@ -29,17 +29,22 @@ def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list
 
 
 def is_the_answer() -> list[ColumnElement[bool]]:
-    """Keeps one row for each day: the last of the specification that published the day first."""
-    first, later = publications.alias(), publications.alias()
-
-    def is_alike(other: FromClause) -> ColumnElement[bool]:
-        names = ("instrument_id", "as_of", "specification_id")
-        return and_(*(other.c[name] == publications.c[name] for name in names))
-
+    """Keeps the one row of each day that a question for that day gets."""
+    later = publications.alias()
+    same_day = (later.c[name] == publications.c[name] for name in ("instrument_id", "as_of"))
     return [
-        exists().where(is_alike(first), first.c.serial == 0),
-        ~exists().where(is_alike(later), later.c.serial > publications.c.serial),
+        publications.c.answers,
+        ~exists().where(*same_day, later.c.serial > publications.c.serial, later.c.answers),
     ]
+
+
+def under_earlier_settings(session: Session) -> list[str]:
+    """The instruments of which some day was published under a specification that is no longer in force."""
+    is_earlier = exists().where(
+        publications.c.instrument_id == instruments.c.id,
+        publications.c.specification_id != specifications.c.id,
+    )
+    return list(session.scalars(select(instruments.c.name).join(specifications, IN_FORCE).where(is_earlier)))
 
 
 def with_results() -> FromClause:
@@ -60,6 +65,16 @@ def last_until(
     return Publication._make(row) if row else None
 
 
+def neighbours(session: Session, instrument_id: int, day: date) -> tuple[date | None, date | None]:
+    """The published days just before and just after a day."""
+    as_of = publications.c.as_of
+    days = select(as_of).where(publications.c.instrument_id == instrument_id, publications.c.answers).limit(1)
+    return (
+        session.scalar(days.where(as_of < day).order_by(as_of.desc())),
+        session.scalar(days.where(as_of > day).order_by(as_of)),
+    )
+
+
 def write(session: Session, batch: Sequence[Changes]) -> None:
     rows = [
         (
@@ -67,8 +82,9 @@ def write(session: Session, batch: Sequence[Changes]) -> None:
             row.as_of.isoformat(),
             row.serial,
             changes.instrument.specification.id if row.specification_id == UNSTORED else row.specification_id,
-            *row[3:-1],
+            *row[3:-2],
             row.frozen_since and row.frozen_since.isoformat(),
+            row.answers,
         )
         for changes in batch
         for row in changes.publications

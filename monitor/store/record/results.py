@@ -21,7 +21,6 @@ from sqlalchemy import (
 from monitor.records import (
     RESULT_FIELDS,
     WITHDRAWN,
-    Instrument,
     Row,
     StoredResult,
     in_money,
@@ -140,37 +139,14 @@ def _by_specification(session: Session, wanted: ResultFilter) -> Iterator[Stored
             after = page[-1]["as_of"], page[-1]["edition"]
 
 
-def last_until(
-    session: Session,
-    instrument: Instrument,
-    day: date,
-    editions: Editions = "published",
-    *,
-    tested: bool = False,
-) -> StoredResult | None:
-    """The last result up to ``day``, or the last that has a verdict."""
-    specification = instrument.specification
-    query = select(results).where(results.c.specification_id == specification.id)
-    query = query.where(*_conditions(ResultFilter(end=day, editions=editions), instrument.id, True))
-    query = (
-        (query.where(results.c.status == "ok") if tested else query).order_by(results.c.as_of.desc()).limit(1)
+def last_tested(session: Session, specification_id: int, day: date) -> date | None:
+    """The last date up to ``day`` whose window could be tested, going by its latest edition."""
+    query = select(results.c.as_of).where(
+        results.c.specification_id == specification_id, results.c.as_of <= day
     )
-    rows = list(_with_forecasts(session, query))
-    return (
-        _flatten(rows[0], instrument.name, instrument.units, specification.fingerprint, instrument.horizons)
-        if rows
-        else None
-    )
-
-
-def neighbours(session: Session, instrument: Instrument, day: date) -> tuple[date | None, date | None]:
-    """The dates of the results just before and just after a day."""
-    as_of = results.c.as_of
-    days = select(as_of).where(results.c.specification_id == instrument.specification.id).limit(1)
-    return (
-        session.scalar(days.where(as_of < day).order_by(as_of.desc())),
-        session.scalar(days.where(as_of > day).order_by(as_of)),
-    )
+    query = query.where(results.c.status == "ok", *is_latest()).order_by(results.c.as_of.desc())
+    tested: date | None = session.scalar(query.limit(1))
+    return tested
 
 
 def recent_kn(session: Session, names: Sequence[str], count: int) -> dict[str, list[float]]:

@@ -12,14 +12,16 @@ from monitor.records import Actor
 from monitor.service.actions.operator import Actions
 from monitor.service.analysis import window_sets
 from monitor.service.queries.var import var_as_of
-from tests.desk import without
-from tests.helpers import at, garch, prices_of
+from tests.compatibility.dump import dump, load, read
+from tests.desk import Desk, without
+from tests.helpers import ROOT, at, garch, prices_of
 
 RETURNS = garch(260, seed=5)
 RETURNS.iloc[[215, 230]] = -6.0
 PRICES, OTHER = prices_of(RETURNS), prices_of(garch(260, seed=6))
 DAYS = PRICES.index.date
 LATER = at(2030, 1, 1)()
+RELEASE = ROOT / "tests/compatibility/releases/0.1.0-0006/database.json.xz"
 TODAYS_VIEW = ("corrected", "corrected_reason", "current_loss", "current_var")
 
 
@@ -76,7 +78,7 @@ def test_a_change_of_settings_rewrites_nothing_and_is_in_the_trail(desk, name, m
     run(245, more, weight)
     again = served(desk, name, [*days, DAYS[244]])
     assert [without(row, *TODAYS_VIEW) for row in again] == [without(row, *TODAYS_VIEW) for row in answers]
-    assert {row["corrected"] for row in again} == {more != "levels = [0.95]" or again[0]["corrected"]}
+    assert again[-1]["corrected"] or more == "levels = [0.95]"  # whose figure at that level is as it was
     assert said in settings_lines(desk, name)[0]
     assert desk.history(name, editions="served", start=DAYS[204]) == [
         row for row in history if row["as_of"] >= DAYS[204]
@@ -226,3 +228,78 @@ def test_a_pin_changes_the_latest_day_alone_and_the_served_record_is_paged_and_f
     firing = [str(row["as_of"]) for row in served(desk, "A", DAYS[201:]) if "jarque_bera" in row["firing"]]
     assert days == firing
     assert 7 < len(days) < len(rows)
+
+
+def run_on(desk, prices, more=""):
+    desk.configure("[model]\nwindow = 201", desk.file("A", prices, more))
+    assert desk.run().problems == {}
+
+
+CALM = OTHER[:215]
+CRASHED = CALM.mask(CALM.index == CALM.index[-1], 0.9 * CALM.shift())
+
+
+@pytest.mark.parametrize("change", ["a correction", "new settings and a pin"])
+def test_a_loss_is_set_against_the_var_that_was_last_served_for_its_day(desk, change):
+    wrong = CALM.mask(CALM.index == CALM.index[-2], 0.8 * CALM)
+    run_on(desk, (wrong if change == "a correction" else CALM)[:-1])
+    (first,) = served(desk, "A", [DAYS[213]])
+    more = "" if change == "a correction" else "window = 205"
+    run_on(desk, CALM[:-1], more)
+    if more:
+        act(desk, "pin", "A", "fhs" if first["var_model"] == "normal" else "normal")
+    in_use = desk.status()["A"]
+    run_on(desk, CRASHED, more)
+    line = register(desk, "A").iloc[-1]
+    assert (line.date.date(), line["var"], line.model) == (DAYS[214], in_use["var_99"], in_use["var_model"])
+    assert served(desk, "A", [DAYS[213]])[0]["var_99"] == first["var_99"] != line["var"]
+
+
+def test_no_exception_stands_against_a_var_that_rested_on_a_price_which_was_corrected(desk):
+    wrong = CALM.mask(CALM.index == CALM.index[-2], CALM / 100)
+    for prices in (wrong[:-1], wrong, CALM):
+        run_on(desk, prices)
+    lines = register(desk, "A")
+    assert set(lines.withdrawn[lines.date >= str(DAYS[213])]) == {True}
+
+
+def test_a_day_that_comes_late_does_not_change_what_was_answered_for_it(desk):
+    run_on(desk, CALM.drop(CALM.index[210]))
+    before = served(desk, "A", [DAYS[210]])
+    run_on(desk, CALM)
+    assert (served(desk, "A", [DAYS[210]]), before[0]["as_of"]) == (before, DAYS[209])
+    assert DAYS[210] in [row["as_of"] for row in desk.history()]
+
+
+def test_an_exception_keeps_its_units_when_another_series_replaces_its_own(desk):
+    run_on(desk, CRASHED)
+    desk.configure(
+        "[model]\nwindow = 201", desk.file("A", 1e3 * garch(215)).replace('.csv"', '.csv", kind = "pnl"')
+    )
+    desk.run()
+    line = register(desk, "A").iloc[-1]
+    assert (line.units, line.withdrawn, line.corrected) == ("percent", False, True)
+
+
+def test_an_upgrade_brings_back_the_exceptions_that_new_settings_had_rewritten(desk):
+    """The tables are put as schema 0006 left them: its register followed the settings in force."""
+    run_on(desk, PRICES)
+    published, answers = register(desk, "A"), served(desk, "A", DAYS[210::10])
+    desk.sql("UPDATE results SET computed_at = '2020-01-01 00:00:00'")
+    run_on(desk, PRICES, "levels = [0.8]")
+    tables, old = dump(desk.url)["tables"], Desk(desk.folder.with_name("old"), None)
+    tables["exceptions"] = [tables["exceptions"][0] | {"level": 0.8, "var": 0.5}]
+    tables["exceptions"].append(tables["exceptions"][0] | {"date": str(DAYS[250])})
+    columns = {name: rows[0].keys() for name, rows in read(RELEASE)["tables"].items() if rows}
+    kept = {
+        name: [{key: row[key] for key in columns[name]} for row in tables[name]] if name in columns else []
+        for name in tables
+    }
+    load(old.url, {"schema": "0006", "tables": kept})
+    lines = register(old, "A")
+    figures = ["date", "model", "level", "loss", "var"]
+    pd.testing.assert_frame_equal(lines[~lines.withdrawn][figures].reset_index(drop=True), published[figures])
+    assert list(lines[lines.withdrawn].date.dt.date) == [DAYS[250]]
+    assert [without(row, *TODAYS_VIEW) for row in served(old, "A", DAYS[210::10])] == [
+        without(row, *TODAYS_VIEW) for row in answers
+    ]

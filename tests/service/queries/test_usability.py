@@ -68,7 +68,7 @@ def test_a_price_that_cannot_be_right_is_unusable_until_it_is_corrected_or_accep
     assert "the price of" not in (verdict(client) or "")
     assert "data" not in desk.status()["A"]["firing"]
     then = client.get(f"/api/v1/instruments/A/var?as_of={DAYS[-1].date()}").json()
-    assert (then["stale_reason"] == reason) == (mend == "correct")
+    assert (then["stale_reason"], then["corrected"]) == (reason, mend == "correct")
 
 
 @pytest.mark.parametrize(
@@ -139,3 +139,17 @@ def test_a_thinly_traded_series_is_not_taken_for_a_frozen_feed(home):
     home.configure(METHOD, home.file("A", prices_of(returns)), late_after=3)
     home.run(clock=evening_of(DAYS[-1]))
     assert home.status(evening_of(DAYS[-1])())["A"]["data_reason"] is None
+
+
+@pytest.mark.parametrize("fault", ["a wrong price", "a frozen feed"])
+def test_a_portfolio_is_not_usable_while_one_of_its_instruments_is_doubted(home, serve, cli, fault):
+    wrong, clock = PRICES.copy(), evening_of(DAYS[-1])
+    wrong.iloc[-8:] = PRICES.iloc[-9] if fault == "a frozen feed" else PRICES.iloc[-8:] / 100
+    portfolio = '[[portfolios]]\nname = "P"\nweights = { A = 0.05, B = 0.95 }'
+    home.configure(METHOD, home.file("A", wrong), home.file("B", prices_of(garch(260, 2))), portfolio)
+    home.run(clock=clock)
+    client = serve(home, clock=clock)
+    assert ("only repeated" if fault == "a frozen feed" else 'in its instrument "A"') in verdict(client, "P")
+    home.file("A", PRICES)
+    home.run(clock=clock)
+    assert verdict(client, "P") is None

@@ -141,6 +141,6 @@ def in_trouble(
     ``firing`` are its firing alerts, and ``count`` is how often its data rule has fired.
     """
     changes = Changes(stored, stored) if stored else begin(pulled, None, occasion.owner)
-    changes.set(held=problem)
+    changes.set(held=problem, rest=None)
     items = step_data_rule(changes, pulled.settings, Feeding(problem, True, None), firing, count, occasion)
     return Decided(pulled, changes, pulled.settings.method, Story(of_the_present=items), 0)

@@ -84,7 +84,7 @@ class Derived(NamedTuple):
         ]
 
     def checkpoint(self) -> Checkpoint | None:
-        """That of the result before the last."""
+        """The checkpoint to store: the state of the rules after the last result but one."""
         if not self.results:
             return self.changes.instrument.specification.checkpoint if self.anchor else None
         before = self.results[-2] if len(self.results) > 1 else self.anchor

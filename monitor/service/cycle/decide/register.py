@@ -48,7 +48,12 @@ def _match(
     changes.new_exceptions += map(new_line, places.values())
     for is_withdrawn, days in moved.items():
         subject = f"{watch.model}: the exception of {listed(sorted(days), 20)}"
-        changes.log(now, "withdraw" if is_withdrawn else "reinstate", subject, "its figures were restated")
+        changes.log(
+            now,
+            "withdraw" if is_withdrawn else "reinstate",
+            subject,
+            "its figures or their terms were restated",
+        )
 
 
 def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None:
@@ -91,10 +96,10 @@ def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None
         )
 
     def view_of(line: Breach, is_exception: bool) -> Breach:
-        loss = loss_on(line.date)
         if not is_exception and not is_for_todays_losses(derived, line.specification_id):
-            is_exception = not line.withdrawn  # its loss belongs to a series that is no longer known
-        elif not is_exception and np.datetime64(line.date) not in watch.dates:
+            return line._replace(current_loss=None, current_var=None)  # today has no view of those losses
+        loss = loss_on(line.date)
+        if not is_exception and not line.withdrawn and np.datetime64(line.date) not in watch.dates:
             is_exception = loss is not None and line.var is not None and loss > line.var
         return line._replace(
             current_loss=loss, current_var=var_today.get(line.date), withdrawn=not is_exception

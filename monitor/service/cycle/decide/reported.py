@@ -19,6 +19,7 @@ def _settings_hash(derived: Derived, reported: ReportedWatch) -> str:
 
 
 def has_the_same_settings(derived: Derived, reported: ReportedWatch) -> bool:
+    """Whether a reported VaR's stored alerts were raised under the terms and rules that are now in force."""
     return reported.reported.judged_settings == _settings_hash(derived, reported)
 
 

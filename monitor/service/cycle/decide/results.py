@@ -2,10 +2,20 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
-from monitor.records import WITHDRAWN, Brief, Cause, Edition, Publication, StoredAt, doubted
+from monitor.records import (
+    WITHDRAWN,
+    Brief,
+    Cause,
+    Edition,
+    Jump,
+    Publication,
+    StoredAt,
+    doubted,
+    is_same_figure,
+)
 from monitor.service.analysis import doubts
 from monitor.service.analysis.rules.stepper import Spell
 from monitor.service.analysis.usability import doubt_about
@@ -47,8 +57,9 @@ def add_editions(derived: Derived) -> tuple[dict[date, int], int]:
 def _relabelled_after(derived: Derived, changed: list[date]) -> date:
     """After this day, a stored result gets a new edition if another model is now active on its day.
 
-    A rule remembers, so a correction can change the model of days whose own windows are untouched. So can one
-    that schema 0003 stored and never replayed. Days that people decided on stay as they are.
+    A rule remembers, so a correction can change the model of days whose own windows are untouched. An upgrade
+    looks at every day, since schema 0003 stored corrections without a replay.
+    Days that people decided on stay as they are.
     """
     changes, cause = derived.changes, derived.scope.cause
     corrected = [day for day in changed[:1] if not derived.is_new(day)]
@@ -67,46 +78,86 @@ def is_for_todays_losses(derived: Derived, specification_id: int | None) -> bool
 
 
 def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spell]) -> None:
-    """Publish each day that has its first result, and note what is doubtful in the data of the latest.
-
-    If the instrument has turned to other losses, the days from the turn on are published for those too, since
-    each loss must be set against a forecast that was made for it.
-    """
-    changes, method, windows = derived.changes, derived.method, derived.scope.windows
-    jumps = doubts.jumps(windows)
-    frozen = doubts.frozen_since(windows, derived.scope.values)
-    changes.set(jumps=tuple(jumps.get(len(windows) - 1, ())), frozen_since=frozen.get(len(windows) - 1))
-    if not derived.results:
-        return
+    """Publish each day that has its first result, and note what is doubtful in the data of the latest."""
+    changes, method = derived.changes, derived.method
+    jumps, frozen = _doubts(derived)
+    last = len(derived.results) - 1
+    changes.set(jumps=tuple(jumps.get(last, ())), frozen_since=frozen.get(last))
     instrument = changes.instrument
-    rows = defaultdict(list)
+    earlier = defaultdict(list)
     for row in derived.past.publications:
-        rows[row.as_of].append(row)
-    judged_through = changes.stored and changes.stored.specification.judged_through
-    turn = min(judged_through or date.max, derived.results[-1].as_of)
-    days = [result.as_of for result in derived.results]
-    unpublished = [
-        place
-        for place, day in enumerate(days)
-        if day not in rows
-        or (day >= turn and not any(is_for_todays_losses(derived, row.specification_id) for row in rows[day]))
-    ]
-    firing = _firing_by_day([days[place] for place in unpublished], spells)
-    in_use = derived.models_in_use()
+        earlier[row.as_of].append(row)
+    first_published, last_published = min(earlier, default=date.max), max(earlier, default=date.min)
     horizons = " ".join(map(str, instrument.horizons))
     models, level = method.var_models, method.backtest_level
-    first_window = len(windows) - len(days)
-    for place in unpublished:
-        result, model, day = derived.results[place], in_use[place], days[place]
-        which, window = models.index(model), first_window + place
+    turn = changes.stored and changes.stored.specification.judged_through
+    rows = []
+    for place, (result, model) in enumerate(zip(derived.results, derived.models_in_use(), strict=True)):
+        day, before = result.as_of, earlier.get(result.as_of, ())
+        if before and place < last and day < (turn or date.max) and not before[-1].doubt:
+            continue
+        which = models.index(model)
         doubt = (
-            doubt_about(doubted(jumps[window], instrument.accepted), instrument.units)
-            if window in jumps
+            doubt_about(doubted(jumps[place], instrument.accepted), instrument.units)
+            if place in jumps
             else None
         )
         served = instrument.specification.id, editions[day], model, level, result.var[which], result.es[which]
-        said = " ".join(sorted(firing.get(day, ()))), horizons, doubt, frozen.get(window)
-        changes.publications.append(Publication(day, len(rows[day]), *served, *said))
+        # A day that comes late, between published ones, must not change what was answered for it.
+        answers = not before and not first_published < day < last_published
+        row = Publication(day, len(before), *served, "", horizons, doubt, frozen.get(place), answers)
+        is_served_now = place == last and day == last_published
+        if not before or _replaces(
+            derived, row, before, is_served_now, place == last or day >= (turn or date.max)
+        ):
+            rows.append(row)
+    firing = _firing_by_day([row.as_of for row in rows], spells)
+    changes.publications += [
+        row._replace(firing=" ".join(sorted(firing[row.as_of]))) if row.as_of in firing else row
+        for row in rows
+    ]
+
+
+def _replaces(
+    derived: Derived,
+    row: Publication,
+    before: Sequence[Publication],
+    is_served_now: bool,
+    is_since_the_turn: bool,
+) -> bool:
+    """Whether the next loss is to be set against this row, in place of those that its day has.
+
+    That is so if it is now being served, or corrects a VaR that rested on a doubted price. It is also so from the day
+    on which the instrument turned to another series, other weights or the other side, if the day has no VaR for those.
+    """
+    ours = [earlier for earlier in before if is_for_todays_losses(derived, earlier.specification_id)]
+    if not ours:
+        return is_since_the_turn
+    is_other = (row.var_model, row.level) != (ours[-1].var_model, ours[-1].level) or not is_same_figure(
+        row.var, ours[-1].var
+    )
+    return is_other and (is_served_now or bool(ours[-1].doubt and not row.doubt))
+
+
+def _doubts(derived: Derived) -> tuple[dict[int, list[Jump]], dict[int, date]]:
+    """The jumps and the day of the last move of each doubtful window, by its place among the derived results.
+
+    The anchor's place is -1. A portfolio's latest window also has what is doubtful in its instruments.
+    """
+    windows, members = derived.scope.windows, derived.scope.intake.pulled.members
+    first, last = len(windows) - len(derived.results), len(derived.results) - 1
+    explained = {jump.date for member in members for jump in member.jumps}
+    jumps = {
+        place - first: [jump for jump in found if jump.date not in explained]
+        for place, found in doubts.jumps(windows).items()
+    }
+    frozen = {place - first: day for place, day in doubts.frozen_since(windows, derived.scope.values).items()}
+    for member in members if len(windows) else ():
+        if member.doubted:
+            jumps.setdefault(last, []).extend(jump._replace(member=member.name) for jump in member.doubted)
+        if member.frozen_since:
+            frozen[last] = min(member.frozen_since, frozen.get(last, date.max))
+    return jumps, frozen
 
 
 def _firing_by_day(days: list[date], spells: Iterable[Spell]) -> dict[date, set[str]]:

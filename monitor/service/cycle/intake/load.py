@@ -15,7 +15,7 @@ from monitor.store.database import Session
 from monitor.store.inputs import instruments, observations, reported
 
 EXACT = "="
-"""Ends a digest if what is stored from that pull's first day on is the pull, bit for bit."""
+"""The mark at the end of a pull's digest which says that the stored series ends with exactly that pull."""
 
 
 class Inputs(NamedTuple):
@@ -24,7 +24,7 @@ class Inputs(NamedTuple):
     pulled: Pulled
     stored: Instrument | None
     request: str | None
-    """What a person has asked of this pull. One who asked after the source was, waits for the next."""
+    """An accept or a rebuild that a person asked for before this pull began. A later request waits for the next."""
     repeated: int
     """How many of the pull's first rows are just the last pull again. They need no second look."""
     series: Observations
@@ -120,7 +120,7 @@ def _has_return(rows: Observations) -> bool:
 
 
 def _first_day_needed(pulled: Pulled, stored: Instrument, request: str | None) -> date:
-    """The newest windows need no more than this. Whatever may replace or reach older days needs them all."""
+    """The first date of observations to load: that of the checkpoint's window, or all if older days may matter."""
     checkpoint, origin, settings = stored.specification.checkpoint, stored.origin, pulled.settings
     if request or not checkpoint or not origin or settings.exclude or settings.reported:
         return date.min

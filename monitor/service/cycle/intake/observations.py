@@ -49,7 +49,7 @@ def take_pull(changes: Changes, inputs: Inputs, pull: Pull, now: datetime) -> Ob
 
 
 def _rows_stored(inputs: Inputs, pull: Pull, origin: Origin) -> int:
-    """How many of the pull's first rows are stored, if those are all that is stored from its first day on."""
+    """How many rows at the pull's start repeat the end of the stored series exactly, as a rolling file's do; or 0."""
     instrument, rows = inputs.stored, pull.observations
     is_plain = not inputs.request and not isinstance(inputs.pulled.settings, PortfolioSettings)
     if not (is_plain and instrument and instrument.origin == origin):

@@ -86,7 +86,7 @@ def log_settings(changes: Changes, old_method: Method | None, new_method: Method
 
 
 def _other_settings(instrument: Instrument) -> Row:
-    """A source appears as a hash, since its address may be a secret."""
+    """Of a source only a hash is known, since its address may be a secret."""
     return {
         "tags": instrument.tags,
         "switch": "manual" if instrument.manual else "auto",
@@ -116,6 +116,8 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "
             yield from _differences(before, after, f"{prefix}{key}." if key else prefix)
         elif isinstance(before or after, dict):
             yield f"{prefix}{key}: {'added' if after else 'removed'}"
+        elif key == "source" and before != after and before:
+            yield f"{prefix}source: another place, column or way of reading"
         elif before != after and before != "":
             yield f"{prefix}{key}: {_shown(before)} -> {_shown(after)}"
 

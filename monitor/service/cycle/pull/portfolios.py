@@ -31,7 +31,7 @@ def pull_portfolios(job: Job) -> Iterator[Pulled]:
         # New weights make a new specification by themselves, so only a member's new series changes the origin.
         origin = Origin("portfolio", short_hash([member.series for member in members if member.series]))
         pull = attempt(job, portfolio, partial(_build, portfolio, members, series, every_name))
-        yield Pulled(portfolio, portfolio.name, pull, origin)
+        yield Pulled(portfolio, portfolio.name, pull, origin, members=members)
 
 
 def _build(

@@ -16,7 +16,7 @@ from monitor.config.settings import InstrumentSettings, Watched
 from monitor.errors import EmptyError, MonitorError, StoreError
 from monitor.feeds.calendars import open_session
 from monitor.feeds.source import Opened, feed_of, is_familiar_source, sharing_a_source
-from monitor.records import Origin, Pull, day_at
+from monitor.records import Instrument, Origin, Pull, day_at
 from monitor.service.analysis.workers import in_order, threads
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull.pacing import is_resting
@@ -41,6 +41,8 @@ class Pulled(NamedTuple):
     reports: Sequence[PulledReport] = ()
     known: Known | None = None
     """What was stored of the instrument when its source was asked. That decided how much was asked for."""
+    members: Sequence[Instrument] = ()
+    """The instruments that a portfolio is built on."""
 
     @property
     def failed_entry(self) -> str | None:

@@ -14,7 +14,6 @@ from tests.soak.histories.checks import FIGURE, HOUSE, assert_same, standing
 
 _FIRST_FIGURES = ("model", "level", "loss", "var", "es", "flags")
 _OF_THE_MODEL = re.compile(r"var_model|parameters|stale|stale_reason|(var|es)_\d+(_\d+d)?(_money)?")
-_OF_THE_DOUBT = re.compile(r"stale|stale_reason")
 
 
 class Losses(NamedTuple):
@@ -53,8 +52,12 @@ class Record:
     """The rows of the register as last seen, by date and by whether they are a reported VaR's."""
     losses_of: dict = field(default_factory=dict)
     """The losses that each active exception was among, by date."""
+    terms: Terms | None = None
+    """Those of the last cycle."""
     watched_through: dict = field(default_factory=dict)
     """The newest day that had been published when each `Losses` was last in force, by its repr."""
+    in_use: dict = field(default_factory=dict)
+    """The VaR that `status` last showed for each day while that was the newest, by date and repr of its `Losses`."""
     explanations: dict = field(default_factory=dict)
     turn: int = 0
     """Counts the checks, each of which asks /var for another of the earlier days."""
@@ -96,6 +99,16 @@ def served_days_stay(name, record, rows, terms, may_publish, decided_day):
     return new_days
 
 
+def note_what_is_in_use(record, status, terms):
+    """The next loss is to be set against the VaR that is being served, if its day is the newest that was published."""
+    if status["as_of"] and status["as_of"] == max(record.days):
+        record.in_use[status["as_of"], repr(terms.losses)] = status.get(_var_at(terms.level))
+
+
+def _var_at(level):
+    return "var_" + f"{100 * level:g}".replace(".", "")
+
+
 def days_to_ask(record, new_days, is_after_a_cycle):
     """/var is slow. So it is asked for the newest day, and after a cycle for a new and an earlier one in turn."""
     if not is_after_a_cycle:
@@ -114,11 +127,9 @@ def var_answers_as_it_did(name, record, day, ours, action=None):
     answer = without(whole, "corrected", "corrected_reason")
     answer["firing"] = [rule for rule in answer["firing"] if rule != "data"]
     first = published.answer or answer
-    if action:
-        may_change = _OF_THE_DOUBT if action == "accept" else _OF_THE_MODEL
-        assert action != "accept" or answer["stale"] <= first["stale"], f"{what}: accepting has made it stale"
-        first = without(first, *filter(may_change.fullmatch, first))
-        first |= _matching(may_change, answer)
+    if action == "decision":
+        first = without(first, *filter(_OF_THE_MODEL.fullmatch, first))
+        first |= _matching(_OF_THE_MODEL, answer)
     _assert_kept(answer, first, published.terms, what)
     published.answer = answer | first
     if (listed := published.listed)["status"] == "ok":
@@ -169,22 +180,32 @@ def the_register_loses_nothing(name, record, rows, terms, may_publish):
     record.exceptions = listed
 
 
-def active_exceptions_follow_the_losses(name, record, losses, returns):
-    """``returns`` are those now known, by date. Each is set against the VaR that was served the day before."""
+def active_exceptions_follow_the_losses(name, record, losses, returns, doubted):
+    """``returns`` are those now known, by date. Each is set against the VaR that was in use the day before.
+
+    That VaR is not known here if its day came late, or is among ``doubted``: those whose price was to be corrected.
+    """
     loss_on = {day: -losses.side * value for day, value in returns.dropna().items()}
+    forecast_days = sorted(record.days.keys() | loss_on.keys())
+    day_before = {day: before for before, day in pairwise(forecast_days)}
+
+    def var_for(day):
+        published = record.days.get(before := day_before.get(day))
+        if not published or published.terms.losses != losses or before in doubted:
+            return None
+        first = published.listed.get(f"{_var_at(published.terms.level)}_{published.listed['var_model']}")
+        return record.in_use.get((before, repr(losses)), first)
+
     rows = {day: record.exceptions[day, False] for day, among in record.losses_of.items() if among == losses}
     for day, row in rows.items():
-        loss = loss_on.get(day)
-        should = {"withdrawn": loss is None or loss <= row["var"], "current_loss": loss}
+        loss, var = loss_on.get(day), var_for(day)
+        should = {"current_loss": loss}
+        if loss is None or var is not None:
+            should["withdrawn"] = loss is None or loss <= var
         assert_same(row, should, should, f"{name}: the exception of {day}")
-    for before, day in pairwise(loss_on):
-        published = record.days.get(before)
-        if published and published.terms.losses == losses and day not in record.losses_of:
-            level = f"{100 * published.terms.level:g}".replace(".", "")
-            var = published.listed.get(f"var_{level}_{published.listed['var_model']}")
-            assert var is None or loss_on[day] <= var, (
-                f"{name}: {day} lost more than {var}, and is not listed"
-            )
+    for day, loss in loss_on.items():
+        if day not in record.losses_of and (var := var_for(day)) is not None:
+            assert loss <= var, f"{name}: {day} lost more than {var}, and is not listed"
 
 
 def the_register_is_the_backtests(name, record, losses, ours):

@@ -3,7 +3,7 @@
 import copy
 import re
 from collections import defaultdict
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle, run_once
 from monitor.service.queries import listings
 from monitor.store.inputs import observations
+from monitor.store.record import publications
 from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.results import ResultFilter
 from tests.soak.histories import checks, record
@@ -214,13 +215,16 @@ class Rig:
                 is_in_force = (
                     instrument.specification.fingerprint == kept.days[newest].listed["specification"]
                 )
-                if is_in_force or action[0] == "accept":
+                if is_in_force and action[0] == "decision":
                     acted_on = name, newest
-                    decided_day = newest if action[0] == "decision" else None
+                    decided_day = newest
             is_run = may_publish and name in self.world.names
             terms = self._terms(instrument) if is_run else None
             rows = [row for row in served if row["instrument"] == name]
             new_days[name] = record.served_days_stay(name, kept, rows, terms, is_run, decided_day)
+            kept.terms = terms or kept.terms
+            if name in self.answers().status and kept.days:
+                record.note_what_is_in_use(kept, self.answers().status[name], kept.terms)
             rows = [row for row in register if row["instrument"] == name]
             record.the_register_loses_nothing(name, kept, rows, terms, is_run)
         return new_days, acted_on
@@ -308,10 +312,17 @@ class Rig:
         is_verdict_alike = notify and not expected.trouble and not expected.accepted_jumps
         checks.the_present_is_derived(name, ours, new, expected, is_verdict_alike)
         losses = self._terms(self.stored(name)).losses
-        record.active_exceptions_follow_the_losses(name, expected.record, losses, returns)
+        record.active_exceptions_follow_the_losses(
+            name, expected.record, losses, returns, self._doubted(name)
+        )
         if ours.history[name]:
             causes = checks.the_verdict_is_right(name, ours, expected, returns, settings, notify)
             self.tally.update(f"cycles with a VaR that is unusable: {cause}" for cause in causes)
+
+    def _doubted(self, name):
+        with self.database.reading() as session:
+            key = self.stored(name).id
+            return {row.as_of for row in publications.since(session, {key: date.min})[key] if row.doubt}
 
     def _check_the_results(self, name, ours, lines, said):
         expected, settings = self.expected[name], self.world.settings_of(name)

@@ -226,3 +226,10 @@ def test_an_alert_of_earlier_settings_stays_published_though_it_ends_and_is_rais
     frame.iloc[235:239, 1] = 5e4
     run(desk, frame)
     assert (ids(), published()) == ([first], True)
+
+
+def test_an_alert_that_a_restatement_undoes_ends_before_a_new_one_is_told(desk, server):
+    run(desk, book(50, range(46, 50)), ENTRY, webhook(server.url))
+    heard(server)
+    run(desk, book(60, range(56, 60)))
+    assert [event[0] for event in heard(server)] == ["alert.resolved", "alert.firing"]

@@ -51,6 +51,8 @@ def conclude(derived: Derived, matched: Sequence[Matched], details: Details, occ
     of_reported = [item for watch in matched[1:] for item in news_of(derived, details, watch, now)]
     _finish(derived, occasion)
     present = _present(derived, matched, details, untold_switch, now)
+    if of_reported:
+        of_reported.insert(0, _before_the_reported_news(present, matched[1:]))
     feeding = Feeding(
         intake.failure, intake.is_held, derived.last_result.status if derived.last_result else None
     )
@@ -89,6 +91,17 @@ def _present(
     alerts = [alert for watch in matched for alert in watch.alerts.values()]
     alerts += [alert for alert in derived.past.alerts if alert.rule == DATA_RULE]
     return Present(changes.instrument, _oldest_first(_firing_on(date.max, alerts)), switch)
+
+
+def _before_the_reported_news(present: Present, reported: Sequence[Matched]) -> Present:
+    """What is so before the new days of the reported VaRs. An alert that a restatement undid ends before these."""
+    firing = [alert for alert in present.firing if not alert.is_of_reported]
+    firing += [
+        alert
+        for watch in reported
+        for alert in _firing_on(watch.live_after or date.max, watch.alerts.values())
+    ]
+    return present._replace(firing=_oldest_first(firing))
 
 
 def _advance(derived: Derived, day: date | None) -> None:

@@ -77,8 +77,7 @@ class _Packed:
                 self.numbers[place] = NOT_PLAIN if numbers is None else numbers
             stripped = width if numbers is None else 1
             row[:stripped] = map(str.strip, row[:stripped])
-        if rows:
-            self.cells[self.count : stop] = rows
+            self.cells[place] = row
         self.count = stop
 
     def _grow(self, rows: int, width: int) -> None:

@@ -27,25 +27,27 @@ class BookDay(TypedDict):
 
 def book_days(session: Session, start: date, end: date, owner: str | None = None) -> list[BookDay]:
     """Oldest first. With an ``owner``, of that config's instruments alone."""
-    levels = {key: Method.model_validate(own).backtest_level for key, own in book.settings(session).items()}
+    levels = {
+        key: Method.model_validate(stored).backtest_level for key, stored in book.settings(session).items()
+    }
     breached, by_day = book.breached(session, start, end, owner), defaultdict(list)
     for counts in book.counts(session, start, end, owner):
         by_day[counts.date].append(counts)
     days: list[BookDay] = []
     for day, groups in sorted(by_day.items()):
         compared, tested, count = (
-            sum(own.compared for own in groups),
-            sum(own.tested for own in groups),
+            sum(group.compared for group in groups),
+            sum(group.tested for group in groups),
             len(breached[day]),
         )
-        expected = round(sum(own.compared * (1 - levels[own.fingerprint]) for own in groups), 9)
+        expected = round(sum(group.compared * (1 - levels[group.fingerprint]) for group in groups), 9)
         days.append(
             {
                 "date": day,
                 "instruments": compared,
                 "exceptions": count,
                 "expected": expected,
-                "rejecting": sum(own.rejected for own in groups) / tested if tested else None,
+                "rejecting": sum(group.rejected for group in groups) / tested if tested else None,
                 "market_event": count
                 >= max(FEWEST_IN_A_MARKET_EVENT, _SHARE * compared, _TIMES_EXPECTED * expected),
                 "breached": breached[day],

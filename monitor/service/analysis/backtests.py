@@ -67,15 +67,17 @@ def _row(name: str, watch: Watch, reference: Watch | None, method: Method) -> Ro
 
 def _comparison(ours: Watch, theirs: Watch) -> Row:
     """On the days that both have: by the FZ0 loss where both always have an ES, and else by the quantile loss."""
-    ours, theirs = (own[~np.isnan(own.losses + own.var)] for own in (ours, theirs))
+    ours, theirs = (watch[~np.isnan(watch.losses + watch.var)] for watch in (ours, theirs))
     _, in_ours, in_theirs = np.intersect1d(ours.dates, theirs.dates, return_indices=True)
     if not len(in_ours):
         return {}
     pair, p = (ours[in_ours], theirs[in_theirs]), 1 - ours.level
-    has_es = all((own.es > 0).all() for own in pair)
+    has_es = all((watch.es > 0).all() for watch in pair)
     first, second = (
-        fz0_losses(own.losses, own.var, own.es, p) if has_es else quantile_losses(own.losses, own.var, p)
-        for own in pair
+        fz0_losses(watch.losses, watch.var, watch.es, p)
+        if has_es
+        else quantile_losses(watch.losses, watch.var, p)
+        for watch in pair
     )
     found = compare_scores(first - second, p, int(np.sum(pair[0].exceptions | pair[1].exceptions)))
     figures = theirs.model, "fz0_loss" if has_es else "quantile_loss", float(np.mean(first - second)), *found

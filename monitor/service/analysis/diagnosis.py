@@ -20,11 +20,11 @@ def diagnoses(windows: Sequence[tuple[Dates, Values]], method: Method, dated: bo
     from monitor.stats.rejection_causes import rejection_causes
 
     causes = rejection_causes(Windows.joined([returns for _, returns in windows]), plan_of(method))
-    return [_row(own, dates, dated) for own, (dates, _) in zip(causes, windows, strict=True)]
+    return [_row(found, dates, dated) for found, (dates, _) in zip(causes, windows, strict=True)]
 
 
 def _row(found: "RejectionCauses", dates: Dates, dated: bool) -> Row:
-    passing = {name: own for name, own in found.alternatives.items() if own["rejected"] is False}
+    passing = {name: test for name, test in found.alternatives.items() if test["rejected"] is False}
     return {
         "departure": found.departure,
         "peak": found.peak,

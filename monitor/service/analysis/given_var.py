@@ -31,7 +31,9 @@ def read_given(
     )
     pnl = reader.read(options, needs_dates=True)
     readings = [
-        reader.read(as_amounts(options).model_copy(update={"column": own})) for own in (var, es) if own
+        reader.read(as_amounts(options).model_copy(update={"column": column}))
+        for column in (var, es)
+        if column
     ]
     try:
         values = reported_values(*readings)
@@ -62,4 +64,4 @@ def backtest_given(
     if len(found):
         columns = {**found.columns, "var_model": np.array(judge_results(found, method).var_models)}
         every += watches_of(Results(columns, found.forecasts), seen, 1)
-    return backtest_rows(name, [own.within(*period) for own in every], method, against)
+    return backtest_rows(name, [watch.within(*period) for watch in every], method, against)

@@ -51,8 +51,8 @@ class WindowSet:
         for first in range(0, len(self), size):
             start, stop = self.start[first : first + size], self.stop[first : first + size]
             used = slice(start.item(0), stop.item(-1))
-            own = self.dates[used], self.returns[used], start - used.start, stop - used.start
-            yield WindowSet(self.name, *own, self.percent, self.marks)
+            arrays = self.dates[used], self.returns[used], start - used.start, stop - used.start
+            yield WindowSet(self.name, *arrays, self.percent, self.marks)
 
 
 Chunk = tuple[list[WindowSet], Method]
@@ -103,16 +103,16 @@ class Packed(NamedTuple):
 
     @classmethod
     def of(cls, window_sets: Sequence[WindowSet]) -> "Packed":
-        counts, marked = [len(own) for own in window_sets], dict[str, Bools]()
-        offsets = np.repeat(np.cumsum([0] + [len(own.returns) for own in window_sets[:-1]]), counts)
+        counts, marked = [len(part) for part in window_sets], dict[str, Bools]()
+        offsets = np.repeat(np.cumsum([0] + [len(part.returns) for part in window_sets[:-1]]), counts)
         dates, returns, start, stop = (
-            np.concatenate([getattr(own, name) for own in window_sets])
+            np.concatenate([getattr(part, name) for part in window_sets])
             for name in ("dates", "returns", "start", "stop")
         )
-        for own, first in zip(window_sets, accumulate(counts, initial=0), strict=False):
-            for name, raised in marked_windows(own.dates, own.start, own.stop, own.marks).items():
-                marked.setdefault(name, np.zeros(len(start), bool))[first : first + len(own)] = raised
-        percent = np.repeat([own.percent for own in window_sets], counts)
+        for part, first in zip(window_sets, accumulate(counts, initial=0), strict=False):
+            for name, raised in marked_windows(part.dates, part.start, part.stop, part.marks).items():
+                marked.setdefault(name, np.zeros(len(start), bool))[first : first + len(part)] = raised
+        percent = np.repeat([part.percent for part in window_sets], counts)
         return cls(dates, Windows(returns, start + offsets, stop + offsets), percent, marked)
 
 

@@ -38,7 +38,8 @@ def book_view(database: Database, start: date | None, end: date | None, count: i
         names = every[offset : offset + count]
         verdicts = book.verdicts(session, names, *period)
     marks = {
-        key: UNTESTED if own is None else REJECTED if own else NOT_REJECTED for key, own in verdicts.items()
+        key: UNTESTED if rejected is None else REJECTED if rejected else NOT_REJECTED
+        for key, rejected in verdicts.items()
     }
     marks |= {(name, day["date"]): EXCEPTION for day in days for name in day["breached"]}
     cells = [[marks.get((name, day["date"])) for day in days] for name in names]

@@ -10,6 +10,6 @@ def hand_over(model: Path, *paths: Path) -> None:
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         for path in paths:
             with suppress(OSError):
-                owner, own = model.stat(), path.lstat()
-                if own.st_uid == 0 != owner.st_uid and (own.st_nlink == 1 or path.is_dir()):
+                owner, made = model.stat(), path.lstat()
+                if made.st_uid == 0 != owner.st_uid and (made.st_nlink == 1 or path.is_dir()):
                     os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)

@@ -29,7 +29,7 @@ def of(session: Session, names: Collection[str]) -> dict[Key, Heard]:
 
 def since(session: Session, serial: int) -> list[tuple[Key, Heard, int]]:
     rows = session.execute(select(*_KEY, heard.c.serial, *_FIELDS).where(heard.c.serial > serial))
-    return [((name, channel), _view(*rest), own) for name, channel, own, *rest in rows]
+    return [((name, channel), _view(*rest), its_serial) for name, channel, its_serial, *rest in rows]
 
 
 def last_serial(session: Session) -> int:

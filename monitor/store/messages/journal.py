@@ -74,7 +74,10 @@ def catch_up(database: Database) -> None:
     with database.reading() as session, _opened(database, session.scalar(select(lineage.c.id))) as journal:
         if journal:
             (serial,) = journal.execute("SELECT coalesce(max(serial), -1) FROM heard").fetchone()
-            rows = [(*key, json.dumps(vars(view)), own) for key, view, own in heard.since(session, serial)]
+            rows = [
+                (*key, json.dumps(vars(view)), its_serial)
+                for key, view, its_serial in heard.since(session, serial)
+            ]
             journal.executemany("INSERT OR REPLACE INTO heard VALUES (?, ?, ?, ?)", rows)
 
 

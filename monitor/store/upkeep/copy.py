@@ -58,7 +58,9 @@ def copy_tables(
 def _rows(database: Database, session: Session, table: Table, changes: Changes) -> Generator[Row, None, None]:
     """In the order of the key. Text is sorted by its bytes, which is the same on every database."""
     by_bytes = "BINARY" if database.file else "C"
-    order = [own.collate(by_bytes) if isinstance(own.type, Text) else own for own in table.primary_key]
+    order = [
+        column.collate(by_bytes) if isinstance(column.type, Text) else column for column in table.primary_key
+    ]
     query = select(table).order_by(*order).execution_options(yield_per=ROWS_AT_ONCE)
     names = table.c.keys()
     changed = {column.name: change for column, change in changes.items() if column.table is table}
@@ -79,9 +81,11 @@ def _continue_ids(session: Session, table: Table) -> None:
 
 def _compare(table: Table, ours: Iterator[Row], theirs: Iterator[Row]) -> int:
     count = 0
-    for count, (own, copied) in enumerate(zip_longest(ours, theirs), 1):
-        if own != copied:
-            names = [name for name in own if own[name] != copied[name]] if own and copied else []
+    for count, (original, copied) in enumerate(zip_longest(ours, theirs), 1):
+        if original != copied:
+            names = (
+                [name for name in original if original[name] != copied[name]] if original and copied else []
+            )
             raise StoreError(
                 f"row {count} of the table {table.name} differs in the copy"
                 + (f", in {', '.join(names)}" if names else "")

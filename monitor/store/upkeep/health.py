@@ -51,7 +51,7 @@ def _try_writing(database: Database, session: Session) -> None:
     session.execute(update(instruments).where(false()).values(problem=None))
     session.execute(delete(observations).where(false()))
     if not database.file and (
-        name := session.scalar(_LOCKED_SEQUENCE, {"names": [f"{own}_id_seq" for own in metadata.tables]})
+        name := session.scalar(_LOCKED_SEQUENCE, {"names": [f"{table}_id_seq" for table in metadata.tables]})
     ):
         raise StoreError(
             f"database {database.label}: this user may not use the sequence {name}; grant it USAGE"

@@ -11,7 +11,7 @@ from monitor.config.load import load_config
 from monitor.records import Actor
 from monitor.service.actions.operator import Actions
 from tests.helpers import crashing, webhook
-from tests.soak.histories.receiver import Receiver
+from tests.soak.histories.receiver import Program
 
 START = datetime(2019, 7, 4, tzinfo=UTC)
 CALM = crashing()[:-1]
@@ -22,7 +22,7 @@ class Scene:
 
     def __init__(self, desk, server):
         self.desk, self.server, self.now = desk, server, START
-        self.receiver = Receiver(server.url)
+        self.receiver = Program(server.url)
         server.answer = self.receiver.answer
 
     def configure(self, names="A", prices=None, more=""):

@@ -22,7 +22,12 @@ FORMS = ["table", "json", "csv", "parquet"]
 @pytest.fixture
 def small_pages(monkeypatch):
     def shrink():
-        for module in ("store.record.results", "service.queries.spool", "cli.shared.parquet", "cli.shared.output"):
+        for module in (
+            "store.record.results",
+            "service.queries.spool",
+            "cli.shared.parquet",
+            "cli.shared.output",
+        ):
             monkeypatch.setattr(f"monitor.{module}.ROWS_AT_ONCE", 7)
         monkeypatch.setattr(spool, "BYTES_IN_MEMORY", 1)
 

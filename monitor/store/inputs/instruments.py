@@ -14,7 +14,7 @@ from monitor.records import Changes, Decision, Instrument, Jump, Origin, Reporte
 from monitor.records.values import unchecked
 from monitor.store import schema
 from monitor.store.database import Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.inputs import specifications
 from monitor.store.schema import IN_FORCE, instruments
 
@@ -27,6 +27,12 @@ _LOAD = select(
     *specifications.COLUMNS,
     *(cast(column, Text) for column in instruments.c[*_JSON]),
 ).join_from(instruments, schema.specifications, IN_FORCE)
+_MONITORED = _LOAD.where(instruments.c.monitored)
+_BY_NAME = keyed.among(instruments.c.name, _LOAD)
+_BY_ID = keyed.among(instruments.c.id, _LOAD)
+_VERSIONS = keyed.among(instruments.c.name, select(*instruments.c["name", "version"]))
+_IDS = keyed.among(instruments.c.name, select(*instruments.c["name", "id"]))
+_DELETE = keyed.among(instruments.c.name, delete(instruments))
 
 
 class Known(NamedTuple):
@@ -59,19 +65,14 @@ def last_dates(session: Session, owner: str) -> dict[str, date | None]:
 
 def load(session: Session, names: Collection[str] | None = None) -> dict[str, Instrument]:
     """The named instruments that exist, or all that are monitored, in order of name."""
-    query = _LOAD.where(instruments.c.monitored if names is None else _named(session, names))
-    found = {instrument.name: instrument for instrument in _parse(session.execute(query).all())}
+    rows = session.execute(_MONITORED).all() if names is None else _BY_NAME.rows(session, names)
+    found = {instrument.name: instrument for instrument in _parse(rows)}
     return dict(sorted(found.items()))
 
 
 def versions(session: Session, names: Collection[str]) -> dict[str, int]:
     """The version of each of these instruments that exists."""
-    query = select(*instruments.c["name", "version"]).where(_named(session, names))
-    return {row.name: row.version for row in session.execute(query)}
-
-
-def _named(session: Session, names: Collection[str]) -> ColumnElement[bool]:
-    return bulk.among(session, instruments.c.name, names)
+    return dict(map(tuple, _VERSIONS.rows(session, names)))
 
 
 def monitored_ids(session: Session) -> list[int]:
@@ -80,7 +81,7 @@ def monitored_ids(session: Session) -> list[int]:
 
 
 def with_ids(session: Session, ids: Iterable[int]) -> list[Instrument]:
-    return list(_parse(session.execute(_LOAD.where(bulk.among(session, instruments.c.id, ids))).all()))
+    return list(_parse(_BY_ID.rows(session, ids)))
 
 
 def _parse(rows: Iterable[Sequence[Any]]) -> Iterator[Instrument]:
@@ -150,10 +151,10 @@ def write(session: Session, batch: Sequence[Changes]) -> None:
     written = [name for name in _FIELDS if name in columns]
     bulk.change(session, instruments, [_row(changes.instrument, written) for changes in changed])
     if new := {changes.instrument.name: changes for changes in batch if not changes.stored}:
-        session.execute(delete(instruments).where(_named(session, new)))  # rows that have no specification
+        _DELETE.run(session, new)  # rows that have no specification
         written = [name for name in _FIELDS if name != "id"]
         bulk.add(session, instruments, [_row(changes.instrument, written) for changes in new.values()])
-        for key, name in session.execute(select(*instruments.c["id", "name"]).where(_named(session, new))):
+        for name, key in _IDS.rows(session, new):
             new[name].set(id=key)
 
 

@@ -6,22 +6,25 @@ from datetime import date, datetime
 from typing import cast
 
 import numpy as np
-from sqlalchemy import bindparam, delete, func, select
+from sqlalchemy import Executable, FromClause, bindparam, delete, func, select
 
 from monitor.records import Changes, Observations, RevisionRow
 from monitor.store.database import Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.schema import observations, revisions
 
 _KINDS = ("datetime64[D]", "f8", "f8")
+_REVISED_AT_ONCE = keyed.among(
+    revisions.c.instrument_id,
+    select(revisions.c.instrument_id, func.count())
+    .where(revisions.c.old_value.is_not(None), revisions.c.new_value.is_not(None))
+    .group_by(*revisions.c["instrument_id", "data_version"])
+    .order_by(func.count()),
+)
 
 
-def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, Observations]:
-    """Each instrument's observations from its own day on, by id.
-
-    They begin earlier, with the last positive value before that day, since a first return may start from it.
-    """
-    wanted = bulk.given(session, {"id": int, "start": date}, starts.items())
+@keyed.given(id=int, start=date)
+def _since(wanted: FromClause) -> Executable:
     earlier = observations.alias()
     before = (
         select(earlier.c.date)
@@ -30,9 +33,9 @@ def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, Obse
         .limit(1)
         .scalar_subquery()
     )
-    query = select(
+    return select(
         observations.c.instrument_id,
-        bulk.for_numpy(session, observations.c.date),
+        keyed.ForNumpy(observations.c.date),
         *observations.c["value", "log_return"],
     ).join_from(
         wanted,
@@ -40,7 +43,14 @@ def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, Obse
         (observations.c.instrument_id == wanted.c.id)
         & (observations.c.date >= func.coalesce(before, date.min)),
     )
-    arrays = bulk.read_arrays(session, query, _KINDS)
+
+
+def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, Observations]:
+    """Each instrument's observations from its own day on, by id.
+
+    They begin earlier, with the last positive value before that day, since a first return may start from it.
+    """
+    arrays = _since.arrays(session, starts.items(), _KINDS)
     return defaultdict(Observations.none, {key: Observations(*columns) for key, columns in arrays.items()})
 
 
@@ -53,25 +63,22 @@ def between(
 
 def most_revised_at_once(session: Session, instrument_ids: Iterable[int]) -> dict[int, int]:
     """For each of these instruments that has revisions, the most values that one pull has changed."""
-    owner = revisions.c.instrument_id
-    revised = revisions.c.old_value.is_not(None) & revisions.c.new_value.is_not(None)
-    query = select(owner, func.count()).where(bulk.among(session, owner, instrument_ids), revised)
-    counts = session.execute(query.group_by(owner, revisions.c.data_version).order_by(func.count()))
-    return {instrument_id: count for instrument_id, count in counts}  # noqa: C416 (dict() takes it for a mapping)
+    return dict(map(tuple, _REVISED_AT_ONCE.rows(session, instrument_ids)))
+
+
+@keyed.given(id=int, version=int)
+def _revised_after(wanted: FromClause) -> Executable:
+    is_later = (revisions.c.instrument_id == wanted.c.id) & (revisions.c.data_version > wanted.c.version)
+    query = select(*revisions.c["instrument_id", "data_version", "date", "old_return"])
+    return query.join_from(wanted, revisions, is_later).order_by(revisions.c.data_version)
 
 
 def earlier_returns(
     session: Session, versions: Mapping[int, int]
 ) -> defaultdict[int, list[tuple[int, date, float | None]]]:
     """The revisions of each instrument after one data version: their version, date and old return, oldest first."""
-    wanted = bulk.given(session, {"id": int, "version": int}, versions.items())
-    query = select(*revisions.c["instrument_id", "data_version", "date", "old_return"]).join_from(
-        wanted,
-        revisions,
-        (revisions.c.instrument_id == wanted.c.id) & (revisions.c.data_version > wanted.c.version),
-    )
     found = defaultdict(list)
-    for instrument_id, version, day, old_return in session.execute(query.order_by(revisions.c.data_version)):
+    for instrument_id, version, day, old_return in _revised_after.rows(session, versions.items()):
         found[instrument_id].append((version, day, old_return))
     return found
 

@@ -7,33 +7,38 @@ from itertools import pairwise
 from typing import cast
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import Executable, FromClause, select
 
 from monitor.records import Changes, ReportedRow, ReportedValues, RevisionRow, StoredValues
 from monitor.store.database import Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.inputs.observations import change_of
 from monitor.store.schema import reported_values as values
 
 Key = tuple[int, str]
 """An instrument's id, and the model name of one of its reported VaRs."""
 
+_ANY_EDITION = 2**31 - 1
+_KINDS = ("datetime64[D]", "i8", "f8", "f8")
+
+
+@keyed.given(place=int, id=int, model=str, last_edition=int)
+def _editions(wanted: FromClause) -> Executable:
+    return select(wanted.c.place, keyed.ForNumpy(values.c.date), *values.c["edition", "var", "es"]).where(
+        values.c.instrument_id == wanted.c.id,
+        values.c.model == wanted.c.model,
+        values.c.edition <= wanted.c.last_edition,
+    )
+
 
 def read(
     session: Session, keys: Sequence[Key], *, as_first_reported: bool = False
 ) -> defaultdict[Key, StoredValues]:
     """The values of each of these reported VaRs as now known, or each day's first."""
-    wanted = bulk.given(
-        session, {"place": int, "id": int, "model": str}, [(place, *key) for place, key in enumerate(keys)]
-    )
-    query = select(wanted.c.place, bulk.for_numpy(session, values.c.date), *values.c["edition", "var", "es"])
-    query = query.where(values.c.instrument_id == wanted.c.id, values.c.model == wanted.c.model)
-    if as_first_reported:
-        query = query.where(values.c.edition == 0)
+    last_edition = 0 if as_first_reported else _ANY_EDITION
+    wanted = [(place, *key, last_edition) for place, key in enumerate(keys)]
     found = defaultdict[Key, StoredValues](StoredValues.none)
-    for place, (dates, editions, var, es) in bulk.read_arrays(
-        session, query, ("datetime64[D]", "i8", "f8", "f8")
-    ).items():
+    for place, (dates, editions, var, es) in _editions.arrays(session, wanted, _KINDS).items():
         order = np.lexsort((editions, dates))
         latest = order[np.append(dates[1:] != dates[:-1], True)]
         revised = latest[editions[latest] > 0]

@@ -24,7 +24,7 @@ from monitor.records import (
 )
 from monitor.records.values import unchecked
 from monitor.store.database import JsonText, Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.schema import specifications
 
 _FIELDS = [field.name for field in fields(Specification)]
@@ -34,6 +34,19 @@ _NULL = specifications.c.settings[("model", "null")].as_string()
 
 COLUMNS = [_NULL if name == "null" else specifications.c[name] for name in _FIELDS]
 """What `parse` takes, in its order."""
+
+_OWNER = specifications.c.instrument_id
+_OF_INSTRUMENTS = keyed.among(_OWNER, select(_OWNER, *COLUMNS))
+_IDS = keyed.among(_OWNER, select(*specifications.c["id", "instrument_id", "fingerprint"]))
+_KEEP_UNITS = keyed.among(_OWNER, update(specifications).where(specifications.c.units.is_(None)))
+_SETTINGS = keyed.among(
+    specifications.c.id,
+    select(
+        *specifications.c["id", "fingerprint"],
+        cast(specifications.c.settings, Text),
+        *specifications.c["series", "units"],
+    ),
+)
 
 
 def parse(row: Sequence[Any]) -> Specification:
@@ -60,11 +73,8 @@ def of_instruments(
     session: Session, instrument_ids: Iterable[int]
 ) -> defaultdict[int, dict[str, Specification]]:
     """Every specification that each of these instruments has had, by instrument and fingerprint."""
-    owner = specifications.c.instrument_id
     found = defaultdict[int, dict[str, Specification]](dict)
-    for instrument_id, *row in session.execute(
-        select(owner, *COLUMNS).where(bulk.among(session, owner, instrument_ids))
-    ):
+    for instrument_id, *row in _OF_INSTRUMENTS.rows(session, instrument_ids):
         specification = parse(row)
         found[instrument_id][specification.fingerprint] = specification
     return found
@@ -73,13 +83,9 @@ def of_instruments(
 def settings(session: Session, ids: Iterable[int]) -> dict[int, StoredSettings]:
     """What each of these specifications is, by id."""
     parse_once = cache(json.loads)  # most of a book has the same settings
-    table = specifications.c
-    query = select(table.id, table.fingerprint, cast(table.settings, Text), table.series, table.units)
     return {
         key: StoredSettings(fingerprint, parse_once(text), series, units)
-        for key, fingerprint, text, series, units in session.execute(
-            query.where(bulk.among(session, table.id, ids))
-        )
+        for key, fingerprint, text, series, units in _SETTINGS.rows(session, ids)
     }
 
 
@@ -102,13 +108,9 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
     ]
     bulk.change(session, specifications, changed)
     bulk.add(session, specifications, [_new_row(changes, now) for changes in new.values()])
-    if new:
-        query = select(*specifications.c["id", "instrument_id", "fingerprint"])
-        for key, instrument_id, fingerprint in session.execute(
-            query.where(bulk.among(session, specifications.c.instrument_id, new))
-        ):
-            if new[instrument_id].instrument.specification.fingerprint == fingerprint:
-                new[instrument_id].set_specification(id=key)
+    for key, instrument_id, fingerprint in _IDS.rows(session, new):
+        if new[instrument_id].instrument.specification.fingerprint == fingerprint:
+            new[instrument_id].set_specification(id=key)
 
 
 def _keep_units(session: Session, batch: Sequence[Changes]) -> None:
@@ -118,8 +120,7 @@ def _keep_units(session: Session, batch: Sequence[Changes]) -> None:
         if changes.stored and changes.stored.series != changes.instrument.series:
             replaced[changes.stored.units].append(changes.stored.id)
     for units, ids in replaced.items():
-        chosen = bulk.among(session, specifications.c.instrument_id, ids) & specifications.c.units.is_(None)
-        session.execute(update(specifications).where(chosen).values(units=units))
+        _KEEP_UNITS.run(session, ids, units=units)
 
 
 def _new_row(changes: Changes, now: datetime) -> Row:

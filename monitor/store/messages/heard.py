@@ -6,6 +6,7 @@ from sqlalchemy import bindparam, delete, func, insert, select
 
 from monitor.records import Heard, Row
 from monitor.store.database import Session
+from monitor.store.engine import keyed
 from monitor.store.inputs.instruments import is_anothers
 from monitor.store.schema import heard, instruments
 
@@ -14,6 +15,7 @@ Key = tuple[str, str]
 
 _KEY = heard.c["instrument", "channel"]
 _FIELDS = heard.c["alerts", "var_model", "proposed", "address", "doubts"]
+_OF_INSTRUMENTS = keyed.among(heard.c.instrument, select(*_KEY, *_FIELDS))
 
 
 def _view(
@@ -23,7 +25,7 @@ def _view(
 
 
 def of(session: Session, names: Collection[str]) -> dict[Key, Heard]:
-    rows = session.execute(select(*_KEY, *_FIELDS).where(heard.c.instrument.in_(names)))
+    rows = _OF_INSTRUMENTS.rows(session, names)
     return {(name, channel): _view(*rest) for name, channel, *rest in rows}
 
 

@@ -9,9 +9,15 @@ from sqlalchemy import func, select, update
 
 from monitor.records import WHOLE_BOOK, Delivery, Event, Row
 from monitor.store.database import Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.inputs.instruments import is_anothers
 from monitor.store.schema import deliveries, events
+
+_STATES = keyed.among(deliveries.c.id, select(*deliveries.c["id", "state", "next_attempt_at"]))
+_UPDATE = keyed.among(deliveries.c.id, update(deliveries))
+_COUNT_AN_ATTEMPT = keyed.among(
+    deliveries.c.id, update(deliveries).values(attempts=deliveries.c.attempts + 1)
+)
 
 
 class State(StrEnum):
@@ -129,9 +135,7 @@ def next_attempt(session: Session, channel: str, now: datetime) -> datetime | No
 
 
 def mark(session: Session, ids: Collection[int], state: State, **values: Any) -> None:
-    if ids:
-        chosen = bulk.among(session, deliveries.c.id, ids)
-        session.execute(update(deliveries).where(chosen).values(state=state, **values))
+    _UPDATE.run(session, ids, state=state, **values)
 
 
 def queue_again(session: Session, ids: Collection[int], now: datetime) -> None:
@@ -141,8 +145,7 @@ def queue_again(session: Session, ids: Collection[int], now: datetime) -> None:
 
 def begin_attempt(session: Session, ids: Collection[int], now: datetime) -> bool:
     """Gives False, and changes nothing, unless all are still pending. If this process dies, they are due at once."""
-    states = session.scalars(select(deliveries.c.state).where(bulk.among(session, deliveries.c.id, ids)))
-    if set(states) != {State.PENDING}:
+    if {row.state for row in _STATES.rows(session, ids)} != {State.PENDING}:
         return False
     mark(session, ids, State.PENDING, attempted_at=now, next_attempt_at=now)
     return True
@@ -150,19 +153,18 @@ def begin_attempt(session: Session, ids: Collection[int], now: datetime) -> bool
 
 def in_attempt(session: Session, ids: Collection[int]) -> set[int]:
     """Those that are as `begin_attempt` left them: neither queued again, nor given up or dropped."""
-    query = select(*deliveries.c["id", "state", "next_attempt_at"]).where(
-        bulk.among(session, deliveries.c.id, ids)
-    )
-    return {row.id for row in session.execute(query) if row.state == State.PENDING and row.next_attempt_at}
+    return {
+        row.id for row in _STATES.rows(session, ids) if row.state == State.PENDING and row.next_attempt_at
+    }
 
 
 def record_success(session: Session, ids: Collection[int], now: datetime) -> None:
     cleared = {"error": None, "next_attempt_at": None, "reached": None}
-    mark(session, ids, State.SENT, attempts=deliveries.c.attempts + 1, attempted_at=now, **cleared)
+    _COUNT_AN_ATTEMPT.run(session, ids, state=State.SENT, attempted_at=now, **cleared)
 
 
 def record_failure(session: Session, ids: Collection[int], now: datetime, **values: Any) -> None:
-    mark(session, ids, State.PENDING, attempts=deliveries.c.attempts + 1, attempted_at=now, **values)
+    _COUNT_AN_ATTEMPT.run(session, ids, state=State.PENDING, attempted_at=now, **values)
 
 
 def abandon_others(session: Session, channels: Collection[str], owner: str) -> None:

@@ -7,19 +7,27 @@ from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any, NamedTuple, cast
 
-from sqlalchemy import ColumnElement, exists, null, or_, select, tuple_, update
+from sqlalchemy import Executable, FromClause, exists, null, or_, select, tuple_, update
 
 from monitor.errors import NotFoundError
 from monitor.records import Actor, Alert, AlertRow, Changes, Instrument, Row
 from monitor.registry import DATA_RULE
 from monitor.store.database import Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.schema import alerts, instruments
 
 _ENDING = ("id", "resolved_on", "withdrawn", "superseded", "end_reason")
 _CURRENT = ~alerts.c.superseded
 _OPEN = _CURRENT & alerts.c.resolved_on.is_(None)
 _ALERT = alerts.c[*(field.name for field in fields(Alert))]
+_WITHOUT_DETAILS = select(
+    alerts.c.instrument_id, *(null() if column.name == "details" else column for column in _ALERT)
+).order_by(*alerts.c["fired_on", "rule", "id"])
+_FIRING = keyed.among(alerts.c.instrument_id, _WITHOUT_DETAILS.where(_OPEN))
+_BY_ID = keyed.among(alerts.c.id, select(*_ALERT))
+_OF_THE_DATA_RULE = keyed.among(
+    alerts.c.instrument_id, select(alerts.c.instrument_id).where(alerts.c.rule == DATA_RULE)
+)
 
 
 @dataclass(frozen=True)
@@ -60,40 +68,38 @@ def _row(instrument: Instrument, alert: Alert) -> Row:
     return {**vars(alert), "instrument_id": instrument.id, "specification_id": specification_id}
 
 
-def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list[Alert]]:
-    """Each instrument's alerts that had not ended by its own day, oldest first and without their details.
-
-    Of those that other settings raised, only the ones that fired after that day are among them.
-    """
-    wanted = bulk.given(session, {"id": int, "start": date}, starts.items())
-    return _by_instrument(
-        session,
+@keyed.given(id=int, start=date)
+def _since(wanted: FromClause) -> Executable:
+    return _WITHOUT_DETAILS.where(
         alerts.c.instrument_id == wanted.c.id,
         alerts.c.resolved_on.is_(None) | (alerts.c.resolved_on > wanted.c.start),
         _CURRENT | (alerts.c.fired_on > wanted.c.start),
     )
 
 
-def _by_instrument(session: Session, *conditions: ColumnElement[bool]) -> defaultdict[int, list[Alert]]:
-    columns = (null() if column.name == "details" else column for column in _ALERT)
-    query = select(alerts.c.instrument_id, *columns).where(*conditions)
+def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list[Alert]]:
+    """Each instrument's alerts that had not ended by its own day, oldest first and without their details.
+
+    Of those that other settings raised, only the ones that fired after that day are among them.
+    """
+    return _by_instrument(_since.rows(session, starts.items()))
+
+
+def _by_instrument(rows: Iterable[Sequence[Any]]) -> defaultdict[int, list[Alert]]:
     found = defaultdict(list)
-    for row in session.execute(query.order_by(*alerts.c["fired_on", "rule", "id"])).all():
+    for row in rows:
         found[row[0]].append(Alert(*row[1:]))
     return found
 
 
 def by_id(session: Session, ids: Iterable[str]) -> dict[str, Alert]:
     """Those of these alerts that are stored."""
-    query = select(*_ALERT).where(bulk.among(session, alerts.c.id, ids))
-    return {row.id: Alert(*row) for row in session.execute(query)}
+    return {row.id: Alert(*row) for row in _BY_ID.rows(session, ids)}
 
 
 def count_data_alerts(session: Session, instrument_ids: Iterable[int]) -> Counter[int]:
     """How often the data rule has fired for each of these instruments."""
-    owner = alerts.c.instrument_id
-    query = select(owner).where(bulk.among(session, owner, instrument_ids), alerts.c.rule == DATA_RULE)
-    return Counter(session.scalars(query))
+    return Counter(row.instrument_id for row in _OF_THE_DATA_RULE.rows(session, instrument_ids))
 
 
 def was_data_firing(session: Session, instrument_id: int, day: date) -> bool:
@@ -124,7 +130,7 @@ def changed_since(session: Session, day: date) -> list[Changed]:
 
 def firing(session: Session, instrument_ids: Iterable[int]) -> defaultdict[int, list[Alert]]:
     """Each instrument's firing alerts, oldest first and without their details."""
-    return _by_instrument(session, bulk.among(session, alerts.c.instrument_id, instrument_ids), _OPEN)
+    return _by_instrument(_FIRING.rows(session, instrument_ids))
 
 
 def left_firing(session: Session) -> set[str]:

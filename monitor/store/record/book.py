@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Select, case, func, select
 from monitor.records import Row
 from monitor.store.database import Session
 from monitor.store.record.exceptions import IS_ACTIVE, STANDS
-from monitor.store.record.results import is_latest
+from monitor.store.record.results import IS_LATEST
 from monitor.store.schema import IN_FORCE, exceptions, instruments, results, specifications
 
 _BOOK = instruments.join(specifications, IN_FORCE)
@@ -52,7 +52,7 @@ def _results(start: date, end: date, owner: str | None, *columns: Any) -> Select
     query = select(*columns).select_from(
         _BOOK.join(results, results.c.specification_id == specifications.c.id)
     )
-    return query.where(_ours(owner), results.c.as_of.between(start, end), *is_latest())
+    return query.where(_ours(owner), results.c.as_of.between(start, end), IS_LATEST)
 
 
 def counts(session: Session, start: date, end: date, owner: str | None = None) -> list[Counts]:

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import insert, literal, select
+from sqlalchemy import Executable, FromClause, bindparam, insert, select
 
 from monitor.records import (
     RESULT_FIELDS,
@@ -22,7 +22,7 @@ from monitor.records import (
     plain,
 )
 from monitor.store.database import Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.schema import RESULT_KEY, fit_of, forecasts, results
 
 
@@ -55,8 +55,7 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
                 copies.append((source.specification_id, edition.result.as_of, source.edition, *labels))
     now = now.astimezone(UTC).replace(microsecond=0)
     _insert(session, [(chunks[key], rows) for key, rows in fitted.items()], now)
-    if copies:
-        _copy(session, copies, now)
+    _copy.run(session, copies, now=now)
     withdrawals = [
         _withdrawal(changes.instrument, edition, now)
         for changes in batch
@@ -104,15 +103,15 @@ def _insert(session: Session, chunks: list[tuple[Results, list[tuple[int, _Label
         bulk.insert_rows(session, forecasts, forecasts.c.keys(), forecast_rows)
 
 
-def _copy(session: Session, copies: list[tuple[Any, ...]], now: datetime) -> None:
+@keyed.given(**_COPY_KEYS, **_COPY_LABELS)
+def _copy(wanted: FromClause) -> Executable:
     """Store results again under new labels, within the database. They share the forecasts of the fit."""
-    wanted = bulk.given(session, _COPY_KEYS | _COPY_LABELS, copies)
     changed: dict[str, Any] = {name: wanted.c[name] for name in _COPY_LABELS}
-    changed["computed_at"] = literal(now, results.c.computed_at.type)
+    changed["computed_at"] = bindparam("now", type_=results.c.computed_at.type)
     changed["fit_specification_id"], changed["fit_edition"] = fit_of(results)
     same = (results.c[name] == wanted.c[key] for name, key in zip(RESULT_KEY, _COPY_KEYS, strict=True))
     source = select(*(changed.get(column.name, column) for column in results.c)).where(*same)
-    session.execute(insert(results).from_select(results.c.keys(), source))
+    return insert(results).from_select(results.c.keys(), source)
 
 
 def _withdrawal(instrument: Instrument, edition: Edition, now: datetime) -> Row:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, cast
 
-from sqlalchemy import ColumnElement, delete, func, insert, select, tuple_
+from sqlalchemy import ColumnElement, Executable, FromClause, delete, func, insert, select, tuple_
 
 from monitor.records import (
     REPORTED,
@@ -20,7 +20,7 @@ from monitor.records import (
     is_same_figure,
 )
 from monitor.store.database import Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.schema import exceptions, explanations, instruments, specifications
 
 IS_ACTIVE = func.substr(exceptions.c.model, 1, len(REPORTED)) != REPORTED
@@ -42,6 +42,10 @@ _ROWS = select(
     exceptions.join(instruments)
     .outerjoin(explanations, _EXPLAINED)
     .outerjoin(specifications, specifications.c.id == exceptions.c.specification_id)
+)
+_ON_THE_LATEST_DAY = keyed.among(
+    instruments.c.id,
+    _ROWS.where(STANDS, exceptions.c.date == instruments.c.last_date).order_by(exceptions.c.model),
 )
 
 
@@ -91,14 +95,17 @@ def replace_active(session: Session, instrument_id: int, lines: Sequence[Breach]
     bulk.add(session, exceptions, [{"instrument_id": instrument_id, **line._asdict()} for line in lines])
 
 
-def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list[Breach]]:
-    """Each instrument's exceptions after its own day, by id. Withdrawn ones are among them."""
-    wanted = bulk.given(session, {"id": int, "start": date}, starts.items())
-    query = select(exceptions.c.instrument_id, *exceptions.c[Breach._fields]).where(
+@keyed.given(id=int, start=date)
+def _since(wanted: FromClause) -> Executable:
+    return select(exceptions.c.instrument_id, *exceptions.c[Breach._fields]).where(
         exceptions.c.instrument_id == wanted.c.id, exceptions.c.date > wanted.c.start
     )
+
+
+def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list[Breach]]:
+    """Each instrument's exceptions after its own day, by id. Withdrawn ones are among them."""
     found = defaultdict(list)
-    for row in session.execute(query).all():
+    for row in _since.rows(session, starts.items()):
         found[row[0]].append(Breach._make(row[1:]))
     return found
 
@@ -132,14 +139,9 @@ def on_the_latest_day(
     session: Session, instrument_ids: Sequence[int]
 ) -> defaultdict[str, list[ExceptionRow]]:
     """The exceptions that stand on each instrument's latest day, by its name."""
-    query = _ROWS.where(
-        bulk.among(session, instruments.c.id, instrument_ids),
-        STANDS,
-        exceptions.c.date == instruments.c.last_date,
-    )
     found = defaultdict(list)
-    for row in session.execute(query.order_by(exceptions.c.model)).mappings():
-        found[row["instrument"]].append(_row(row))
+    for row in _ON_THE_LATEST_DAY.rows(session, instrument_ids):
+        found[row.instrument].append(_row(row._asdict()))
     return found
 
 

@@ -4,38 +4,54 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from sqlalchemy import ColumnElement, FromClause, and_, exists, select
+from sqlalchemy import Executable, FromClause, and_, bindparam, exists, select
 
 from monitor.records import UNSTORED, Changes, Publication
 from monitor.store.database import Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.schema import IN_FORCE, RESULT_KEY, instruments, publications, results, specifications
 
 _COLUMNS = publications.c[Publication._fields]
+_LATER = publications.alias()
+
+IS_THE_ANSWER = publications.c.answers & ~exists().where(
+    _LATER.c.instrument_id == publications.c.instrument_id,
+    _LATER.c.as_of == publications.c.as_of,
+    _LATER.c.serial > publications.c.serial,
+    _LATER.c.answers,
+)
+"""Keeps the one row of each day that a question for that day gets."""
+
+WITH_RESULTS = publications.join(
+    results, and_(*(results.c[name] == publications.c[name] for name in RESULT_KEY))
+)
+"""Each publication beside the result that it served."""
+
+_LAST_UNTIL = (
+    select(*_COLUMNS)
+    .where(publications.c.instrument_id == bindparam("id"), publications.c.as_of <= bindparam("day"))
+    .where(IS_THE_ANSWER)
+    .order_by(publications.c.as_of.desc())
+    .limit(1)
+)
+_LAST_TESTED_UNTIL = _LAST_UNTIL.select_from(WITH_RESULTS).where(results.c.status == "ok")
+
+
+@keyed.given(id=int, start=date)
+def _since(wanted: FromClause) -> Executable:
+    return select(publications.c.instrument_id, *_COLUMNS).where(
+        publications.c.instrument_id == wanted.c.id, publications.c.as_of >= wanted.c.start
+    )
 
 
 def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list[Publication]]:
     """Each instrument's rows from its own day on, by id, in order of date and then as they were added."""
-    wanted = bulk.given(session, {"id": int, "start": date}, starts.items())
-    query = select(publications.c.instrument_id, *_COLUMNS).where(
-        publications.c.instrument_id == wanted.c.id, publications.c.as_of >= wanted.c.start
-    )
     found = defaultdict(list)
-    for row in session.execute(query).all():
+    for row in _since.rows(session, starts.items()):
         found[row[0]].append(Publication._make(row[1:]))
     for rows in found.values():
         rows.sort()
     return found
-
-
-def is_the_answer() -> list[ColumnElement[bool]]:
-    """Keeps the one row of each day that a question for that day gets."""
-    later = publications.alias()
-    same_day = (later.c[name] == publications.c[name] for name in ("instrument_id", "as_of"))
-    return [
-        publications.c.answers,
-        ~exists().where(*same_day, later.c.serial > publications.c.serial, later.c.answers),
-    ]
 
 
 def under_earlier_settings(session: Session) -> list[str]:
@@ -47,21 +63,12 @@ def under_earlier_settings(session: Session) -> list[str]:
     return list(session.scalars(select(instruments.c.name).join(specifications, IN_FORCE).where(is_earlier)))
 
 
-def with_results() -> FromClause:
-    """Each publication beside the result that it served."""
-    return publications.join(results, and_(*(results.c[name] == publications.c[name] for name in RESULT_KEY)))
-
-
 def last_until(
     session: Session, instrument_id: int, day: date, *, tested: bool = False
 ) -> Publication | None:
     """What was served for the last published day up to ``day``, or for the last whose window could be tested."""
-    query = select(*_COLUMNS).where(
-        publications.c.instrument_id == instrument_id, publications.c.as_of <= day, *is_the_answer()
-    )
-    if tested:
-        query = query.select_from(with_results()).where(results.c.status == "ok")
-    row = session.execute(query.order_by(publications.c.as_of.desc()).limit(1)).first()
+    query = _LAST_TESTED_UNTIL if tested else _LAST_UNTIL
+    row = session.execute(query, {"id": instrument_id, "day": day}).first()
     return Publication._make(row) if row else None
 
 

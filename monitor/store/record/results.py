@@ -28,7 +28,7 @@ from monitor.records import (
 )
 from monitor.registry import DATA_RULE
 from monitor.store.database import Session
-from monitor.store.record.publications import is_the_answer, with_results
+from monitor.store.record.publications import IS_THE_ANSWER, WITH_RESULTS
 from monitor.store.schema import (
     IN_FORCE,
     RESULT_KEY,
@@ -44,6 +44,25 @@ from monitor.store.schema import (
 Editions = Literal["latest", "published", "served", "all"]
 Verdict = Literal["rejected", "not_rejected", "untested"]
 ROWS_AT_ONCE = 1000
+
+_LATER = results.alias()
+IS_LATEST = (results.c.status != WITHDRAWN) & ~exists().where(
+    _LATER.c.specification_id == results.c.specification_id,
+    _LATER.c.as_of == results.c.as_of,
+    _LATER.c.edition > results.c.edition,
+)
+"""Keeps the latest edition of each day, unless that withdraws the day."""
+
+_SERVED = (
+    select(
+        *(publications.c.var_model if column.name == "var_model" else column for column in results.c),
+        publications.c.horizons,
+        *specifications.c["fingerprint", "units"],
+    )
+    .select_from(WITH_RESULTS.join(specifications, specifications.c.id == results.c.specification_id))
+    .where(IS_THE_ANSWER)
+    .order_by(publications.c.as_of)
+)
 
 
 @dataclass(frozen=True)
@@ -76,13 +95,7 @@ def _served(session: Session, wanted: ResultFilter) -> Iterator[StoredResult]:
     """The result that was served for each day, under whichever specification, with the model then in use."""
     query = select(*instruments.c["name", "id", "units"])
     query = query.where(instruments.c.name.in_(wanted.instruments)) if wanted.instruments else query
-    columns = (publications.c.var_model if column.name == "var_model" else column for column in results.c)
-    served = (
-        select(*columns, publications.c.horizons, *specifications.c["fingerprint", "units"])
-        .select_from(with_results().join(specifications, specifications.c.id == results.c.specification_id))
-        .where(*is_the_answer(), *_of_verdict(wanted))
-        .order_by(publications.c.as_of)
-    )
+    served = _SERVED.where(*_of_verdict(wanted))
     size = min(wanted.limit or ROWS_AT_ONCE, ROWS_AT_ONCE)
     for name, instrument_id, units in sorted(session.execute(query).all()):
         if wanted.after and name < wanted.after[0]:
@@ -98,6 +111,8 @@ def _served(session: Session, wanted: ResultFilter) -> Iterator[StoredResult]:
             for row in page:
                 horizons = [int(days) for days in row["horizons"].split()]
                 yield _flatten(row, name, row["units"] or units, row["fingerprint"], horizons)
+            if len(page) < size:
+                break
             after = page[-1]["as_of"]
 
 
@@ -144,7 +159,7 @@ def last_tested(session: Session, specification_id: int, day: date) -> date | No
     query = select(results.c.as_of).where(
         results.c.specification_id == specification_id, results.c.as_of <= day
     )
-    query = query.where(results.c.status == "ok", *is_latest()).order_by(results.c.as_of.desc())
+    query = query.where(results.c.status == "ok", IS_LATEST).order_by(results.c.as_of.desc())
     tested: date | None = session.scalar(query.limit(1))
     return tested
 
@@ -192,14 +207,7 @@ def _conditions(wanted: ResultFilter, instrument_id: int, in_force: bool) -> Ite
     if wanted.editions == "published":
         yield results.c.edition == 0
     elif wanted.editions == "latest":
-        yield from is_latest()
-
-
-def is_latest() -> Iterator[ColumnElement[bool]]:
-    yield results.c.status != WITHDRAWN
-    later = results.alias()
-    same = (later.c.specification_id == results.c.specification_id) & (later.c.as_of == results.c.as_of)
-    yield ~exists().where(same, later.c.edition > results.c.edition)
+        yield IS_LATEST
 
 
 def _with_forecasts(session: Session, query: Select[Any]) -> Iterator[Row]:

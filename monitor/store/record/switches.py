@@ -9,10 +9,20 @@ from sqlalchemy import func, select
 
 from monitor.records import Changes, Switch, SwitchRow
 from monitor.store.database import Session
-from monitor.store.engine import bulk
+from monitor.store.engine import bulk, keyed
 from monitor.store.schema import IN_FORCE, instruments, specifications, switches
 
 _SWITCH = switches.c[*(field.name for field in fields(Switch))]
+_OTHERS = switches.alias()
+_LAST_DAY = select(func.max(_OTHERS.c.switched_on)).where(
+    _OTHERS.c.specification_id == switches.c.specification_id
+)
+_ON_THE_LAST_DAY = keyed.among(
+    switches.c.specification_id,
+    select(switches.c.specification_id, *_SWITCH)
+    .where(switches.c.switched_on == _LAST_DAY.scalar_subquery())
+    .order_by(switches.c.id),
+)
 
 
 def write(session: Session, batch: Sequence[Changes]) -> None:
@@ -26,14 +36,7 @@ def write(session: Session, batch: Sequence[Changes]) -> None:
 
 def last(session: Session, specification_ids: Iterable[int]) -> dict[int, Switch]:
     """The latest switch of each of these specifications that has one."""
-    owner, others = switches.c.specification_id, switches.alias()
-    last_day = (
-        select(func.max(others.c.switched_on)).where(others.c.specification_id == owner).scalar_subquery()
-    )
-    query = select(owner, *_SWITCH).where(
-        bulk.among(session, owner, specification_ids), switches.c.switched_on == last_day
-    )
-    return {key: Switch(*row) for key, *row in session.execute(query.order_by(switches.c.id))}
+    return {key: Switch(*row) for key, *row in _ON_THE_LAST_DAY.rows(session, specification_ids)}
 
 
 def read(session: Session, names: Sequence[str] = (), start: date = date.min) -> list[SwitchRow]:

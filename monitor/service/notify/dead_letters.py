@@ -11,7 +11,7 @@ from monitor.store.messages import outbox
 from monitor.store.messages.outbox import Entry, State
 
 Claims = dict[str, object]
-"""What an event says is now so, by subject: an alert's id, `MODEL` or `PROPOSAL`."""
+"""What an event says is now so, by subject: an alert's id, `MODEL`, `PROPOSAL` or a market event's date."""
 
 
 def give_up(session: Session, channel: str, deliveries: Sequence[Delivery]) -> None:
@@ -78,4 +78,6 @@ def _claims(event: Event) -> Claims:
             return {PROPOSAL: event.data["new_model"]}
         case EventType.LAPSED:
             return {PROPOSAL: None}
+        case EventType.MARKET | EventType.MARKET_WITHDRAWN:
+            return {event.data["as_of"]: event.type}
     return {}

@@ -82,6 +82,8 @@ class Reconciliation:
         self.last_switch = last_switch
         self.severities = _severities(present)
         self.again = self._to_be_told_again()
+        self.ended: dict[str, list[Alert]] = defaultdict(list)
+        """The alerts whose end each channel is now told, by its name."""
         state, null = self.instrument.specification.state, method.model.null
         heard = [speaker.view(channel).var_model or null for channel in speaker.following(None, SWITCH)]
         self.model = state.var_model if state else null
@@ -123,6 +125,8 @@ class Reconciliation:
             if not (ended := [channel for channel in channels if channel not in wanted.get(key, ())]):
                 continue
             alert = self.alerts.get(key) or replace(as_told, end_reason=RESTORED)
+            for channel in ended:
+                self.ended[channel.name].append(alert)
             if alert.rule == DATA_RULE or alert.is_of_reported:
                 data = {"as_of": str(alert.resolved_on or speaker.audience.now.date())}
             else:
@@ -148,10 +152,19 @@ class Reconciliation:
             channels = [
                 channel
                 for channel in self.speaker.following(alert.rule, severity)
-                if channel.name in self.again or not self.speaker.view(channel).knows(key)
+                if channel.name in self.again
+                or not self.speaker.view(channel).knows(key)
+                or self._would_seem_ended(alert, channel)
             ]
             if channels:
                 self.speaker.firing(alert, self._since_it_fired(alert), severity, channels)
+
+    def _would_seem_ended(self, alert: Alert, channel: Channel) -> bool:
+        """Whether people are told only now that an earlier alert of this rule has ended. They do not go by ids."""
+        return channel.is_for_people and any(
+            earlier.rule == alert.rule and (not earlier.is_of_reported or earlier.model == alert.model)
+            for earlier in self.ended[channel.name]
+        )
 
     def _since_it_fired(self, alert: Alert) -> Row:
         """What an alert that is told late gains: the present models, and the latest figures if they are others."""

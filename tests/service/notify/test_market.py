@@ -2,6 +2,7 @@
 
 import pytest
 
+from monitor.records import EventType
 from tests.helpers import channel, crashing, market_crash, webhook
 
 
@@ -85,3 +86,22 @@ def test_corrected_prices_withdraw_it_to_those_who_heard_and_it_can_come_again(d
     assert (to, "The market event of 2017-02-21 is withdrawn" in body) == ("desk@example.com", True)
     assert subjects(calm) == []
     assert subjects(crash)[0][1].startswith("Market event on 2017-02-21")
+
+
+def test_a_market_event_that_is_sent_again_is_followed_by_its_withdrawal(desk, mailbox, cli):
+    crash = market_crash()[:-2]
+    calm = crash.copy()
+    calm.iloc[-1] = calm.iloc[-2] * 1.001
+    for prices in crash[:-1], crash, calm:
+        desk.configure(*(desk.file(name, prices[name]) for name in prices), channel(mailbox.url))
+        desk.run()
+    ((delivery,),) = desk.sql(
+        "SELECT deliveries.id FROM deliveries JOIN events ON events.id = event_id "
+        f"WHERE type = '{EventType.MARKET}' AND channel <> 'log'"
+    )
+    mailbox.messages.clear()
+    cli("alerts", "resend", str(delivery), "--config", desk.config)
+    told = "".join(message.get_content() for message in mailbox.messages)
+    assert told.index("Market event on 2017-02-21") < told.index(
+        "The market event of 2017-02-21 is withdrawn"
+    )

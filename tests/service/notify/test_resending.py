@@ -11,7 +11,7 @@ from monitor.config.load import load_config
 from monitor.records import Actor
 from monitor.service.actions.operator import Actions
 from tests.helpers import crashing, webhook
-from tests.soak.histories.receiver import Program
+from tests.soak.histories.receiver import Person, Program
 
 START = datetime(2019, 7, 4, tzinfo=UTC)
 CALM = crashing()[:-1]
@@ -220,3 +220,30 @@ def test_an_acknowledgement_a_forget_and_a_sync_during_a_delivery_all_take_effec
     assert [name for name, *_ in scene.receiver.alerts.values()] == ["B", "B"]
     assert [event["data"].get("alert_id") for event in scene.server.events].count(alert) == 2
     assert scene.desk.alerts("B")[0]["acknowledged_by"] == "ann"
+
+
+def test_a_person_who_hears_late_of_an_old_alerts_end_is_reminded_of_the_new_one(desk, server):
+    person, now = Person(server.url.removeprefix("http://")), [START]
+    server.answer = person.answer
+    channel = f'[[channels]]\ntype = "apprise"\nurl = "json://{person.address}"\ngive_up_after = "1h"'
+    entry = desk.file("A", CALM, "failures = 1")
+    desk.configure(entry, channel)
+
+    def cycles(count, is_failing):
+        desk.file("A", CALM)
+        if is_failing:
+            (desk.folder / "A.csv").unlink()
+        for _ in range(count):
+            now[0] += timedelta(days=1)
+            desk.run(clock=lambda: now[0])
+
+    cycles(1, is_failing=False)
+    cycles(1, is_failing=True)
+    person.is_down = True
+    cycles(2, is_failing=False)
+    cycles(1, is_failing=True)  # the end of the first alert is given up, and the second still waits
+    second_fired_on = str(now[0].date())
+    person.is_down = False
+    cycles(1, is_failing=True)
+    assert "A: data resolved" in person.messages[-1]
+    assert person.alerts["A", "data"] == ("A", "data", second_fired_on)

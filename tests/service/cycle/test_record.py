@@ -8,6 +8,7 @@ import pytest
 
 import monitor
 from monitor.config.load import load_config
+from monitor.errors import NotFoundError
 from monitor.records import Actor
 from monitor.service.actions.operator import Actions
 from monitor.service.analysis import window_sets
@@ -92,6 +93,19 @@ def test_a_change_of_settings_rewrites_nothing_and_is_in_the_trail(desk, name, m
     (newest,) = served(desk, name, DAYS[-1:])
     assert (newest["specification"], newest["corrected"]) == (desk.history(name)[-1]["specification"], False)
     assert len(settings_lines(desk, name)) == 1
+
+
+def test_a_shorter_window_serves_no_day_after_the_fact(desk):
+    run_on(desk, PRICES, "window = 240")
+    days = [row["as_of"] for row in desk.history(editions="served")]
+    for _ in range(2):
+        run_on(desk, PRICES)
+        assert [row["as_of"] for row in desk.history(editions="served")] == days
+        assert list(register(desk, "A").date[lambda dates: dates < str(days[0])]) == []
+        with pytest.raises(NotFoundError, match="has no VaR as of"):
+            served(desk, "A", [DAYS[230]])
+        act(desk, "rebuild", "A")
+    assert monitor.History(desk.url).backtest("A").exceptions[0] >= 2
 
 
 def test_the_loss_that_comes_with_new_weights_is_set_against_their_var(desk):

@@ -326,7 +326,11 @@ class Rig:
 
     def _check_the_results(self, name, ours, lines, said):
         expected, settings = self.expected[name], self.world.settings_of(name)
-        unpublished = {row["as_of"] for row in ours.history[name]} - expected.record.days.keys()
+        days, published = [row["as_of"] for row in ours.history[name]], expected.record.days.keys()
+        # New settings may test days before the first that was served.
+        unpublished = {
+            day for day in days if day >= min(published, default=date.min) or day == days[-1]
+        } - published
         assert not unpublished, f"{name}: {unpublished} have results, and are not published"
         for answer in said:
             record.a_correction_is_owned_up_to(name, answer, expected.record, ours.history[name])

@@ -90,11 +90,16 @@ def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spe
     first_published, last_published = min(earlier, default=date.max), max(earlier, default=date.min)
     horizons = " ".join(map(str, instrument.horizons))
     models, level = method.var_models, method.backtest_level
+    has_new_settings = derived.scope.cause is Cause.SETTINGS
     turn = changes.stored and changes.stored.specification.judged_through
+    had_results = {result.as_of for result in derived.past.results}
     rows = []
     for place, (result, model) in enumerate(zip(derived.results, derived.models_in_use(), strict=True)):
         day, before = result.as_of, earlier.get(result.as_of, ())
         if before and place < last and day < (turn or date.max) and not before[-1].doubt:
+            continue
+        # Older data extends the record backwards. New settings, such as a shorter window, do not.
+        if place < last and earlier and day < first_published and (has_new_settings or day in had_results):
             continue
         which = models.index(model)
         doubt = (

@@ -62,9 +62,7 @@ class Actions:
         """The exceptions of that day: these instruments', or with no names, all that have no explanation yet."""
         self._needs_reason()
         with self.database.writing() as session:
-            wanted = exceptions.ExceptionFilter(
-                names, day, day, explained=None if names else False, withdrawn=None if names else False
-            )
+            wanted = exceptions.ExceptionFilter(names, day, day, explained=None if names else False)
             found = dict.fromkeys(row["instrument"] for row in exceptions.read(session, wanted))
             for name in names or ["any instrument"] * (not found):
                 if name not in found:

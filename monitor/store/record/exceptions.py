@@ -59,6 +59,7 @@ class ExceptionFilter:
     model: str | None = None
     """A model's name, or "active" for all but the reported ones."""
     explained: bool | None = None
+    """False keeps those that still need an explanation, so no withdrawn one unless ``withdrawn`` asks for it."""
     after: tuple[Any, ...] | None = None
     """The date, instrument and model of the last row of the page before."""
     limit: int | None = None
@@ -128,6 +129,8 @@ def read(session: Session, wanted: ExceptionFilter) -> list[ExceptionRow]:
         query = query.where(explanations.c.date.is_not(None) == wanted.explained)
     if wanted.withdrawn is not None:
         query = query.where(exceptions.c.withdrawn == wanted.withdrawn)
+    elif wanted.explained is False:
+        query = query.where(STANDS)
     key = (exceptions.c.date, instruments.c.name, exceptions.c.model)
     if wanted.after:
         query = query.where(tuple_(*key) > wanted.after)

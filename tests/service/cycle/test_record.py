@@ -217,6 +217,7 @@ def test_reported_vars_that_are_restated_upward_leave_their_exceptions_as_withdr
         True,
     )
     assert list(lines.explanation.dropna()) == ["a rate cut"]
+    assert list(stored.exceptions("Desk", explained=False).date) == [frame.index[100]]
     assert (stored.backtest("Desk").exceptions[0], stored.backtest("Desk", served=True).exceptions[0]) == (
         1,
         7,

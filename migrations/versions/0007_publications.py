@@ -130,6 +130,8 @@ def _change_tables() -> None:
         sa.Column("level", sa.Double, nullable=False),
         *(sa.Column(name, sa.Double) for name in ("var", "es")),
         *(sa.Column(name, sa.Text, nullable=False) for name in ("firing", "horizons")),
+        sa.Column("calendar", sa.Text),
+        sa.Column("late_after", sa.Integer),
         sa.Column("doubt", sa.Text),
         sa.Column("frozen_since", sa.Date),
         sa.Column("answers", sa.Boolean, nullable=False),

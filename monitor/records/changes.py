@@ -40,6 +40,9 @@ class Publication(NamedTuple):
     firing: str
     """The rules that were firing, joined by spaces. The data rule goes by the clock, and is not among them."""
     horizons: str
+    calendar: str | None
+    late_after: int | None
+    """The VaR was too old once more sessions than this had closed. Days from before schema 0007 lack both fields."""
     doubt: str | None
     """Why a price in its window was not to be trusted."""
     frozen_since: date | None

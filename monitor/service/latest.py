@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from monitor.config.settings import Config
 from monitor.records import Instrument
-from monitor.service.analysis.usability import Forecast, Usability, grounds_now, usability
+from monitor.service.analysis.usability import AgeLimit, Forecast, Usability, grounds_now, usability
 from monitor.service.specification import settings_in
 from monitor.store.database import Session
 from monitor.store.record import days
@@ -41,6 +41,7 @@ def latest(
             result = results[keys[instrument.name]][-1]
             figures = result.figures(state.var_model, instrument.horizons)
             forecast = Forecast(result, state.var_model, figures, instrument.position, instrument.units)
-        verdict = usability(forecast, grounds_now(instrument, forecast), settings_of(instrument), now, as_of)
+        limit = AgeLimit.of(settings_of(instrument))
+        verdict = usability(forecast, grounds_now(instrument, forecast), limit, now, as_of)
         found[instrument.name] = Latest(forecast, verdict)
     return found

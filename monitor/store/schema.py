@@ -186,6 +186,8 @@ publications = Table(  # what was served for each day; a row is never changed
     Column("level", Double, nullable=False),
     *(Column(name, Double) for name in ("var", "es")),
     *(Column(name, Text, nullable=False) for name in ("firing", "horizons")),  # joined by spaces
+    Column("calendar", Text),
+    Column("late_after", Integer),
     Column("doubt", Text),
     Column("frozen_since", Date),
     Column("answers", Boolean, nullable=False),  # the last such row of a day is what `as_of` gives

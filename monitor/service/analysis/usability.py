@@ -42,6 +42,18 @@ class Grounds(NamedTuple):
     frozen_since: date | None
 
 
+class AgeLimit(NamedTuple):
+    """How many sessions of this calendar may close after a VaR's day before the VaR is too old."""
+
+    calendar: str
+    sessions: int
+
+    @classmethod
+    def of(cls, settings: Watched) -> "AgeLimit":
+        late_after = settings.rules.data.late_after
+        return cls(settings.calendar, _TOLERANCE if late_after is False else late_after)
+
+
 class Usability(NamedTuple):
     """The reasons against using a VaR. It is usable if there is neither."""
 
@@ -56,12 +68,12 @@ class Usability(NamedTuple):
 
 
 def usability(
-    forecast: Forecast | None, grounds: Grounds, settings: Watched, now: datetime, as_of: date | None = None
+    forecast: Forecast | None, grounds: Grounds, limit: AgeLimit, now: datetime, as_of: date | None = None
 ) -> Usability:
     """The verdict on a forecast at the moment ``now``, or at the end of the day ``as_of`` if that is earlier."""
     if forecast is None:
         return Usability(None, grounds.trouble or NO_RESULT)
-    age = _age(forecast.as_of, grounds.frozen_since, settings, now, as_of)
+    age = _age(forecast.as_of, grounds.frozen_since, limit, now, as_of)
     return Usability(age, grounds.trouble or _absurdity(forecast))
 
 
@@ -92,13 +104,12 @@ def doubt_about(jumps: Sequence[Jump], units: str | None) -> str | None:
 
 
 def _age(
-    day: date, frozen_since: date | None, settings: Watched, now: datetime, as_of: date | None
+    day: date, frozen_since: date | None, limit: AgeLimit, now: datetime, as_of: date | None
 ) -> str | None:
-    late_after = settings.rules.data.late_after
-    tolerance = _TOLERANCE if late_after is False else late_after
-    if (behind := sessions_since(day, settings.calendar, now, as_of)) > tolerance:
+    calendar, tolerance = limit
+    if (behind := sessions_since(day, calendar, now, as_of)) > tolerance:
         return f"{behind} sessions have closed since {day}"
-    if frozen_since and (behind := sessions_since(frozen_since, settings.calendar, now, as_of)) > tolerance:
+    if frozen_since and (behind := sessions_since(frozen_since, calendar, now, as_of)) > tolerance:
         return f"{behind} sessions have closed since {frozen_since}, and a source has only repeated that day's value"
     return None
 

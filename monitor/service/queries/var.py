@@ -20,7 +20,7 @@ from monitor.records import (
 )
 from monitor.registry import DATA_RULE
 from monitor.service.analysis.lateness import sessions_since
-from monitor.service.analysis.usability import Forecast, Grounds, Usability, usability
+from monitor.service.analysis.usability import AgeLimit, Forecast, Grounds, Usability, usability
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.queries.present import presents
 from monitor.service.specification import method_from_store, settings_in
@@ -40,6 +40,7 @@ class _Answer(NamedTuple):
     horizons: Sequence[int]
     firing: Collection[str]
     usability: Usability
+    calendar: str
     corrected: str | None
     """Why the day's result is no longer the one that was first published."""
 
@@ -62,7 +63,6 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
     names = [name for level in method.var.levels for name in over_horizons(level, 0, 0, answer.horizons)]
     figures = dict.fromkeys(names) | forecast.figures
     parameters = var_model(forecast.model).parameters(model_of(method.model))
-    calendar = settings_in(config)(instrument).calendar
     return {
         "instrument": name,
         "as_of": forecast.as_of,
@@ -77,7 +77,7 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
         "flags": fields["flags"],
         "stale": answer.usability.reason is not None,
         "stale_reason": answer.usability.reason,
-        "sessions_behind": sessions_since(forecast.as_of, calendar, now, as_of),
+        "sessions_behind": sessions_since(forecast.as_of, answer.calendar, now, as_of),
         "corrected": answer.corrected is not None,
         "corrected_reason": answer.corrected,
         "specification": answer.specification.fingerprint,
@@ -108,7 +108,8 @@ def _today(session: Session, instrument: Instrument, config: Config, now: dateti
     firing = {alert.rule for alert in present.firing}
     corrected = _CORRECTED if forecast.result.fields["edition"] else None
     settings = _settings(session, specification_id)
-    return _Answer(forecast, settings, instrument.horizons, firing, present.usability, corrected)
+    calendar = settings_in(config)(instrument).calendar
+    return _Answer(forecast, settings, instrument.horizons, firing, present.usability, calendar, corrected)
 
 
 def _served(
@@ -128,7 +129,11 @@ def _served(
 
     forecast, settings = forecast_of(newest)
     grounds = Grounds(newest.doubt, newest.frozen_since)
-    verdict = usability(forecast, grounds, settings_in(config)(instrument), now, as_of)
+    if newest.calendar is None or newest.late_after is None:
+        limit = AgeLimit.of(settings_in(config)(instrument))
+    else:
+        limit = AgeLimit(newest.calendar, newest.late_after)
+    verdict = usability(forecast, grounds, limit, now, as_of)
     if not forecast.figures:
         if (tested := publications.last_until(session, instrument.id, as_of, tested=True)) is None:
             return None
@@ -136,9 +141,8 @@ def _served(
     firing = newest.firing.split() + [DATA_RULE] * alerts.was_data_firing(session, instrument.id, as_of)
     today = _editions(session, instrument.specification.id, forecast.as_of)[-1:]
     is_same_specification = settings.fingerprint == instrument.specification.fingerprint
-    return _Answer(
-        forecast, settings, horizons, firing, verdict, _difference(forecast, today, is_same_specification)
-    )
+    corrected = _difference(forecast, today, is_same_specification)
+    return _Answer(forecast, settings, horizons, firing, verdict, limit.calendar, corrected)
 
 
 def _difference(served: Forecast, today: Sequence[DayResult], is_same_specification: bool) -> str | None:

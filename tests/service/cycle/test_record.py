@@ -286,6 +286,16 @@ def test_a_day_that_comes_late_does_not_change_what_was_answered_for_it(desk):
     assert DAYS[210] in [row["as_of"] for row in desk.history()]
 
 
+@pytest.mark.parametrize("more", ["late_after = 9", 'calendar = "XNYS"'])
+def test_a_var_that_was_too_old_on_a_day_stays_so_under_a_new_limit_or_calendar(desk, more):
+    thanksgiving = list(map(str, DAYS)).index("2015-11-26")
+    with_a_gap = PRICES.drop(PRICES.index[thanksgiving : thanksgiving + 4])
+    run_on(desk, with_a_gap)
+    before = served(desk, "A", [DAYS[thanksgiving + 3]])
+    run_on(desk, with_a_gap, more)
+    assert (served(desk, "A", [DAYS[thanksgiving + 3]]), before[0]["stale"]) == (before, True)
+
+
 def test_an_exception_keeps_its_units_when_another_series_replaces_its_own(desk):
     run_on(desk, CRASHED)
     desk.configure(

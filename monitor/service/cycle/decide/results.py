@@ -18,7 +18,7 @@ from monitor.records import (
 )
 from monitor.service.analysis import doubts
 from monitor.service.analysis.rules.stepper import Spell
-from monitor.service.analysis.usability import doubt_about
+from monitor.service.analysis.usability import AgeLimit, doubt_about
 from monitor.service.cycle.decide.derive import Derived
 
 
@@ -89,6 +89,7 @@ def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spe
         earlier[row.as_of].append(row)
     first_published, last_published = min(earlier, default=date.max), max(earlier, default=date.min)
     horizons = " ".join(map(str, instrument.horizons))
+    age_limit = AgeLimit.of(derived.scope.intake.pulled.settings)
     models, level = method.var_models, method.backtest_level
     has_new_settings = derived.scope.cause is Cause.SETTINGS
     turn = changes.stored and changes.stored.specification.judged_through
@@ -110,7 +111,9 @@ def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spe
         served = instrument.specification.id, editions[day], model, level, result.var[which], result.es[which]
         # A day that comes late, between published ones, must not change what was answered for it.
         answers = not before and not first_published < day < last_published
-        row = Publication(day, len(before), *served, "", horizons, doubt, frozen.get(place), answers)
+        row = Publication(
+            day, len(before), *served, "", horizons, *age_limit, doubt, frozen.get(place), answers
+        )
         is_served_now = place == last and day == last_published
         if not before or _replaces(
             derived, row, before, is_served_now, place == last or day >= (turn or date.max)

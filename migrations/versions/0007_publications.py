@@ -35,6 +35,35 @@ V_SERVED = f"""
         SELECT 1 FROM publications later
         WHERE later.instrument_id = i.id AND later.as_of = p.as_of AND later.serial > p.serial AND later.answers
     )"""
+V_PUBLICATIONS = """
+    SELECT i.name AS instrument, p.as_of, p.serial, COALESCE(p.changed_at, r.computed_at) AS served_at,
+        p.var_model AS model, p.level, p.var, p.es, COALESCE(s.units, i.units) AS units,
+        s.fingerprint AS specification, p.edition
+    FROM instruments i JOIN publications p ON p.instrument_id = i.id
+    JOIN specifications s ON s.id = p.specification_id
+    JOIN results r ON r.specification_id = s.id AND r.as_of = p.as_of AND r.edition = p.edition"""
+V_SPECIFICATIONS = """
+    SELECT i.name AS instrument, s.fingerprint AS specification, c.changed_at AS in_force_from, (
+        SELECT later.changed_at FROM specification_changes later
+        WHERE later.instrument_id = c.instrument_id AND later.id > c.id ORDER BY later.id LIMIT 1
+    ) AS in_force_until, s.settings
+    FROM instruments i JOIN specification_changes c ON c.instrument_id = i.id
+    JOIN specifications s ON s.id = c.specification_id"""
+
+CAME_INTO_FORCE = """
+    INSERT INTO specification_changes (instrument_id, specification_id, changed_at)
+    SELECT instrument_id, id, created_at FROM specifications ORDER BY id"""
+# A return to earlier settings left no trace but the first result that was computed after it.
+CAME_BACK_INTO_FORCE = """
+    INSERT INTO specification_changes (instrument_id, specification_id, changed_at)
+    SELECT i.id, s.id, COALESCE((
+        SELECT MIN(r.computed_at) FROM results r WHERE r.specification_id = s.id AND r.computed_at > (
+            SELECT MAX(other.computed_at) FROM specifications o JOIN results other ON other.specification_id = o.id
+            WHERE o.instrument_id = i.id AND o.id <> s.id
+        )
+    ), CURRENT_TIMESTAMP)
+    FROM instruments i JOIN specifications s ON s.instrument_id = i.id AND s.fingerprint = i.fingerprint
+    WHERE EXISTS (SELECT 1 FROM specifications later WHERE later.instrument_id = i.id AND later.id > s.id)"""
 
 # A switch by hand came after its day's result, which keeps the model that it was stored with.
 PUBLISH = """
@@ -87,7 +116,11 @@ def upgrade() -> None:
         "ON s.instrument_id = i.id AND s.fingerprint = i.fingerprint WHERE i.id = exceptions.instrument_id) "
         "WHERE substr(model, 1, 9) <> 'reported:'"
     )
+    op.execute(CAME_INTO_FORCE)
+    op.execute(CAME_BACK_INTO_FORCE)
     op.execute(f"CREATE VIEW v_served AS {V_SERVED}")
+    op.execute(f"CREATE VIEW v_publications AS {V_PUBLICATIONS}")
+    op.execute(f"CREATE VIEW v_specifications AS {V_SPECIFICATIONS}")
     # PostgreSQL keeps a view's grants, and the views built on it, only if it is replaced in place.
     if connection.dialect.name == "sqlite":
         op.execute("DROP VIEW v_var")
@@ -135,8 +168,17 @@ def _change_tables() -> None:
         sa.Column("doubt", sa.Text),
         sa.Column("frozen_since", sa.Date),
         sa.Column("answers", sa.Boolean, nullable=False),
+        sa.Column("changed_at", sa.DateTime(timezone=True)),
         sqlite_with_rowid=False,
     )
+    op.create_table(
+        "specification_changes",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("instrument_id", sa.Integer, sa.ForeignKey("instruments.id"), nullable=False),
+        sa.Column("specification_id", sa.Integer, sa.ForeignKey("specifications.id"), nullable=False),
+        sa.Column("changed_at", sa.DateTime(timezone=True), nullable=False),
+    )
+    op.create_index("ix_specification_changes_instrument", "specification_changes", ["instrument_id"])
 
 
 def _publish(connection: sa.Connection, specifications: list[Any]) -> None:

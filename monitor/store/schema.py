@@ -121,6 +121,16 @@ specifications = Table(
     UniqueConstraint("instrument_id", "fingerprint"),
 )
 
+specification_changes = Table(  # each time that a specification came into force
+    "specification_changes",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _refers("instrument_id", "instruments.id"),
+    _refers("specification_id", "specifications.id"),
+    Column("changed_at", Moment, nullable=False),
+    Index("ix_specification_changes_instrument", "instrument_id"),
+)
+
 observations = Table(
     "observations",
     metadata,
@@ -191,6 +201,9 @@ publications = Table(  # what was served for each day; a row is never changed
     Column("doubt", Text),
     Column("frozen_since", Date),
     Column("answers", Boolean, nullable=False),  # the last such row of a day is what `as_of` gives
+    Column(
+        "changed_at", Moment
+    ),  # of a day's further rows; its first was served when its result was computed
     sqlite_with_rowid=False,
 )
 

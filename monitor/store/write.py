@@ -23,7 +23,7 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> list[Cha
     observations.write(session, batch, now)
     reported.write(session, batch, now)
     editions.write(session, batch, now)
-    publications.write(session, batch)
+    publications.write(session, batch, now)
     alerts.write(session, batch)
     switches.write(session, batch)
     exceptions.write(session, batch)

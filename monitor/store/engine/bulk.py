@@ -1,6 +1,7 @@
 """Write the rows of many instruments with one statement."""
 
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 from itertools import chain, islice
 from typing import Any
 
@@ -55,8 +56,15 @@ def insert_rows(session: Session, table: Table, names: Sequence[str], rows: Iter
 
 
 def cells(column: NDArray[Any]) -> list[Any]:
-    """As `insert_rows` takes them."""
+    """A NumPy column as the list of values that `insert_rows` takes."""
     if column.dtype.kind != "M":
         return plain(column)
     distinct, which = np.unique(column, return_inverse=True)
     return plain(distinct.astype(str).astype(object)[which])
+
+
+def moment(session: Session, time: datetime) -> str:
+    """A point in time as the text that `insert_rows` takes for it."""
+    return time.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S.%f") + (
+        "" if session.dialect.name == "sqlite" else "Z"
+    )

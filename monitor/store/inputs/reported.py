@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from itertools import pairwise
 from typing import cast
 
@@ -50,9 +50,7 @@ def read(
 
 
 def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
-    stamp = now.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S.%f") + (
-        "" if session.dialect.name == "sqlite" else "Z"
-    )
+    stamp = bulk.moment(session, now)
     rows = [
         (changes.instrument.id, stamp, model, day.isoformat(), *rest)
         for changes in batch

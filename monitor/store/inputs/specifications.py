@@ -25,7 +25,7 @@ from monitor.records import (
 from monitor.records.values import unchecked
 from monitor.store.database import JsonText, Session
 from monitor.store.engine import bulk, keyed
-from monitor.store.schema import specifications
+from monitor.store.schema import specification_changes, specifications
 
 _FIELDS = [field.name for field in fields(Specification)]
 _PROGRESS = [name for name in _FIELDS if name not in ("fingerprint", "null")]
@@ -96,7 +96,7 @@ def units_under(session: Session, instrument: Instrument, fingerprint: str | Non
 
 
 def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
-    """Store the specification in force of each instrument. A new one gets its id in ``batch``."""
+    """Store the specification in force of each instrument, and when it took over. A new one gets its id in ``batch``."""
     _keep_units(session, batch)
     new = {changes.instrument.id: changes for changes in batch if changes.new_specification}
     changed = [
@@ -111,6 +111,13 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
     for key, instrument_id, fingerprint in _IDS.rows(session, new):
         if new[instrument_id].instrument.specification.fingerprint == fingerprint:
             new[instrument_id].set_specification(id=key)
+    come_into_force = [
+        {"instrument_id": changes.instrument.id, "specification_id": specification_id, "changed_at": now}
+        for changes in batch
+        if (specification_id := changes.instrument.specification.id)
+        != (changes.stored and changes.stored.specification.id)
+    ]
+    bulk.add(session, specification_changes, come_into_force)
 
 
 def _keep_units(session: Session, batch: Sequence[Changes]) -> None:

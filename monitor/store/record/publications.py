@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 
 from sqlalchemy import Executable, FromClause, and_, bindparam, exists, select
 
@@ -82,7 +82,8 @@ def neighbours(session: Session, instrument_id: int, day: date) -> tuple[date | 
     )
 
 
-def write(session: Session, batch: Sequence[Changes]) -> None:
+def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
+    changed_at = bulk.moment(session, now)
     rows = [
         (
             changes.instrument.id,
@@ -92,9 +93,10 @@ def write(session: Session, batch: Sequence[Changes]) -> None:
             *row[3:-2],
             row.frozen_since and row.frozen_since.isoformat(),
             row.answers,
+            changed_at if row.serial else None,
         )
         for changes in batch
         for row in changes.publications
     ]
     if rows:
-        bulk.insert_rows(session, publications, ["instrument_id", *Publication._fields], rows)
+        bulk.insert_rows(session, publications, ["instrument_id", *Publication._fields, "changed_at"], rows)

@@ -245,6 +245,32 @@ def test_a_pin_changes_the_latest_day_alone_and_the_served_record_is_paged_and_f
     assert 7 < len(days) < len(rows)
 
 
+def test_the_views_say_when_each_specification_was_in_force_and_each_var_was_served(desk):
+    moments = [at(2020, 1, day)() for day in (1, 2, 3)]
+    in_use = []
+    for moment, window in zip(moments, (201, 204, 201), strict=True):
+        desk.configure(f"[model]\nwindow = {window}", desk.file("A", PRICES))
+        desk.run(clock=lambda moment=moment: moment)
+        in_use.append((desk.history()[-1]["specification"], desk.status()["A"]["var_99"]))
+    act(desk, "pin", "A", "normal")
+
+    def day_of(moment):
+        return moment and pd.to_datetime(moment, utc=True).date()
+
+    spells = desk.sql("SELECT specification, in_force_from, in_force_until FROM v_specifications ORDER BY 2")
+    days = [moment.date() for moment in moments]
+    assert [(key, day_of(start), day_of(end)) for key, start, end in spells] == [
+        (key, *span) for (key, _), *span in zip(in_use, days, [*days[1:], None], strict=True)
+    ]
+    *by_cycles, pinned = desk.sql(
+        f"SELECT specification, var, served_at FROM v_publications WHERE as_of = '{DAYS[-1]}' ORDER BY serial"
+    )
+    assert [((key, var), day_of(moment)) for key, var, moment in by_cycles] == list(
+        zip(in_use, days, strict=True)
+    )
+    assert (pinned[1], day_of(pinned[2]) > days[-1]) == (desk.status()["A"]["var_99"], True)
+
+
 def run_on(desk, prices, more=""):
     desk.configure("[model]\nwindow = 201", desk.file("A", prices, more))
     assert desk.run().problems == {}

@@ -48,7 +48,7 @@ class Speaker:
             channels = [channel for channel in following if not self.view(channel).knows(alert.id)]
         when = "has been firing since" if more.get("latest") else "fired on"
         data = {**_identity(alert), **alert.details, **more, "severity": severity}
-        self.send(EventType.FIRING, f"{_subject(alert)} {when} {alert.fired_on}", data, channels)
+        self.send(EventType.FIRING, f"{subject(alert)} {when} {alert.fired_on}", data, channels)
 
     def resolved(self, alert: Alert, data: Row, channels: Iterable[Channel] | None = None) -> None:
         if channels is None:
@@ -57,7 +57,7 @@ class Speaker:
         if data.get("still_firing"):
             what = "no longer calls for action"
         data = {**_identity(alert), **data, "severity": "info" if tests_the_null(alert.rule) else "critical"}
-        self.send(EventType.RESOLVED, f"{_subject(alert)} {what} on {data['as_of']}", data, channels)
+        self.send(EventType.RESOLVED, f"{subject(alert)} {what} on {data['as_of']}", data, channels)
 
     def switched(self, switch: Switch, data: Row, channels: Iterable[Channel] | None = None) -> None:
         if channels is None:
@@ -80,7 +80,8 @@ class Speaker:
         )
 
 
-def _subject(alert: Alert) -> str:
+def subject(alert: Alert) -> str:
+    """What a message calls an alert: its rule, and the reported VaR that it watches, if any."""
     return f"{alert.rule} of {alert.model}" if alert.is_of_reported else alert.rule
 
 

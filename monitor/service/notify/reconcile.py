@@ -16,7 +16,7 @@ from monitor.records import MODEL, PROPOSAL, Alert, DayResult, EventType, Instru
 from monitor.registry import DATA_RULE
 from monitor.service import switching
 from monitor.service.notify.audience import DECISION, RESTORED, SWITCH, Audience
-from monitor.service.notify.events import Speaker
+from monitor.service.notify.events import Speaker, subject
 from monitor.service.notify.notices import Present
 
 DATA_IN_ORDER = "the data is in order again"
@@ -111,8 +111,8 @@ class Reconciliation:
         figures = messages.figures(self.result, self.method, self.instrument.position, self.instrument.units)
         return messages.with_models(figures, old, new)
 
-    def _must_repeat(self, channel: Channel, subject: str) -> bool:
-        return channel.name in self.again or not self.speaker.view(channel).is_sure_of(subject)
+    def _must_repeat(self, channel: Channel, topic: str) -> bool:
+        return channel.name in self.again or not self.speaker.view(channel).is_sure_of(topic)
 
     def _tell_ended(self) -> None:
         """A channel also lets go of an alert that is still firing, once that falls outside its filters."""
@@ -162,7 +162,9 @@ class Reconciliation:
     def _would_seem_ended(self, alert: Alert, channel: Channel) -> bool:
         """Whether people are told only now that an earlier alert of this rule has ended. They do not go by ids."""
         return channel.is_for_people and any(
-            earlier.rule == alert.rule and (not earlier.is_of_reported or earlier.model == alert.model)
+            # Of an alert that a restore has lost, only the rule is known.
+            subject(earlier) == subject(alert)
+            or (earlier.id not in self.alerts and earlier.rule == alert.rule)
             for earlier in self.ended[channel.name]
         )
 

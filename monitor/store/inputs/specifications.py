@@ -96,7 +96,7 @@ def units_under(session: Session, instrument: Instrument, fingerprint: str | Non
 
 
 def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
-    """Store the specification in force of each instrument, and when it took over. A new one gets its id in ``batch``."""
+    """Store the specification in force of each instrument, and since when. A new one gets its id in ``batch``."""
     _keep_units(session, batch)
     new = {changes.instrument.id: changes for changes in batch if changes.new_specification}
     changed = [
@@ -112,10 +112,9 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
         if new[instrument_id].instrument.specification.fingerprint == fingerprint:
             new[instrument_id].set_specification(id=key)
     come_into_force = [
-        {"instrument_id": changes.instrument.id, "specification_id": specification_id, "changed_at": now}
-        for changes in batch
-        if (specification_id := changes.instrument.specification.id)
-        != (changes.stored and changes.stored.specification.id)
+        {"instrument_id": instrument.id, "specification_id": instrument.specification.id, "changed_at": now}
+        for stored, instrument in ((changes.stored, changes.instrument) for changes in batch)
+        if stored is None or stored.specification.id != instrument.specification.id
     ]
     bulk.add(session, specification_changes, come_into_force)
 

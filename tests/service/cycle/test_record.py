@@ -1,6 +1,6 @@
 """What was served for a day can be had again, whatever has since happened to data, settings or reported figures."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
@@ -195,7 +195,7 @@ def test_an_exception_that_a_corrected_price_undoes_stays_with_its_explanation(d
     assert (line.withdrawn, line.corrected, line.explanation) == (False, False, "a rate cut")
 
 
-def test_reported_vars_that_are_restated_upward_leave_their_exceptions_as_withdrawn(desk):
+def test_reported_vars_that_are_restated_upward_leave_their_exceptions_as_withdrawn(desk, serve):
     frame = pd.DataFrame({"P&L": 1e5 * garch(120).clip(-2, 2), "VaR": 2.5e5}).rename_axis("Date")
     frame.iloc[10:80:10] = -1e5, 5e4
     desk.configure(
@@ -217,7 +217,9 @@ def test_reported_vars_that_are_restated_upward_leave_their_exceptions_as_withdr
         True,
     )
     assert list(lines.explanation.dropna()) == ["a rate cut"]
-    assert list(stored.exceptions("Desk", explained=False).date) == [frame.index[100]]
+    assert [row["date"] for row in serve(desk).get("/api/v1/exceptions?explained=false").json()] == [
+        str(frame.index[100].date())
+    ]
     assert (stored.backtest("Desk").exceptions[0], stored.backtest("Desk", served=True).exceptions[0]) == (
         1,
         7,
@@ -314,12 +316,12 @@ def test_a_day_that_comes_late_does_not_change_what_was_answered_for_it(desk):
 
 @pytest.mark.parametrize("more", ["late_after = 9", 'calendar = "XNYS"'])
 def test_a_var_that_was_too_old_on_a_day_stays_so_under_a_new_limit_or_calendar(desk, more):
-    thanksgiving = list(map(str, DAYS)).index("2015-11-26")
-    with_a_gap = PRICES.drop(PRICES.index[thanksgiving : thanksgiving + 4])
+    with_a_gap = PRICES.drop(PRICES["2015-11-24":"2015-11-27"].index)  # with Thanksgiving in it
+    saturday = date(2015, 11, 28)
     run_on(desk, with_a_gap)
-    before = served(desk, "A", [DAYS[thanksgiving + 3]])
+    before = served(desk, "A", [saturday])
     run_on(desk, with_a_gap, more)
-    assert (served(desk, "A", [DAYS[thanksgiving + 3]]), before[0]["stale"]) == (before, True)
+    assert (served(desk, "A", [saturday]), before[0]["stale"]) == (before, True)
 
 
 def test_an_exception_keeps_its_units_when_another_series_replaces_its_own(desk):

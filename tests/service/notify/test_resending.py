@@ -225,8 +225,10 @@ def test_an_acknowledgement_a_forget_and_a_sync_during_a_delivery_all_take_effec
 def test_a_person_who_hears_late_of_an_old_alerts_end_is_reminded_of_the_new_one(desk, server):
     person, now = Person(server.url.removeprefix("http://")), [START]
     server.answer = person.answer
-    channel = f'[[channels]]\ntype = "apprise"\nurl = "json://{person.address}"\ngive_up_after = "1h"'
-    entry = desk.file("A", CALM, "failures = 1")
+    channel = (
+        f'[[channels]]\nname = "ann"\ntype = "apprise"\nurl = "json://{person.address}"\ngive_up_after = "1h"'
+    )
+    entry = desk.file("A", CALM, "rules.data.failures = 1")
     desk.configure(entry, channel)
 
     def cycles(count, is_failing):

@@ -8,7 +8,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from tests.accidents import ACCIDENTS
+from tests.accidents import ACCIDENTS, REWRITES
 from tests.compatibility.dump import dump, write
 from tests.compatibility.release import run_release
 from tests.desk import Desk
@@ -18,7 +18,7 @@ from tests.helpers import ROOT, Server
 def main() -> None:
     receiver, databases = Server(), {}
     with tempfile.TemporaryDirectory() as scratch:
-        for accident in ACCIDENTS:
+        for accident in ACCIDENTS + REWRITES:
             desk = Desk(Path(scratch) / accident.__name__)
             accident(desk, partial(run_release, Path(sys.argv[1]), desk.folder, env={"HOOK": receiver.url}))
             databases[accident.__name__] = left = dump(desk.url)

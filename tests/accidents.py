@@ -109,3 +109,40 @@ ACCIDENTS = [
     a_renamed_instrument,
     an_approval_after_a_backfill,
 ]
+
+
+def _explain_the_crash(do):
+    do("exceptions", f"--explain={CRASH.index[-1].date()}", "--reason=a rate cut", "--by=Risk")
+
+
+def an_explained_crash_that_was_corrected(desk, do):
+    watch(desk, CRASH)
+    do(*RUN)
+    _explain_the_crash(do)
+    desk.file("A", PRICES)
+    do(*RUN)
+
+
+def a_crash_that_was_restated_to_a_smaller_one(desk, do):
+    for prices in CRASH, CRASH.mask(CRASH.index >= CRASH.index[-9], (CRASH * 1.03).round(4)):
+        watch(desk, prices)
+        do(*RUN)
+    desk.file("A", prices.mask(prices.index == prices.index[-1], (prices * 1.04).round(4)))
+    do(*RUN)
+
+
+def a_loss_on_the_day_after_a_lower_level(desk, do):
+    """The loss passes the VaR at the new level, and not the one that was first served for that day."""
+    fall = PRICES.mask(PRICES.index == PRICES.index[-1], (PRICES.shift() * 0.985).round(4))
+    for prices, more in (PRICES[:-1], ""), (PRICES[:-1], "levels = [0.8]"), (fall, "levels = [0.8]"):
+        watch(desk, prices, more)
+        do(*RUN)
+    _explain_the_crash(do)
+
+
+REWRITES = [
+    an_explained_crash_that_was_corrected,
+    a_crash_that_was_restated_to_a_smaller_one,
+    a_loss_on_the_day_after_a_lower_level,
+]
+"""After each of these, schema 0006 had a register that was not what had been served."""

@@ -7,7 +7,7 @@ firing on it is taken from the alerts that existed under those settings.
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import sqlalchemy as sa
@@ -87,11 +87,9 @@ IS_FIRST = """NOT EXISTS (
     WHERE s.instrument_id = :instrument AND s.id <> r.specification_id AND other.as_of = r.as_of AND other.edition = 0
     AND (other.computed_at < r.computed_at OR (other.computed_at = r.computed_at AND s.id < r.specification_id))
 )"""
-# The loss that comes next is to be set against a forecast for the series that is now monitored.
-IS_TAKEN_OVER = """r.as_of = (SELECT judged_through FROM specifications WHERE id = :specification) AND EXISTS (
-    SELECT 1 FROM publications p WHERE p.instrument_id = :instrument AND p.as_of = r.as_of
-    AND p.specification_id IN :foreign
-)"""
+FIRST_EDITIONS = """
+    SELECT r.as_of, r.computed_at, r.specification_id FROM specifications s JOIN results r ON r.specification_id = s.id
+    WHERE s.instrument_id = :instrument AND r.edition = 0 ORDER BY r.as_of DESC, r.computed_at, r.specification_id"""
 SET_FIRING = """
     UPDATE publications SET firing = :firing
     WHERE instrument_id = :instrument AND specification_id = :specification AND as_of >= :start AND as_of < :stop"""
@@ -101,11 +99,14 @@ def upgrade() -> None:
     _change_tables()
     connection = op.get_bind()
     query = sa.text(
-        "SELECT s.id, s.instrument_id, s.settings, s.series, i.horizons, s.fingerprint = i.fingerprint AS in_force "
+        "SELECT s.id, s.instrument_id, s.settings, s.judged_through, i.horizons, "
+        "s.fingerprint = i.fingerprint AS in_force "
         "FROM specifications s JOIN instruments i ON i.id = s.instrument_id ORDER BY s.id"
     )
     by_instrument = defaultdict(list)
-    for specification in connection.execute(query.columns(settings=sa.JSON, horizons=sa.JSON)):
+    for specification in connection.execute(
+        query.columns(settings=sa.JSON, horizons=sa.JSON, judged_through=sa.Date)
+    ):
         by_instrument[specification.instrument_id].append(specification)
     for specifications in by_instrument.values():
         _publish(connection, specifications)
@@ -195,17 +196,36 @@ def _publish(connection: sa.Connection, specifications: list[Any]) -> None:
             "horizons": " ".join(map(str, specification.horizons or ())),
         }
 
-    def losses(specification: Any) -> tuple[Any, ...]:
-        return specification.series, specification.settings["weights"], specification.settings["side"]
-
     connection.execute(
         sa.text(PUBLISH.format(which=IS_FIRST)), [parameters(each, 0) for each in specifications]
     )
-    for in_force in (each for each in specifications if each.in_force):
-        if foreign := [each.id for each in specifications if losses(each) != losses(in_force)]:
-            statement = sa.text(PUBLISH.format(which=IS_TAKEN_OVER))
-            statement = statement.bindparams(sa.bindparam("foreign", expanding=True))
-            connection.execute(statement, parameters(in_force, 1) | {"foreign": foreign})
+    if len(specifications) > 1:
+        by_id = {specification.id: specification for specification in specifications}
+        statement = sa.text(PUBLISH.format(which="r.as_of = :day")).bindparams(
+            sa.bindparam("day", type_=sa.Date)
+        )
+        for day, specification_id in _taken_over(connection, specifications):
+            connection.execute(statement, parameters(by_id[specification_id], 1) | {"day": day})
+
+
+def _taken_over(connection: sa.Connection, specifications: list[Any]) -> Iterator[tuple[date, int]]:
+    """Each day on which new settings took over while it was the latest, with the id of their specification.
+
+    The next loss was set against their VaR, and not against the one that had first been served for that day.
+    """
+    query = sa.text(FIRST_EDITIONS).columns(as_of=sa.Date, computed_at=sa.DateTime)
+    results = connection.execute(query, {"instrument": specifications[0].instrument_id}).all()
+    in_use_now = {each.judged_through: each.id for each in specifications if each.in_force}
+    next_day_came = None
+    for day, group in groupby(results, lambda result: result.as_of):
+        first, *later = group
+        in_time = [
+            each.specification_id for each in later if not next_day_came or each.computed_at < next_day_came
+        ]
+        in_use = in_use_now.get(day) or [first.specification_id, *in_time][-1]
+        if in_use != first.specification_id:
+            yield day, in_use
+        next_day_came = min(first.computed_at, next_day_came or first.computed_at)
 
 
 def _note_firing(connection: sa.Connection, specifications: list[Any]) -> None:

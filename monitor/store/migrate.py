@@ -38,10 +38,9 @@ def _revision(database: Database, session: Session) -> str | None:
 def upgrade(
     database: Database, target: str = REVISION, then: Callable[[Session, str], None] | None = None
 ) -> Path | None:
-    """Create or migrate the tables in one transaction, which ends with ``then`` if there were tables.
+    """Create or migrate the tables in one transaction. Gives the backup that was taken of a SQLite database.
 
-    That is given the revision which they had.
-    Gives the backup that was taken of a SQLite database.
+    After a migration, ``then`` is called inside that transaction, with the revision that the tables had before.
     """
     if stored_revision(database) == target:
         return None

@@ -54,13 +54,14 @@ def since(session: Session, starts: Mapping[int, date]) -> defaultdict[int, list
     return found
 
 
-def under_earlier_settings(session: Session) -> list[str]:
-    """The instruments of which some day was published under a specification that is no longer in force."""
+def with_a_changed_past(session: Session) -> list[str]:
+    """The instruments whose data was revised, or that had a day published under settings no longer in force."""
     is_earlier = exists().where(
         publications.c.instrument_id == instruments.c.id,
         publications.c.specification_id != specifications.c.id,
     )
-    return list(session.scalars(select(instruments.c.name).join(specifications, IN_FORCE).where(is_earlier)))
+    query = select(instruments.c.name).join(specifications, IN_FORCE)
+    return list(session.scalars(query.where(is_earlier | (instruments.c.data_version > 0))))
 
 
 def last_until(

@@ -11,7 +11,17 @@ import pytest
 import monitor
 from monitor.config.load import load_config
 from monitor.config.settings import Config
-from tests.accidents import ACCIDENTS, CRASH, OTHER, PRICES, RUN, a_corrected_last_price, configure, watch
+from tests.accidents import (
+    ACCIDENTS,
+    CRASH,
+    OTHER,
+    PRICES,
+    REWRITES,
+    RUN,
+    a_corrected_last_price,
+    configure,
+    watch,
+)
 from tests.compatibility.compare import differences
 from tests.compatibility.dump import load, read
 from tests.desk import Desk, without
@@ -19,7 +29,9 @@ from tests.helpers import ROOT, at, instrument, wait_for, webhook
 
 LAST = PRICES.index[-1].date()
 THAT_EVENING = at(LAST.year, LAST.month, LAST.day, 22)
-RELEASED = read(ROOT / "tests" / "compatibility" / "accidents-0003.json.xz")
+RELEASED = {
+    schema: read(ROOT / f"tests/compatibility/accidents-{schema}.json.xz") for schema in ("0003", "0006")
+}
 each_accident = pytest.mark.parametrize("accident", ACCIDENTS, ids=lambda accident: accident.__name__)
 
 
@@ -110,11 +122,12 @@ def test_one_cycle_puts_an_accident_right(desk, do, server, serve, monkeypatch, 
 
 
 @each_accident
+@pytest.mark.parametrize("schema", RELEASED)
 def test_the_first_cycle_puts_right_what_the_release_left_wrong(
-    desk, do, server, serve, monkeypatch, accident
+    desk, do, server, serve, monkeypatch, schema, accident
 ):
     accident(desk, lambda *_: None)
-    load(desk.url, released := RELEASED[accident.__name__])
+    load(desk.url, released := RELEASED[schema][accident.__name__])
     tables = released["tables"]
     sent = {
         row["event_id"] for row in tables["deliveries"] if (row["channel"], row["state"]) == ("hook", "sent")
@@ -417,3 +430,19 @@ def test_after_a_restore_the_channels_are_told(home, cli, server, monkeypatch, j
     sent = len(server.requests)
     home.run()
     assert len(server.requests) == sent
+
+
+@pytest.mark.parametrize("accident", REWRITES, ids=lambda accident: accident.__name__)
+def test_an_upgrade_gives_the_register_that_this_version_would_have_kept(desk, do, accident):
+    def register(desk):
+        return monitor.History(desk.url).exceptions("A").drop(columns="explained_at")
+
+    accident(desk, do)
+    upgraded = Desk(desk.folder.with_name("upgraded"))
+    accident(upgraded, lambda *_: None)
+    load(upgraded.url, RELEASED["0006"][accident.__name__])
+    upgraded.run()
+    ours, theirs = register(desk), register(upgraded)
+    never_served = ~theirs.date.isin(ours.date)
+    pd.testing.assert_frame_equal(theirs[~never_served].reset_index(drop=True), ours, rtol=1e-4)
+    assert (ours.date.iloc[-1].date(), theirs.withdrawn[never_served].all()) == (LAST, True)

@@ -213,6 +213,11 @@ class Instrument:
         return self.origin.kind if self.origin else ""
 
     @property
+    def last_usable_date(self) -> date | None:
+        """The last date that gave a result. Later values, such as prices of zero, have no return and are no news."""
+        return self.specification.judged_through or self.last_date
+
+    @property
     def doubted(self) -> list[Jump]:
         """The jumps in the latest window that nobody has accepted."""
         return doubted(self.jumps, self.accepted)

@@ -14,6 +14,7 @@ _TWOFOLD_DAYS = 20  # for about this long, such a move is most of the VaR
 _TIMES_USUAL = 10  # the window's mean move; below this a large move is in the nature of the series
 _TIMES_USUAL_IN_OWN_UNITS = 40  # P&L has no scale but its own
 _BY_CHANCE = 1e-3
+_JITTER = 1e-7  # of a value; a frozen feed that converts or rescales its last one may differ by this much
 
 
 def jumps(windows: WindowSet) -> dict[int, list[Jump]]:
@@ -44,9 +45,9 @@ def frozen_since(windows: WindowSet, values: Values) -> dict[int, date]:
     ``values`` has the source's value beside each return. A run that is usual for the series does not count, so
     a thinly traded one is not taken for a frozen feed.
     """
-    is_still = windows.returns == 0
-    is_still[1:] |= values[1:] == values[:-1]
-    last = windows.stop - 1
+    returns, last = windows.returns, windows.stop - 1
+    is_still = returns == 0
+    is_still[1:] |= np.abs(values[1:] - values[:-1]) <= _JITTER * np.abs(values[1:])
     candidates = (is_still[last] & is_still[last - 1]).nonzero()[0]
     if not len(candidates):
         return {}

@@ -40,7 +40,9 @@ def presents(
         Present(
             instrument,
             *forecasts[instrument.name],
-            lateness(instrument.last_date, settings_of(instrument), now, None, instrument.frozen_since),
+            lateness(
+                instrument.last_usable_date, settings_of(instrument), now, None, instrument.frozen_since
+            ),
             firing[instrument.id],
             passed[instrument.name],
         )

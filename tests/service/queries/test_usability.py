@@ -153,3 +153,16 @@ def test_a_portfolio_is_not_usable_while_one_of_its_instruments_is_doubted(home,
     home.file("A", PRICES)
     home.run(clock=clock)
     assert verdict(client, "P") is None
+
+
+@pytest.mark.parametrize("junk", ["zero", "negative", "the last price with jitter"])
+def test_a_feed_that_goes_on_with_values_that_are_no_news_stays_late(home, serve, server, junk):
+    jittery = PRICES.iloc[-11] + 1e-6 * np.random.default_rng(1).uniform(-1, 1, len(PRICES))
+    filled = PRICES.mask(DAYS[-11] < DAYS, {"zero": 0.0, "negative": -1.0}.get(junk, jittery))
+    for prices in (PRICES[:-10], filled):
+        home.configure(METHOD, home.file("A", prices), webhook(server.url), late_after="3")
+        home.run(clock=evening_of(DAYS[-1]))
+    assert [event["type"] for event in server.events if event["data"]["rule"] == "data"] == ["alert.firing"]
+    assert f"10 sessions have closed since {DAYS[-11].date()}" in verdict(
+        serve(home, clock=evening_of(DAYS[-1]))
+    )

@@ -93,7 +93,7 @@ def _reason_to_fire(
     as_of = occasion.as_of and max(occasion.as_of, instrument.data_since or occasion.as_of)
     return (
         (None if failure else untested)
-        or lateness(instrument.last_date, settings, occasion.now, as_of, instrument.frozen_since)
+        or lateness(instrument.last_usable_date, settings, occasion.now, as_of, instrument.frozen_since)
         or doubt_about(instrument.doubted, instrument.units)
         or _late_report(instrument, settings)
         or (instrument.data_reason if failure or instrument.held else None)

@@ -36,6 +36,11 @@ def _parts(config: Config) -> dict[str, str]:
     return {
         **{f'the entry "{entry.name}"': "" for entry in (*config.instruments, *config.portfolios)},
         **{
+            f'the skipping of "{symbol}"': ""
+            for entry in config.instruments
+            for symbol in getattr(entry.source, "skip", ())
+        },
+        **{
             f'the channel "{channel.name}"': short_hash(channel, channel.address)
             for channel in config.channels
         },

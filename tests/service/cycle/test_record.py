@@ -151,6 +151,18 @@ def test_an_entry_or_a_channel_that_comes_or_goes_is_in_the_trail_without_its_se
     assert "s3cret" not in str(home.sql("SELECT * FROM cycles"))
 
 
+def test_a_symbol_that_is_skipped_or_taken_back_is_in_the_trail(home):
+    pd.DataFrame({"A": PRICES, "B": OTHER})[:205].rename_axis("Date").to_csv(home.folder / "book.csv")
+    for skip in ([], ["B"], []):
+        entry = f'[[instruments]]\nsource = {{ path = "book.csv", symbol = "*", skip = {skip} }}'
+        home.configure("[model]\nwindow = 201", entry)
+        home.run()
+    assert home.sql("SELECT subject FROM actions WHERE action = 'settings' ORDER BY id") == [
+        ('added the skipping of "B"',),
+        ('removed the skipping of "B"',),
+    ]
+
+
 def test_a_new_threshold_fits_nothing_and_gives_what_a_new_database_has(new_desk, monkeypatch):
     changed, new = new_desk("changed"), new_desk("new")
     rules = "[rules.jarque_bera]\nresolve_after = 2\nfire_below = 0.3\nresolve_above = 0.3"

@@ -8,7 +8,7 @@ from typing import Any
 
 from monitor.config.method import DataRule, Method
 from monitor.config.settings import Watched
-from monitor.records import Cause, Changes, Decision, Instrument, Row
+from monitor.records import Cause, Changes, Decision, Instrument, Reported, Row
 from monitor.service.cycle.pull.sources import Pulled
 from monitor.service.switching import holds_of
 
@@ -87,6 +87,11 @@ def log_settings(changes: Changes, old_method: Method | None, new_method: Method
 
 def _other_settings(instrument: Instrument) -> Row:
     """Of a source only a hash is known, since its address may be a secret."""
+
+    def as_configured(reported: Reported) -> Row:
+        terms = {"scale" if key == "factor" else key: value for key, value in vars(reported.terms).items()}
+        return terms | {"source": reported.origin}
+
     return {
         "tags": instrument.tags,
         "switch": "manual" if instrument.manual else "auto",
@@ -94,10 +99,7 @@ def _other_settings(instrument: Instrument) -> Row:
         "exclude": instrument.excluded,
         "source": instrument.origin and instrument.origin.key,
         "": instrument.data_settings,
-        "reported": {
-            reported.terms.name: {**vars(reported.terms), "source": reported.origin}
-            for reported in instrument.reported
-        },
+        "reported": {reported.terms.name: as_configured(reported) for reported in instrument.reported},
     }
 
 

@@ -128,7 +128,7 @@ def _to_json(name: str, value: Any) -> Any:
 
 
 def names(session: Session) -> list[str]:
-    """Also of those that are no longer monitored."""
+    """The names of all stored instruments, monitored or not."""
     return sorted(session.scalars(select(instruments.c.name)))
 
 

@@ -63,7 +63,7 @@ class Derived(NamedTuple):
         return self.results[-1] if self.results else self.anchor
 
     def state_after(self, day: date | None) -> RuleState | None:
-        """Known for the anchor's day, for ``seen_through`` and for the last two days."""
+        """The rules' state after a day. It is kept only for the anchor, ``seen_through`` and the last two days."""
         if day and self.verdict and day in self.verdict.states:
             return self.verdict.states[day]
         return self.scope.start.state if day and self.scope.start else None

@@ -25,7 +25,7 @@ class Run(NamedTuple):
 
 
 class Details(NamedTuple):
-    """Those of one instrument."""
+    """The results, diagnoses and counts that are needed to word one instrument's new alerts and switches."""
 
     results: Mapping[date, DayResult]
     """The result of each day on which a rule fired or resolved, or the model changed."""

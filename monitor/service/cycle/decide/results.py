@@ -133,7 +133,7 @@ def _replaces(
     is_served_now: bool,
     is_since_the_turn: bool,
 ) -> bool:
-    """Whether the next loss is to be set against this row, in place of those that its day has.
+    """Whether a further publication is to replace its day's earlier ones, as the VaR for the next loss.
 
     That is so if it is now being served, or corrects a VaR that rested on a doubted price. It is also so from the day
     on which the instrument turned to another series, other weights or the other side, if the day has no VaR for those.

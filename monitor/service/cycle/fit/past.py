@@ -17,7 +17,7 @@ class Past(NamedTuple):
     results: list[Brief]
     """The latest edition of each day under the specification in force, withdrawals among them."""
     donated: list[Brief]
-    """The same under the scope's donor."""
+    """The results of the same days under the specification that was in force before, if its fits can be reused."""
     revisions: list[tuple[int, date, float | None]]
     """The data version, date and old return of each revision that these results may not have seen."""
     publications: list[Publication]

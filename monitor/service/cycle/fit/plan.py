@@ -20,7 +20,7 @@ class Plan(NamedTuple):
     kept: list[Brief]
     """The stored results of the derived days that still hold, of the specification in force or of its donor."""
     due: WindowSet | None
-    """The windows of all other derived days."""
+    """The windows that must be fitted, since no stored result holds for them."""
 
 
 def plan_for(scope: Scope, past: Past) -> Plan:

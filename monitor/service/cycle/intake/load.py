@@ -136,7 +136,7 @@ def _first_day_needed(pulled: Pulled, stored: Instrument, request: str | None) -
 
 
 def _reported_in(pulled: Pulled, stored: Instrument) -> dict[str, StoredValues]:
-    """The stored values of each reported VaR whose pull begins with just those."""
+    """Each reported VaR's stored values, taken from its pull where that begins with exactly the stored rows."""
     digests = {watched.terms.name: watched.digest for watched in stored.reported}
     found = {}
     for settings, values, _ in pulled.reports:

@@ -3,6 +3,7 @@
 import numbers
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
@@ -183,14 +184,25 @@ class Method(Section):
         )
         return new
 
-    @property
+    def __copy__(self) -> "Method":
+        """`model_copy` goes on to change the copy, so that must not inherit the cached properties."""
+        fields = {name: getattr(self, name) for name in Method.model_fields}
+        return Method.model_construct({*self.model_fields_set}, **fields)
+
+    @cached_property
     def var_models(self) -> tuple[str, ...]:
         """The null's own model first. ``fhs`` costs nothing, so it is always there to compare with."""
         return tuple(dict.fromkeys([self.model.null, "fhs", self.var.fallback, *self.var.compare]))
 
-    @property
-    def result_rules(self) -> dict[str, Rule]:
+    @cached_property
+    def result_rules(self) -> Mapping[str, Rule]:
+        """Every rule that is stepped through results, by name, whether it is on or off."""
         return {name: getattr(self.rules, name) for name in registry.RULES}
+
+    @cached_property
+    def active_rules(self) -> Mapping[str, Rule]:
+        """The rules that are on, and that apply to this null."""
+        return {name: rule for name, rule in self.result_rules.items() if rule.is_active(self)}
 
     @property
     def sign(self) -> int:

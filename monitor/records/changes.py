@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from monitor.records.alerts import MONITOR, Actor, Alert, Switch
@@ -91,6 +92,10 @@ class Changes:
     changed_exceptions: list[Breach] = field(default_factory=list)
     trail: list[TrailLine] = field(default_factory=list)
 
+    def copy(self) -> "Changes":
+        """Another `Changes` that shares these lists, but whose instrument can be changed on its own."""
+        return Changes(*_ALL_FIELDS(self))
+
     def set(self, **values: Any) -> None:
         """Change these fields of the instrument."""
         self.instrument = unchecked(Instrument, self.instrument.__dict__ | values)
@@ -102,3 +107,6 @@ class Changes:
     def log(self, now: datetime, action: str, subject: str, reason: str) -> None:
         """Add a line to the trail for something that the monitor does by itself."""
         self.trail.append(TrailLine(Actor(MONITOR, now, reason), action, subject))
+
+
+_ALL_FIELDS = attrgetter(*Changes.__annotations__)

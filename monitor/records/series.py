@@ -42,7 +42,9 @@ class Reading:
     notes: ReadingNotes = field(default_factory=ReadingNotes)
 
 
-@dataclass(frozen=True)
+@dataclass(
+    slots=True
+)  # not frozen, since a cycle makes a dozen for each instrument, and that would double their cost
 class Observations:
     """Values and their returns, oldest first. A date that has no return holds NaN there."""
 
@@ -78,8 +80,11 @@ class Observations:
         return both if kept.dates[-1] < add.dates[0] else both[np.argsort(both.dates)]
 
     def with_returns(self) -> "Observations":
-        lacking = np.isnan(self.returns)
-        return self[~lacking] if lacking.any() else self
+        """The days that have a return. Mostly only the first price lacks one, and then nothing is copied."""
+        lacking = np.isnan(self.returns).nonzero()[0]
+        if not len(lacking):
+            return self
+        return self[len(lacking) :] if lacking.item(-1) < len(lacking) else self[~np.isnan(self.returns)]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The one way in which what is decided of instruments reaches the database."""
 
 from collections.abc import Sequence
-from copy import copy
 from datetime import datetime
 
 from monitor.records import Changes
@@ -17,7 +16,7 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> list[Cha
     Gives them back with the ids and versions that they now have. Those passed in are left as they were, so that
     they can be written again if the transaction is rolled back.
     """
-    batch = [copy(changes) for changes in batch]
+    batch = [changes.copy() for changes in batch]
     instruments.write(session, batch)
     specifications.write(session, batch, now)
     observations.write(session, batch, now)

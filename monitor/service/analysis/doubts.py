@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -39,23 +40,31 @@ def jumps(windows: WindowSet) -> dict[int, list[Jump]]:
     return found
 
 
+def _is_repeat(returns: Any, values: Any, values_before: Any) -> Any:
+    """Whether a day brought no news. It takes the numbers of one day, or arrays of them."""
+    return (returns == 0) | (abs(values - values_before) <= _JITTER * abs(values))
+
+
 def frozen_since(windows: WindowSet, values: Values) -> dict[int, date]:
     """The last date on which the value moved, by the place of each window that ends on a run of repeats.
 
     ``values`` has the source's value beside each return. A run that is usual for the series does not count, so
     a thinly traded one is not taken for a frozen feed.
     """
-    returns, last = windows.returns, windows.stop - 1
-    is_still = returns == 0
-    is_still[1:] |= np.abs(values[1:] - values[:-1]) <= _JITTER * np.abs(values[1:])
-    candidates = (is_still[last] & is_still[last - 1]).nonzero()[0]
-    if not len(candidates):
+    returns = windows.returns
+
+    def is_repeat(place: int) -> bool:
+        return bool(place > 0 and _is_repeat(returns.item(place), values.item(place), values.item(place - 1)))
+
+    stops = enumerate(windows.stop.tolist())
+    if not (candidates := [window for window, stop in stops if is_repeat(stop - 1) and is_repeat(stop - 2)]):
         return {}
+    is_still = np.append(returns[0] == 0, _is_repeat(returns[1:], values[1:], values[:-1]))
     last_move = np.maximum.accumulate(np.where(is_still, 0, np.arange(len(is_still))))
     counts = np.cumsum(is_still)
     found = {}
-    for window in candidates.tolist():
-        start, end = windows.start.item(window), last.item(window)
+    for window in candidates:
+        start, end = windows.start.item(window), windows.stop.item(window) - 1
         moved = last_move.item(end)
         if (
             moved > start

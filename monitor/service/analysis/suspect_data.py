@@ -16,6 +16,7 @@ _USUAL_DAYS = 20
 _SPIKE_SIZE = 10  # times the mean absolute return of the days before
 _STALE_RETURNS = 4
 _GAP_DAYS = 10  # the longest holiday closures are this long
+_NO_DAYS = np.array([], "datetime64[D]")
 
 
 class Suspect(NamedTuple):
@@ -56,8 +57,8 @@ def suspects(dates: Dates, returns: Values, percent: bool) -> dict[str, Suspect]
 
 def marks(seen: Observations, excluded: Dates, kind: str) -> dict[str, Dates]:
     """The days that have no return for a reason which a window over them should tell."""
-    if not (is_unusable := np.isnan(seen.returns) & (seen.values <= 0)).any():
-        return {"nonpositive_price": seen.dates[:0], "total_loss": seen.dates[:0], "excluded": excluded}
+    if not np.count_nonzero(is_unusable := np.isnan(seen.returns) & (seen.values <= 0)):
+        return {"nonpositive_price": _NO_DAYS, "total_loss": _NO_DAYS, "excluded": excluded}
     without = seen[is_unusable]
     is_total = (without.values <= -1) & ~np.isin(without.dates, excluded) & (kind == "simple_return")
     is_price = kind in ("price", "")  # the kind is not known of what was stored and never pulled again

@@ -143,9 +143,8 @@ def write(session: Session, batch: Sequence[Changes]) -> None:
     changed: list[Changes] = []
     columns = {"id", "version"}
     for changes in batch:
-        if changes.stored and changes.instrument != changes.stored:
-            before = vars(changes.stored)
-            columns.update(name for name, value in vars(changes.instrument).items() if value != before[name])
+        if changes.stored and (differing := _differing(changes.stored, changes.instrument)):
+            columns.update(differing)
             changes.set(version=changes.stored.version + 1)
             changed.append(changes)
     written = [name for name in _FIELDS if name in columns]
@@ -156,6 +155,12 @@ def write(session: Session, batch: Sequence[Changes]) -> None:
         bulk.add(session, instruments, [_row(changes.instrument, written) for changes in new.values()])
         for name, key in _IDS.rows(session, new):
             new[name].set(id=key)
+
+
+def _differing(old: Instrument, new: Instrument) -> list[str]:
+    """The names of the fields that differ. Most hold the very same object, which is the quicker to test."""
+    before = vars(old)
+    return [name for name, value in vars(new).items() if value is not before[name] and value != before[name]]
 
 
 def _row(instrument: Instrument, columns: Sequence[str]) -> Row:

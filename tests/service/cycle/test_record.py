@@ -229,9 +229,8 @@ def test_reported_vars_that_are_restated_upward_leave_their_exceptions_as_withdr
         True,
     )
     assert list(lines.explanation.dropna()) == ["a rate cut"]
-    assert [row["date"] for row in serve(desk).get("/api/v1/exceptions?explained=false").json()] == [
-        str(frame.index[100].date())
-    ]
+    (unexplained,) = serve(desk).get("/api/v1/exceptions?explained=false").json()
+    assert unexplained["date"] == str(frame.index[100].date())
     assert (stored.backtest("Desk").exceptions[0], stored.backtest("Desk", served=True).exceptions[0]) == (
         1,
         7,

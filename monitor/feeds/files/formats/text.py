@@ -68,17 +68,17 @@ def text_grid(name: str, text: str, encoding: str) -> Grid:
         text = "\n".join("".join(row) for _, row in _split(name, text, ","))
         separator = _separator([line.strip('"') for line in sample])
     decisions = {"encoding": encoding, "separator": _SEPARATORS.get(separator or "", "spaces")}
-    last = text[text.rfind("\n") + 1 :]
+    last, line_count = text[text.rfind("\n") + 1 :], text.count("\n") + 1
     if separator:
         if _ends_in_quotes(last, separator) and text.count('"') % 2:
             grid = Grid.of(name, _split(name, text[: -len(last)], separator), separator, decisions)
-            return replace(grid, cut_line=text.count("\n") + 1)
-        grid = Grid.of(name, _split(name, text, separator), separator, decisions, text.count("\n") + 1)
+            return replace(grid, cut_line=line_count)
+        grid = Grid.of(name, _split(name, text, separator), separator, decisions, line_count)
         width = re.sub(r'"[^"]*"', "", last).count(separator) + 1
     else:
         rows, width = spaced_rows(list(_lines(text)), sample)
         grid = Grid.of(name, enumerate(rows, 1), " ", decisions)
-    is_open = last and last[-1] != '"' and len(grid.lines) and grid.lines[-1] == text.count("\n") + 1
+    is_open = last and last[-1] != '"' and len(grid.lines) and grid.lines[-1] == line_count
     return replace(grid, open_end=width - 1) if is_open else grid
 
 

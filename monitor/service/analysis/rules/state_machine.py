@@ -78,8 +78,7 @@ class _Machine:
         light = traffic_light(
             method.backtest_level, method.rules.backtest.days, state.backtested, state.exceptions
         )
-        rules = {name: rule for name, rule in method.result_rules.items() if rule.is_active(method)}
-        self.stepper = Stepper(rules, light, dict(state.firing), dict(state.memory))
+        self.stepper = Stepper(method.active_rules, light, dict(state.firing), dict(state.memory))
 
     def state(self) -> RuleState:
         stepper = self.stepper

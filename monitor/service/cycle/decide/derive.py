@@ -139,11 +139,7 @@ def _watch(scope: Scope, reported: Reported) -> ReportedWatch:
     intake, method = scope.intake, scope.intake.method
     values = intake.reported[reported.terms.model]
     watch = reported_watch(values, reported.terms, intake.series, intake.changes.instrument.kind, method.sign)
-    rules = {
-        name: rule
-        for name, rule in method.result_rules.items()
-        if rule.watches_a_var and rule.is_active(method)
-    }
+    rules = {name: rule for name, rule in method.active_rules.items() if rule.watches_a_var}
     return ReportedWatch(reported, watch, *step_through(watch, rules, method.rules.backtest.days))
 
 

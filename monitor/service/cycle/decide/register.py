@@ -71,7 +71,7 @@ def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None
         for line in derived.past.exceptions
         if line.date > first_day and not line.model.startswith(REPORTED)
     ]
-    if not stored and not watch.exceptions.any():
+    if not stored and not np.count_nonzero(watch.exceptions):
         return
     results = [derived.anchor, *derived.results] if derived.anchor else derived.results
     flags = {result.as_of: result.flags for result in results}

@@ -38,7 +38,10 @@ class Inputs(NamedTuple):
 
 def digest(*columns: NDArray[np.generic]) -> str:
     """The number of rows, and a hash of them."""
-    return f"{len(columns[0])}:{hashlib.sha256(b''.join(column.tobytes() for column in columns)).hexdigest()[:32]}"
+    hashed = hashlib.sha256()
+    for column in columns:
+        hashed.update(column.tobytes())
+    return f"{len(columns[0])}:{hashed.hexdigest()[:32]}"
 
 
 def _repeated(last_digest: str | None, *columns: NDArray[np.generic]) -> int:

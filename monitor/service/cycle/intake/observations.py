@@ -7,7 +7,18 @@ from datetime import date, datetime
 import numpy as np
 
 from monitor.config.settings import Exclusion, PortfolioSettings
-from monitor.records import Cause, Changes, Dates, Observations, Origin, Pull, Revision, day_at, number
+from monitor.records import (
+    Cause,
+    Changes,
+    Dates,
+    Observations,
+    Origin,
+    Pull,
+    Revision,
+    Values,
+    day_at,
+    number,
+)
 from monitor.service.cycle.intake.comparison import Treatment, compare
 from monitor.service.cycle.intake.load import EXACT, Inputs, digest
 from monitor.service.cycle.intake.merge import Merge, last_before, merge
@@ -65,8 +76,13 @@ def _ends_with(series: Observations, rows: Observations) -> bool:
     return (
         tail.dates.tobytes() == rows.dates.tobytes()
         and tail.values.tobytes() == rows.values.tobytes()
-        and np.array_equal(tail.returns[first:], rows.returns[first:], equal_nan=True)
+        and _are_equal(tail.returns[first:], rows.returns[first:])
     )
+
+
+def _are_equal(first: Values, second: Values) -> bool:
+    """NaN equals NaN here. Comparing the bytes is far quicker, but a NaN has more than one pattern of bits."""
+    return first.tobytes() == second.tobytes() or np.array_equal(first, second, equal_nan=True)
 
 
 def _merge_the_rest(series: Observations, pull: Pull, count: int, last_date: date) -> Merge:

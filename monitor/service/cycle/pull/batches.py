@@ -13,7 +13,9 @@ from monitor.service.cycle.pull.sources import Pulled
 from monitor.service.ownership import config_of
 from monitor.store.inputs.instruments import Known
 
-MOST_INSTRUMENTS = 500  # two batches are under way at a time; with 1,000, a book of 10,000 needs 650 MB
+MOST_INSTRUMENTS = (
+    250  # two batches are under way at a time; larger ones need more memory, and are no quicker
+)
 _MOST_OBSERVATIONS = 600_000
 
 

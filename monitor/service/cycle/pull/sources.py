@@ -152,7 +152,7 @@ def _members(
 
     ``orphans`` are stored instruments whose entry has left the config, and ``taken`` the names given out so far.
     """
-    origin = feed_of(entry).origin
+    origin, key = feed_of(entry).origin, entry.key
     members = []
     trouble = None
     try:
@@ -166,7 +166,7 @@ def _members(
         taken.add(member.name)
         pull = attempt(job, member, partial(_take, opened, member, origin, known.get(member.name)))
         if not isinstance(pull, EmptyError) or member.name in stored or member.name in orphans:
-            yield Pulled(member, entry.key, None if isinstance(pull, EmptyError) else pull, origin)
+            yield Pulled(member, key, None if isinstance(pull, EmptyError) else pull, origin)
     names = stored.keys() - {entry.name}
     stand_ins = set()
     if not members and not names:
@@ -178,7 +178,7 @@ def _members(
     skipped = {entry.name.replace("{}", symbol) for symbol in getattr(entry.source, "skip", ())}
     # With no series to show its trouble under, it is shown under the entry's own name.
     for name in sorted(names - taken - skipped) + [entry.name] * (not members and not names):
-        yield Pulled(entry.model_copy(update={"name": name}), entry.key, trouble, origin, name in stand_ins)
+        yield Pulled(entry.model_copy(update={"name": name}), key, trouble, origin, name in stand_ins)
 
 
 def attempt(job: Job, settings: Watched, get: Callable[[], Pull | None]) -> Pull | Exception | None:

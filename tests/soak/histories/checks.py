@@ -186,18 +186,25 @@ def last_news(returns, window):
     return latest.index[moved if is_frozen else -1]
 
 
-def the_verdict_is_right(name, ours, expected, returns, settings, notify):
-    """An old VaR is unusable, and so is one that rests on a frozen feed or a jump. Gives which of these it is."""
-    row, late_after = ours.status[name], settings["rules.data.late_after"]
-    behind = sessions_behind(last_news(returns, settings["model.window"]), settings["calendar"], ours.now)
-    jumps = jumps_in(returns, settings["model.window"], row["units"] != "percent")
-    causes = {
-        "late": behind > (late_after or 3),
-        "jump": any(
-            not math.isclose(size, expected.accepted_jumps.get(day, 0), rel_tol=0.01)
-            for day, size in jumps.items()
-        ),
+def the_verdict_is_right(name, ours, rests_on, settings, notify):
+    """An old VaR is unusable, and so is one that rests on a frozen feed or a jump. Gives which of these it is.
+
+    ``rests_on`` has what is expected of the instrument and its returns, and the same of a portfolio's members.
+    """
+    row, late_after, window = ours.status[name], settings["rules.data.late_after"], settings["model.window"]
+    (expected, returns), *members = rests_on.values()
+    news = min(last_news(series, window) for _, series in rests_on.values())
+    behind = sessions_behind(news, settings["calendar"], ours.now)
+    is_absolute = row["units"] != "percent"
+    explained = {day for _, series in members for day in jumps_in(series, window, is_absolute)}
+    jumps = {
+        (key, day): size
+        for key, (its, series) in rests_on.items()
+        for day, size in jumps_in(series, window, is_absolute).items()
+        if not math.isclose(size, its.accepted_jumps.get(day, 0), rel_tol=0.01)
+        and not (key == name and day in explained)
     }
+    causes = {"late": behind > (late_after or 3), "jump": bool(jumps)}
     what = f"{name} is {behind} sessions behind, with the jumps {jumps}"
     is_alarming = causes["jump"] or (causes["late"] and late_after)
     if any(causes.values()):

@@ -24,6 +24,8 @@ class Expected:
     content: Content | None = None
     house_var: dict = field(default_factory=dict)
     trouble: str | None = None
+    is_held: bool = False
+    """Its source contradicts what is stored, or is a new one that has given nothing yet."""
     is_accepted: bool = False
     """The next pull is to be taken, whatever it contradicts."""
     accepted_jumps: dict = field(default_factory=dict)
@@ -60,6 +62,8 @@ class Expected:
             self.content = _joined(old, new) if old and _continues(old, new) else new
             self.trouble = None
             self.is_accepted = False
+        awaits_a_new_source = old and self.trouble and old.source != new.source
+        self.is_held = bool(self.trouble and (self.trouble == "held" or awaits_a_new_source or self.is_held))
         if old and self.trouble:
             stored = {day: drop for day, drop in new.excluded.items() if old.excluded.get(day) != "value"}
             self.content = replace(old, excluded=old.excluded | stored)

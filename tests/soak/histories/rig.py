@@ -260,7 +260,7 @@ class Rig:
             checks.trouble_is_told(name, ours, expected.trouble, notify)
             self._check_the_settings(name, trail[self.lines_applied :])
             if name in returns:
-                self._check_against_the_data(name, ours, new[name], returns[name], notify)
+                self._check_against_the_data(name, ours, new[name], returns, notify)
             if ours.history[name]:
                 self._check_the_results(name, ours, trail[self.lines_checked :], said[name])
             expected.active = ours.status[name]["var_model"]
@@ -281,9 +281,7 @@ class Rig:
         """What should be stored, by name. A portfolio that cannot be built keeps its last returns, and is left out."""
         members = {feed.name: self.expected[feed.name] for feed in self.world.listed}
         returns = {name: member.content.returns for name, member in members.items() if member.content}
-        contents = [
-            member.content for member in members.values() if member.content and member.trouble != "held"
-        ]
+        contents = [member.content for member in members.values() if member.content and not member.is_held]
         if (
             self.world.portfolios
             and len(contents) == 2
@@ -308,29 +306,31 @@ class Rig:
         expected, settings = self.expected[name], self.world.settings_of(name)
         problem = ours.status[name]["problem"] or ""
         assert not re.search("unexpected|refused its rows", problem), f"{name}: {problem}"
-        checks.observations_are_the_sources(name, self.stored_returns(name), returns)
+        checks.observations_are_the_sources(name, self.stored_returns(name), returns[name])
         is_verdict_alike = notify and not expected.trouble and not expected.accepted_jumps
         checks.the_present_is_derived(name, ours, new, expected, is_verdict_alike)
         losses = self._terms(self.stored(name)).losses
-        record.active_exceptions_follow_the_losses(
-            name, expected.record, losses, returns, self._doubted(name)
-        )
+        doubted = {row.as_of for row in self._publications(name) if row.doubt}
+        record.active_exceptions_follow_the_losses(name, expected.record, losses, returns[name], doubted)
         if ours.history[name]:
-            causes = checks.the_verdict_is_right(name, ours, expected, returns, settings, notify)
+            members = [feed.name for feed in self.world.listed if name == PORTFOLIO]
+            rests_on = {key: (self.expected[key], returns[key]) for key in (name, *members)}
+            causes = checks.the_verdict_is_right(name, ours, rests_on, settings, notify)
             self.tally.update(f"cycles with a VaR that is unusable: {cause}" for cause in causes)
 
-    def _doubted(self, name):
+    def _publications(self, name):
         with self.database.reading() as session:
             key = self.stored(name).id
-            return {row.as_of for row in publications.since(session, {key: date.min})[key] if row.doubt}
+            return publications.since(session, {key: date.min})[key]
 
     def _check_the_results(self, name, ours, lines, said):
         expected, settings = self.expected[name], self.world.settings_of(name)
-        days, published = [row["as_of"] for row in ours.history[name]], expected.record.days.keys()
-        # New settings may test days before the first that was served.
-        unpublished = {
-            day for day in days if day >= min(published, default=date.min) or day == days[-1]
-        } - published
+        # New settings may test days before the first that was served, and those are never published.
+        days, published = [row["as_of"] for row in ours.history[name]], self._publications(name)
+        first = min((row.as_of for row in published), default=date.min)
+        unpublished = {day for day in days if day >= first or day == days[-1]} - {
+            row.as_of for row in published
+        }
         assert not unpublished, f"{name}: {unpublished} have results, and are not published"
         for answer in said:
             record.a_correction_is_owned_up_to(name, answer, expected.record, ours.history[name])

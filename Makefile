@@ -15,7 +15,7 @@ quick: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 -k "not postgresql" tests/alerts/test_rules.py tests/config tests/service/cycle/test_run.py
 
 soak: $(VENV)/.installed-dev
-	GARCH_MONITOR_SOAK=1 $(BIN)/python -m pytest --numprocesses 2 tests/soak $(ARGS)
+	GARCH_MONITOR_SOAK=1 $(BIN)/python -m pytest --numprocesses 2 --maxschedchunk 1 tests/soak $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ long run can be split. A failure is not shrunk: its steps are printed as they ha
 history. GARCH_MONITOR_ONLY takes such numbers, and plays those histories alone.
 """
 
+import gc
 import os
 import time
 import traceback
@@ -24,6 +25,7 @@ from tests.soak.rounds import FULL
 HISTORIES = int(os.environ.get("GARCH_MONITOR_HISTORIES", 1000 if FULL else 12))
 SEED = int(os.environ.get("GARCH_MONITOR_SEED", 0))
 ONLY = [int(number) for number in os.environ.get("GARCH_MONITOR_ONLY", "").split()]
+PART = 100  # histories in one test, so that the workers share a long run evenly
 LENGTH = 14 if FULL else 7
 MOST_FAILURES = 10
 MET_IN_ANY_RUN = (
@@ -48,17 +50,29 @@ MET_IN_A_LONG_RUN = (
 )
 
 
-def assert_that_it_all_happened(tally):
+def assert_that_it_all_happened(tally, count):
     """Otherwise the histories could pass because their accidents no longer reach the monitor."""
-    is_long = FULL and HISTORIES >= 75
+    is_long = FULL and count >= 75
     never = [what for what in MET_IN_ANY_RUN + MET_IN_A_LONG_RUN * is_long if not tally[what]]
     assert not never, f"no history had these: {never}"
     for point in ("statement", "commit") * is_long:
         assert tally[f"kills before a {point}"] > 2 * tally[f"kills that missed a {point}"], "see KILLS"
 
 
+@pytest.fixture
+def _few_collections():
+    """As in the daemon. With all that a test run has imported, the collector would take much of the time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
+    yield
+    gc.set_threshold(*thresholds)
+
+
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
-def test_the_present_is_right_whatever_happened_before(kind, request, tmp_path, monkeypatch, server):
+@pytest.mark.parametrize("first", [0] if ONLY else range(0, HISTORIES, PART))
+@pytest.mark.usefixtures("_few_collections")
+def test_the_present_is_right_whatever_happened_before(kind, first, request, tmp_path, monkeypatch, server):
+    numbers = ONLY or range(first, min(first + PART, HISTORIES))
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory(), processors=[lambda *_: ""])
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "desk" / "state"))
     storage = Storage(
@@ -68,7 +82,7 @@ def test_the_present_is_right_whatever_happened_before(kind, request, tmp_path, 
 
     failures = []
     with closing(storage.database), closing(oracle.storage.database):
-        for number in ONLY or range(HISTORIES):
+        for number in numbers:
             history = History(lambda world: Rig(world, storage, oracle, server, tally))
             played = [f"History {number}:"]
             try:
@@ -82,5 +96,5 @@ def test_the_present_is_right_whatever_happened_before(kind, request, tmp_path, 
     print(f"{kind}: {dict(sorted(tally.items()))}, {time.process_time() - started:.0f} s of CPU")
     if failures:
         pytest.fail("\n".join(failures), pytrace=False)
-    if not ONLY and HISTORIES >= 12:
-        assert_that_it_all_happened(tally)
+    if not ONLY and len(numbers) >= 12:
+        assert_that_it_all_happened(tally, len(numbers))

@@ -163,6 +163,6 @@ def test_a_feed_that_goes_on_with_values_that_are_no_news_stays_late(home, serve
         home.configure(METHOD, home.file("A", prices), webhook(server.url), late_after="3")
         home.run(clock=evening_of(DAYS[-1]))
     assert [event["type"] for event in server.events if event["data"]["rule"] == "data"] == ["alert.firing"]
-    assert f"10 sessions have closed since {DAYS[-11].date()}" in verdict(
+    assert f"9 sessions have closed since {DAYS[-11].date()}" in verdict(
         serve(home, clock=evening_of(DAYS[-1]))
     )

@@ -20,11 +20,11 @@ RECEIVER = (Program, Program, Person)
 MODEL = ("fhs", "normal", "laplace", "ensemble")
 WEIGHTS = ((0.5, 0.5), (0.8, 0.2), (1.0, -0.5))
 KILLS = (
-    [("statement", count) for count in range(20, 90)],
+    [("statement", count) for count in range(15, 60)],
     [("commit", count) for count in (3, 4, 4, 4, 5, 5, 6, 8)],
     [("send", 1)],
 )
-"""A cycle that sends nothing has 50 to 100 statements and 6 commits, of which the fourth writes the instruments."""
+"""A cycle that sends nothing has 40 to 70 statements and 6 commits, of which the fourth writes the instruments."""
 MOMENTS = [("transaction", count) for count in (*range(4, 16), 8, 9, 9, 10, 10, 11)] + [("send", 1)] * 3
 """The instruments are loaded at about the seventh transaction and written at the eleventh; the portfolio follows."""
 COMMANDS = (

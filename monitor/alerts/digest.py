@@ -58,7 +58,8 @@ def _in_full(events: Sequence[Event], *, with_reasons: bool) -> tuple[str, list[
         # A switch repeats the figures of the alert that caused it.
         texts = events[0].data["summary"].split("\n")
         for event in events[1:]:
-            texts += ["", *(line for line in event.data["summary"].split("\n") if line not in texts)]
+            first, *rest = event.data["summary"].split("\n")
+            texts += ["", first, *(line for line in rest if line not in texts)]
         return headline(events[0]), [_Line(text, min(names) if text is texts[0] else None) for text in texts]
     counts = Counter(event.type for event in events)
     what = ", ".join(f"{counts[kind]} {word}" for kind, word in _COUNTED.items() if counts[kind])

@@ -71,13 +71,16 @@ def _over_history(long: Path, short: Path) -> Iterator[Figure]:
     with ExitStack() as stack:
         clients = [client_of(stack, folder) for folder in (long, short)]
         databases = [
-            stack.enter_context(closing(Database(f"sqlite:///{own}/monitor.db"))) for own in (long, short)
+            stack.enter_context(closing(Database(f"sqlite:///{folder}/monitor.db")))
+            for folder in (long, short)
         ]
         works: dict[str, list[Any]] = {
-            work: [partial(get, own, path) for own in clients] for work, path in _WHOLE_HISTORY.items()
+            work: [partial(get, client, path) for client in clients] for work, path in _WHOLE_HISTORY.items()
         }
         names, now = [f"S{number}" for number in range(5)], datetime.now(UTC)
-        reports = [partial(report, own, Config(), names, None, None, now, Progress()) for own in databases]
+        reports = [
+            partial(report, database, Config(), names, None, None, now, Progress()) for database in databases
+        ]
         for work, (on_long, on_short) in (works | {"a report on five instruments": reports}).items():
             # A brief run fits into a quiet spell of the machine more often, so both are made to last alike.
             more, ten_of_less = best_of(5, on_long, partial(_repeat, 10, on_short))

@@ -20,7 +20,10 @@ def series() -> dict[str, "pd.Series[float]"]:
 
 def windows(count: int, seed: int) -> "np.typing.NDArray[np.float64]":
     every = np.vstack(
-        [np.lib.stride_tricks.sliding_window_view(own.to_numpy(), WINDOW) for own in series().values()]
+        [
+            np.lib.stride_tricks.sliding_window_view(returns.to_numpy(), WINDOW)
+            for returns in series().values()
+        ]
     )
     return np.array(every[np.random.default_rng(seed).choice(len(every), count, replace=False)], float)
 
@@ -29,7 +32,7 @@ def panel(instruments: int, days: int) -> pd.DataFrame:
     """Prices on weekdays up to 2022. Each column is a different stretch of a real series."""
     rng, long_enough = (
         np.random.default_rng(0),
-        [own.to_numpy() for own in series().values() if len(own) > days],
+        [returns.to_numpy() for returns in series().values() if len(returns) > days],
     )
     stretches = []
     for number in range(instruments):

@@ -35,15 +35,15 @@ def speed(_: Path) -> Iterator[Figure]:
     """arch's turn is about as long as ours. A shorter one would more often fit into a quick spell of the machine."""
     chosen = [data.series()[name] for name in ("AAPL", "KO", "XOM", "CHF")]
     count, sample, peer = (
-        sum(len(monitor.rolling(own)) for own in chosen),
+        sum(len(monitor.rolling(returns)) for returns in chosen),
         data.windows(250, seed=1),
         scivol.GARCH(1, 1),
     )
     times = best_of(
         5,
-        lambda: [monitor.rolling(own, workers=1) for own in chosen],
-        lambda: [monitor.rolling(own, workers=2) for own in chosen],
-        lambda: [monitor.rolling(own, workers=1, compare=["ensemble"]) for own in chosen],
+        lambda: [monitor.rolling(returns, workers=1) for returns in chosen],
+        lambda: [monitor.rolling(returns, workers=2) for returns in chosen],
+        lambda: [monitor.rolling(returns, workers=1, compare=["ensemble"]) for returns in chosen],
         arch_fits(len(sample)),
         lambda: [(peer + scivol.Normal()).fit(y) for y in sample],
     )
@@ -65,7 +65,7 @@ def other_models(_: Path) -> Iterator[Figure]:
     for name, (keys, peer, target) in _OTHERS.items():
 
         def roll(keys: dict[str, Any] = keys) -> int:
-            return sum(len(monitor.rolling(own, workers=1, **keys)) for own in chosen)
+            return sum(len(monitor.rolling(returns, workers=1, **keys)) for returns in chosen)
 
         count = roll()
         ours, arch = best_of(3, roll, arch_fits(100, **peer))

@@ -45,7 +45,9 @@ def seconds(work: Callable[[], object]) -> float:
 
 def best_of(rounds: int, *works: Callable[[], object]) -> list[float]:
     """The works take turns, so that a slow spell of the machine falls on all of them."""
-    return [min(own) for own in zip(*([seconds(work) for work in works] for _ in range(rounds)), strict=True)]
+    return [
+        min(times) for times in zip(*([seconds(work) for work in works] for _ in range(rounds)), strict=True)
+    ]
 
 
 def arch_fits(count: int, **model: Any) -> Callable[[], object]:
@@ -76,7 +78,7 @@ def process(
                 break
             with suppress(psutil.Error):
                 family = psutil.Process(running.pid).children(recursive=True)
-                together = max(together, sum(own.memory_info().rss for own in family))
+                together = max(together, sum(member.memory_info().rss for member in family))
     if running.returncode:
         raise RuntimeError(errors[-2000:])
     return time.perf_counter() - started, max(

@@ -45,7 +45,7 @@ def _run(folder: Path, days: pd.Index) -> _Times:
 
     first, *later = (timed("run", "--once", "--as-of", str(day.date())) for day in days[-DAYS - 1 :])
     statuses = [timed("status") for _ in range(DAYS)]
-    day, status = (sorted(own, key=lambda pair: pair[0] / pair[1])[DAYS // 2] for own in (later, statuses))
+    day, status = (sorted(runs, key=lambda pair: pair[0] / pair[1])[DAYS // 2] for runs in (later, statuses))
     return _Times(first, day, status, max(peaks[1:]))
 
 
@@ -71,7 +71,7 @@ def ten_thousand(scratch: Path) -> Iterator[Figure]:
     yield _ratio("the first load of that book", wide.first, 3)
     yield _ratio("`status` for that book", wide.status, _STATUS)
     for work, name in (("one new day", "day"), ("the first load", "first")):
-        more, less = (getattr(own, name)[0] for own in (wide, narrow))
+        more, less = (getattr(times, name)[0] for times in (wide, narrow))
         yield Figure(f"time for {work} with ten times the instruments", more / less, at_most=11)
 
     server = Postgres(durable=True)
@@ -118,7 +118,9 @@ def _writing(folder: Path) -> float:
             ).fetchall()
         connection.commit()
         started = time.perf_counter()
-        for table, own in rows.items():
-            connection.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(own[0]))})", own)
+        for table, taken_out in rows.items():
+            connection.executemany(
+                f"INSERT INTO {table} VALUES ({', '.join('?' * len(taken_out[0]))})", taken_out
+            )
         connection.commit()
         return time.perf_counter() - started

@@ -140,7 +140,9 @@ class Heard:
         """While it is not known whether the event arrived. What it would open or close counts as open."""
         then = self.after(event)
         changed = self.alerts.keys() ^ then.alerts.keys()
-        changed |= {own for own in (MODEL, PROPOSAL) if getattr(self, own) != getattr(then, own)}
+        changed |= {
+            subject for subject in (MODEL, PROPOSAL) if getattr(self, subject) != getattr(then, subject)
+        }
         either = replace(self, alerts={**self.alerts, **then.alerts}, proposed=then.proposed or self.proposed)
         return either.doubting(changed)
 
@@ -151,7 +153,7 @@ class Heard:
                 alerts = {**self.alerts, data["alert_id"]: [data["rule"], data.get("fired_on", "")]}
                 return replace(self, alerts=alerts)._sure_of(data["alert_id"])
             case EventType.RESOLVED:
-                alerts = {key: own for key, own in self.alerts.items() if key != data["alert_id"]}
+                alerts = {key: alert for key, alert in self.alerts.items() if key != data["alert_id"]}
                 return replace(self, alerts=alerts)._sure_of(data["alert_id"])
             case EventType.SWITCHED:
                 return replace(self, var_model=data["new_model"], proposed=None)._sure_of(MODEL, PROPOSAL)
@@ -162,7 +164,7 @@ class Heard:
         return self
 
     def _sure_of(self, *subjects: str) -> "Heard":
-        return replace(self, doubts=[own for own in self.doubts if own not in subjects])
+        return replace(self, doubts=[subject for subject in self.doubts if subject not in subjects])
 
 
 @dataclass(frozen=True)

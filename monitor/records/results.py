@@ -152,7 +152,7 @@ class Results:
         columns = dict(self.columns)
         for (model, level), (var, es) in self.forecasts.items():
             columns |= {
-                f"{name}_{model}": own for name, own in over_horizons(level, var, es, horizons).items()
+                f"{name}_{model}": values for name, values in over_horizons(level, var, es, horizons).items()
             }
         return columns
 

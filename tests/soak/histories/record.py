@@ -223,7 +223,7 @@ def the_register_is_the_backtests(name, record, losses, ours):
             for row in backtests(ours.database, name, days[0], served=True)
             if (row["model"], row["horizon"]) == ("active", 1) and row["level"] in levels
         )
-        first = min((row["as_of"] for row in ours.history[name] if row["as_of"] >= days[0]), default=date.max)
+        first = min((row["as_of"] for row in ours.history[name] if row["as_of"] >= days[0]), default=days[0])
         active = sum(
             line["model"] != HOUSE and line["date"] > (first if turn > date.min else turn) for line in listed
         )

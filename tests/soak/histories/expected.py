@@ -110,7 +110,9 @@ def _joined(old, new):
     earlier = _before(min(new.prices), old.prices)
     if not earlier:
         return new
-    rescaled = {day: price * new.scale / old.scale for day, price in earlier.items()}
+    # Nothing in another series' file tells of its splits, so that is joined as it stands.
+    factor = new.scale / old.scale if new.series == old.series else 1
+    rescaled = {day: price * factor for day, price in earlier.items()}
     excluded = new.excluded | {
         day: drop
         for day, drop in old.excluded.items()

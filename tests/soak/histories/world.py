@@ -74,6 +74,8 @@ class Content:
     excluded: dict
     scale: float
     """What splits have multiplied the prices by."""
+    series: int
+    """Which of its vendor's two series it is."""
 
     @property
     def is_absolute(self):
@@ -166,7 +168,7 @@ class Feed:
         first = self.end - entry.rolling_days if entry.rolling_days else self.start
         days = [day for day in range(first, self.end) if day not in self.missing]
         prices = {DAYS[day]: tape[day] * self.ticks.get(day, 1) for day in days}
-        return Content(entry.source, prices, dict(entry.excluded), self.scales[self.series])
+        return Content(entry.source, prices, dict(entry.excluded), self.scales[self.series], self.series)
 
     @property
     def written_prices(self):

@@ -201,7 +201,9 @@ def the_verdict_is_right(name, ours, rests_on, settings, notify):
         (key, day): size
         for key, (its, series) in rests_on.items()
         for day, size in jumps_in(series, window, is_absolute).items()
-        if not math.isclose(size, its.accepted_jumps.get(day, 0), rel_tol=0.01)
+        if not math.isclose(
+            size, (its.accepted_jumps | expected.accepted_jumps).get((key, day), 0), rel_tol=0.01
+        )
         and not (key == name and day in explained)
     }
     causes = {"late": behind > (late_after or 3), "jump": bool(jumps)}

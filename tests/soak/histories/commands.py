@@ -102,7 +102,9 @@ def accept(rig, which):
     if stored.held:
         expected.is_accepted = True
     else:
-        expected.accepted_jumps |= checks.jumps_in(rig.stored_returns(name), 204, stored.units != "percent")
+        for key in rig.world.series_of(name):
+            jumps = checks.jumps_in(rig.stored_returns(key), 204, stored.units != "percent")
+            expected.accepted_jumps |= {(key, day): size for day, size in jumps.items()}
     rig.check_the_record(action=("accept", name))
     return True
 

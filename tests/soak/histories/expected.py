@@ -29,7 +29,7 @@ class Expected:
     is_accepted: bool = False
     """The next pull is to be taken, whatever it contradicts."""
     accepted_jumps: dict = field(default_factory=dict)
-    """The size of each huge return that a person has called real, by date."""
+    """The size of each huge return that a person has called real, by the name of its series and its date."""
     manual: bool | None = None
     pinned: str | None = None
     chosen: str = "normal"

@@ -307,14 +307,14 @@ class Rig:
         problem = ours.status[name]["problem"] or ""
         assert not re.search("unexpected|refused its rows", problem), f"{name}: {problem}"
         checks.observations_are_the_sources(name, self.stored_returns(name), returns[name])
-        is_verdict_alike = notify and not expected.trouble and not expected.accepted_jumps
+        rests_on = {key: (self.expected[key], returns[key]) for key in self.world.series_of(name)}
+        has_accepted = any(its.accepted_jumps for its, _ in rests_on.values())
+        is_verdict_alike = notify and not expected.trouble and not has_accepted
         checks.the_present_is_derived(name, ours, new, expected, is_verdict_alike)
         losses = self._terms(self.stored(name)).losses
         doubted = {row.as_of for row in self._publications(name) if row.doubt}
         record.active_exceptions_follow_the_losses(name, expected.record, losses, returns[name], doubted)
         if ours.history[name]:
-            members = [feed.name for feed in self.world.listed if name == PORTFOLIO]
-            rests_on = {key: (self.expected[key], returns[key]) for key in (name, *members)}
             causes = checks.the_verdict_is_right(name, ours, rests_on, settings, notify)
             self.tally.update(f"cycles with a VaR that is unusable: {cause}" for cause in causes)
 

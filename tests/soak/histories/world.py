@@ -237,6 +237,10 @@ class World:
     def names(self):
         return [feed.name for feed in self.listed] + [PORTFOLIO] * len(self.portfolios)
 
+    def series_of(self, name):
+        """The names of the series that its VaR rests on: its own, and then a portfolio's members."""
+        return [name, *(feed.name for feed in self.listed if name == PORTFOLIO)]
+
     @property
     def shared_settings(self):
         levels = self.settings["var.levels"] + self.extra_levels

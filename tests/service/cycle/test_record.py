@@ -108,6 +108,12 @@ def test_a_shorter_window_serves_no_day_after_the_fact(desk):
     assert monitor.History(desk.url).backtest("A").exceptions[0] >= 2
 
 
+def test_older_data_extends_the_record_backwards_without_a_gap(desk):
+    for prices, more in (PRICES[5:], "window = 240"), (PRICES[5:], ""), (PRICES, ""):
+        run_on(desk, prices, more)
+    assert [row["as_of"] for row in desk.history(editions="served")] == list(DAYS[201:])
+
+
 def test_the_loss_that_comes_with_new_weights_is_set_against_their_var(desk):
     crashed = OTHER.mask(OTHER.index == OTHER.index[-1], 0.8 * OTHER)
     for days, weight in (-1, 0.75), (None, 0.25):

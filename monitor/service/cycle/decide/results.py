@@ -99,8 +99,9 @@ def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spe
         day, before = result.as_of, earlier.get(result.as_of, ())
         if before and place < last and day < (turn or date.max) and not before[-1].doubt:
             continue
-        # Older data extends the record backwards. New settings, such as a shorter window, do not.
-        if place < last and earlier and day < first_published and (has_new_settings or day in had_results):
+        # Older data extends the record backwards, with no gap. New settings, such as a shorter window, do not.
+        is_before_the_record = earlier and not rows and day < first_published
+        if is_before_the_record and place < last and (has_new_settings or day in had_results):
             continue
         which = models.index(model)
         doubt = (

@@ -94,7 +94,7 @@ def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spe
     has_new_settings = derived.scope.cause is Cause.SETTINGS
     turn = changes.stored and changes.stored.specification.judged_through
     had_results = {result.as_of for result in derived.past.results}
-    rows = []
+    rows: list[Publication] = []
     for place, (result, model) in enumerate(zip(derived.results, derived.models_in_use(), strict=True)):
         day, before = result.as_of, earlier.get(result.as_of, ())
         if before and place < last and day < (turn or date.max) and not before[-1].doubt:

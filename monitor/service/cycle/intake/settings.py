@@ -9,6 +9,7 @@ from typing import Any
 from monitor.config.method import DataRule, Method
 from monitor.config.settings import Watched
 from monitor.records import Cause, Changes, Decision, Instrument, Reported, Row
+from monitor.service.cycle.pull.portfolios import PORTFOLIO_PLACE
 from monitor.service.cycle.pull.sources import Pulled
 from monitor.service.switching import holds_of
 
@@ -86,7 +87,7 @@ def log_settings(changes: Changes, old_method: Method | None, new_method: Method
 
 
 def _other_settings(instrument: Instrument) -> Row:
-    """Of a source only a hash is known, since its address may be a secret."""
+    """Of a source only a hash is known, since its address may be a secret. A portfolio has no source."""
 
     def as_configured(reported: Reported) -> Row:
         terms = {"scale" if key == "factor" else key: value for key, value in vars(reported.terms).items()}
@@ -97,7 +98,7 @@ def _other_settings(instrument: Instrument) -> Row:
         "switch": "manual" if instrument.manual else "auto",
         "horizons": instrument.horizons,
         "exclude": instrument.excluded,
-        "source": instrument.origin and instrument.origin.key,
+        "source": origin.key if (origin := instrument.origin) and origin.place != PORTFOLIO_PLACE else None,
         "": instrument.data_settings,
         "reported": {reported.terms.name: as_configured(reported) for reported in instrument.reported},
     }

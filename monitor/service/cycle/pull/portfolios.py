@@ -15,6 +15,9 @@ from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull.sources import Pulled, attempt
 from monitor.store.inputs import instruments, observations
 
+PORTFOLIO_PLACE = "portfolio"
+"""What a portfolio's `Origin` has where an instrument's has the hash of its source's place."""
+
 
 def pull_portfolios(job: Job) -> Iterator[Pulled]:
     """Each portfolio of the config. The instruments of all of them are read at once."""
@@ -29,7 +32,7 @@ def pull_portfolios(job: Job) -> Iterator[Pulled]:
     for portfolio in job.config.portfolios:
         members = [stored[name] for name in sorted(portfolio.weights) if name in stored]
         # New weights make a new specification by themselves, so only a member's new series changes the origin.
-        origin = Origin("portfolio", short_hash([member.series for member in members if member.series]))
+        origin = Origin(PORTFOLIO_PLACE, short_hash([member.series for member in members if member.series]))
         pull = attempt(job, portfolio, partial(_build, portfolio, members, series, every_name))
         yield Pulled(portfolio, portfolio.name, pull, origin, members=members)
 

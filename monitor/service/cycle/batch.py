@@ -5,6 +5,7 @@ whole batch at once, and nothing is stored before the last, so an instrument is 
 at all.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
@@ -65,14 +66,16 @@ class Road:
             self.take([again])
         self._write_troubles()
 
-    def _load(self, pulls: Sequence[Pulled]) -> Iterator[list[Plan]]:
+    def _scopes(self, pulls: Sequence[Pulled]) -> deque[Scope]:
         occasion = self.job.occasion()
         with self.job.database.reading() as session:
             inputs = load_inputs(session, pulls)
             intakes = self._each((one.pulled, take_in, one, occasion) for one in inputs)
             earlier = load_earlier(session, intakes)
-        scopes = self._each((intake.pulled, scope_of, intake, earlier, occasion) for intake in intakes)
-        for loaded in _by_days(scopes):
+        return deque(self._each((intake.pulled, scope_of, intake, earlier, occasion) for intake in intakes))
+
+    def _load(self, pulls: Sequence[Pulled]) -> Iterator[list[Plan]]:
+        for loaded in _by_days(self._scopes(pulls)):
             with self.job.database.reading() as session:
                 part = self._not_overtaken(session, loaded, lambda scope: scope)
                 pasts = load_past(session, part)
@@ -161,10 +164,12 @@ class Road:
             self.outcome.note_problem(name, problem)
 
 
-def _by_days(scopes: Sequence[Scope]) -> Iterator[list[Scope]]:
+def _by_days(scopes: deque[Scope]) -> Iterator[list[Scope]]:
+    """Empties ``scopes`` part by part. A scope gathers all its instrument's new rows, so none may outlive its write."""
     part: list[Scope] = []
     days = 0
-    for scope in scopes:
+    while scopes:
+        scope = scopes.popleft()
         if part and days + len(scope.windows) > MOST_DAYS:
             yield part
             part = []

@@ -12,7 +12,7 @@ READS = {
         session,
         instruments.find(session, "USD").specification.id,
         ["flags"],
-        forecasts.ForecastFilter(["fhs"], [0.99], start, end, True),
+        forecasts.ForecastFilter(["normal", "fhs"], [0.99, 0.975, 0.95], start, end, True),
     ),
     **{
         editions: lambda session, start, end, editions=editions: results.read(

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Text, select, type_coerce
+from sqlalchemy import ColumnElement, FromClause, Text, select, type_coerce
 
 from monitor.records import RESULT_FIELDS, WITHDRAWN, Results
 from monitor.store.database import Session
 from monitor.store.schema import belongs_to, forecasts, results
+
+_NO_LIMIT = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -22,15 +25,23 @@ class ForecastFilter:
     """Whether to take each date as it was first published, and not its latest edition."""
 
 
+def _key(result: FromClause) -> tuple[ColumnElement[Any], ...]:
+    return type_coerce(result.c.as_of, Text), result.c.edition
+
+
 def read(session: Session, specification_id: int, names: Sequence[str], wanted: ForecastFilter) -> Results:
     """These columns of each result that is not withdrawn, and its forecasts. One that a model lacks is NaN."""
-    key = select(type_coerce(results.c.as_of, Text), results.c.edition).where(
+    in_period = select(results).where(
         results.c.specification_id == specification_id,
         results.c.as_of.between(wanted.start, wanted.end),
         *([results.c.edition == 0] if wanted.published else []),
     )
-    of_results = key.add_columns(*results.c["status", *names])
-    of_forecasts = key.add_columns(*forecasts.c["model", "level", "var", "es"]).where(belongs_to(results))
+    of_results = in_period.with_only_columns(*_key(results), *results.c["status", *names])
+    # Without a limit, SQLite applies the period to the forecasts too, and goes through all of them for each result.
+    chosen = in_period.limit(_NO_LIMIT).subquery()
+    of_forecasts = select(*_key(chosen), *forecasts.c["model", "level", "var", "es"]).where(
+        belongs_to(chosen)
+    )
     newest = {row[0]: row for row in session.execute(of_results.order_by(results.c.as_of, results.c.edition))}
     rows = [row for row in newest.values() if row[2] != WITHDRAWN]
     places = {(row[0], row[1]): place for place, row in enumerate(rows)}

@@ -438,6 +438,9 @@ class History:
                 *(pair for part in parts for pair in getattr(answers, part).items()),
             ]
 
+        for silence in self.rig.active_silences:  # one that ended meanwhile would let a message out
+            if silence.until < self.rig.now + timedelta(minutes=10):
+                self.rig.now = silence.until
         self.rig.settle()
         before = state()
         yield

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from monitor.records.alerts import MONITOR, Actor, Alert, Switch
 from monitor.records.exceptions import Breach
+from monitor.records.holdings import SnapshotEdition, Valuation
 from monitor.records.instruments import Instrument, Specification, StoredSettings
 from monitor.records.results import Brief
 from monitor.records.series import Observations, Revision
-from monitor.records.values import unchecked
+from monitor.records.values import Row, unchecked
 
 
 class Edition(NamedTuple):
@@ -20,6 +21,8 @@ class Edition(NamedTuple):
     number: int
     """0 for the first result of its day; corrections count up."""
     var_model: str
+    valuation: Valuation | None = None
+    """The window that a portfolio of holdings was fitted on, if the fit is new."""
 
 
 class Publication(NamedTuple):
@@ -81,6 +84,9 @@ class Changes:
     removed_days: list[date] = field(default_factory=list)
     added_observations: Observations | None = None
     revisions: list[Revision] = field(default_factory=list)
+    snapshots: list[SnapshotEdition] = field(default_factory=list)
+    basis: Row | None = None
+    """Which prices and snapshots a portfolio of holdings has now been valued from, if that has changed."""
     reported_rows: list[ReportedRow] = field(default_factory=list)
     editions: list[Edition] = field(default_factory=list)
     withdrawn_results: list[Edition] = field(default_factory=list)

@@ -3,6 +3,8 @@
 from datetime import date, datetime
 from typing import NamedTuple, TypedDict
 
+from monitor.records.values import Row
+
 
 class Breach(NamedTuple):
     """One line of the register of exceptions.
@@ -28,6 +30,8 @@ class Breach(NamedTuple):
     """It was no exception when its day came, and a restatement has made it one."""
     withdrawn: bool = False
     """A restatement has undone it."""
+    holdings: list[Row] | None = None
+    """For a portfolio, the ``name`` and ``pnl`` of the holdings that lost the most that day."""
 
 
 class ExceptionRow(TypedDict):
@@ -48,3 +52,4 @@ class ExceptionRow(TypedDict):
     """Whether today's view of it differs from what was published."""
     current_loss: float | None
     current_var: float | None
+    holdings: list[Row] | None

@@ -7,11 +7,14 @@ from datetime import date
 from enum import StrEnum
 from typing import Any, Literal, NamedTuple, TypedDict
 
+from monitor.records.holdings import Jump, PortfolioState
 from monitor.records.reported import Reported
 from monitor.records.values import Row, unchecked
 
 NEWS_SESSIONS = 5
 """For how long an alert is news."""
+PORTFOLIO_PLACE = "portfolio"
+"""What a portfolio's `Origin` has where an instrument's has the hash of its source's place."""
 UNSTORED = 0
 """The id of an instrument or a specification that the cycle has yet to write."""
 
@@ -105,14 +108,12 @@ class StoredSettings(NamedTuple):
         return self.series, self.settings["weights"], self.settings["model"]["null"]
 
 
-class Jump(NamedTuple):
-    """A move so large that the price is more likely wrong than right."""
+class Rescaling(NamedTuple):
+    """A source has multiplied its past prices from ``first`` to ``last``, as it does after a split or a dividend."""
 
-    date: date
-    size: float
-    """The day's return."""
-    member: str = ""
-    """The instrument that made the move, if a portfolio rests on it."""
+    first: date
+    last: date
+    factor: float
 
 
 class Decision(NamedTuple):
@@ -172,7 +173,7 @@ class Instrument:
     accepted: tuple[Jump, ...]
     """The jumps that a person has accepted as real."""
     data_settings: Row | None
-    """Its calendar and the settings of its data rule, as of the last cycle."""
+    """Its calendar, its data rule, its currency and how it is priced, as of the last cycle."""
     reported: tuple[Reported, ...]
     tags: tuple[str, ...]
     manual: bool
@@ -180,6 +181,10 @@ class Instrument:
     announced: Row
     """The VaR model and the proposal that the trail last told of, and the model that it started with."""
     monitored: bool
+    prices_only: bool
+    """It is not monitored, but its source is still pulled, for the portfolios that hold it."""
+    rescaled: tuple[Rescaling, ...]
+    portfolio: PortfolioState | None
     owner: str | None
     position: float | None
     horizons: tuple[int, ...]
@@ -223,6 +228,16 @@ class Instrument:
         return doubted(self.jumps, self.accepted)
 
     @property
+    def leverage(self) -> float:
+        """That of a portfolio of weights. For all other instruments it is 1."""
+        return self.portfolio.leverage if self.portfolio else 1.0
+
+    @property
+    def has_holdings(self) -> bool:
+        """Whether it is a portfolio of holdings, or a total of such."""
+        return not {"source", "includes"}.isdisjoint(self.data_settings or ())
+
+    @property
     def is_being_replayed(self) -> bool:
         """Whether its stored state is known not to be that of the data and settings now in force."""
         return self.specification.pending not in (None, Cause.UPGRADE)
@@ -233,11 +248,12 @@ class Instrument:
 
 _BLANK: Row = {
     **dict.fromkeys(Instrument.__annotations__),
-    **dict.fromkeys(("reported", "tags", "horizons", "decisions", "jumps", "accepted"), ()),
+    **dict.fromkeys(("reported", "tags", "horizons", "decisions", "jumps", "accepted", "rescaled"), ()),
     **dict.fromkeys(("data_version", "failures", "version"), 0),
     "id": UNSTORED,
     "manual": False,
     "monitored": True,
+    "prices_only": False,
     "announced": {},
     "excluded": [],
 }

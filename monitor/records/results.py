@@ -43,7 +43,7 @@ class ResultRow(TypedDict):
     flags: list[str]
     r: int | None
     critical_table: str | None
-    last_return: float
+    last_return: float | None
     mean: float | None
     volatility: float | None
     persistence: float | None
@@ -88,11 +88,11 @@ def level_label(level: float) -> str:
     return f"{100 * level:.6g}".replace(".", "")
 
 
-def in_money(figures: AnyRow, position: float | None, units: str | None) -> Row:
+def in_money(figures: AnyRow, position: float | None, units: str | None, leverage: float = 1.0) -> Row:
     """``var_99_money`` and so on: what the position loses if the return is that figure. Nothing without a position.
 
     For an ES that is the loss at the tail's mean log return. It is a little above the tail's mean loss for a long
-    position, and a little below for a short one.
+    position, and a little below for a short one. ``leverage`` is that of a portfolio of weights.
     """
     if position is None:
         return {}
@@ -100,8 +100,8 @@ def in_money(figures: AnyRow, position: float | None, units: str | None) -> Row:
     def convert(loss: Any) -> Any:
         if units == "own":
             return abs(position) * loss
-        log_return = np.sign(-position) * loss / (1 if units == "fraction" else 100)
-        money = -position * np.expm1(np.minimum(log_return, 500))  # beyond that, it would overflow
+        log_return = np.sign(-position) * loss / (1 if units == "fraction" else 100) / leverage
+        money = -position * leverage * np.expm1(np.minimum(log_return, 500))  # beyond that, it would overflow
         return money if isinstance(loss, np.ndarray) else float(money)
 
     return {f"{name}_money": None if value is None else convert(value) for name, value in figures.items()}
@@ -218,7 +218,8 @@ class Brief(NamedTuple):
     rejected: bool | None
     p_value: float | None
     jb_p_value: float | None
-    last_return: float
+    last_return: float | None
+    """A portfolio of holdings has none on its first day."""
     mean: float | None
     volatility: float | None
     var: tuple[float | None, ...]

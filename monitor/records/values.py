@@ -12,6 +12,7 @@ T = TypeVar("T")
 Dates = NDArray[np.datetime64]
 Values = NDArray[np.float64]
 Places = NDArray[np.int64]
+Bools = NDArray[np.bool_]
 Row = dict[str, Any]
 """Free-form JSON, such as an event's data."""
 AnyRow = Mapping[str, Any]

@@ -36,6 +36,11 @@ FEEDS = {
     "ecb": "feeds.services.ecb.EcbSource",
 }
 
+HOLDINGS_FEEDS = {
+    "file": "feeds.holdings.sources.HoldingsFiles",
+    "sql": "feeds.holdings.sources.HoldingsQuery",
+}
+
 CHANNELS = {
     "log": "alerts.channels.log.LogChannel",
     "webhook": "alerts.channels.webhook.WebhookChannel",

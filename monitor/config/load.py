@@ -96,7 +96,8 @@ def _remember_secrets(config: Config) -> None:
         config.web,
         config.heartbeat,
         *config.channels,
-        *(own.source for own in config.instruments),
+        *(entry.source for entry in config.instruments),
+        *(portfolio.holdings for portfolio in config.portfolios),
         *(
             source
             for own in (*config.instruments, *config.portfolios)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, create_model, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, create_model, field_validator, model_validator
 
 from monitor import registry
 from monitor.config.base import Section
@@ -105,17 +105,19 @@ class VarSettings(Section):
         return tuple(sorted(set(values), reverse=True))
 
 
+def _check_tolerance(value: Any) -> Any:
+    if value is not False and (type(value) is not int or value < 0):
+        raise ValueError("give a number of sessions, or false to turn lateness off")
+    return value
+
+
+LateAfter = Annotated[StrictInt | Literal[False], BeforeValidator(_check_tolerance)]
+
+
 class DataRule(Section):
     enabled: bool = True
     failures: int = Field(default=3, ge=1)
-    late_after: int | Literal[False] = 3
-
-    @field_validator("late_after", mode="plain")
-    @classmethod
-    def _check_tolerance(cls, value: Any) -> Any:
-        if value is not False and (type(value) is not int or value < 0):
-            raise ValueError("give a number of sessions, or false to turn lateness off")
-        return value
+    late_after: LateAfter = 3
 
 
 def _rule_settings() -> type[Section]:

@@ -11,7 +11,10 @@ from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_va
 from monitor import registry
 from monitor.config.base import SQLITE, Name, SecretUrl, Section, anchor_sqlite, by_type
 from monitor.config.channels import Channel
-from monitor.config.method import Method, ModelSettings, RuleSettings, VarSettings, side_of
+from monitor.config.currency import MINOR_UNITS, Currency, Rate
+from monitor.config.holdings import Aliases, AnyHoldings, Proxies, check_aliases
+from monitor.config.method import LateAfter, Method, ModelSettings, RuleSettings, VarSettings, side_of
+from monitor.config.nesting import check_nesting
 from monitor.config.reported import ReportedSettings
 from monitor.config.schedule import Schedule
 from monitor.config.sources import EVERY, AnySource
@@ -48,7 +51,7 @@ class Watched(MethodSections):
 
     @property
     def method(self) -> Method:
-        weights = tuple(sorted(self.weights.items())) if isinstance(self, PortfolioSettings) else ()
+        weights = tuple(sorted(self.weights.items())) if isinstance(self, Portfolio) else ()
         return Method.of(self.model, self.var, self.rules, side_of(self.position), weights)
 
     def terms_of(self, reported: ReportedSettings, units: str | None) -> ReportedTerms:
@@ -83,6 +86,16 @@ class Watched(MethodSections):
 
 class InstrumentSettings(Watched):
     source: AnySource
+    currency: Currency | None = None
+    rate: Rate | None = None
+    monitored: bool = True
+
+    def member(self, name: str, **changes: Any) -> Self:
+        """The settings of the instrument of this name, among those that an entry for every series stands for."""
+        if self.rate:
+            before, _, after = self.name.partition("{}")
+            changes["rate"] = self.rate.replace("{}", name.removeprefix(before).removesuffix(after))
+        return self.model_copy(update={"name": name, **changes})
 
     @property
     def key(self) -> str:
@@ -105,9 +118,67 @@ class InstrumentSettings(Watched):
             raise ValueError(f'put {{}} in the name, where the symbol will go, as in "{self.name} {{}}"')
         return self
 
+    @model_validator(mode="after")
+    def _check_use(self) -> Self:
+        if self.rate and ("{}" in self.rate) != self.source.is_many:
+            mend = (
+                'put {} where the symbol goes, as in "{} per EUR"'
+                if self.source.is_many
+                else "name both currencies"
+            )
+            raise ValueError(f"rate must say what each series of the source is; {mend}")
+        if self.rate and self.source.changes == "absolute":
+            raise ValueError('an exchange rate needs returns; leave changes = "absolute" out')
+        if self.reported and not self.monitored:
+            raise ValueError("a reported VaR needs an instrument that is monitored; leave monitored out")
+        return self
 
-class PortfolioSettings(Watched):
-    weights: dict[str, float] = Field(min_length=1)
+
+class Portfolio(Watched):
+    """A portfolio's settings, but for where its holdings come from. One without ``weights`` is of holdings."""
+
+    weights: dict[str, float] = Field(default_factory=dict)
+    includes: tuple[Name, ...] = ()
+    currency: Currency | None = None
+    aliases: Aliases = Field(default_factory=dict)
+    proxy: Proxies = Field(default_factory=dict)
+    max_uncovered: float = Field(default=0.05, ge=0, le=1)
+    holdings_late_after: LateAfter | None = None
+
+    @model_validator(mode="after")
+    def _check_terms(self) -> Self:
+        for symbol, aliases in self.aliases.items():
+            check_aliases(symbol, aliases)
+        if self.currency in MINOR_UNITS:
+            raise ValueError(
+                f'a portfolio is valued in whole units; set currency = "{MINOR_UNITS[self.currency]}"'
+            )
+        if self.position is not None and not self.weights:
+            raise ValueError("holdings are in money already; leave position out")
+        of_snapshots = ("aliases", "proxy", "holdings_late_after")
+        for key in (*of_snapshots, "currency") if self.weights else of_snapshots * bool(self.includes):
+            if key in self.model_fields_set:
+                mend = (
+                    "give holdings in place of weights" if self.weights else "set it on each that it includes"
+                )
+                raise ValueError(f"{key} is for a portfolio that has holdings; {mend}")
+        return self
+
+
+PORTFOLIO_TERMS = Portfolio.model_fields.keys() - Watched.model_fields.keys() - {"weights"}
+"""The keys that say how a portfolio is priced. They are stored with it, and are no part of its specification."""
+CASH = "cash"
+"""Among weights, in any case, this name needs no instrument."""
+
+
+class PortfolioSettings(Portfolio):
+    holdings: AnyHoldings | None = None
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if bool(self.weights) + bool(self.holdings) + bool(self.includes) != 1:
+            raise ValueError("give exactly one of holdings, weights and includes")
+        return self
 
 
 class Heartbeat(Section):
@@ -173,8 +244,31 @@ class Config(MethodSections):
                         f'channels["{channel.name}"].instruments: no instrument "{name}"; {suggest(name, watched)}'
                     )
             for portfolio in self.portfolios:
-                for name in sorted(portfolio.weights.keys() - keys):
-                    raise ValueError(
-                        f'portfolios["{portfolio.name}"].weights: no instrument "{name}"; {suggest(name, keys)}'
-                    )
+                for key, name in instruments_named(portfolio):
+                    if name not in watched:
+                        raise ValueError(
+                            f'portfolios["{portfolio.name}"].{key}: no instrument "{name}"; {suggest(name, keys)}'
+                        )
         return self
+
+    @model_validator(mode="after")
+    def _check_portfolios(self) -> Self:
+        check_nesting(self.portfolios)
+        of_holdings = [portfolio for portfolio in self.portfolios if not portfolio.weights]
+        is_stated = any(entry.currency or entry.rate for entry in self.instruments)
+        if is_stated or any(portfolio.currency for portfolio in of_holdings):
+            for portfolio in (portfolio for portfolio in of_holdings if not portfolio.currency):
+                raise ValueError(
+                    f'portfolios["{portfolio.name}"] must say which currency it is in, since other entries '
+                    'name currencies; set currency, as in "EUR"'
+                )
+        return self
+
+
+def instruments_named(portfolio: Portfolio) -> list[tuple[str, str]]:
+    """Each instrument that a portfolio's settings name, after the key that names it."""
+    return [
+        *(("weights", name) for name in sorted(portfolio.weights) if name.lower() != CASH),
+        *(("aliases", alias.instrument) for aliases in portfolio.aliases.values() for alias in aliases),
+        *(("proxy", proxy.instrument) for proxy in portfolio.proxy.values()),
+    ]

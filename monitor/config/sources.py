@@ -4,7 +4,7 @@ import codecs
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, field_validator
+from pydantic import AfterValidator, BeforeValidator, field_validator
 
 from monitor import registry
 from monitor.config.base import Section, Text, by_type
@@ -23,6 +23,17 @@ def public_name(location: str) -> str:
         return f"the file at {urlsplit(location).hostname}" if is_url(location) else location
     except ValueError:
         return "the file at an invalid address"
+
+
+def _check_encoding(name: str) -> str:
+    try:
+        "".encode(codecs.lookup(name).name)
+    except LookupError:
+        raise ValueError(f'"{name}" is not a text encoding; try "utf-8", "utf-16" or "cp1252"') from None
+    return name
+
+
+Encoding = Annotated[str, AfterValidator(_check_encoding)]
 
 
 class Meaning(Section):
@@ -47,7 +58,7 @@ class FileOptions(Meaning):
     date_column: Text | None = None
     date_format: str | None = None
     decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
+    encoding: Encoding | None = None
     timezone: Timezone | None = None
     missing: tuple[str, ...] = ()
 
@@ -61,16 +72,6 @@ class FileOptions(Meaning):
         markers = given if isinstance(given, list | tuple | set) else [] if given is None else [given]
         return [str(own) if type(own) in (int, float) else own for own in markers]
 
-    @field_validator("encoding")
-    @classmethod
-    def _check_encoding(cls, name: str | None) -> str | None:
-        try:
-            if name is not None:
-                "".encode(codecs.lookup(name).name)
-        except LookupError:
-            raise ValueError(f'"{name}" is not a text encoding; try "utf-8", "utf-16" or "cp1252"') from None
-        return name
-
 
 class Source(Meaning):
     """The keys that every source has. Each feed adds its own."""
@@ -78,9 +79,10 @@ class Source(Meaning):
     type: str
 
 
-def _file_by_default(given: Any) -> Any:
+def file_by_default(given: Any) -> Any:
+    """A source that is only a path, or that has one and no type, is a file."""
     given = {"path": given} if isinstance(given, str) else given
     return {"type": "file", **given} if isinstance(given, dict) and "path" in given else given
 
 
-AnySource = Annotated[Source, by_type(registry.FEEDS), BeforeValidator(_file_by_default)]
+AnySource = Annotated[Source, by_type(registry.FEEDS), BeforeValidator(file_by_default)]

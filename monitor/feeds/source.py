@@ -50,12 +50,7 @@ class Opened:
             return []
         column = None if source.column == EVERY else source.column
         return [
-            entry.model_copy(
-                update={
-                    "name": entry.name.replace("{}", symbol),
-                    "source": source.for_symbol(symbol),
-                }
-            )
+            entry.member(entry.name.replace("{}", symbol), source=source.for_symbol(symbol))
             for symbol in self.content.chooser.symbols(column)
             if symbol not in source.skip
         ]

@@ -16,8 +16,7 @@ from monitor.feeds.files.dates.order import disorder, in_order, is_intraday
 from monitor.feeds.files.dates.spelling import seconds_of
 from monitor.feeds.files.dates.trading_days import SATURDAY, trading_days, weekdays
 from monitor.feeds.files.fetch import fetch
-from monitor.feeds.files.formats.sheets import parquet_grid, workbook_grids
-from monitor.feeds.files.formats.text import decode, text_grid
+from monitor.feeds.files.formats.grids import grids
 from monitor.feeds.files.grid import spread
 from monitor.feeds.files.kinds import Clues, check_frequency, decide_kind
 from monitor.feeds.files.layout.choose import Choice, Chooser
@@ -29,7 +28,6 @@ from monitor.feeds.files.padding import padding
 from monitor.records import Dates, Places, Reading, ReadingNotes, Values
 
 _RETURN_CODES = (-99.99, -999, -99, -88, -77, -66)  # French's and CRSP's marks for a missing return
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 def read_file(location: str, options: FileOptions) -> Reading:
@@ -275,15 +273,10 @@ class Reader:
 
 
 def _table(name: str, file: BytesIO, options: FileOptions) -> Table:
-    start = file.read(4)
-    if start == b"PAR1":
-        return find_table(parquet_grid(name, file.getvalue()), options)
-    if start not in (b"PK\x03\x04", _OLD_WORKBOOK):
-        with file:  # closing it frees the bytes before the cells take their room
-            text, encoding = decode(name, file.getvalue(), options)
-        return find_table(text_grid(name, text, encoding), options)
     tables, trouble = [], NoTableError(f"{name}: the workbook is empty; check the file")
-    for grid in workbook_grids(name, file.getvalue(), options.sheet):
+    for grid in grids(name, file, options):
+        if "sheet" not in grid.decisions:
+            return find_table(grid, options)
         try:
             tables.append(find_table(grid, options))
         except NoTableError as error:

@@ -62,7 +62,7 @@ def text_grid(name: str, text: str, encoding: str) -> Grid:
             f"{name}: this is not text, a workbook or Parquet; export it as CSV, or set encoding"
         )
     sample = [line for line in text[:_SAMPLE].split("\n")[:2000] if re.search(r"\d", line)]
-    separator = _separator(sample)
+    separator = _separator(sample or text[:_SAMPLE].split("\n")[:1])
     if separator is None and sample and _separator([line.strip('"') for line in sample]):
         # A spreadsheet that took each line for one cell has quoted it whole.
         text = "\n".join("".join(row) for _, row in _split(name, text, ","))

@@ -16,6 +16,7 @@ from sqlalchemy import (
     FromClause,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
@@ -27,7 +28,7 @@ from sqlalchemy import (
 
 from monitor.records import RESULT_FIELDS
 
-REVISION = "0007"
+REVISION = "0008"
 VERSION_TABLE = "garch_monitor_version"
 
 
@@ -99,6 +100,8 @@ instruments = Table(
     Column("version", Integer, nullable=False, server_default="0"),
     Column("frozen_since", Date),
     *(Column(name, _Json) for name in ("jumps", "accepted", "data_settings")),
+    Column("prices_only", Boolean, nullable=False, server_default=false()),
+    *(Column(name, _Json) for name in ("rescaled", "portfolio")),
 )
 
 specifications = Table(
@@ -153,6 +156,37 @@ revisions = Table(
     Column("new_return", Double),
     Column("noticed_at", Moment, nullable=False),
     Column("reason", Text),
+)
+
+snapshots = Table(  # a portfolio's holdings at one close; only ``is_current`` is ever changed
+    "snapshots",
+    metadata,
+    _refers("instrument_id", "instruments.id", primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("edition", Integer, primary_key=True),  # 0 as first read; corrections count up
+    Column("serial", Integer, nullable=False),
+    *(Column(name, Boolean, nullable=False) for name in ("is_current", "is_late")),
+    Column("noticed_at", Moment, nullable=False),
+    Column("digest", Text),  # none once the day is withdrawn
+    Column("total", Double),  # the sum of the values that the source gives
+    Column("holdings", Text),  # JSON, by column
+)
+
+bases = Table(  # which prices and snapshots each portfolio of holdings was last valued from
+    "bases",
+    metadata,
+    _refers("instrument_id", "instruments.id", primary_key=True),
+    Column("basis", _Json, nullable=False),
+)
+
+valuations = Table(  # the window that each fit of a portfolio of holdings saw, keyed as its forecasts are
+    "valuations",
+    metadata,
+    _refers("specification_id", "specifications.id", primary_key=True),
+    Column("as_of", Date, primary_key=True),
+    Column("edition", Integer, primary_key=True),
+    Column("digest", Text, nullable=False),
+    *(Column(name, LargeBinary, nullable=False) for name in ("dates", "pnl")),
 )
 
 results = Table(
@@ -232,6 +266,7 @@ exceptions = Table(  # a row is never deleted, and its first figures are never c
     Column("specification_id", Integer),
     *(Column(name, Double) for name in ("current_loss", "current_var")),
     *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("restated_in", "withdrawn")),
+    Column("holdings", _Json),
     Index("ix_exceptions_date", "date"),
 )
 

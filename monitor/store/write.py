@@ -6,8 +6,8 @@ from datetime import datetime
 from monitor.records import Changes
 from monitor.store.audit import trail
 from monitor.store.database import Session
-from monitor.store.inputs import instruments, observations, reported, specifications
-from monitor.store.record import alerts, editions, exceptions, publications, switches
+from monitor.store.inputs import instruments, observations, reported, snapshots, specifications
+from monitor.store.record import alerts, editions, exceptions, publications, switches, valuations
 
 
 def write(session: Session, batch: Sequence[Changes], now: datetime) -> list[Changes]:
@@ -21,7 +21,9 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> list[Cha
     specifications.write(session, batch, now)
     observations.write(session, batch, now)
     reported.write(session, batch, now)
+    snapshots.write(session, batch, now)
     editions.write(session, batch, now)
+    valuations.write(session, batch)
     publications.write(session, batch, now)
     alerts.write(session, batch)
     switches.write(session, batch)

@@ -10,7 +10,19 @@ from typing import Any, NamedTuple
 from sqlalchemy import JSON, ColumnElement, Text, cast, delete, select, update
 
 from monitor.errors import NotFoundError, suggest
-from monitor.records import Changes, Decision, Instrument, Jump, Origin, Reported, ReportedTerms, Row
+from monitor.records import (
+    Changes,
+    Decision,
+    Gap,
+    Instrument,
+    Jump,
+    Origin,
+    PortfolioState,
+    Reported,
+    ReportedTerms,
+    Rescaling,
+    Row,
+)
 from monitor.records.values import unchecked
 from monitor.store import schema
 from monitor.store.database import Session
@@ -47,8 +59,9 @@ class Known(NamedTuple):
 
 
 def known(session: Session) -> dict[str, Known]:
-    """The monitored instruments, by name."""
-    query = select(instruments.c.name, *instruments.c[Known._fields]).where(instruments.c.monitored)
+    """The instruments whose sources are pulled, by name."""
+    query = select(instruments.c.name, *instruments.c[Known._fields])
+    query = query.where(instruments.c.monitored | instruments.c.prices_only)
     return {
         name: Known(entry, owner, last, origin and Origin(**origin), request, rest)
         for name, entry, owner, last, origin, request, rest in session.execute(query)
@@ -68,6 +81,11 @@ def load(session: Session, names: Collection[str] | None = None) -> dict[str, In
     rows = session.execute(_MONITORED).all() if names is None else _BY_NAME.rows(session, names)
     found = {instrument.name: instrument for instrument in _parse(rows)}
     return dict(sorted(found.items()))
+
+
+def load_all(session: Session) -> dict[str, Instrument]:
+    """Every stored instrument, monitored or not, by name."""
+    return {instrument.name: instrument for instrument in _parse(session.execute(_LOAD))}
 
 
 def versions(session: Session, names: Collection[str]) -> dict[str, int]:
@@ -107,7 +125,17 @@ def _from_json(*texts: str | None) -> Row:
         "decisions": dated(Decision, "decisions"),
         "jumps": dated(Jump, "jumps"),
         "accepted": dated(Jump, "accepted"),
+        "rescaled": tuple(
+            Rescaling(date.fromisoformat(first), date.fromisoformat(last), factor)
+            for first, last, factor in values["rescaled"] or ()
+        ),
+        "portfolio": values["portfolio"] and _portfolio(values["portfolio"]),
     }
+
+
+def _portfolio(stored: Row) -> PortfolioState:
+    lists: Row = {"gaps": tuple(map(Gap._make, stored["gaps"])), "cautions": tuple(stored["cautions"])}
+    return PortfolioState(**stored | lists)
 
 
 def _reported(stored: Row) -> Reported:
@@ -124,6 +152,10 @@ def _to_json(name: str, value: Any) -> Any:
         return [vars(reported) | {"terms": vars(reported.terms)} for reported in value]
     if name in ("decisions", "jumps", "accepted"):
         return [[str(day), *rest] for day, *rest in value]
+    if name == "rescaled":
+        return [[str(first), str(last), factor] for first, last, factor in value]
+    if name == "portfolio":
+        return value and value._asdict()
     return value
 
 

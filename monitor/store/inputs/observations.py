@@ -83,6 +83,29 @@ def earlier_returns(
     return found
 
 
+@keyed.given(place=int, id=int, version=int, last=date)
+def _first_changes(wanted: FromClause) -> Executable:
+    revised = select(func.min(revisions.c.date)).where(
+        revisions.c.instrument_id == wanted.c.id, revisions.c.data_version > wanted.c.version
+    )
+    added = select(func.min(observations.c.date)).where(
+        observations.c.instrument_id == wanted.c.id, observations.c.date > wanted.c.last
+    )
+    return select(wanted.c.place, revised.scalar_subquery(), added.scalar_subquery())
+
+
+def first_changes(session: Session, seen: Sequence[tuple[int, int, date]]) -> list[date]:
+    """For each instrument's id, data version and last date, the first day that was revised or added since then.
+
+    It is the latest possible date where there is no such day.
+    """
+    rows = _first_changes.rows(session, [(place, *key) for place, key in enumerate(seen)])
+    return [
+        min(revised or date.max, added or date.max)
+        for _, revised, added in sorted(rows, key=lambda row: row[0])
+    ]
+
+
 def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
     """Remove and add observations, and record the revisions under each instrument's new data version."""
     removed = [{"id": changes.instrument.id, "day": day} for changes in batch for day in changes.removed_days]

@@ -73,6 +73,7 @@ def _labels(instrument: Instrument, edition: Edition) -> _Labels:
 
 def _insert(session: Session, chunks: list[tuple[Results, list[tuple[int, _Labels]]]], now: datetime) -> None:
     """Each chunk of results comes with the places in it that are to be stored, and their labels."""
+    # Unlike `bulk.moment`, it has no fraction of a second: programs read this very text through the views.
     stamp = now.strftime("%Y-%m-%d %H:%M:%S") + ("" if session.dialect.name == "sqlite" else "Z")
     result_rows: list[tuple[Any, ...]] = []
     forecast_rows: list[tuple[Any, ...]] = []

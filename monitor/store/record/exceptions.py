@@ -37,7 +37,7 @@ _ROWS = select(
     *explanations.c["explanation", "explained_by", "explained_at"],
     exceptions.c.withdrawn,
     exceptions.c.restated_in.label("corrected"),
-    *exceptions.c["current_loss", "current_var"],
+    *exceptions.c["current_loss", "current_var", "holdings"],
 ).select_from(
     exceptions.join(instruments)
     .outerjoin(explanations, _EXPLAINED)

@@ -237,5 +237,5 @@ def _flatten(
             if model == row["var_model"]:
                 active[name] = value
     kept = {name: row[name] for name in ("edition", "data_version", "computed_at")}
-    money = in_money(active, row["position"], units)
+    money = in_money(active, row["position"], units, flat.get("leverage") or 1.0)
     return cast(StoredResult, {**flat, **active, **money, **by_model, "specification": fingerprint, **kept})

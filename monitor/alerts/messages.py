@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from monitor.alerts.phrases import NULL_NAMES, amount, kn_clause, p_clause
 from monitor.config.method import Method
-from monitor.records import AnyRow, DayResult, ResultRow, Row, in_money, level_label
+from monitor.records import AnyRow, DayResult, Instrument, ResultRow, Row, in_money, level_label, percent
 from monitor.registry import VAR_MODELS
 
 _FIGURES = (
@@ -34,6 +34,11 @@ FLAG_NOTES = {
     "total_loss": "a portfolio lost all its value or more on one day, which has no log return and is left out",
     "newest_unusable": "the newest price could not be used, so this result is of an earlier day",
     "excluded": "a day in the window is excluded by the config",
+    "not_covered": "a holding has no prices, or too few, or doubtful ones, so some of its risk is missing",
+    "proxied": "a proxy stands in for some or all of a holding's prices",
+    "suspect_holding": "a holding has a move that may be a split, a change of unit or a wrong price",
+    "old_holdings": "the last snapshot of the holdings is older than the config allows",
+    "serial_correlation": "each day's P&L is correlated with the next, so the VaR over longer horizons is off",
     "short_window": "the history does not reach back a whole window",
     "student_t_not_converged": "the Student-t fit did not converge, so it has no VaR",
     "laplace_not_converged": "the Laplace fit did not converge, so it has no VaR",
@@ -55,9 +60,10 @@ STATUS_NOTES = {
 }
 
 
-def figures(result: DayResult, method: Method, position: float | None, units: str | None) -> Row:
+def figures(result: DayResult, method: Method, instrument: Instrument) -> Row:
     """A result, cut down to what a risk manager acts on. ``var`` holds VaR and ES by model."""
     names = [f"{kind}_{level_label(level)}" for level in method.var.levels for kind in ("var", "es")]
+    position, units, leverage = instrument.position, instrument.units, instrument.leverage
     by_model = {model: dict.fromkeys(names) | result.figures(model) for model in method.var_models}
     return {
         "as_of": result.fields["as_of"].isoformat(),
@@ -68,7 +74,9 @@ def figures(result: DayResult, method: Method, position: float | None, units: st
         "units": units,
         "position": position,
         "level": method.var.levels[0],
-        "var": {model: values | in_money(values, position, units) for model, values in by_model.items()},
+        "var": {
+            model: values | in_money(values, position, units, leverage) for model, values in by_model.items()
+        },
     }
 
 
@@ -130,6 +138,12 @@ def explain(diagnosis: AnyRow) -> Iterable[str]:
         yield f"No single day drives the rejection; the largest residual is that of {day}."
 
 
+def about_the_tails(holdings: Iterable[AnyRow]) -> str:
+    """A sentence on the holdings behind a rejection, from their names and shares."""
+    shares = ", ".join(f"{row['name']} {percent(row['share'])}" for row in holdings)
+    return f"The holdings with the most part in its largest surprises: {shares}."
+
+
 def _gjr_sentence(gjr: AnyRow) -> str:
     """A narrow rejection is undone by almost any change of model, so passing alone does not lay the blame."""
     subject = "GJR, in which rises and falls move volatility differently,"
@@ -166,6 +180,8 @@ def _particulars(data: Row) -> Iterable[str]:
         yield f"{_var(data)}."
     if "diagnosis" in data:
         yield from explain(data["diagnosis"])
+    if data.get("holdings"):
+        yield about_the_tails(data["holdings"])
     if latest := data.get("latest"):
         yield f"Now, on {latest['as_of']}: {kn_clause(latest)}. {_var(latest)}."
     for flag in data.get("flags", ()):

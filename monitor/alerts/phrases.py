@@ -69,6 +69,11 @@ def amount(value: float, decimals: int) -> str:
     return f"{value:,.{decimals}f}" if abs(value) >= 10 ** (1 - decimals) or not value else f"{value:.3g}"
 
 
+def sum_text(value: float) -> str:
+    """A signed amount that may be money or a percent: whole from 1,000 on, and else to two decimals or more."""
+    return amount(value + 0.0, 2 * (abs(value) < 1000)) if abs(value) >= 1e-9 else "0"
+
+
 def exception_clause(row: AnyRow) -> str:
     """One line of the register, without its date."""
     if row["loss"] is None or row["var"] is None:
@@ -77,4 +82,10 @@ def exception_clause(row: AnyRow) -> str:
         amount(row[key], 2 * (abs(row[key]) < 1000)) + "%" * (row["units"] == "percent")
         for key in ("loss", "var")
     )
-    return f"a loss of {loss} against a VaR of {var} ({row['model']})"
+    most = f", most of all in {losers(row['holdings'][:3])}" if row.get("holdings") else ""
+    return f"a loss of {loss} against a VaR of {var} ({row['model']}){most}"
+
+
+def losers(holdings: Sequence[AnyRow] | None) -> str:
+    """The holdings behind a loss, as in "ACME -12,300 and BETA -4,100"."""
+    return listed([f"{row['name']} {sum_text(row['pnl'])}" for row in holdings or ()])

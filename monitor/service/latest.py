@@ -40,7 +40,9 @@ def latest(
         if (state := instrument.specification.state) and instrument.name in keys:
             result = results[keys[instrument.name]][-1]
             figures = result.figures(state.var_model, instrument.horizons)
-            forecast = Forecast(result, state.var_model, figures, instrument.position, instrument.units)
+            forecast = Forecast(
+                result, state.var_model, figures, instrument.position, instrument.units, instrument.leverage
+            )
         limit = AgeLimit.of(settings_of(instrument))
         verdict = usability(forecast, grounds_now(instrument, forecast), limit, now, as_of)
         found[instrument.name] = Latest(forecast, verdict)

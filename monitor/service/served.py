@@ -57,7 +57,7 @@ def _returns_under(session: Session, rows: Sequence[Publication], start: date) -
         result.as_of: result.last_return
         for results in days.briefs(session, spans)
         for result in results
-        if result.status != WITHDRAWN
+        if result.status != WITHDRAWN and result.last_return is not None
     }
     returns = np.array([by_day[day] for day in sorted(by_day)])
     return Observations(as_dates(sorted(by_day)), returns, returns)

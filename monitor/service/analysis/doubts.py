@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.records import Jump, Values, day_at
+from monitor.records import Bools, Jump, Values, day_at
 from monitor.service.analysis.window_sets import WindowSet
 
 _FIVEFOLD = 100 * np.log(5)  # as a percent log return; it distorts every fit whose window holds it
@@ -38,6 +38,12 @@ def jumps(windows: WindowSet) -> dict[int, list[Jump]]:
         for window in np.flatnonzero(is_doubted).tolist():
             found[window].append(jump)
     return found
+
+
+def is_twofold(returns: Values) -> Bools:
+    """Which of a window's percent returns were jumps when they came, though they may no longer be doubted."""
+    sizes = np.abs(returns)
+    return np.asarray(sizes > max(_TWOFOLD, _TIMES_USUAL * sizes.sum() / max(np.count_nonzero(sizes), 1)))
 
 
 def _is_repeat(returns: Any, values: Any, values_before: Any) -> Any:

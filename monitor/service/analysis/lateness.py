@@ -1,6 +1,6 @@
 """How far an instrument's data is behind its calendar."""
 
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +14,16 @@ def sessions_since(day: date, calendar: str, now: datetime, as_of: date | None) 
     """Those that have closed after ``day``, by now or by the end of ``as_of``. It counts back three years at most."""
     due = due_days(calendar, min(now, datetime.combine(as_of, time.max, UTC)) if as_of else now)
     return len(due) - int(np.searchsorted(due, np.datetime64(day), side="right"))
+
+
+def sessions_between(first: date, last: date, calendar: str) -> int:
+    """The sessions after ``first``, up to and including ``last``. It needs no clock."""
+    if first >= last:
+        return 0
+    if calendar == "weekdays":
+        return int(np.busday_count(first + timedelta(days=1), last + timedelta(days=1)))
+    due = due_days(calendar, datetime.combine(last + timedelta(days=2), time.min, UTC))
+    return int(np.count_nonzero((due > np.datetime64(first)) & (due <= np.datetime64(last))))
 
 
 def lateness(

@@ -11,6 +11,9 @@ from monitor.records import Dates, Observations, Pull, Values
 from monitor.stats.arrays import Bools, Ints, Windows
 
 _SPLITS = 100 * np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
+_SPLIT_MARGIN = 5
+SMALLEST_SPLIT = _SPLITS[0] - _SPLIT_MARGIN
+"""No smaller percent return is ever suspect for its size."""
 _UNIT_ERRORS = 100 * np.log([100, 1000])
 _USUAL_DAYS = 20
 _SPIKE_SIZE = 10  # times the mean absolute return of the days before
@@ -26,6 +29,19 @@ class Suspect(NamedTuple):
     """How many returns before that it takes to see it."""
 
 
+def possible_errors(returns: Values) -> dict[str, Bools]:
+    """Which of these percent returns have the size of a split, and which that of a change of unit, by flag."""
+    size = np.abs(returns)
+
+    def near(sizes: Values, margin: float) -> Bools:
+        """The day's own move comes on top of the split's."""
+        large: Bools = size > sizes[0] - margin
+        large[large] = (np.abs(size[large, None] - sizes) < margin).any(axis=1)
+        return large
+
+    return {"possible_split": near(_SPLITS, _SPLIT_MARGIN), "possible_unit_error": near(_UNIT_ERRORS, 15)}
+
+
 def suspects(dates: Dates, returns: Values, percent: bool) -> dict[str, Suspect]:
     size, found = np.abs(returns), dict[str, Suspect]()
 
@@ -34,14 +50,8 @@ def suspects(dates: Dates, returns: Values, percent: bool) -> dict[str, Suspect]
             np.append(np.zeros(len(returns) - len(flagged), bool), flagged), len(returns) - len(flagged)
         )
 
-    def near(sizes: Values, margin: float) -> Suspect:
-        """The day's own move comes on top of the split's."""
-        large = size > sizes[0] - margin
-        large[large] = (np.abs(size[large, None] - sizes) < margin).any(axis=1)
-        return runs(large)
-
     if percent:
-        found |= {"possible_split": near(_SPLITS, 5), "possible_unit_error": near(_UNIT_ERRORS, 15)}
+        found |= {flag: runs(flagged) for flag, flagged in possible_errors(returns).items()}
     if len(returns) > _USUAL_DAYS + 2:
         usual = sliding_window_view(size[:-2], _USUAL_DAYS).mean(axis=1)
         jump, back = returns[_USUAL_DAYS:-1], returns[_USUAL_DAYS + 1 :]

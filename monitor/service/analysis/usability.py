@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
+import numpy as np
+
 from monitor.alerts.messages import FLAG_NOTES, GUARD_NOTES, NO_RESULT
 from monitor.alerts.phrases import amount
 from monitor.config.settings import Watched
 from monitor.records import DayResult, Instrument, Jump, Row, in_money
 from monitor.service.analysis.lateness import sessions_since
+from monitor.service.analysis.suspect_data import possible_errors
 
 _TOLERANCE = 3  # sessions, where the alert on lateness is turned off
 
@@ -23,6 +26,7 @@ class Forecast(NamedTuple):
     """``var_99``, ``es_99`` and so on, the highest level first. It is empty if the model has none."""
     position: float | None
     units: str | None
+    leverage: float
 
     @property
     def as_of(self) -> date:
@@ -31,7 +35,7 @@ class Forecast(NamedTuple):
 
     @property
     def money(self) -> Row:
-        return in_money(self.figures, self.position, self.units)
+        return in_money(self.figures, self.position, self.units, self.leverage)
 
 
 class Grounds(NamedTuple):
@@ -81,26 +85,46 @@ def grounds_now(instrument: Instrument, forecast: Forecast | None) -> Grounds:
     """The grounds of an instrument's latest forecast."""
     trouble = instrument.held
     if not instrument.monitored:
-        trouble = "the instrument is no longer monitored"
+        trouble = "the instrument is " + (
+            "kept only as prices" if instrument.prices_only else "no longer monitored"
+        )
     elif instrument.is_being_replayed:
         trouble = "its data or its settings have changed, and the cycle has not caught up with that yet"
     elif not trouble and forecast and (last := instrument.last_date) and last > forecast.as_of:
         trouble = f"the newest value, of {last}, gives no return, so this VaR is of an earlier day"
-    return Grounds(trouble or doubt_about(instrument.doubted, instrument.units), instrument.frozen_since)
+    return Grounds(trouble or doubt_in(instrument), instrument.frozen_since)
+
+
+def doubt_in(instrument: Instrument) -> str | None:
+    """Why the data of an instrument's latest window cannot be trusted: a jump, or a portfolio's own doubt."""
+    of_portfolio = instrument.portfolio.doubt if instrument.portfolio else None
+    return doubt_about(instrument.doubted, units_of_jumps(instrument)) or of_portfolio
+
+
+def units_of_jumps(instrument: Instrument) -> str | None:
+    """Those of a portfolio of holdings are moves of prices, though its own figures are in money."""
+    return "percent" if instrument.has_holdings else instrument.units
 
 
 def doubt_about(jumps: Sequence[Jump], units: str | None) -> str | None:
     """A sentence on the first of these jumps, with its mend. None if there are none."""
     if not jumps:
         return None
-    day, size, member = jumps[0]
-    if units == "percent":
-        factor = amount(math.exp(min(abs(size), 5000) / 100), 1)
-        move = f"the price of {day} is {factor} times {'higher' if size > 0 else 'lower'} than the one before"
-    else:
-        move = f"the move of {amount(size, 0)} on {day} is far beyond all others"
-    move += f', in its instrument "{member}"' if member else ""
-    return f"{move}; correct or exclude it, or if it is right, run `garch-monitor instrument accept`"
+    whose = f', in its instrument "{member}"' if (member := jumps[0].member) else ""
+    mend = "correct or exclude it, or if it is right, run `garch-monitor instrument accept`"
+    return f"{move_of(jumps[0], units)}{whose}; {mend}"
+
+
+def move_of(jump: Jump, units: str | None) -> str:
+    """A jump in words. ``units`` are those of its size."""
+    day, size, _ = jump
+    if units != "percent":
+        return f"the move of {amount(size, 0)} on {day} is far beyond all others"
+    factor = amount(math.exp(min(abs(size), 5000) / 100), 1)
+    move = f"the price of {day} is {factor} times {'higher' if size > 0 else 'lower'} than the one before"
+    if possible_errors(np.array([size]))["possible_unit_error"][0]:
+        return f"{move}, which looks like a change of unit, such as pounds to pence"
+    return move
 
 
 def _age(

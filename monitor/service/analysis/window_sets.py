@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.config.method import Method, ModelSettings
-from monitor.records import RESULT_FIELDS, Dates, Results, Values
+from monitor.records import RESULT_FIELDS, Dates, Results, Row, Valuation, Values, as_dates
 from monitor.service.analysis.suspect_data import marked_windows, window_flags
 from monitor.stats.arrays import Bools, Ints, Windows
 from monitor.stats.compiled.cache import is_compiled
@@ -32,6 +32,17 @@ class WindowSet:
     stop: Ints
     percent: bool = True
     marks: Mapping[str, Dates] = field(default_factory=dict)
+    labels: Sequence[Row] | None = None
+    """A portfolio's further fields for each window's result. Their ``flags`` are added to those of its fit."""
+
+    @classmethod
+    def of_valuations(cls, name: str, valuations: Sequence[Valuation]) -> "WindowSet":
+        """The windows of a portfolio of holdings, which share no returns, one after the other."""
+        lengths = np.array([len(valuation.pnl) for valuation in valuations], np.int64)
+        dates = np.concatenate([as_dates(()), *(valuation.dates for valuation in valuations)])
+        pnl = np.concatenate([[], *(valuation.pnl for valuation in valuations)])
+        labels = [valuation.labels for valuation in valuations]
+        return cls(name, dates, pnl, lengths.cumsum() - lengths, lengths.cumsum(), False, {}, labels)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -39,11 +50,14 @@ class WindowSet:
     def select(self, which: Bools) -> "WindowSet | None":
         if (count := np.count_nonzero(which)) == 0:
             return None
-        return self if count == len(self) else replace(self, start=self.start[which], stop=self.stop[which])
+        if count == len(self):
+            return self
+        labels = self.labels and list(compress(self.labels, which))
+        return replace(self, start=self.start[which], stop=self.stop[which], labels=labels)
 
     def ending_on(self, day: date) -> tuple[Dates, Values]:
         """The dates and returns of the window whose last day this is."""
-        place = np.searchsorted(self.stop, np.searchsorted(self.dates, np.datetime64(day)) + 1)
+        place = np.searchsorted(self.dates[self.stop - 1], np.datetime64(day))
         window = slice(self.start[place], self.stop[place])
         return self.dates[window], self.returns[window]
 
@@ -52,7 +66,8 @@ class WindowSet:
             start, stop = self.start[first : first + size], self.stop[first : first + size]
             used = slice(start.item(0), stop.item(-1))
             arrays = self.dates[used], self.returns[used], start - used.start, stop - used.start
-            yield WindowSet(self.name, *arrays, self.percent, self.marks)
+            labels = self.labels and self.labels[first : first + size]
+            yield WindowSet(self.name, *arrays, self.percent, self.marks, labels)
 
 
 Chunk = tuple[list[WindowSet], Method]
@@ -98,8 +113,11 @@ class Packed(NamedTuple):
 
     dates: Dates
     windows: Windows
-    percent: Bools
+    has_prices: Bools
+    """Whether each window is of one series of prices, so that a move in it may be a split."""
     marked: dict[str, Bools]
+    labels: list[Row]
+    """For each window, if any has some."""
 
     @classmethod
     def of(cls, window_sets: Sequence[WindowSet]) -> "Packed":
@@ -112,8 +130,11 @@ class Packed(NamedTuple):
         for part, first in zip(window_sets, accumulate(counts, initial=0), strict=False):
             for name, raised in marked_windows(part.dates, part.start, part.stop, part.marks).items():
                 marked.setdefault(name, np.zeros(len(start), bool))[first : first + len(part)] = raised
-        percent = np.repeat([part.percent for part in window_sets], counts)
-        return cls(dates, Windows(returns, start + offsets, stop + offsets), percent, marked)
+        has_prices = np.repeat([part.percent and part.labels is None for part in window_sets], counts)
+        labels = []
+        if any(part.labels for part in window_sets):
+            labels = [row for part in window_sets for row in part.labels or [{}] * len(part)]
+        return cls(dates, Windows(returns, start + offsets, stop + offsets), has_prices, marked, labels)
 
 
 def compute_results(window_sets: Sequence[WindowSet], method: Method) -> Results:
@@ -125,9 +146,12 @@ def compute_packed(packed: Packed, method: Method) -> Results:
     # This loads Numba, which commands that fit nothing do without.
     from monitor.stats.window_statistics import window_statistics
 
-    dates, windows, percent, marked = packed
+    dates, windows, has_prices, marked, labels = packed
     plan, size = plan_of(method), max(1, _BLOCK_RETURNS // int(np.max(windows.stop - windows.start)))
-    blocks, data_flags = [], dict(sorted((window_flags(dates, windows, percent) | marked).items()))
+    suspect = window_flags(dates, windows, has_prices)
+    suspect |= {name: raised | suspect.get(name, False) for name, raised in marked.items()}
+    data_flags = dict(sorted(suspect.items()))
+    blocks = []
     for first in range(0, len(windows.start), size):
         block = windows.select(slice(first, first + size))
         columns, flags, forecasts = window_statistics(block, plan)
@@ -135,7 +159,20 @@ def compute_packed(packed: Packed, method: Method) -> Results:
         dated: dict[str, NDArray[Any]] = {"as_of": dates[block.stop - 1], "window_start": dates[block.start]}
         dated["last_return"] = block.returns[block.stop - 1]
         blocks.append(Results({**dated, **columns, "flags": _joined(flags, len(block.start))}, forecasts))
-    return concatenate(blocks, method)
+    return _labelled(concatenate(blocks, method), labels)
+
+
+def _labelled(results: Results, labels: Sequence[Row]) -> Results:
+    columns = dict(results.columns)
+    for name in dict.fromkeys(name for row in labels for name in row):
+        fitted = columns[name].tolist() if name in columns else [None] * len(labels)
+        pairs = zip(labels, fitted, strict=True)
+        if name == "flags":
+            columns[name] = np.array([f"{row.get(name, '')} {flags}".strip() for row, flags in pairs], object)
+        else:
+            values = [row.get(name, value) for row, value in pairs]
+            columns[name] = np.array(values, float if isinstance(values[0], float) else object)
+    return Results(columns, results.forecasts)
 
 
 def concatenate(parts: Sequence[Results], method: Method) -> Results:

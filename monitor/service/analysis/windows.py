@@ -1,5 +1,6 @@
 """Which returns belong to the window of each date."""
 
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -28,3 +29,9 @@ def window_starts(dates: Dates, stop: Ints, window: str | int, first: np.datetim
         return np.maximum(stop - window, 0), stop >= window
     cutoff = _cutoffs_of(dates[stop - 1].tobytes(), window)
     return np.searchsorted(dates, cutoff, side="right"), cutoff >= first
+
+
+def earliest_start(window: str | int, day: date) -> date:
+    """A date before every window from ``day`` on, even of a series that has a value only on every other day."""
+    days = 2 * window if isinstance(window, int) else int(window[:-1]) * (366 if window.endswith("y") else 31)
+    return date.fromordinal(max(day.toordinal() - days - 30, 1))

@@ -108,7 +108,7 @@ class Reconciliation:
     def _figures(self, old: str, new: str) -> Row:
         if self.result is None:
             return {"as_of": str(self.speaker.audience.now.date())}
-        figures = messages.figures(self.result, self.method, self.instrument.position, self.instrument.units)
+        figures = messages.figures(self.result, self.method, self.instrument)
         return messages.with_models(figures, old, new)
 
     def _must_repeat(self, channel: Channel, topic: str) -> bool:

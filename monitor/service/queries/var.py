@@ -7,6 +7,7 @@ from typing import NamedTuple
 from monitor.config.settings import Config
 from monitor.errors import NotFoundError
 from monitor.records import (
+    FACTS,
     RESULT_FIELDS,
     WITHDRAWN,
     DayResult,
@@ -68,7 +69,7 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
         "as_of": forecast.as_of,
         "var_model": forecast.model,
         **figures,
-        **in_money(figures, forecast.position, forecast.units),
+        **in_money(figures, forecast.position, forecast.units, forecast.leverage),
         "units": forecast.units,
         "side": method.side,
         "position": forecast.position,
@@ -82,6 +83,8 @@ def var_as_of(database: Database, config: Config, name: str, as_of: date | None,
         "corrected_reason": answer.corrected,
         "specification": answer.specification.fingerprint,
         "edition": fields["edition"],
+        **{name: fields[name] for name in FACTS if name in fields},
+        **({"warnings": instrument.portfolio.warnings} if instrument.portfolio and not as_of else {}),
     }
 
 
@@ -124,8 +127,10 @@ def _served(
         result = _editions(session, publication.specification_id, publication.as_of)[publication.edition]
         settings = _settings(session, publication.specification_id)
         figures = result.figures(newest.var_model, horizons)
-        units = settings.units or instrument.units
-        return Forecast(result, newest.var_model, figures, result.fields["position"], units), settings
+        units, leverage = settings.units or instrument.units, result.fields.get("leverage") or 1.0
+        return Forecast(
+            result, newest.var_model, figures, result.fields["position"], units, leverage
+        ), settings
 
     forecast, settings = forecast_of(newest)
     grounds = Grounds(newest.doubt, newest.frozen_since)

@@ -5,7 +5,6 @@ from contextlib import suppress
 
 from monitor.config.load import load_config
 from monitor.errors import ConfigError
-from monitor.records import Pull
 from monitor.service.analysis.workers import Stopped
 from monitor.service.cycle.job import Job, Outcome
 from monitor.service.cycle.pull.reported import ReportedSources
@@ -35,7 +34,7 @@ def in_batches(
             outcome.note_problem(name, problem)
         elif not (stored and job.is_before(stored.last_date)):
             batch.append(pulled._replace(reports=reports.pull(pulled.settings), known=stored))
-            observations += len(pulled.pull.observations) if isinstance(pulled.pull, Pull) else 0
+            observations += pulled.size
         if len(batch) == MOST_INSTRUMENTS or observations >= _MOST_OBSERVATIONS:
             yield batch
             batch = []

@@ -16,9 +16,10 @@ from monitor.config.settings import InstrumentSettings, Watched
 from monitor.errors import EmptyError, MonitorError, StoreError
 from monitor.feeds.calendars import open_session
 from monitor.feeds.source import Opened, feed_of, is_familiar_source, sharing_a_source
-from monitor.records import Instrument, Origin, Pull, day_at
+from monitor.records import Origin, Pull, day_at
 from monitor.service.analysis.workers import in_order, threads
 from monitor.service.cycle.job import Job
+from monitor.service.cycle.pull.built import Built, Valued
 from monitor.service.cycle.pull.pacing import is_resting
 from monitor.service.cycle.pull.reported import PulledReport
 from monitor.store.inputs.instruments import Known
@@ -41,13 +42,30 @@ class Pulled(NamedTuple):
     reports: Sequence[PulledReport] = ()
     known: Known | None = None
     """What was stored of the instrument when its source was asked. That decided how much was asked for."""
-    members: Sequence[Instrument] = ()
-    """The instruments that a portfolio is built on."""
+    portfolio: Built | None = None
+    again: "Callable[[], Pulled] | None" = None
+    """Makes it anew, where what it holds depends on what was stored of the instrument."""
+
+    @property
+    def valued(self) -> Valued | None:
+        """The valuations of a portfolio of holdings."""
+        return self.portfolio.valued if self.portfolio else None
+
+    @property
+    def is_rebuilt_whole(self) -> bool:
+        """Whether it is a portfolio's whole history, built afresh, so that it takes the place of all that is stored."""
+        return self.portfolio is not None and not (self.valued and self.valued.since)
+
+    @property
+    def size(self) -> int:
+        """How many returns it holds."""
+        in_windows = sum(len(valuation.pnl) for valuation in self.valued.valuations) if self.valued else 0
+        return in_windows + (len(self.pull.observations) if isinstance(self.pull, Pull) else 0)
 
     @property
     def failed_entry(self) -> str | None:
         """The key of its entry if one of its sources has failed, so that the daemon can try that again."""
-        answers = (self.pull, *(report.values for report in self.reports))
+        answers = (self.pull, self.valued and self.valued.error, *(report.values for report in self.reports))
         return self.entry if any(isinstance(answer, Exception) for answer in answers) else None
 
 
@@ -178,7 +196,7 @@ def _members(
     skipped = {entry.name.replace("{}", symbol) for symbol in getattr(entry.source, "skip", ())}
     # With no series to show its trouble under, it is shown under the entry's own name.
     for name in sorted(names - taken - skipped) + [entry.name] * (not members and not names):
-        yield Pulled(entry.model_copy(update={"name": name}), key, trouble, origin, name in stand_ins)
+        yield Pulled(entry.member(name), key, trouble, origin, name in stand_ins)
 
 
 def attempt(job: Job, settings: Watched, get: Callable[[], Pull | None]) -> Pull | Exception | None:
@@ -192,6 +210,12 @@ def attempt(job: Job, settings: Watched, get: Callable[[], Pull | None]) -> Pull
         return error
 
 
+def last_finished_day(job: Job, settings: Watched) -> date:
+    """The last day that a cycle takes of an instrument: none after ``as_of``, and no session that is still open."""
+    session = open_session(settings.calendar, job.clock())
+    return min(job.last_day, session - timedelta(days=1)) if session else job.last_day
+
+
 def _finished(job: Job, settings: Watched, pull: Pull) -> Pull | None:
     """Without the days after ``as_of``, those in the future, and a session that is still open."""
     observations = pull.observations
@@ -201,8 +225,7 @@ def _finished(job: Job, settings: Watched, pull: Pull) -> Pull | None:
         structlog.get_logger().warning(
             "days in the future are left out", instrument=settings.name, days=ahead
         )
-    if session := open_session(settings.calendar, job.clock()):
-        last = min(last, session - timedelta(days=1))
+    last = last_finished_day(job, settings)
     if newest <= last:
         return pull
     observations = observations[: observations.dates.searchsorted(np.datetime64(last), side="right")]

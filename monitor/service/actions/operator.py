@@ -161,7 +161,8 @@ class Actions:
 
     def rebuild(self, name: str) -> str:
         with self._changing(name) as (session, changes):
-            _must_be_monitored(changes)
+            if not changes.instrument.prices_only:
+                _must_be_monitored(changes)
             changes.set(request="rebuild")
             changes.trail.append(TrailLine(self.actor, "rebuild", "all observations and results"))
             write(session, [changes], self.actor.at)

@@ -16,6 +16,7 @@ from monitor.service.cycle.decide.conclude import Decided, conclude, in_trouble
 from monitor.service.cycle.decide.derive import derive
 from monitor.service.cycle.decide.details import Case, load_details
 from monitor.service.cycle.decide.diagnosing import Diagnosing
+from monitor.service.cycle.decide.prices_only import conclude_prices
 from monitor.service.cycle.fit.fitting import Fitting
 from monitor.service.cycle.fit.past import load_past
 from monitor.service.cycle.fit.plan import Plan, plan_for
@@ -63,15 +64,20 @@ class Road:
             self._write(self._conclude(*derived))
         if self._overtaken:
             again, self._overtaken = self._overtaken, []
-            self.take([again])
+            self.take([[_anew(pulled) for pulled in again]])
         self._write_troubles()
 
     def _scopes(self, pulls: Sequence[Pulled]) -> deque[Scope]:
+        """Take the pulls in. An instrument that serves only as prices has no results, and is written at once."""
         occasion = self.job.occasion()
         with self.job.database.reading() as session:
             inputs = load_inputs(session, pulls)
-            intakes = self._each((one.pulled, take_in, one, occasion) for one in inputs)
+            self._overtaken += [one.pulled for one in inputs if one.is_outdated]
+            taken = self._each((one.pulled, take_in, one, occasion) for one in inputs if not one.is_outdated)
+            intakes = [intake for intake in taken if intake.changes.instrument.monitored]
             earlier = load_earlier(session, intakes)
+        prices = (intake for intake in taken if not intake.changes.instrument.monitored)
+        self._write(self._each((intake.pulled, conclude_prices, intake, occasion) for intake in prices))
         return deque(self._each((intake.pulled, scope_of, intake, earlier, occasion) for intake in intakes))
 
     def _load(self, pulls: Sequence[Pulled]) -> Iterator[list[Plan]]:
@@ -162,6 +168,10 @@ class Road:
             pulls = write_batch(self.job, batch).overtaken
         for name, problem in problems.items():
             self.outcome.note_problem(name, problem)
+
+
+def _anew(pulled: Pulled) -> Pulled:
+    return pulled.again()._replace(reports=pulled.reports, known=pulled.known) if pulled.again else pulled
 
 
 def _by_days(scopes: deque[Scope]) -> Iterator[list[Scope]]:

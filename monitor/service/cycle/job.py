@@ -107,6 +107,13 @@ class Outcome:
                 structlog.get_logger().warning(
                     f"exceptions are restated: {line.action}", instrument=instrument.name, what=line.subject
                 )
+        warnings = instrument.portfolio.warnings if instrument.portfolio else []
+        if warnings and not (
+            changes.stored and changes.stored.portfolio and changes.stored.portfolio.warnings == warnings
+        ):
+            structlog.get_logger().warning(
+                "check this portfolio", instrument=instrument.name, what=" | ".join(warnings)
+            )
         if instrument.problem:
             self.note_problem(instrument.name, instrument.problem)
 

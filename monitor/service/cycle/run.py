@@ -13,6 +13,7 @@ import structlog
 
 from monitor.alerts.channels.webhook import request
 from monitor.config.load import has_changed
+from monitor.config.nesting import in_waves
 from monitor.config.settings import Config
 from monitor.errors import MonitorError, SendError, StoreError
 from monitor.service.analysis.dask_cluster import cluster
@@ -53,7 +54,8 @@ def run_cycle(job: Job) -> Outcome:
             road, reports = Road(job, pool, outcome), ReportedSources(job, reader)
             road.take(in_batches(job, outcome, pulls, known, reports))
             # Portfolios come last, since they are built from what the others have stored.
-            road.take(in_batches(job, outcome, pull_portfolios(job), known, reports))
+            for wave in in_waves(job.config.portfolios):
+                road.take(in_batches(job, outcome, pull_portfolios(job, wave), known, reports))
         if left := sum(job.is_before(known[name].last_date) for name in outcome.names & known.keys()):
             log.warning("instruments with data after --as-of are left as they are", instruments=left)
         if job.notify:

@@ -62,6 +62,7 @@ def _write(job: Job, session: Session, batch: Sequence[Decided]) -> Written:
         notices = [
             Notice(changes.instrument, decided.method, decided.story)
             for changes, decided in zip(written, current, strict=True)
+            if not changes.instrument.prices_only
         ]
         tell(session, job.config, now, notices, job.as_of)
     return Written(current, overtaken, [])

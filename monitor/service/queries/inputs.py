@@ -5,8 +5,8 @@ from datetime import date
 from monitor.errors import NotFoundError
 from monitor.records import Instrument, RevisionRow, Row
 from monitor.store.database import Database, Session
-from monitor.store.inputs import instruments, observations, reported, specifications
-from monitor.store.record import results
+from monitor.store.inputs import instruments, observations, reported, snapshots, specifications
+from monitor.store.record import results, valuations
 from monitor.store.record.results import ResultFilter
 
 
@@ -16,9 +16,10 @@ def revisions(database: Database, name: str) -> list[RevisionRow]:
 
 
 def revisions_within(session: Session, instrument: Instrument, start: date, end: date) -> list[RevisionRow]:
-    """Those of its own values and of its reported VaRs, in the order in which they were noticed."""
+    """Those of its own values, its holdings and its reported VaRs, in the order in which they were noticed."""
     rows = observations.read_revisions(session, instrument.id, start, end)
-    if theirs := reported.read_revisions(session, instrument.id, start, end):
+    held = snapshots.read_revisions(session, instrument.id, start, end) if instrument.has_holdings else []
+    if theirs := held + reported.read_revisions(session, instrument.id, start, end):
         return sorted([*rows, *theirs], key=lambda row: row["noticed_at"])
     return rows
 
@@ -31,7 +32,7 @@ def units(database: Database, name: str, specification: str | None) -> str | Non
 def inputs(
     database: Database, name: str, as_of: date, edition: int = 0, specification: str | None = None
 ) -> list[Row]:
-    """The returns of one stored result's window: today's, with every later revision undone."""
+    """The returns of one stored result's window: as kept, or else today's with every later revision undone."""
     with database.reading() as session:
         instrument = instruments.find(session, name)
         wanted = (edition, specification or instrument.specification.fingerprint)
@@ -39,6 +40,11 @@ def inputs(
         result = next((row for row in stored if (row["edition"], row["specification"]) == wanted), None)
         if result is None:
             raise NotFoundError(f'"{name}" has no such result for {as_of}; see `history --editions all`')
+        if window := valuations.window(session, instrument.id, wanted[1], as_of, edition):
+            return [
+                {"date": day, "return": pnl}
+                for day, pnl in zip(*(column.tolist() for column in window), strict=True)
+            ]
         seen = observations.between(session, instrument.id, result["window_start"], as_of).with_returns()
         changes = observations.read_revisions(session, instrument.id, result["window_start"], as_of)
     returns = dict(zip(seen.dates.tolist(), seen.returns.tolist(), strict=True))

@@ -9,17 +9,20 @@ from itertools import islice
 from typing import IO, Any
 
 from monitor.errors import MonitorError
-from monitor.records import AnyRow, Row
+from monitor.records import FACTS, AnyRow, Row
 
 ROWS_AT_ONCE = 500
 BYTES_IN_MEMORY = 1 << 20
 
 
 def blank_row(rows: Iterable[AnyRow]) -> Row:
-    """Every key of these rows, in the order of the fullest."""
+    """Every key of these rows, in the order of the fullest. Those of portfolios come last, and so shift no column."""
     blank: Row = {}
     for keys in sorted({tuple(row) for row in rows}, key=lambda keys: (-len(keys), keys)):
         blank |= dict.fromkeys(keys)
+    for key in (*FACTS, "leverage", "gaps", "warnings"):
+        if key in blank:
+            blank[key] = blank.pop(key)
     return blank
 
 

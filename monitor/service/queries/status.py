@@ -60,7 +60,7 @@ def with_unseen(config: Config, rows: list[StatusRow]) -> list[StatusRow]:
     names = [
         entry.name
         for entry in (*config.instruments, *config.portfolios)
-        if "{}" not in entry.name or not rows
+        if ("{}" not in entry.name or not rows) and getattr(entry, "monitored", True)
     ]
     unseen = [cast(StatusRow, blank | {"instrument": name}) for name in names if name not in seen]
     return same_keys(rows + unseen) if unseen else rows
@@ -111,4 +111,10 @@ def _status(present: Present) -> StatusRow:
         ],
         **figures,
     }
+    if portfolio := instrument.portfolio:
+        row |= {
+            **portfolio.facts,
+            "gaps": [gap._asdict() for gap in portfolio.gaps],
+            "warnings": portfolio.warnings,
+        }
     return cast(StatusRow, row)

@@ -9,7 +9,7 @@ from monitor.config.settings import Watched
 from monitor.records import Alert, Changes, Instrument, alert_id
 from monitor.registry import DATA_RULE
 from monitor.service.analysis.lateness import lateness
-from monitor.service.analysis.usability import doubt_about
+from monitor.service.analysis.usability import doubt_in
 from monitor.service.cycle.job import Occasion
 from monitor.service.notify.notices import Fired, Item, Resolved
 from monitor.service.notify.reconcile import DATA_IN_ORDER
@@ -43,7 +43,7 @@ def step_data_rule(
     changes.set(
         problem=feeding.failure or untested, failures=instrument.failures + 1 if feeding.failure else 0
     )
-    if not occasion.notify:
+    if not occasion.notify or instrument.prices_only:
         return []
     if occasion.as_of and feeding.status is None:
         untested = None  # it is --as-of that has cut the history short
@@ -62,15 +62,20 @@ def step_data_rule(
 
 
 def _untested(instrument: Instrument, settings: Watched, status: str | None) -> str | None:
+    portfolio = instrument.portfolio
+    if portfolio and portfolio.doubt and status != "ok":
+        return portfolio.doubt
     if instrument.last_date is None:
         return "the series is empty: its source has no finished day; check the source"
     if status is None and instrument.reported:
         return None  # its reported VaR is watched while our models wait for their first window
     if status is None:
         span = f"returns from {instrument.first_return} to {instrument.last_date}"
+        young = [f"; {gap}" for gap in (portfolio.gaps if portfolio else ()) if gap.reason == "new"]
+        mend = young[0] if young else "; supply more history"
         return (
             f"the series is too short: it has {span if instrument.first_return else 'no returns'}, less than one "
-            f"window of {settings.model.window}; supply more history, or set a shorter window"
+            f"window of {settings.model.window}{mend}, or set a shorter window"
         )
     if status != "ok":
         day = instrument.specification.judged_through
@@ -94,7 +99,7 @@ def _reason_to_fire(
     return (
         (None if failure else untested)
         or lateness(instrument.last_usable_date, settings, occasion.now, as_of, instrument.frozen_since)
-        or doubt_about(instrument.doubted, instrument.units)
+        or doubt_in(instrument)
         or _late_report(instrument, settings)
         or (instrument.data_reason if failure or instrument.held else None)
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from monitor.alerts.rules import Day
 from monitor.config.method import Method
-from monitor.records import WITHDRAWN, Brief, Cause, Changes, Checkpoint, Reported, RuleState
+from monitor.records import WITHDRAWN, Brief, Cause, Changes, Checkpoint, Reported, RuleState, Valuation
 from monitor.service.analysis.reported import reported_watch
 from monitor.service.analysis.rules.state_machine import Verdict, judge
 from monitor.service.analysis.rules.stepper import Change, Stepper, step_through
@@ -67,6 +67,11 @@ class Derived(NamedTuple):
         if day and self.verdict and day in self.verdict.states:
             return self.verdict.states[day]
         return self.scope.start.state if day and self.scope.start else None
+
+    @property
+    def valuations(self) -> Sequence[Valuation]:
+        """For a portfolio of holdings, the valuation of each of ``results``. For other instruments there are none."""
+        return self.scope.valuations[len(self.scope.valuations) - len(self.results) :]
 
     def is_new(self, day: date) -> bool:
         return self.seen_through is None or day > self.seen_through
@@ -127,7 +132,7 @@ def _day(result: Brief, sign: int) -> Day:
         bool(result.rejected),
         math.nan if result.p_value is None else result.p_value,
         math.nan if result.jb_p_value is None else result.jb_p_value,
-        -sign * result.last_return,
+        math.nan if result.last_return is None else -sign * result.last_return,
         result.var,
         math.nan if result.mean is None else -sign * result.mean,
         math.nan if result.volatility is None else result.volatility,

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.alerts.phrases import listed
-from monitor.records import REPORTED, Breach, Cause, Changes, Observations, day_at, number, place_of
+from monitor.records import REPORTED, Breach, Cause, Changes, day_at, number, place_of
 from monitor.service.analysis.watch import Watch, published_breach, published_watch
 from monitor.service.cycle.decide.alerts import Matched
 from monitor.service.cycle.decide.derive import Derived, ReportedWatch
@@ -62,10 +62,8 @@ def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None
     rows = [*derived.past.publications, *changes.publications]
     ours = {key for key in {row.specification_id for row in rows} if is_for_todays_losses(derived, key)}
     published = sorted(row for row in rows if row.specification_id in ours)
-    windows = derived.scope.windows
-    watch, forecasts = published_watch(
-        published, Observations(windows.dates, windows.returns, windows.returns), sign
-    )
+    history, built = derived.scope.intake.series.with_returns(), derived.scope.intake.pulled.portfolio
+    watch, forecasts = published_watch(published, history, sign)
     stored = [
         line
         for line in derived.past.exceptions
@@ -80,12 +78,8 @@ def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None
     was_published = {row.as_of for row in derived.past.publications}
 
     def loss_on(day: date) -> float | None:
-        place = place_of(windows.dates, day)
-        return (
-            -sign * windows.returns.item(place)
-            if place < len(windows.dates) and day_at(windows.dates, place) == day
-            else None
-        )
+        returns = history.between(day, day).returns
+        return -sign * returns.item() if len(returns) else None
 
     def new_line(place: int) -> Breach:
         line = published_breach(watch, forecasts, place, flags)
@@ -93,6 +87,7 @@ def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None
             replayed=live_after is None or line.date <= live_after,
             current_var=var_today.get(line.date),
             restated_in=is_restated and line.date in was_published,
+            holdings=built.losers_on(line.date) if built else None,
         )
 
     def view_of(line: Breach, is_exception: bool) -> Breach:

@@ -2,23 +2,27 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 
+from monitor.config.settings import Portfolio
 from monitor.records import (
     WITHDRAWN,
     Brief,
     Cause,
     Edition,
+    FittedAt,
+    Instrument,
     Jump,
     Publication,
     StoredAt,
+    Valuation,
     doubted,
     is_same_figure,
 )
 from monitor.service.analysis import doubts
 from monitor.service.analysis.rules.stepper import Spell
-from monitor.service.analysis.usability import AgeLimit, doubt_about
+from monitor.service.analysis.usability import AgeLimit, doubt_about, units_of_jumps
 from monitor.service.cycle.decide.derive import Derived
 
 
@@ -44,13 +48,17 @@ def add_editions(derived: Derived) -> tuple[dict[date, int], int]:
     ]
     changed = [result.as_of for result in derived.results if result is not stored.get(result.as_of)]
     relabelled_after = _relabelled_after(derived, changed)
-    for result, model in zip(
-        derived.results, derived.verdict.var_models if derived.verdict else (), strict=True
-    ):
+    models = derived.verdict.var_models if derived.verdict else ()
+    valuations: Sequence[Valuation | None] = derived.valuations or [None] * len(models)
+    for result, model, valuation in zip(derived.results, models, valuations, strict=True):
         day = result.as_of
         if result is not stored.get(day) or (day > relabelled_after and _stored(result).var_model != model):
             latest[day] = latest.get(day, -1) + 1
-            changes.editions.append(Edition(result, latest[day], model))
+            changes.editions.append(
+                Edition(
+                    result, latest[day], model, valuation if isinstance(result.source, FittedAt) else None
+                )
+            )
     return latest, len(changed)
 
 
@@ -94,6 +102,7 @@ def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spe
     has_new_settings = derived.scope.cause is Cause.SETTINGS
     turn = changes.stored and changes.stored.specification.judged_through
     had_results = {result.as_of for result in derived.past.results}
+    valuations = derived.valuations
     rows: list[Publication] = []
     for place, (result, model) in enumerate(zip(derived.results, derived.models_in_use(), strict=True)):
         day, before = result.as_of, earlier.get(result.as_of, ())
@@ -104,11 +113,11 @@ def publish(derived: Derived, editions: Mapping[date, int], spells: Iterable[Spe
         if is_before_the_record and place < last and (has_new_settings or day in had_results):
             continue
         which = models.index(model)
-        doubt = (
-            doubt_about(doubted(jumps[place], instrument.accepted), instrument.units)
-            if place in jumps
-            else None
-        )
+        doubt = valuations[place].doubt if valuations else None
+        if place in jumps:
+            doubt = (
+                doubt_about(doubted(jumps[place], instrument.accepted), units_of_jumps(instrument)) or doubt
+            )
         served = instrument.specification.id, editions[day], model, level, result.var[which], result.es[which]
         # A day that comes late, between published ones, must not change what was answered for it.
         answers = not before and not first_published < day < last_published
@@ -151,22 +160,40 @@ def _replaces(
 def _doubts(derived: Derived) -> tuple[dict[int, list[Jump]], dict[int, date]]:
     """The jumps and the day of the last move of each doubtful window, by its place among the derived results.
 
-    The anchor's place is -1. A portfolio's latest window also has what is doubtful in its instruments.
+    The anchor's place is -1. The latest window of a portfolio of weights also has what is doubtful in its instruments.
     """
-    windows, members = derived.scope.windows, derived.scope.intake.pulled.members
+    windows, built = derived.scope.windows, derived.scope.intake.pulled.portfolio
     first, last = len(windows) - len(derived.results), len(derived.results) - 1
+    if built and built.valued:
+        return {
+            place: one.jumps for place, one in enumerate(derived.scope.valuations, -first) if one.jumps
+        }, {}
+    members = built.members if built else ()
     explained = {jump.date for member in members for jump in member.jumps}
     jumps = {
         place - first: [jump for jump in found if jump.date not in explained]
         for place, found in doubts.jumps(windows).items()
     }
     frozen = {place - first: day for place, day in doubts.frozen_since(windows, derived.scope.values).items()}
+    minor = _frozen_but_minor(derived, members)
     for member in members if len(windows) else ():
         if member.doubted:
             jumps.setdefault(last, []).extend(jump._replace(member=member.name) for jump in member.doubted)
-        if member.frozen_since:
+        if member.frozen_since and member.name not in minor:
             frozen[last] = min(member.frozen_since, frozen.get(last, date.max))
     return jumps, frozen
+
+
+def _frozen_but_minor(derived: Derived, members: Sequence[Instrument]) -> Collection[str]:
+    """A portfolio's frozen instruments, if together they are within the share that it may leave uncovered."""
+    settings = derived.scope.intake.pulled.settings
+    if not isinstance(settings, Portfolio):
+        return ()
+    sizes = {member.name: abs(settings.weights[member.name]) for member in members}
+    frozen = {member.name for member in members if member.frozen_since}
+    return (
+        frozen if sum(map(sizes.__getitem__, frozen)) <= settings.max_uncovered * sum(sizes.values()) else ()
+    )
 
 
 def _firing_by_day(days: list[date], spells: Iterable[Spell]) -> dict[date, set[str]]:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from monitor.alerts import messages
 from monitor.alerts.phrases import var_name
+from monitor.alerts.severity import tests_the_null
 from monitor.config.method import Method
 from monitor.records import Brief, Row, Switch
 from monitor.service.analysis.diagnosis import diagnosis
@@ -28,10 +29,7 @@ def figures_of(
             "level": watch.level,
             "exceptions": change.exceptions,
         }
-    instrument = derived.changes.instrument
-    figures = messages.figures(
-        details.results[change.day], derived.method, instrument.position, instrument.units
-    )
+    figures = messages.figures(details.results[change.day], derived.method, derived.changes.instrument)
     return messages.with_models(figures, change.old_model, change.new_model) | {
         "exceptions": change.exceptions
     }
@@ -52,6 +50,8 @@ def alert_details(
     if method.result_rules[rule].is_diagnosed:
         window = derived.scope.windows.ending_on(change.day)
         said["diagnosis"] = details.diagnoses.get(change.day) or diagnosis(*window, method)
+    if (valued := derived.scope.intake.pulled.valued) and tests_the_null(rule):
+        said["holdings"] = valued.behind_the_tails(change.day)
     return said
 
 
@@ -62,7 +62,9 @@ def _other_models(results: Sequence[Brief], run: Run, method: Method) -> Row:
         return {}
     pairs = list(pairwise(results[before:]))
     counts = {
-        model: sum(-method.sign * day.last_return > (forecast.var[place] or 0) for forecast, day in pairs)
+        model: sum(
+            -method.sign * (day.last_return or 0) > (forecast.var[place] or 0) for forecast, day in pairs
+        )
         for place, model in enumerate(method.var_models)
         if all(forecast.var[place] is not None for forecast, _ in pairs)
     }

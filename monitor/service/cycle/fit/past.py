@@ -8,7 +8,7 @@ from monitor.records import UNSTORED, Alert, Breach, Brief, Publication, Specifi
 from monitor.service.cycle.fit.scope import Scope
 from monitor.store.database import Session
 from monitor.store.inputs import observations, specifications
-from monitor.store.record import alerts, days, exceptions, publications
+from monitor.store.record import alerts, days, exceptions, publications, valuations
 
 
 class Past(NamedTuple):
@@ -26,6 +26,8 @@ class Past(NamedTuple):
     """This and ``alerts`` go back to the first day if a reported VaR is watched."""
     specifications: Mapping[int, StoredSettings]
     """The other specifications that these rows refer to, by id."""
+    digests: Mapping[int, Mapping[tuple[date, int], str]]
+    """Those of the valuations behind ``results`` and ``donated``, by specification, and then by date and edition."""
 
 
 def load_past(session: Session, scopes: Sequence[Scope]) -> list[Past]:
@@ -69,6 +71,13 @@ def load_past(session: Session, scopes: Sequence[Scope]) -> list[Past]:
         if row.specification_id and row.specification_id != instrument.specification.id
     }
     settings = specifications.settings(session, others)
+    valued_from = {
+        specification.id: scope.first_day
+        for scope, _ in stored
+        if scope.cause and scope.valuations
+        for specification in _with_results(scope)
+    }
+    digests = valuations.digests(session, valued_from)
     return [
         Past(
             results.get(instrument.specification.id, []),
@@ -78,6 +87,7 @@ def load_past(session: Session, scopes: Sequence[Scope]) -> list[Past]:
             raised[instrument.id],
             register[instrument.id],
             settings,
+            digests,
         )
         for scope, instrument in zip(scopes, instruments, strict=True)
     ]

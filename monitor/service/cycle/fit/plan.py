@@ -33,11 +33,26 @@ def plan_for(scope: Scope, past: Past) -> Plan:
         stored = (scope.intake.changes.instrument.specification, past.results), (scope.donor, past.donated)
         for specification, results in stored:
             if specification and results:
-                right = _still_right(scope, past, specification, days, results)
+                find = _same_valuations if scope.valuations else _still_right
+                right = find(scope, past, specification, days, results)
                 places = [place for place in np.flatnonzero(is_due).tolist() if place in right]
                 kept += [right[place] for place in places]
                 is_due[places] = False
     return Plan(scope, past, kept, windows.select(is_due))
+
+
+def _same_valuations(
+    scope: Scope, past: Past, specification: Specification, days: Sequence[date], results: Sequence[Brief]
+) -> dict[int, Brief]:
+    """The results of a portfolio of holdings that were fitted on just the window that it now has, by its place."""
+    digests = past.digests[specification.id]
+    by_valuation = {
+        (result.as_of, digests.get((result.as_of, result.source.edition))): result
+        for result in results
+        if isinstance(result.source, StoredAt) and result.status != WITHDRAWN
+    }
+    keys = ((day, valuation.digest) for day, valuation in zip(days, scope.valuations, strict=True))
+    return {place: by_valuation[key] for place, key in enumerate(keys) if key in by_valuation}
 
 
 def _still_right(

@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.config.method import Method
 from monitor.feeds.returns import excluded_dates
-from monitor.records import Cause, Observations, RuleState, Specification, Values, place_of
+from monitor.records import Cause, Observations, RuleState, Specification, Valuation, Values, day_at, place_of
 from monitor.service.analysis.suspect_data import marks
 from monitor.service.analysis.window_sets import WindowSet, plan_of
 from monitor.service.analysis.windows import window_starts
@@ -44,6 +44,8 @@ class Scope(NamedTuple):
     """Every whole window from the day of ``start`` on."""
     values: Values
     """The source's value beside each of the returns of ``windows``."""
+    valuations: Sequence[Valuation]
+    """For a portfolio of holdings, the valuation that each of ``windows`` is."""
 
     @property
     def first_day(self) -> date:
@@ -98,7 +100,15 @@ def scope_of(intake: Intake, earlier: Earlier, occasion: Occasion) -> Scope:
     cause = specification.pending or (Cause.DATA if is_revised else None)
     if cause is Cause.UPGRADE and changes.revisions:
         cause = Cause.DATA
-    return Scope(intake, start, cause, donor, *_windows(intake, start))
+    if (valued := intake.pulled.valued) is None:
+        return Scope(intake, start, cause, donor, *_windows(intake, start), ())
+    first_day = start.day if start else date.min
+    assert (valued.since or date.min) <= first_day, (
+        "a portfolio was not valued from the day that it is derived from"
+    )
+    valuations = [valuation for valuation in valued.valuations if day_at(valuation.dates, -1) >= first_day]
+    windows = WindowSet.of_valuations(changes.instrument.name, valuations)
+    return Scope(intake, start, cause, donor, windows, windows.returns, valuations)
 
 
 def _put_in_force(intake: Intake, stored: Mapping[str, Specification]) -> None:
@@ -125,6 +135,8 @@ def _start_of(intake: Intake) -> Start | None:
     if specification.pending or not (specification.judged_through and specification.state):
         return None
     first_changed = min((revision.date for revision in intake.changes.revisions), default=date.max)
+    if valued := intake.pulled.valued:
+        first_changed = min(first_changed, valued.first_changed)
     if first_changed > specification.judged_through:
         return Start(specification.judged_through, specification.state)
     checkpoint = specification.checkpoint
@@ -149,7 +161,21 @@ def _windows(intake: Intake, start: Start | None) -> tuple[WindowSet, Values]:
     excluded = np.sort(excluded_dates(exclusions, "value", "return")) if exclusions else history.dates[:0]
     marked = marks(intake.series, excluded, instrument.kind)
     percent = instrument.units == "percent"
+    labels = None
+    if built := intake.pulled.portfolio:
+        marked |= built.marks
+    if instrument.portfolio:
+        labels = [{"leverage": instrument.leverage} if instrument.leverage > 1 else {}] * np.count_nonzero(
+            is_whole
+        )
     windows = WindowSet(
-        instrument.name, history.dates, history.returns, first[is_whole], stop[is_whole], percent, marked
+        instrument.name,
+        history.dates,
+        history.returns,
+        first[is_whole],
+        stop[is_whole],
+        percent,
+        marked,
+        labels,
     )
     return windows, history.values

@@ -5,7 +5,6 @@ from enum import Enum, auto
 
 import numpy as np
 
-from monitor.config.settings import PortfolioSettings
 from monitor.errors import HeldError
 from monitor.feeds.returns import changes
 from monitor.records import Instrument, Observations, Origin, Pull, Revision, day_at
@@ -37,10 +36,12 @@ def compare(inputs: Inputs, instrument: Instrument, pull: Pull, origin: Origin) 
     def replaced() -> Merge:
         return merge(pull, series, rows[:0], instrument.last_date, whole=True)
 
-    if isinstance(
-        inputs.pulled.settings, PortfolioSettings
-    ):  # it is built afresh from its instruments each time
+    if inputs.pulled.is_rebuilt_whole:
         return Treatment.SAME_SERIES if old.key == origin.key else Treatment.ANOTHER_SERIES, replaced()
+    if inputs.pulled.portfolio:
+        return Treatment.SAME_SERIES, merge(
+            pull, series.between(first), rows[:0], instrument.last_date, whole=True
+        )
     was_dated = instrument.origin.dating if instrument.origin else ""
     is_dated_anew = (old.key, old.kind) == (origin.key, origin.kind) and was_dated != origin.dating
     if is_dated_anew and (misdated := _misdated(series, rows)) is not None:

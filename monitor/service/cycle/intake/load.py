@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.config.settings import PortfolioSettings
 from monitor.records import REPORTED, Instrument, Observations, Pull, ReportedValues, StoredValues, day_at
+from monitor.service.analysis.windows import earliest_start
 from monitor.service.cycle.pull.sources import Pulled
 from monitor.store.database import Session
 from monitor.store.inputs import instruments, observations, reported
@@ -34,6 +34,12 @@ class Inputs(NamedTuple):
     """By model name."""
     most_revised: int
     """If schema 0003 stored it, the most values that one pull has changed."""
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether it is a portfolio that was valued before a person's latest change to it."""
+        valued = self.pulled.valued
+        return valued is not None and valued.version != (self.stored.version if self.stored else None)
 
 
 def digest(*columns: NDArray[np.generic]) -> str:
@@ -125,7 +131,10 @@ def _has_return(rows: Observations) -> bool:
 def _first_day_needed(pulled: Pulled, stored: Instrument, request: str | None) -> date:
     """The first date of observations to load: that of the checkpoint's window, or all if older days may matter."""
     checkpoint, origin, settings = stored.specification.checkpoint, stored.origin, pulled.settings
-    if request or not checkpoint or not origin or settings.exclude or settings.reported:
+    start = checkpoint.window_start if checkpoint else None
+    if stored.prices_only and stored.last_date:
+        start = earliest_start(settings.model.window, stored.last_date)
+    if request or not start or not origin or settings.exclude or settings.reported:
         return date.min
     if isinstance(pull := pulled.pull, Pull):
         is_read_alike = (origin.key, origin.kind, origin.dating) == (
@@ -133,9 +142,9 @@ def _first_day_needed(pulled: Pulled, stored: Instrument, request: str | None) -
             pull.kind,
             pull.dating,
         )
-        if isinstance(settings, PortfolioSettings) or not is_read_alike:
+        if pulled.is_rebuilt_whole or not is_read_alike:
             return date.min
-    return checkpoint.window_start
+    return start
 
 
 def _reported_in(pulled: Pulled, stored: Instrument) -> dict[str, StoredValues]:

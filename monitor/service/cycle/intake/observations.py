@@ -1,12 +1,13 @@
 """Work out how a pull changes the stored observations. Those of two series are never mixed."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
 
-from monitor.config.settings import Exclusion, PortfolioSettings
+from monitor.config.settings import Exclusion
 from monitor.records import (
     Cause,
     Changes,
@@ -14,8 +15,10 @@ from monitor.records import (
     Observations,
     Origin,
     Pull,
+    Rescaling,
     Revision,
     Values,
+    as_dates,
     day_at,
     number,
 )
@@ -45,6 +48,10 @@ def take_pull(changes: Changes, inputs: Inputs, pull: Pull, now: datetime) -> Ob
             changes.log(now, "replace", "the observations", "the config names another series")
             earlier = {**old.earlier, old.key: old.series}
             origin = replace(origin, series=old.earlier.get(origin.key, origin.key), earlier=earlier)
+        if treatment is Treatment.ANOTHER_SERIES or inputs.request == "rebuild":
+            changes.set(rescaled=())
+        elif pull.kind == "price" and (rescaling := _rescaling(inputs.series, merged)):
+            changes.set(rescaled=(*instrument.rescaled, rescaling))
     series = _edit(changes, inputs.series, merged.remove, merged.add, merged.revisions)
     if inputs.request == "rebuild":
         changes.set(specification=instrument.specification.to_replay(Cause.REBUILD))
@@ -59,10 +66,32 @@ def take_pull(changes: Changes, inputs: Inputs, pull: Pull, now: datetime) -> Ob
     return series
 
 
+def _rescaling(series: Observations, merged: Merge) -> Rescaling | None:
+    """By how much a pull changes the stored prices whose returns it leaves as they were.
+
+    Past quantities were held at the prices as they stood, so that is remembered. A change of unit is no such change.
+    """
+    if len(merged.remove) <= len(merged.revisions):
+        return None
+    revised = as_dates(revision.date for revision in merged.revisions)
+    new = merged.add[
+        np.isin(merged.add.dates, merged.remove)
+        & ~np.isin(merged.add.dates, revised)
+        & (merged.add.values > 0)
+    ]
+    old = series.values[series.dates.searchsorted(new.dates)]
+    if not len(new) or not (old > 0).all():
+        return None
+    factor = float(np.median(new.values / old))
+    if any(math.isclose(factor, neutral, rel_tol=1e-4) for neutral in (0.01, 1, 100)):
+        return None
+    return Rescaling(day_at(new.dates, 0), day_at(new.dates, -1), factor)
+
+
 def _rows_stored(inputs: Inputs, pull: Pull, origin: Origin) -> int:
     """How many rows at the pull's start repeat the end of the stored series exactly, as a rolling file's do; or 0."""
     instrument, rows = inputs.stored, pull.observations
-    is_plain = not inputs.request and not isinstance(inputs.pulled.settings, PortfolioSettings)
+    is_plain = not inputs.request and not inputs.pulled.portfolio
     if not (is_plain and instrument and instrument.origin == origin):
         return 0
     count = len(inputs.series) - int(inputs.series.dates.searchsorted(rows.dates[0]))

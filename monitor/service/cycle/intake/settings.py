@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import Any
 
 from monitor.config.method import DataRule, Method
-from monitor.config.settings import Watched
-from monitor.records import Cause, Changes, Decision, Instrument, Reported, Row
-from monitor.service.cycle.pull.portfolios import PORTFOLIO_PLACE
+from monitor.config.settings import PORTFOLIO_TERMS, InstrumentSettings, PortfolioSettings, Watched
+from monitor.feeds.holdings.sources import key_of
+from monitor.records import PORTFOLIO_PLACE, Cause, Changes, Decision, Instrument, Reported, Row
 from monitor.service.cycle.pull.sources import Pulled
 from monitor.service.switching import holds_of
 
@@ -19,8 +19,11 @@ _LONGEST_LINE = 2000
 def apply_settings(changes: Changes, pulled: Pulled, owner: str) -> None:
     """Apply the settings that are no part of a specification. Some of them still call for a replay."""
     old, settings = changes.instrument, pulled.settings
+    is_monitored = not isinstance(settings, InstrumentSettings) or settings.monitored
     changes.set(
-        monitored=True,
+        monitored=is_monitored,
+        prices_only=not is_monitored,
+        portfolio=old.portfolio if isinstance(settings, PortfolioSettings) else None,
         owner=owner,
         entry=old.entry if pulled.is_stand_in and changes.stored else pulled.entry,
         tags=settings.tags,
@@ -28,12 +31,14 @@ def apply_settings(changes: Changes, pulled: Pulled, owner: str) -> None:
         position=settings.position,
         horizons=settings.var.horizons,
         excluded=sorted({str(exclusion.date) for exclusion in settings.exclude}),
-        data_settings=_data_settings(settings.calendar, settings.rules.data),
+        data_settings=_data_settings(settings),
     )
+    if not is_monitored:
+        changes.set(data_since=None, data_reason=None)
     if not changes.stored:
         return
     new, specification = changes.instrument, old.specification
-    if not old.monitored:
+    if is_monitored and not old.monitored:
         specification = specification.to_replay(Cause.DATA).changed(live=False)
     if new.excluded != old.excluded:
         specification = specification.to_replay(Cause.DATA)
@@ -45,9 +50,34 @@ def apply_settings(changes: Changes, pulled: Pulled, owner: str) -> None:
     changes.set(specification=specification)
 
 
-@lru_cache(maxsize=64)
-def _data_settings(calendar: str, rule: DataRule) -> Row:
-    return {"calendar": calendar, "rules": {"data": rule.model_dump()}}
+def _data_settings(settings: Watched) -> Row:
+    """Of a source of holdings only a hash is kept, since its address may be a secret."""
+    if isinstance(settings, InstrumentSettings):
+        return _shared_settings(
+            settings.calendar, settings.rules.data, settings.currency, settings.rate, settings.monitored
+        )
+    assert isinstance(settings, PortfolioSettings)
+    terms = settings.model_dump(mode="json", include=PORTFOLIO_TERMS, exclude_defaults=True)
+    source = {"source": key_of(settings.holdings)} if settings.holdings else {}
+    return _shared_settings(settings.calendar, settings.rules.data) | terms | source
+
+
+@lru_cache(maxsize=256)
+def _shared_settings(
+    calendar: str,
+    rule: DataRule,
+    currency: str | None = None,
+    rate: str | None = None,
+    monitored: bool = True,
+) -> Row:
+    """The thousands of series of one entry get the same object."""
+    stated: Row = {key: value for key, value in (("currency", currency), ("rate", rate)) if value}
+    return {
+        "calendar": calendar,
+        "rules": {"data": rule.model_dump()},
+        **stated,
+        **({} if monitored else {"monitored": False}),
+    }
 
 
 def method_to_use(instrument: Instrument, settings: Watched) -> Method:
@@ -118,7 +148,12 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "
         if isinstance(before, dict) and isinstance(after, dict):
             yield from _differences(before, after, f"{prefix}{key}." if key else prefix)
         elif isinstance(before or after, dict):
-            yield f"{prefix}{key}: {'added' if after else 'removed'}"
+            what = (
+                f"added, as {_shown(after)}"
+                if prefix.startswith("proxy") or key in ("aliases", "proxy")
+                else "added"
+            )
+            yield f"{prefix}{key}: {what if after else 'removed'}"
         elif key == "source" and before != after and before:
             yield f"{prefix}source: another place, column or way of reading"
         elif before != after and before != "":

@@ -65,6 +65,13 @@ def take_in(inputs: Inputs, occasion: Occasion) -> Intake:
     changes = begin(pulled, inputs.stored, occasion.owner)
     old = changes.instrument
     error = pulled.pull if isinstance(pulled.pull, Exception) else None
+    if pulled.portfolio:
+        changes.set(portfolio=pulled.portfolio.state)
+    if valued := pulled.valued:
+        changes.snapshots, changes.basis, error = valued.snapshots, valued.basis, valued.error
+        changes.set(held=None)
+    elif error and old.has_holdings:
+        raise error  # its windows are not those of its P&L, so nothing can be derived
     if isinstance(pulled.pull, Pull):
         try:
             series = take_pull(changes, inputs, pulled.pull, occasion.now)

@@ -5,8 +5,9 @@ from contextlib import closing
 
 import numpy as np
 
-from monitor.config.settings import Config
+from monitor.config.settings import Config, InstrumentSettings
 from monitor.errors import MonitorError
+from monitor.feeds.currencies import inversion_warning
 from monitor.feeds.plausibility import warnings_about
 from monitor.records import Pull, Row
 from monitor.service.analysis.lateness import lateness
@@ -17,6 +18,7 @@ from monitor.service.analysis.workers import threads
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull.reported import PulledReport, ReportedSources
 from monitor.service.cycle.pull.sources import Pulled, pull_instruments
+from monitor.service.setup.portfolio_checks import PortfolioChecks
 from monitor.store.database import Database
 from monitor.store.upkeep.health import health
 
@@ -40,26 +42,22 @@ def examine(config: Config) -> Iterator[Row]:
             yield _finding("database", "ok", health(database))
         except MonitorError as error:
             yield _finding("database", "problem", str(error))
-        names = set()
+        portfolios = PortfolioChecks(job)
         with threads(1) as executor:
             sources = ReportedSources(job, executor)
             for pulled in pull_instruments(job, {}):
-                names.add(name := pulled.settings.name)
+                name = pulled.settings.name
                 yield _finding(f"source of {name}", *_judge_source(job, pulled))
-                for text in warnings_about(pulled.pull) if isinstance(pulled.pull, Pull) else ():
-                    yield _finding(f"data of {name}", "warning", text)
+                if isinstance(pulled.pull, Pull) and isinstance(pulled.settings, InstrumentSettings):
+                    portfolios.take(pulled.settings, pulled.pull)
+                    for text in (*warnings_about(pulled.pull), *_about_a_rate(pulled.settings, pulled.pull)):
+                        yield _finding(f"data of {name}", "warning", text)
                 for report in sources.pull(pulled.settings):
                     yield _finding(
                         f"reported VaR {report.settings.name} of {name}", *_judge_report(pulled, report)
                     )
-    for portfolio in config.portfolios:
-        lacking = sorted(portfolio.weights.keys() - names)
-        verdict = (
-            ("problem", f'no instrument "{lacking[0]}"; check its weights')
-            if lacking
-            else ("ok", "its instruments exist")
-        )
-        yield _finding(f"portfolio {portfolio.name}", *verdict)
+    for name, verdict in portfolios.verdicts():
+        yield _finding(f"portfolio {name}", *verdict)
     for channel in config.channels:
         verdict = (
             ("warning", unwise)
@@ -75,6 +73,15 @@ def _finding(subject: str, state: str, detail: str) -> Row:
 
 def _problem(error: Exception) -> tuple[str, str]:
     return "problem", str(error) if isinstance(error, MonitorError) else f"unexpected {type(error).__name__}"
+
+
+def _about_a_rate(settings: InstrumentSettings, pull: Pull) -> list[str]:
+    warning = (
+        settings.rate
+        and pull.kind == "price"
+        and inversion_warning(settings.rate, pull.observations.values[-1])
+    )
+    return [f"it {warning}"] if warning else []
 
 
 def _judge_report(pulled: Pulled, report: PulledReport) -> tuple[str, str]:
@@ -104,6 +111,8 @@ def _judge_source(job: Job, pulled: Pulled) -> tuple[str, str]:
         return "problem", "the series is empty; check the source"
     span, window = f"{len(seen)} returns from {seen.dates[0]} to {seen.dates[-1]}", settings.model.window
     (start,), (reached,) = window_starts(seen.dates, np.array([len(seen)]), window, seen.dates[0])
+    if isinstance(settings, InstrumentSettings) and not settings.monitored:
+        return "ok", span  # the portfolios that hold it say what it lacks
     if late := lateness(seen.dates[-1].item(), settings, job.clock(), None):
         return "warning", f"{late}; update the source, or set late_after = false"
     if not reached:

@@ -4,46 +4,109 @@ import json
 import os
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from importlib import resources
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from monitor.config.explain import validated
+from monitor.config.fund import Fund
 from monitor.config.settings import InstrumentSettings
-from monitor.config.sources import FileOptions, is_url
+from monitor.config.sources import EVERY, FileOptions, is_url
+from monitor.demo.holdings import invented_holdings
 from monitor.errors import InputError
+from monitor.feeds.files.read import Reader
+from monitor.feeds.holdings.sources import HoldingsFiles, HoldingsReader, Seen
 from monitor.feeds.source import Opened, feed_of
+from monitor.records import Row
 from monitor.service.analysis.series import file_returns
 from monitor.stats.risk.historical import historical_var
 
 _PLACEHOLDER = '# [[instruments]]\n# name = "HSI"\n# source = { type = "file", path = "hsi.csv" }\n'
 
 
-def write_config(path: Path, files: Sequence[str], options: FileOptions) -> list[str]:
-    """Each file is read first, so that a config is written only if it will work. Gives the instruments' names."""
+def write_config(
+    path: Path, files: Sequence[str], options: FileOptions, fund: Fund | None = None
+) -> list[str]:
+    """Each file is read first, so that a config is written only if it will work. Gives the names of what it monitors.
+
+    With a ``fund``, the files are the prices of its holdings, and only the fund is monitored.
+    """
     if path.exists():
         raise InputError(f"{path} exists already; edit it, or name a new file with --config")
-    entries: dict[str, str] = {}
+    names: list[str] = []
+    entries = []
     for file in files:
-        keys = {"type": "file", "path": _seen_from(path, file), **options.model_dump(exclude_defaults=True)}
-        stem = (
-            re.sub(
-                r"(\.[A-Za-z]{2,7}){1,2}$|[*?]", "", Path(urlsplit(file).path if is_url(file) else file).name
-            )
-            or "series"
-        )
+        stem = _stem(file) or "series"
         name = next(
-            n for count in range(len(files)) if (n := stem + f"-{count + 1}" * bool(count)) not in entries
+            n for count in range(len(files)) if (n := stem + f"-{count + 1}" * bool(count)) not in names
         )
-        if options.is_many:
-            name = "{}" if len(files) == 1 else f"{name} {{}}"
-        _try_out(validated(InstrumentSettings, {"name": name, "source": keys | {"path": file}}))
-        source = ", ".join(f"{key} = {_quoted(value)}" for key, value in keys.items())
-        entries[name] = f"[[instruments]]\nname = {_quoted(name)}\nsource = {{ {source} }}\n"
+        chosen = (
+            options.model_copy(update={"symbol": EVERY})
+            if fund and _has_many_series(file, options)
+            else options
+        )
+        if chosen.is_many:
+            name = "{}" if len(files) == 1 or fund else f"{name} {{}}"
+        names.append(name)
+        entries.append(
+            _instrument(
+                path, name, file, chosen, {"currency": fund.prices_in, "monitored": False} if fund else {}
+            )
+        )
+    if fund:
+        names = [
+            fund.name
+            or next(name for name in (_stem(fund.holdings), "Portfolio") if name and name not in names)
+        ]
+        entries += _fund_entries(path, names[0], fund, has_prices=bool(files))
     template = resources.files("monitor.config").joinpath("template.toml").read_text(encoding="utf-8")
-    _create(path, template.replace(_PLACEHOLDER, "\n".join(entries.values()) or _PLACEHOLDER).encode())
-    return list(entries)
+    _create(path, template.replace(_PLACEHOLDER, "\n".join(entries) or _PLACEHOLDER).encode())
+    return names
+
+
+def _stem(file: str) -> str:
+    return re.sub(
+        r"(\.[A-Za-z]{2,7}){1,2}$|[*?]", "", Path(urlsplit(file).path if is_url(file) else file).name
+    )
+
+
+def _has_many_series(file: str, options: FileOptions) -> bool:
+    return not options.symbol and len(Reader.of_file(file, options).chooser.symbols(options.column)) > 1
+
+
+def _instrument(config: Path, name: str, file: str, options: FileOptions, more: Row) -> str:
+    keys = {"type": "file", "path": _seen_from(config, file), **options.model_dump(exclude_defaults=True)}
+    more = {key: value for key, value in more.items() if value is not None}
+    _try_out(validated(InstrumentSettings, {"name": name, "source": keys | {"path": file}, **more}))
+    return _entry("instruments", {"name": name, "source": keys, **more})
+
+
+def _fund_entries(config: Path, name: str, fund: Fund, *, has_prices: bool) -> list[str]:
+    """The entries of a portfolio of holdings, and of its exchange rates."""
+    if not has_prices:
+        raise InputError(
+            "holdings need prices; name their file too, as in `init prices.csv --holdings holdings.csv`"
+        )
+    keys = {
+        "type": "file",
+        "path": _seen_from(config, fund.holdings),
+        **fund.options.model_dump(exclude_defaults=True),
+    }
+    source = validated(HoldingsFiles, keys | {"path": fund.holdings})
+    if error := HoldingsReader(date.max).read(source, Seen()).error:
+        raise error
+    entries = []
+    if fund.rates and fund.rate:
+        options = FileOptions(symbol=EVERY if "{}" in fund.rate else None)
+        entries.append(
+            _instrument(config, fund.rate, fund.rates, options, {"rate": fund.rate, "monitored": False})
+        )
+    return [*entries, _entry("portfolios", {"name": name, "holdings": keys, **fund.terms})]
+
+
+def _entry(table: str, keys: Row) -> str:
+    return f"[[{table}]]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in keys.items())
 
 
 def _seen_from(config: Path, file: str) -> str:
@@ -68,13 +131,24 @@ def write_demo(folder: Path) -> Path:
         var = historical_var(dollar.returns, 0.99)
         rows = (f"{day},{own:.4f}\n" for day, own in zip(dollar.dates[-len(var) :], var, strict=True))
         _create(folder / "var.csv", ("Date,VaR\n" + "".join(rows)).encode())
+    if not (folder / "holdings.csv").exists() and b"holdings.csv" in (folder / "monitor.toml").read_bytes():
+        days = file_returns(str(folder / "ecb.csv"), FileOptions(column="USD")).dates
+        _create(folder / "holdings.csv", invented_holdings(days).encode())
     return folder / "monitor.toml"
 
 
-def _quoted(text: str | Sequence[str]) -> str:
-    if not isinstance(text, str):
-        return f"[{', '.join(map(_quoted, text))}]"
-    return json.dumps(text.replace("${", "$${"), ensure_ascii=False)
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (
+            f"{key if key.isidentifier() and key.isascii() else _toml(key)} = {_toml(item)}"
+            for key, item in value.items()
+        )
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, date):
+        return str(value)
+    return json.dumps(value.replace("${", "$${") if isinstance(value, str) else value, ensure_ascii=False)
 
 
 def _create(path: Path, content: bytes) -> None:

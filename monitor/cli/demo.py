@@ -33,7 +33,7 @@ def demo(
 def _show_demo(config: Path, once: bool, url: str | None) -> None:
     from monitor.cli import status
 
-    say("Euro reference rates. Source: European Central Bank.", "")
+    say("Euro reference rates. Source: European Central Bank. The holdings of the book are invented.", "")
     status.status(config)
     command, rates = program(), shlex.quote(str(config.with_name("ecb.csv")))
     say(
@@ -45,4 +45,6 @@ def _show_demo(config: Path, once: bool, url: str | None) -> None:
         f"  {command} exceptions --start 2025-01-01",
         f"  {command} check {rates} --column GBP --end 2016-06-24",
         f"  {command} backtest EURUSD",
+        f'  {command} contributions "Invented book"',
+        f'  {command} what-if "Invented book" --trade "USD cash=-2000000"',
     )

@@ -57,6 +57,7 @@ def exceptions(
       garch-monitor exceptions EURUSD --start 2024-01-01 --unexplained
       garch-monitor exceptions EURCHF --explain 2015-01-15 --reason "the floor was lifted"
     """
+    from monitor.alerts.phrases import losers
     from monitor.service.queries import listings
     from monitor.store.record.exceptions import ExceptionFilter
 
@@ -80,6 +81,11 @@ def exceptions(
         "VaR": significant("var", 2),
         "ES": significant("es", 2),
         "Flags": "flags",
+        **(
+            {"Lost the most": lambda row: losers((row["holdings"] or [])[:3])}
+            if any(row["holdings"] for row in rows)
+            else {}
+        ),
         **({"Today": _today} if any(row["corrected"] for row in rows) else {}),
         "Explanation": "explanation",
         "By": "explained_by",

@@ -23,6 +23,7 @@ from monitor.cli import (
     init,
     instrument,
     model,
+    portfolios,
     power,
     preview,
     report,
@@ -55,6 +56,7 @@ app = _group(
     Examples:
       garch-monitor demo               the daemon, on bundled exchange rates
       garch-monitor check prices.csv   test the last two years of one file
+      garch-monitor check prices.csv --holdings fund.csv
       garch-monitor init prices.csv    write monitor.toml, then: garch-monitor run
 
     Exit status: 0 done, 1 part of the work failed, 2 bad usage, config or input.
@@ -71,6 +73,8 @@ for command in (
         revisions.revisions,
         revisions.inputs,
     ),
+    *(portfolios.contributions, portfolios.var_change, portfolios.what_if),
+    *(portfolios.worst_days, portfolios.diversification),
     *(serve.serve, report.report),
     *(critical_values.critical_values, power.power, validate.validate),
 ):

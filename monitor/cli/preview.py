@@ -1,18 +1,24 @@
 """The `preview` command."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from monitor.cli.shared.holdings import reading_options, show_preview
 from monitor.cli.shared.options import Format, Output, file_options, with_options
 from monitor.cli.shared.output import emit, say, table, warn
 
+if TYPE_CHECKING:
+    from monitor.config.fund import Fund
 
-@with_options(options=file_options)
+
+@with_options(options=file_options, reading=reading_options)
 def preview(
     options: dict[str, Any],
+    reading: dict[str, Any],
     file: Annotated[str, typer.Argument(metavar="FILE", help="A path, a glob or a URL.")],
     form: Output = Format.TABLE,
+    holdings: Annotated[bool, typer.Option("--holdings", help="Read it as a portfolio's holdings.")] = False,
 ) -> None:
     """Show how a file is read: each decision, its values as the file has them, and what looks wrong.
 
@@ -20,11 +26,16 @@ def preview(
     Examples:
       garch-monitor preview prices.csv
       garch-monitor preview panel.xlsx --sheet Prices --symbol AAPL --format json
+      garch-monitor preview positions.csv --holdings
     """
     from monitor.config.explain import validated
+    from monitor.config.fund import fund_of
     from monitor.config.sources import FileOptions
     from monitor.service.analysis.series import preview_file
 
+    if fund := fund_of(file if holdings else None, {}, options | reading if holdings else reading):
+        _preview_holdings(fund, form)
+        return
     found = preview_file(file, validated(FileOptions, options))
     seen = found["observations"]
 
@@ -51,4 +62,12 @@ def preview(
             )
 
     emit(seen if form == Format.CSV else found, form, show)
+    warn(found["warnings"])
+
+
+def _preview_holdings(fund: "Fund", form: Format) -> None:
+    from monitor.feeds.holdings.preview import preview_holdings
+
+    found = preview_holdings(fund.holdings, fund.options)
+    emit(found["holdings"] if form == Format.CSV else found, form, lambda: show_preview(found))
     warn(found["warnings"])

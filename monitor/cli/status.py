@@ -104,6 +104,7 @@ def _show_instruments(rows: Sequence[Row]) -> None:
         name, reason = row["instrument"], row["attention_reason"] or ""
         if (problem := row["problem"] or row["data_reason"]) and problem not in reason:
             notes.append(f"{name}: {problem}")
+        notes += [f"{name}: {text}" for text in row.get("warnings") or () if text not in reason]
         if row["as_of"] and row["unusable"]:
             unusable[row["unusable"]].append(name)
         if row["pinned"] or row["proposed"]:

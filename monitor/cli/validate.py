@@ -26,6 +26,7 @@ TITLES = {
     "exceptions": "The rule coverage and the traffic light, on simulated exceptions",
     "verdict": "The verdict of a backtest, on right models",
     "attention": "The lead of coverage, and attention, on real series",
+    "holdings": "Portfolios of holdings, on real prices",
 }
 
 
@@ -33,7 +34,10 @@ def validate(
     quick: Annotated[bool, typer.Option("--quick", help="Use fewer runs; it takes about a minute.")] = False,
     hsi: Annotated[str | None, text_option("FILE", "Hang Seng prices for 1988 to 1996, for Table 4.")] = None,
     series: Annotated[
-        list[str] | None, text_option("FILE", "More real prices to backtest; may be repeated.")
+        list[str] | None,
+        text_option(
+            "FILE", "More real prices to backtest, and to hold if a file has several; may be repeated."
+        ),
     ] = None,
     only: Annotated[
         list[str] | None, text_option("STUDY", f"One of {', '.join(TITLES)}; may be repeated.")

@@ -27,8 +27,8 @@ def _parse_date(text: str) -> date:
         raise typer.BadParameter(f'"{text}" is not a date; write it as 2024-01-31') from None
 
 
-def date_option(help_text: str) -> Any:
-    return typer.Option(parser=_parse_date, metavar="DATE", help=help_text)
+def date_option(help_text: str, *flags: str) -> Any:
+    return typer.Option(*flags, parser=_parse_date, metavar="DATE", help=help_text)
 
 
 def date_argument(help_text: str) -> Any:

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Any
 from monitor.errors import ConfigError, InputError, MonitorError, StoreError
 
 if TYPE_CHECKING:
-    from monitor.api import History, Result, backtest, check, read_returns, rolling, simulate_critical_values
+    from monitor.api import (
+        History,
+        Result,
+        backtest,
+        check,
+        check_holdings,
+        read_holdings,
+        read_returns,
+        rolling,
+        simulate_critical_values,
+    )
 
 __all__ = [
     "ConfigError",
@@ -19,6 +29,8 @@ __all__ = [
     "StoreError",
     "backtest",
     "check",
+    "check_holdings",
+    "read_holdings",
     "read_returns",
     "rolling",
     "simulate_critical_values",

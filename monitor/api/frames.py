@@ -27,7 +27,7 @@ def as_date(value: date | str | None, name: str) -> date | None:
 def result_frame(columns: Mapping[str, Any] | Sequence[AnyRow]) -> pd.DataFrame:
     """Indexed by ``as_of``. ``rejected`` is missing, not False, on a day that could not be tested."""
     frame = pd.DataFrame(columns) if columns else pd.DataFrame(columns=list(RESULT_FIELDS))
-    frame = with_timestamps(frame, "as_of", "window_start")
+    frame = with_timestamps(frame, "as_of", "window_start", *({"holdings_date"} & {*frame}))
     dtypes = {name: _DTYPES[kind] for name, kind in RESULT_FIELDS.items() if kind in _DTYPES}
     return frame.astype({**dtypes, "n": "int64"}).set_index("as_of")
 

@@ -1,19 +1,26 @@
 """What a daemon has stored."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, get_args
 
 import pandas as pd
 
 from monitor.api.frames import as_date, backtest_frame, result_frame, with_timestamps
+from monitor.api.holdings import CONTRIBUTIONS
 from monitor.api.returns import with_units
 from monitor.errors import InputError, suggest
 from monitor.records import ExceptionRow
 from monitor.registry import RULE_NAMES
 from monitor.service.connect import existing
+from monitor.service.pricing.shares import By
 from monitor.service.queries import inputs, listings
 from monitor.service.queries.backtests import backtests
+from monitor.service.queries.portfolios import contributions
+from monitor.service.queries.portfolios.contributions import Of
+from monitor.service.queries.portfolios.var_change import var_change
+from monitor.service.queries.portfolios.what_if import what_if
 from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.results import Editions, ResultFilter, Verdict
@@ -107,6 +114,53 @@ class History:
             rows = listings.list_exceptions(database, wanted)
         return with_timestamps(pd.DataFrame(rows, columns=list(ExceptionRow.__annotations__)), "date")
 
+    def contributions(
+        self, portfolio: str, date: date | str | None = None, *, by: By = "holding", of: Of = "var"
+    ) -> pd.DataFrame:
+        """Each holding's, tag's or currency's part of the VaR, of the day's P&L or of the window's tails."""
+        _check_choices(by=by, of=of)
+        with existing(self._url) as database:
+            _, rows = contributions.contributions(database, portfolio, as_date(date, "date"), by, of)
+        return pd.DataFrame(rows, columns=CONTRIBUTIONS)
+
+    def var_change(self, instrument: str, date: date | str | None = None) -> "pd.Series[Any]":
+        """The ``previous`` VaR, what the ``market``, ``trades`` and the ``model`` added, and the ``current`` one."""
+        with existing(self._url) as database:
+            return pd.Series(var_change(database, instrument, as_date(date, "date")))
+
+    def diversification(self, total: str, date: date | str | None = None) -> pd.DataFrame:
+        """Each part of a total: its VaR ``alone``, its ``contribution`` to the total's, and the ``benefit`` between."""
+        with existing(self._url) as database:
+            parts = contributions.diversification(database, total, as_date(date, "date"))["parts"]
+        frame = pd.DataFrame(parts, columns=["name", "gross", "alone", "contribution"])
+        return frame.assign(benefit=frame["alone"].fillna(0) - frame["contribution"])
+
+    def worst_days(self, portfolio: str, date: date | str | None = None, count: int = 10) -> pd.DataFrame:
+        """The days, of all stored prices, on which one day's holdings would have lost the most."""
+        with existing(self._url) as database:
+            rows = contributions.worst_days(database, portfolio, as_date(date, "date"), count)
+        return with_timestamps(pd.DataFrame(rows, columns=["date", "pnl", "uncovered", "holdings"]), "date")
+
+    def what_if(
+        self,
+        instrument: str,
+        trades: "Mapping[str, float] | pd.Series[float] | None" = None,
+        settings: Mapping[str, Any] | None = None,
+        date: date | str | None = None,
+    ) -> pd.DataFrame:
+        """The rows "before" and "after" these trades, in money by symbol, and these settings. Nothing is stored."""
+        try:
+            amounts = {
+                str(symbol): float(amount) for symbol, amount in ({} if trades is None else trades).items()
+            }
+        except (AttributeError, TypeError, ValueError):
+            raise InputError('trades must be amounts by symbol, as in {"ACME": -250_000}') from None
+        with existing(self._url) as database:
+            found = what_if(database, instrument, amounts, settings or {}, as_date(date, "date"))
+        for text in found["warnings"]:
+            warnings.warn(text, stacklevel=2)
+        return pd.DataFrame([found["before"], found["after"]], index=["before", "after"])
+
     def revisions(self, instrument: str) -> pd.DataFrame:
         """The stored days that were later revised, came late or were withdrawn, with old and new figures."""
         with existing(self._url) as database:
@@ -134,6 +188,7 @@ def _names(instrument: Names) -> Sequence[str]:
 
 def _check_choices(**given: str | None) -> None:
     known = {"editions": get_args(Editions), "verdict": get_args(Verdict), "rule": RULE_NAMES}
+    known |= {"by": get_args(By), "of": get_args(Of)}
     for name, value in given.items():
         if value is not None and value not in known[name]:
             raise InputError(f'{name}: "{value}" is not allowed; {suggest(str(value), known[name])}')

@@ -12,6 +12,7 @@ from monitor.errors import InputError
 from monitor.service.analysis.workers import Progress
 from monitor.service.queries import listings, status
 from monitor.service.queries.instrument_history import instrument_history
+from monitor.service.queries.portfolios.view import portfolio_view
 from monitor.service.queries.window_explanation import WindowExplanation
 from monitor.store.database import Database
 from monitor.web import charts
@@ -58,11 +59,14 @@ def report(
     for number, name in enumerate(names):
         found = instrument_history(database, config, name, start, end, now)
         figures = charts.history_charts(found) if number < MOST_CHARTED else {}
+        portfolio = portfolio_view(database, name, end) if found.instrument.portfolio else None
         summaries.append(Markup(render("report_row.html", d=found, number=number)))
         sections.append(
             (
                 bool(found.results or found.backtests),
-                Markup(render("report_section.html", d=found, number=number, charts=figures)),
+                Markup(
+                    render("report_section.html", d=found, number=number, charts=figures, portfolio=portfolio)
+                ),
             )
         )
         progress.advance(1)

@@ -9,20 +9,25 @@ from fastapi.responses import Response
 from pydantic import Field
 
 from monitor.alerts.phrases import counted
+from monitor.config.trial import parse_changes, parse_trades
+from monitor.errors import InputError
 from monitor.records import AnyRow, Row
 from monitor.registry import RuleName
+from monitor.service.pricing.shares import By
 from monitor.service.queries import listings
 from monitor.service.queries.book_view import book_view, days_of
 from monitor.service.queries.health import health
 from monitor.service.queries.instrument_history import instrument_history, result_on
 from monitor.service.queries.overview import Selection, overview, recent_kn
+from monitor.service.queries.portfolios.view import portfolio_view
+from monitor.service.queries.portfolios.what_if import side_by_side, what_if
 from monitor.service.queries.window_explanation import explain_stored_window
 from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.exceptions import ExceptionFilter
 from monitor.web import charts
-from monitor.web.parameters import Day, ExceptionSearch, InstrumentSearch, Parameters, Period, Words
+from monitor.web.parameters import Day, ExceptionSearch, InstrumentSearch, Parameters, Period, Trial, Words
 from monitor.web.replies import as_csv, page
-from monitor.web.site import TheSite
+from monitor.web.site import Site, TheSite
 
 router = APIRouter(include_in_schema=False)
 
@@ -43,8 +48,9 @@ class OverviewQuery(InstrumentSearch, Numbered):
     reverse: bool = False
 
 
-class InstrumentQuery(Period):
+class InstrumentQuery(Period, Trial):
     date: Day | None = None
+    by: By = "holding"
     table: Literal["results", "backtests", "alerts", "switches", "revisions", "exceptions"] = "results"
 
 
@@ -101,6 +107,21 @@ def overview_page(request: Request, site: TheSite, query: Annotated[OverviewQuer
     return _listing(request, "overview", query, rows, book=book, sparks=sparks, health=state)
 
 
+def _trial(site: Site, name: str, query: InstrumentQuery) -> Row | None:
+    """The answer to the form "What if". An error is shown beside the form, which keeps what was typed."""
+    trades, changes = (
+        [part for text in texts for part in text.split(";") if part.strip()]
+        for texts in (query.trade, query.set)
+    )
+    if not trades and not changes:
+        return None
+    try:
+        found = what_if(site.database, name, parse_trades(trades), parse_changes(changes))
+    except InputError as error:
+        return {"error": str(error), "rows": [], "warnings": []}
+    return {"error": None, "rows": side_by_side(found), "warnings": found["warnings"]}
+
+
 @router.get("/instruments/{name:path}")
 def instrument_page(
     request: Request, site: TheSite, name: str, query: Annotated[InstrumentQuery, Query()]
@@ -110,12 +131,14 @@ def instrument_page(
         if query.format == "csv":
             return as_csv([result], f"{name}-{result['as_of']}")
         view = explain_stored_window(site.database, result, method)
+        portfolio = portfolio_view(site.database, name, query.date, query.by)
         return page(
             request,
             "day.html",
+            portfolio=portfolio,
             name=name,
             view=view,
-            charts=charts.window_charts(view),
+            charts=charts.window_charts(view) | charts.portfolio_charts(portfolio),
             asked=query.date,
             units=units,
             before=before,
@@ -124,11 +147,16 @@ def instrument_page(
     found = instrument_history(site.database, site.config, name, query.start, query.end, site.clock())
     if query.format == "csv":
         return as_csv(listings.same_keys(getattr(found, query.table)), f"{name}-{query.table}")
+    portfolio = (
+        portfolio_view(site.database, name, query.end, query.by) if found.instrument.portfolio else None
+    )
     return page(
         request,
         "instrument.html",
         d=found,
-        charts=charts.history_charts(found),
+        portfolio=portfolio,
+        trial=_trial(site, name, query),
+        charts=charts.history_charts(found) | charts.portfolio_charts(portfolio),
         query=query,
         periods=_periods(found.status["last_date"], 1, 5),
         silences=[

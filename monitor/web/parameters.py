@@ -9,6 +9,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from monitor.records import State
 from monitor.registry import RULE_NAMES
+from monitor.service.pricing.shares import By
+from monitor.service.queries.portfolios.contributions import Of
 from monitor.store.record.results import Editions, Verdict
 
 DEFAULT_LIMIT, MAX_LIMIT = 1000, 10_000
@@ -119,3 +121,27 @@ class VarQuery(Parameters):
         default=None,
         description="The last forecast published by this date, as it was served; the latest if left out.",
     )
+
+
+class DayQuery(Parameters):
+    date: Day | None = Field(
+        default=None, description="The last result up to this date; the latest if left out."
+    )
+
+
+class ContributionsQuery(DayQuery):
+    by: By = "holding"
+    of: Of = Field(default="var", description="The VaR, the day's P&L, or the tails of the window.")
+
+
+class WorstDaysQuery(DayQuery):
+    count: int = Field(default=10, ge=1, le=MAX_LIMIT)
+
+
+class Trial(Parameters):
+    trade: list[Words] = Field(default=[], max_length=500, description="As in ACME=-250000; may be repeated.")
+    set: list[Words] = Field(default=[], max_length=50, description="As in window=3y; may be repeated.")
+
+
+class WhatIfQuery(DayQuery, Trial):
+    pass

@@ -10,9 +10,9 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.alerts.messages import FLAG_NOTES
-from monitor.alerts.phrases import NULL_NAMES, counted, p_text, rule_title
+from monitor.alerts.phrases import NULL_NAMES, counted, losers, p_text, rule_title, sum_text
 from monitor.alerts.verdicts import remarks, verdict_sentence
-from monitor.records import level_label
+from monitor.records import level_label, percent
 from monitor.registry import RULE_NAMES
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.book_days import market_headline
@@ -91,6 +91,15 @@ def _environment() -> Environment:
         "counted": counted,
     }
     environment.filters |= {"verdict": verdict_sentence, "remarks": remarks, "market": market_headline}
+    environment.filters |= {
+        "money": lambda value: (
+            sum_text(value) if isinstance(value, float) else "\u2013" if value is None else value
+        ),
+        "total": lambda rows, key: float(sum(row[key] for row in rows)),
+        "sort_by_size": lambda rows: sorted(rows, key=lambda row: -abs(row["share"])),
+        "percent": percent,
+        "losers": losers,
+    }
     environment.globals.update(instrument_url=instrument_url, with_query=with_query)
     environment.globals |= {
         "FLAG_NOTES": FLAG_NOTES,

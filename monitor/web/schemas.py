@@ -81,6 +81,12 @@ BOOK = {
     "market_event": bool,
     "breached": list,
 }
+CONTRIBUTION = {"name": str, **dict.fromkeys(("value", "contribution", "share"), float)}
+_HEADING = {**dict.fromkeys(("instrument", "var_model", "units"), str), "as_of": date, "level": float}
+VAR_CHANGE = {**_HEADING, **dict.fromkeys(("previous", "market", "trades", "model", "current"), float)}
+DIVERSIFICATION = {**_HEADING, "parts": tuple, **dict.fromkeys(("sum_of_parts", "var_99", "benefit"), float)}
+WORST_DAY = {"date": date, "pnl": float, "uncovered": float, "holdings": tuple}
+WHAT_IF = {"instrument": str, "as_of": date, "before": dict, "after": dict, "warnings": list}
 BY_NAME: dict[str, Mapping[str, type]] = {
     "instruments": STATUS,
     "results": RESULT_FIELDS,
@@ -88,6 +94,7 @@ BY_NAME: dict[str, Mapping[str, type]] = {
     "alerts": ALERT,
     "exceptions": EXCEPTION,
     "book": BOOK,
+    "contributions": CONTRIBUTION,
 }
 
 

@@ -2,6 +2,7 @@
 
 from monitor.web.charts.book import book_charts, sparkline
 from monitor.web.charts.history import history_charts
+from monitor.web.charts.portfolio import portfolio_charts
 from monitor.web.charts.window import window_charts
 
-__all__ = ["book_charts", "history_charts", "sparkline", "window_charts"]
+__all__ = ["book_charts", "history_charts", "portfolio_charts", "sparkline", "window_charts"]

@@ -24,6 +24,7 @@ def test_the_quick_run_misses_nothing(cli):
         "exceptions",
         "verdict",
         "attention",
+        "holdings",
     }
     assert [row["case"] for row in ran.json if row["note"] == "a misprint"] == ["r = 10 at 20%"]
 

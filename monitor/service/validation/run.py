@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.records import Row, number
 from monitor.service.analysis.series import Series, every_series, file_returns
 from monitor.service.analysis.workers import Progress, default_workers, threads
-from monitor.service.validation import ensemble, paper, policies, power, sizes, surveillance
+from monitor.service.validation import ensemble, holdings, paper, policies, power, sizes, surveillance
 from monitor.service.validation.study import Finding, StudyContext
 
 STUDIES: dict[str, Callable[[StudyContext], Iterator[Finding]]] = {
@@ -30,6 +30,7 @@ STUDIES: dict[str, Callable[[StudyContext], Iterator[Finding]]] = {
     "exceptions": surveillance.of_coverage,
     "verdict": surveillance.of_the_verdict,
     "attention": surveillance.on_real_data,
+    "holdings": holdings.on_real_data,
 }
 
 
@@ -46,7 +47,8 @@ def run_studies(
     if config_path(config) != Path("monitor.toml") or config or config_path(config).exists():
         loaded = load_config(config, pulling=False, sending=False)
         method = Method(model=loaded.model, var=loaded.var, rules=loaded.rules)
-    real = _demo_series() | {name: own for path in series for name, own in every_series(path).items()}
+    markets = {"": _demo_series()} | {path: every_series(path) for path in series}
+    real = {name: one for market in markets.values() for name, one in market.items()}
     real |= {hsi: file_returns(hsi, FileOptions())} if hsi else {}
     if (
         hsi
@@ -61,7 +63,7 @@ def run_studies(
     progress.fitting()
     progress.expect(len(studies))
     with threads(default_workers()) as executor:
-        context = StudyContext(quick, seed, method, real[hsi] if hsi else None, real, executor)
+        context = StudyContext(quick, seed, method, real[hsi] if hsi else None, real, executor, markets)
         for study in studies:
             rows += (_row(study, finding) for finding in STUDIES[study](context))
             progress.advance(1)

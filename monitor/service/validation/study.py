@@ -4,7 +4,7 @@ import math
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -80,6 +80,8 @@ class StudyContext:
     hang_seng: Series | None
     real_series: Mapping[str, Series]
     executor: Executor
+    markets: Mapping[str, Mapping[str, Series]] = field(default_factory=dict)
+    """The real series again, by the file that they are of."""
 
     def scaled(self, full: int, quick: int) -> int:
         return quick if self.quick else full

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import structlog
 
-from benchmarks import arrivals, book, fitting, serving, wide_book
+from benchmarks import arrivals, book, fitting, holdings, serving, wide_book
 
 PARTS = [
     fitting.speed,
@@ -18,6 +18,7 @@ PARTS = [
     book.backfill,
     arrivals.arrivals,
     wide_book.ten_thousand,
+    holdings.holdings,
     serving.pages,
 ]
 

@@ -7,6 +7,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from monitor.alerts.channels.apprise import AppriseChannel
@@ -17,16 +18,18 @@ from monitor.alerts.rules.jarque_bera import JarqueBeraRule
 from monitor.config.load import load_config
 from monitor.config.method import DataRule, ModelSettings, VarSettings
 from monitor.config.reported import ReportedSettings
-from monitor.config.settings import Config, InstrumentSettings
+from monitor.config.settings import Config, InstrumentSettings, PortfolioSettings
 from monitor.config.web import WebSettings
 from monitor.feeds.file import FileSource
+from monitor.feeds.holdings.sources import HoldingsFiles, HoldingsQuery
 from monitor.feeds.services.tiingo import TiingoSource
 from tests.desk import Desk
 from tests.helpers import ECB, ROOT, ecb_rates, write_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# The guide's steps build on each other, so test_first_hour.py runs them in order.
-MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES if page.name != "first-hour.md")
+# A guide's steps build on each other, so each guide has a test of its own that runs them in order.
+GUIDES = ("first-hour.md", "holdings-guide.md")
+MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES if page.name not in GUIDES)
 
 
 def blocks(language):
@@ -42,6 +45,7 @@ def write_desk():
 def test_the_commands_python_sql_and_requests(cli, serve, tmp_path):
     write_prices(Path("prices.csv"), ecb_rates("USD", "2017", "2021"))
     write_desk()
+    shutil.copy(ECB, "rates.csv")
     commands = [shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()]
     assert {words[0] for words in commands} == {"make", ".", "garch-monitor", "curl"}
     for program, *arguments in commands:
@@ -73,6 +77,10 @@ def test_the_configs_load_and_those_on_files_run(block, cli, monkeypatch):
     write_prices(Path("prices.csv"), ecb_rates("USD", "2018", "2022"))
     shutil.copy(ECB, "rates.csv")
     write_desk()
+    stocks = pd.read_csv(ECB, index_col=0)[["NOK", "SEK"]].set_axis(["META", "SPX"], axis=1)
+    stocks.to_csv("stocks.csv")
+    Path("holdings").mkdir()
+    Path("holdings/first.csv").write_text("Date,Symbol,Value\n2022-06-30,FB,5000\n2022-06-30,NEW,900\n")
     Path("monitor.toml").write_text(block)
     config = load_config()
     if config.instruments and all(own.source.type == "file" for own in config.instruments):
@@ -101,6 +109,9 @@ def test_every_key_and_flag_is_described():
         ReportedSettings,
         DataRule,
         InstrumentSettings,
+        PortfolioSettings,
+        HoldingsFiles,
+        HoldingsQuery,
         FileSource,
         WebSettings,
         TiingoSource,

@@ -36,6 +36,8 @@ MET_IN_ANY_RUN = (
     "cycles with a panel",
     "cycles with a rolling file",
     "cycles with a portfolio",
+    "cycles with a fund",
+    "cycles with a corrected result of a fund",
     "cycles with a person who knows of an alert",
 )
 MET_IN_A_LONG_RUN = (

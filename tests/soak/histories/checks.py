@@ -12,6 +12,7 @@ from monitor.service.queries.var import var_as_of
 from monitor.web.probes import metrics
 from monitor.web.site import Site
 from tests.soak.histories.receiver import Person
+from tests.soak.histories.world import FUND
 
 HOUSE = "reported:house"
 FIGURE = re.compile(r"(var|es)_\d+(_\d+d)?")
@@ -24,6 +25,7 @@ _HOW_IT_WAS_REACHED = re.compile(r"specification|edition|data_version|computed_a
 _OF_THE_ACTIVE_MODEL = re.compile(r"var_model|(var|es)_\d+(_\d+d)?(_money)?")
 _OF_THE_RULES = ("state", "firing", "since", "latest_alert", "problem", "data_reason", "unusable")
 _OF_WHAT_PEOPLE_SAW = ("attention", "attention_reason", "covered")
+_OF_GAPS = ("gaps", "warnings")
 _OF_DECISIONS = ("pinned", "proposed", "zone", "exceptions")
 
 
@@ -39,11 +41,20 @@ def standing(exceptions):
     return [row for row in exceptions if not row["withdrawn"]]
 
 
-def the_present_is_derived(name, ours, new, expected, is_verdict_alike):
-    """Where people have decided, what depends on the active model is left to `decisions_hold`."""
+def the_present_is_derived(name, ours, new, expected, is_verdict_alike, may_lack_gaps):
+    """Where people have decided, what depends on the active model is left to `decisions_hold`.
+
+    ``may_lack_gaps`` is for a fund in which people have accepted a jump, which a new database still doubts.
+    """
+    excused = ("flags", "uncovered") * may_lack_gaps
     history, theirs, free = ours.history[name], new.history[name], not expected.is_decided
     assert [row["as_of"] for row in history] == [row["as_of"] for row in theirs], f"{name}: other days"
-    keys = [key for row in theirs[-1:] for key in row if not _HOW_IT_WAS_REACHED.fullmatch(key)]
+    keys = [
+        key
+        for row in theirs[-1:]
+        for key in row
+        if not _HOW_IT_WAS_REACHED.fullmatch(key) and key not in excused
+    ]
     keys = [key for key in keys if free or not _OF_THE_ACTIVE_MODEL.fullmatch(key)]
     for one, other in zip(history, theirs, strict=True):
         assert_same(one, other, keys, f"{name}: history of {one['as_of']}")
@@ -70,11 +81,15 @@ def the_present_is_derived(name, ours, new, expected, is_verdict_alike):
         for day, exception in other.items():
             should = {"current_loss": exception["loss"], "current_var": exception["var"]}
             assert_same(one[day], should, should, f"{name}: the reported VaR's exception of {day}")
-    keys = [key for key in other_row if key not in (*_OF_THE_RULES, *_OF_WHAT_PEOPLE_SAW)]
+    keys = [
+        key for key in other_row if key not in (*_OF_THE_RULES, *_OF_WHAT_PEOPLE_SAW, *_OF_GAPS, *excused)
+    ]
     keys = [key for key in keys if free or not (key in _OF_DECISIONS or _OF_THE_ACTIVE_MODEL.fullmatch(key))]
     assert_same(row, other_row, keys, f"{name}: status")
     if is_verdict_alike:
-        assert_same(row, other_row, ["problem", "data_reason", *["unusable"] * free], f"{name}: status")
+        assert_same(
+            row, other_row, ["problem", "data_reason", "warnings", *["unusable"] * free], f"{name}: status"
+        )
     firing = {
         alert["rule"]: alert["fired_on"] for alert in ours.alerts[name][::-1] if not alert["resolved_on"]
     }
@@ -150,7 +165,12 @@ def first_editions_stay(name, ours, expected):
 
 def observations_are_the_sources(name, stored, returns):
     assert list(stored.index) == list(returns.index), f"{name}: other days are stored"
-    np.testing.assert_allclose(stored, returns, atol=1e-9, err_msg=f"{name}: stored returns")
+    np.testing.assert_allclose(
+        stored,
+        returns,
+        atol=1e-9 * max(returns.abs().max(), 1) if name == FUND else 1e-9,
+        err_msg=f"{name}: stored returns",
+    )
 
 
 def trouble_is_told(name, ours, trouble, notify):

@@ -103,7 +103,7 @@ def accept(rig, which):
         expected.is_accepted = True
     else:
         for key in rig.world.series_of(name):
-            jumps = checks.jumps_in(rig.stored_returns(key), 204, stored.units != "percent")
+            jumps = checks.jumps_in(rig.stored_returns(key), 204, rig.stored(key).units != "percent")
             expected.accepted_jumps |= {(key, day): size for day, size in jumps.items()}
     rig.check_the_record(action=("accept", name))
     return True

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle
@@ -14,7 +15,7 @@ from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.results import ResultFilter
 from tests.soak.histories.record import Record
-from tests.soak.histories.world import Content, toml, wide_table
+from tests.soak.histories.world import DAYS, FUND, Content, toml, wide_table
 
 
 @dataclass
@@ -122,18 +123,27 @@ def _joined(old, new):
 
 
 def portfolio_returns(weights, contents):
-    """By date, rebalanced daily between the dates that its instruments share."""
-    growth = []
-    for content in contents:
-        returns = content.returns
-        is_usable = returns.notna() | (np.arange(len(returns)) == 0)
-        growth.append(returns.fillna(0).cumsum()[is_usable])
-    days = sorted(set.intersection(*({*levels.index} for levels in growth)))
-    moves = [levels[days].diff().iloc[1:] for levels in growth]
+    """By date, rebalanced daily between the dates that its instruments share. An excluded return drops its date."""
+    every = [content.returns for content in contents]
+    days = sorted(set.intersection(*({*returns.index} for returns in every)))
+    has_an_exclusion = sum(returns.isna().cumsum()[days].diff().iloc[1:] for returns in every) > 0
+    moves = [returns.fillna(0).cumsum()[days].diff().iloc[1:][~has_an_exclusion] for returns in every]
     if contents[0].is_absolute:
         return sum(weight * move for weight, move in zip(weights, moves, strict=True))
     simple = sum(weight * np.expm1(move / 100) for weight, move in zip(weights, moves, strict=True))
     return 100 * np.log1p(simple.where(simple > -1))
+
+
+def fund_pnl(snapshots, contents, stored):
+    """What the holdings of each day before gained, on the dates of ``stored`` and where that has a figure."""
+    calendar = sorted({*DAYS[: DAYS.index(stored.index[-1]) + 1]})
+    total = pd.Series(0.0, calendar)
+    for place, content in enumerate(contents):
+        returns = content.returns.fillna(0) * (not content.is_absolute)
+        growth = np.exp(returns.reindex(calendar, fill_value=0).cumsum() / 100)
+        values = pd.Series({DAYS[day]: held[place] for day, held in snapshots.items()}).reindex(calendar)
+        total += ((values / growth).ffill().shift() * growth.diff()).fillna(0)
+    return total.cumsum()[stored.index].diff().where(stored.notna())
 
 
 class Answers:
@@ -186,7 +196,7 @@ class Oracle:
 
     def answers(self, world, expected, portfolios, now):
         """By name, the `Answers` of a new database that had that instrument."""
-        entries, files, questions = {}, {}, {}
+        entries, files, questions = {}, {"holdings.csv": world.holdings_table}, {}
         common = world.config(""), now.date()
         for feed in world.listed:
             if content := expected[name := feed.name].content:
@@ -197,7 +207,8 @@ class Oracle:
         for portfolio in portfolios:
             questions[portfolio["name"]] = (
                 toml(portfolio),
-                *(questions[name] for name in portfolio["weights"]),
+                world.holdings_table * (portfolio["name"] == FUND),
+                *(questions[feed.name] for feed in world.listed),
             )
         if unknown := {name for name, question in questions.items() if question not in self._known}:
             portfolios = [portfolio for portfolio in portfolios if portfolio["name"] in unknown]

@@ -19,6 +19,7 @@ CHANNEL = ("first", "first", "second")
 RECEIVER = (Program, Program, Person)
 MODEL = ("fhs", "normal", "laplace", "ensemble")
 WEIGHTS = ((0.5, 0.5), (0.8, 0.2), (1.0, -0.5))
+VALUES = ((6e5, 4e5), (1e6, -7e5), (9.8e5, 2e4), (-3e5, 0))
 KILLS = (
     [("statement", count) for count in range(15, 60)],
     [("commit", count) for count in (3, 4, 4, 4, 5, 5, 6, 8)],
@@ -59,7 +60,13 @@ def plan(random, length, number):
 
     names = list(STEPS)
     dealt = [names[(4 * number + place) % len(names)] for place in range(4)]
-    favourites = [*dealt, "new_days", "new_days", *random.sample(names, random.choice((2, 6, 20)))]
+    favourites = [
+        *dealt,
+        "new_days",
+        "new_days",
+        "new_late_or_corrected_snapshot",
+        *random.sample(names, random.choice((2, 6, 20))),
+    ]
     chosen = dealt + random.choices(favourites, k=length - len(dealt))
     random.shuffle(chosen)
     settings = draw({key: (values[0], *values) for key, values in SETTINGS.items()})
@@ -85,6 +92,7 @@ _START = {
     "is_panel": (False, False, True),
     "rolling_days": (None, None, None, 30, 16),
     "weights": WEIGHTS,
+    "has_a_fund": (False, False, True),
     "manual": EITHER,
     "receiver": RECEIVER,
     "low_from": (400, 150, 228, 236),
@@ -94,6 +102,7 @@ _START = {
 class History:
     def __init__(self, new_rig):
         self.new_rig = new_rig
+        self.closed_fund = {day: VALUES[day % 3] for day in (224, 225, 227, 228, 230, 232, 233, 236, 238)}
 
     def play(self, name, arguments):
         """What was published is checked after every call."""
@@ -110,13 +119,17 @@ class History:
     def command_during_a_cycle(self, moment, command):
         commands.during_a_cycle(self.rig, moment, *command)
 
-    def start(self, seed, size, is_panel, rolling_days, weights, manual, receiver, low_from, settings):
+    def start(
+        self, seed, size, is_panel, rolling_days, weights, has_a_fund, manual, receiver, low_from, settings
+    ):
         """From the day ``low_from`` on, the firm's VaR is far too low for a while."""
         first = Feed(
             "A", seed, Entry("A", ["A"]), odd_var=dict.fromkeys(range(low_from, low_from + 14), 0.01)
         )
         second = Feed("B", seed + 1000, Entry("B", ["B"], has_house=False), is_listed=size > 1)
         self.world = World([first, second], dict(settings), manual, weights if size > 2 else None)
+        if has_a_fund:
+            self.open_or_close_the_fund()
         if is_panel:
             self.join_or_part_the_files()
         self.rig = self.new_rig(self.world)
@@ -333,6 +346,38 @@ class History:
             self.world.mend_the_panel()
             for feed in self.world.feeds:
                 feed.is_listed = True
+
+    # The holdings
+
+    def open_or_close_the_fund(self):
+        """A fund brings both feeds into the config. One that opens again has the snapshots that it had."""
+        world = self.world
+        world.snapshots, self.closed_fund = (
+            ({}, world.snapshots) if world.snapshots else (self.closed_fund, {})
+        )
+        for feed in world.feeds:
+            feed.is_listed |= bool(world.snapshots)
+
+    @step()
+    def add_or_remove_the_fund(self):
+        self.rig.recover()
+        self.world.mend_the_panel()
+        self.open_or_close_the_fund()
+
+    @step(back=(1, 1, 1, 1, 2, 3, 6), values=(*VALUES, *VALUES, None), is_new=EITHER)
+    def new_late_or_corrected_snapshot(self, back, values, is_new):
+        """With no values, the day's snapshot is withdrawn."""
+        if not self.world.of_holdings:
+            self.rig.recover()
+            self.world.mend_the_panel()
+            for _ in range(1 + bool(self.world.snapshots)):
+                self.open_or_close_the_fund()
+        if is_new:
+            self.new_days(1, 1, 1)
+        if values:
+            self.world.snapshots[self.world.today - back] = values
+        else:
+            self.world.snapshots.pop(self.world.today - back, None)
 
     # The channels
 

@@ -17,9 +17,9 @@ from monitor.store.record import publications
 from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.results import ResultFilter
 from tests.soak.histories import checks, record
-from tests.soak.histories.expected import Answers, Expected, portfolio_returns
+from tests.soak.histories.expected import Answers, Expected, fund_pnl, portfolio_returns
 from tests.soak.histories.receiver import Program
-from tests.soak.histories.world import DAYS, PORTFOLIO
+from tests.soak.histories.world import DAYS, FUND, PORTFOLIO
 
 
 class Rig:
@@ -250,7 +250,7 @@ class Rig:
         said = self.check_the_record(may_publish=True)
         assert sorted(ours.status) == sorted(world.names) or not notify
         returns = self._returns()
-        portfolios = world.portfolios if PORTFOLIO in returns else []
+        portfolios = [portfolio for portfolio in world.portfolios if portfolio["name"] in returns]
         new = self.oracle.answers(world, self.expected, portfolios, self.now)
         trail = listings.list_actions(self.database)[::-1]
         lapses = {line["instrument"] for line in trail[self.lines_checked :] if line["action"] == "lapse"}
@@ -283,11 +283,14 @@ class Rig:
         returns = {name: member.content.returns for name, member in members.items() if member.content}
         contents = [member.content for member in members.values() if member.content and not member.is_held]
         if (
-            self.world.portfolios
+            self.world.of_weights
             and len(contents) == 2
             and contents[0].is_absolute == contents[1].is_absolute
         ):
             returns[PORTFOLIO] = portfolio_returns(self.world.weights, contents)
+        contents = [member.content for member in members.values() if member.content]
+        if self.world.of_holdings and len(contents) == 2 and len(stored := self.stored_returns(FUND)):
+            returns[FUND] = fund_pnl(self.world.snapshots, contents, stored)
         return returns
 
     def _check_the_settings(self, name, lines):
@@ -310,11 +313,13 @@ class Rig:
         rests_on = {key: (self.expected[key], returns[key]) for key in self.world.series_of(name)}
         has_accepted = any(its.accepted_jumps for its, _ in rests_on.values())
         is_verdict_alike = notify and not expected.trouble and not has_accepted
-        checks.the_present_is_derived(name, ours, new, expected, is_verdict_alike)
+        checks.the_present_is_derived(
+            name, ours, new, expected, is_verdict_alike, has_accepted and name == FUND
+        )
         losses = self._terms(self.stored(name)).losses
         doubted = {row.as_of for row in self._publications(name) if row.doubt}
         record.active_exceptions_follow_the_losses(name, expected.record, losses, returns[name], doubted)
-        if ours.history[name]:
+        if ours.history[name] and name != FUND:  # a new database has vouched for the fund's verdict
             causes = checks.the_verdict_is_right(name, ours, rests_on, settings, notify)
             self.tally.update(f"cycles with a VaR that is unusable: {cause}" for cause in causes)
 
@@ -346,7 +351,10 @@ class Rig:
             "a panel": world.panel,
             "a series gone from its panel": any(feed.has_vanished for feed in world.listed),
             "a rolling file": any(feed.entry.rolling_days for feed in world.listed),
-            "a portfolio": world.portfolios and ours.history[PORTFOLIO],
+            "a portfolio": world.of_weights and ours.history[PORTFOLIO],
+            "a fund": world.of_holdings and ours.history[FUND],
+            "a corrected result of a fund": world.of_holdings
+            and any(row["edition"] for row in ours.history[FUND]),
             "a person who knows of an alert": any(
                 receiver.alerts and not isinstance(receiver, Program) for receiver in self.receivers.values()
             ),

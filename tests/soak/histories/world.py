@@ -11,7 +11,7 @@ import pandas as pd
 from tests.helpers import garch, prices_of
 
 DAYS = [day.date() for day in prices_of(garch(400)).index]
-PORTFOLIO = "Portfolio"
+PORTFOLIO, FUND = "Portfolio", "Fund"
 FIXED = {
     "rules.data.failures": 1,
     "rules.backtest.days": 50,
@@ -194,6 +194,8 @@ class World:
     weights: tuple | None = None
     """Those of the two feeds in the portfolio. None if there is no portfolio."""
     portfolio_position: float | None = None
+    snapshots: dict = field(default_factory=dict)
+    """The values of the two feeds in the fund, by the place of their day. With none, there is no fund."""
     extra_levels: list = field(default_factory=list)
     today: int = 240
     """The first of `DAYS` that has not closed. A feed that ends before it is behind."""
@@ -227,6 +229,26 @@ class World:
 
     @property
     def portfolios(self):
+        return self.of_weights + self.of_holdings
+
+    @property
+    def of_holdings(self):
+        if not self.snapshots or len(self.listed) < 2:
+            return []
+        aliases = {symbol: feed.name for symbol, feed in zip("XY", self.feeds, strict=True)}
+        return [{"name": FUND, "holdings": "holdings.csv", "aliases": aliases}]
+
+    @property
+    def holdings_table(self):
+        rows = (
+            f"{DAYS[day]},{symbol},{value}\n"
+            for day, values in sorted(self.snapshots.items())
+            for symbol, value in zip("XY", values, strict=True)
+        )
+        return "Date,Symbol,Value\n" + "".join(rows)
+
+    @property
+    def of_weights(self):
         if not self.weights or len(self.listed) < 2:
             return []
         weights = {feed.name: weight for feed, weight in zip(self.feeds, self.weights, strict=True)}
@@ -235,11 +257,11 @@ class World:
 
     @property
     def names(self):
-        return [feed.name for feed in self.listed] + [PORTFOLIO] * len(self.portfolios)
+        return [feed.name for feed in self.listed] + [portfolio["name"] for portfolio in self.portfolios]
 
     def series_of(self, name):
         """The names of the series that its VaR rests on: its own, and then a portfolio's members."""
-        return [name, *(feed.name for feed in self.listed if name == PORTFOLIO)]
+        return [name, *(feed.name for feed in self.listed if name in (PORTFOLIO, FUND))]
 
     @property
     def shared_settings(self):
@@ -249,15 +271,16 @@ class World:
     def settings_of(self, name):
         """All that the config says of one instrument."""
         keys = {"tags": [], "calendar": "weekdays", "position": None, "weights": None}
-        if name == PORTFOLIO:
-            return self.shared_settings | keys | self.portfolios[0]
+        for portfolio in self.portfolios:
+            if portfolio["name"] == name:
+                return self.shared_settings | keys | portfolio
         (entry,) = (feed.entry for feed in self.listed if feed.name == name)
         return self.shared_settings | keys | entry.keys(entry.house_source) | {"source": entry.source}
 
     @property
     def files(self):
         """The text of each data file, or None for one that is not there."""
-        files = {}
+        files = {"holdings.csv": self.holdings_table}
         for feeds in [self.listed] if self.panel else [[feed] for feed in self.listed]:
             entry = feeds[0].entry
             prices, var = {}, {}

@@ -124,7 +124,7 @@ class Rig:
             job.sender.deliver_all((channel,))
 
     def kill(self, point, count):
-        job, is_whole = self.job(), False
+        job, is_whole, sources = self.job(), False, self._stored_sources()
         with self.storage.killing(point, count):
             run_cycle(job)
             self.deliver(job)
@@ -135,7 +135,16 @@ class Rig:
         else:
             self.tally[f"kills before a {point}"] += 1
             self.was_killed = True
+            for feed in (
+                self.world.listed
+            ):  # whether a new source continues the old is decided when it is first stored
+                if feed.name in sources and sources[feed.name] != self._stored_sources()[feed.name]:
+                    self.expected[feed.name].pull(feed)
             self.check_the_record(may_publish=True)
+
+    def _stored_sources(self):
+        stored = self.answers().instruments.values()
+        return {instrument.name: instrument.origin.key for instrument in stored if instrument.origin}
 
     def interrupted_cycle(self, point, count, interrupt):
         """The monitor's handlers would swallow what ``interrupt`` raises, so that is kept for afterwards."""

@@ -21,7 +21,6 @@ from monitor.feeds.files.formats.sheets import cell_text
 from monitor.feeds.files.grid import Grid
 from monitor.feeds.holdings.preview import preview_holdings, rows_of
 from monitor.feeds.holdings.read import table_of
-from monitor.feeds.holdings.sources import check_amounts
 from monitor.feeds.returns import to_pull
 from monitor.records import Reading, Snapshot
 from monitor.service.analysis.series import with_ensemble
@@ -96,6 +95,8 @@ def _add(market: given.GivenPrices, listing: Listing, column: Any) -> None:
     dates, values = dated_values(column, f'the price of "{listing.name}"')
     if dates is None:
         raise InputError("prices and rates must be indexed by date; use set_index on their column of dates")
+    if np.count_nonzero(values < 0) > len(values) / 10:
+        raise InputError(f'"{listing.name}" is often negative, so it looks like returns; give prices')
     if (known := ~np.isnan(values)).any():
         market.add(
             listing,
@@ -120,6 +121,6 @@ def _snapshots(holdings: Any) -> list[Snapshot]:
         for row in holdings.itertuples(index=False)
     )
     grid = Grid.of("the holdings", enumerate([list(map(str, holdings.columns)), *cells]), None, {})
-    snapshots = table_of(grid, HoldingsOptions()).snapshots(None)
-    check_amounts(snapshots[-1], "the holdings")
-    return snapshots
+    table = table_of(grid, HoldingsOptions())
+    table.check_amounts()
+    return table.snapshots(None)

@@ -19,6 +19,8 @@ class Kind(StrEnum):
 
     ASSET = ""
     CASH = "cash"
+    CURRENCY_CODE = "code"
+    """A bare symbol such as "USD", which is cash unless an instrument has that name."""
     FUTURE = "future"
     BOND = "bond"
     OPTION = "option"

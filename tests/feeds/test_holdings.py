@@ -40,6 +40,17 @@ LAYOUTS = {
     ),
     "a closed position": f"Date,Symbol,Value\n{DAY},ACME,1200.5\n{DAY},NA,-300\n{DAY},OLD,0\n",
     "a column for each symbol": f"Date,ACME,NA,OLD,cash,Total\n2024-03-07,1,2,3,4,10\n{DAY},1200.5,-300,,5,905.5\n",
+    "a year of two digits": "Date,Symbol,Value\n08-MAR-24,ACME,1200.5\n08-MAR-24,NA,-300\n",
+    "shorts under their own heading": f"As of {DAY}\nSymbol,Value\nLong positions\nACME,1200.5\nShort positions\nNA,300\n",
+    "a heading that only begins with the side": f"Date,Symbol,Long/Short Ind,Value\n{DAY},ACME,L,1200.5\n{DAY},NA,S,300\n",
+    "an amount that is money": f"Date,Symbol,Quantity,Amount\n{DAY},ACME,5,1200.5\n{DAY},NA,-3,-300\n",
+    "an amount that is a count": f"Date,Symbol,Amount,Value\n{DAY},ACME,5,1200.5\n{DAY},NA,-3,300\n",
+    "values in thousands": f"Date,Symbol,Value (x$1000)\n{DAY},ACME,1.2005\n{DAY},NA,-0.3\n",
+    "the date of each last quote": f"Symbol,Value,Date,Price\nACME,1200.5,{DAY},5\nNA,-300,2024-03-07,3\n",
+    "a weight too small to print": f"As of {DAY}\nSymbol,Value,% of fund\nACME,1200.5,100%\nNA,-300,<0.01%\n",
+    "a class that only begins with cash": (
+        f"Date,Symbol,Asset Class,Value\n{DAY},ACME,Cash Equity,1200.5\n{DAY},NA,Equity,-300\n"
+    ),
     "the kind of account, which is no cash": (
         f"Date,Symbol,Value,Type\n{DAY},ACME,1200.5,Cash\n{DAY},NA,-300,Margin\n"
     ),
@@ -86,6 +97,11 @@ def test_a_workbook_and_parquet(ending):
         ("GOVXX,Government Money Fund,,250,250", "cash", None),
         ("PENNY,Penny Mining,,250,250", "asset", None),
         ("ACME240621C00150000,,,5,250", "option", None),
+        ("ACME 06/21/2024 150.00 C,,,5,250", "option", None),
+        (",US Dollar,,250,250", "cash", "USD"),
+        ("USD Curncy,,,250,250", "cash", "USD"),
+        (",Other payables & receivables,,,250", "cash", None),
+        ("NOK,Nokia Oyj,,5,250", "asset", None),
         ("T1,Note 2027,Fixed Income,5,250", "bond", None),
         ("ESM4,Index future,Futures,5,250", "future", None),
     ],
@@ -95,10 +111,36 @@ def test_what_a_row_is(row, kind, currency):
     assert (found["kind"], found["currency"]) == (kind, currency)
 
 
+@pytest.mark.parametrize("heading", ["Shares", "Stück/Nom.", "Settled Quantity"])
+def test_whole_quantities_with_a_comma_are_thousands(heading):
+    found = read(f'Date,Symbol,{heading}\n{DAY},ACME,"40,532"\n{DAY},BETA,200\n')
+    assert [*found.quantity] == [40_532, 200]
+
+
+def test_a_short_has_a_negative_exposure_and_a_put_is_not_its_share():
+    header = "Date,Symbol,Side,Put/Call,Value,Exposure"
+    found = read(f"{header}\n{DAY},ACME,Short,,300,300\n{DAY},ACME,Long,Put,20,-90\n")
+    assert sorted(zip(found.kind, found.value, found.exposure, strict=True)) == [
+        ("asset", -300, -300),
+        ("option", 20, -90),
+    ]
+
+
+def test_rows_that_were_pasted_twice_are_questioned(cli):
+    read(LAYOUTS["plain"] + LAYOUTS["plain"].partition("\n")[2])
+    assert "every row comes twice" in cli("preview", "holdings.csv", "--holdings").err
+
+
 def test_two_companies_with_one_ticker_stay_apart_and_lots_with_two_spellings_do_not():
     rows = "SOL,Solandre,Paris,1\nSOL,Banco Solana,Madrid,2\nACME,Acme Inc,Paris,3\nACME,ACME INC.,Paris,4\n"
     found = newest(read(f"As of {DAY}\nTicker,Name,Exchange,Value\n{rows}"))[1]
     assert found == {"SOL (Solandre)": 1, "SOL (Banco Solana)": 2, "ACME": 7}
+
+
+def test_without_names_one_ticker_on_two_exchanges_is_two_holdings_if_its_prices_differ():
+    rows = "SOL,Paris,83,1\nSOL,Madrid,3,2\nACME,Paris,50,3\nACME,Milan,50.1,4\n"
+    found = newest(read(f"As of {DAY}\nTicker,Exchange,Price,Value\n{rows}"))[1]
+    assert found == {"SOL (Paris)": 1, "SOL (Madrid)": 2, "ACME": 7}
 
 
 def test_accounts_are_added_up_unless_one_is_picked():

@@ -90,10 +90,13 @@ def read_numbers(
     elsewhere: Callable[[str], str | None],
     place: Callable[[int], str],
     plain: Values | None = None,
+    *,
+    is_a_series: bool = True,
 ) -> NumberColumn:
     """``elsewhere`` takes the mark in doubt, and gives the decimal mark that the rest of the file speaks for.
 
     ``plain`` is what `plain_numbers` made of these cells. The cells that it left are read into it.
+    Only in a series does the size of its neighbours tell how a number is meant.
     """
     if decimal != "," and (values := _plainly(cells, decimal, plain)) is not None:
         return NumberColumn(values, ".", False)
@@ -114,7 +117,7 @@ def read_numbers(
     decimal = decimal or max(sorted(set(telling)), key=telling.count, default=None)
     if decimal is None and doubtful:
         mark = "," if "," in numbers[doubtful[0]].digits else "."
-        decimal = _by_neighbours(list(numbers.values())) or elsewhere(mark)
+        decimal = (_by_neighbours(list(numbers.values())) if is_a_series else None) or elsewhere(mark)
         if decimal is None and numbers[doubtful[0]].value(".") != numbers[doubtful[0]].value(","):
             one, other = (numbers[doubtful[0]].value(mark) for mark in ".,")
             raise InputError(

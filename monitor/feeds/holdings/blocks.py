@@ -46,19 +46,11 @@ def find_blocks(grid: Grid, options: HoldingsOptions) -> list[Block]:
         block for block in blocks if is_sectioned(grid, block) and _OF_HOLDINGS.search(block.title)
     ]:
         return sections
-    # A table of positions may say when each was bought. One of trades has no value for them.
-    return [
-        block for block in blocks if "trade" not in block.roles or _has_a_market_value(grid, block, blocks)
+    held = [block for block in blocks if "trade" not in block.roles]
+    # A table of positions may say when each was bought.
+    return held or [
+        block for block in blocks if "date" in grid.cells[block.header, block.roles["trade"]].lower()
     ]
-
-
-def _has_a_market_value(grid: Grid, block: Block, blocks: list[Block]) -> bool:
-    is_alone = all("trade" in other.roles for other in blocks)
-    return (
-        is_alone
-        and "value" in block.roles
-        and "amount" not in grid.cells[block.header, block.roles["value"]].lower()
-    )
 
 
 def _wordy_rows(grid: Grid) -> list[int]:
@@ -83,6 +75,12 @@ def _block(grid: Grid, header: int, stop: int, roles: Roles) -> Block:
     if section and len(rows) and cells[rows[0], 0] == section:
         rows = rows[np.logical_and.accumulate(cells[rows, 0] == section)]
         return Block(header, rows, {role: place for role, place in roles.items() if place}, section)
+    if (
+        not section
+        and "name" not in roles
+        and any(text[:1].isalpha() for text in cells[rows[:20], 0].tolist())
+    ):
+        roles = roles | {"name": 0}
     above = [text for text in cells[header - 1].tolist() if text] if header else []
     return Block(header, rows, roles, above[0] if len(above) == 1 else "")
 

@@ -22,10 +22,11 @@ _DATE = re.compile(
 _CUES = (
     (None, r"inception|launch|auflage|until|expir|matur|since|before|prior|previous|copyright|\bdue\b"),
     (3, r"download|generated|created|printed|export|erstellt|run date"),
-    (0, r"as[ -]?(of|at|on)\b|\b(per|stand|stichtag|au|al|period|holdings?|positions?|valuation)\b"),
+    (0, r"as[ -]?(of|at|on)\b|\b(per|stand|stichtag|au|al|period|ended|holdings?|positions?|valuation)\b"),
     (1, r"\b(date|datum|fecha)\b"),
 )
 """How good a date is by the words before it, the lowest being best. The file's name ranks 2, and no such word 4."""
+_MOST_CELLS = 4  # in a footer; a row with more is of another table
 _NAME_RANK, _BARE_RANK = 2, 4
 _AMERICAN = re.compile(r"\bcusip\b|\b(ET|E[SD]T|USD)\b|(?<![A-Z])\$", re.IGNORECASE)
 _NOT_AMERICAN = re.compile(r"£|€|\b(GBP|EUR|AUD|NZD|INR|SGD|HKD|ZAR|ASX)\b")
@@ -46,17 +47,20 @@ def column_dates(
     return read_dates(cells, order, place).dates
 
 
-def stated_date(grid: Grid, rows: Sequence[int], date_format: str | None) -> tuple[date, str] | None:
+def stated_date(
+    grid: Grid, rows: Sequence[int], header: int, date_format: str | None
+) -> tuple[date, str] | None:
     """The date that these rows of text, or the file's name, give for the holdings, and where it stands.
 
-    Of a period, that is its end.
+    Of a period, that is its end. A date with no word to say what it is counts only above the ``header``.
     """
     found = [(_NAME_RANK, 0, text, "the file's name") for text in _in_the_name(grid)[-1:]]
     for row in rows:
-        line = " ".join(filter(None, grid.cells[row].tolist()))
+        cells = [*filter(None, grid.cells[row].tolist())]
+        line = " ".join(cells) if len(cells) <= _MOST_CELLS or row < header else ""
         ranked = list(_ranked(line))
         best = min((rank for rank, _ in ranked), default=None)
-        if best is not None and (best < _BARE_RANK or len(line) < 100):
+        if best is not None and (best < _BARE_RANK or (len(line) < 100 and row < header)):
             texts = [text for rank, text in ranked if rank == best]
             found.append((best, row, texts[-1 if len(line) < 100 else 0], f"line {grid.lines[row]}"))
     if not found:
@@ -102,6 +106,8 @@ def _readings(text: str) -> dict[str, date]:
 def _order_of(grid: Grid, text: str) -> str | None:
     """Whether day or month comes first in a date such as 03/08/2024, by the first of these clues that tells."""
     readings = _readings(text)
+    if (spelling := spell(text)) and spelling.form == "named":  # 28-DEC-22: nobody puts such a year first
+        return "day first"
     sample = " ".join(grid.cells[spread(len(grid.cells), 200)].ravel().tolist())
     tomorrow = datetime.now(UTC).date() + timedelta(days=1)
     others = [_readings(match[0]) for match in _dates_in(sample)]

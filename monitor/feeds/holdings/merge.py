@@ -11,6 +11,8 @@ from monitor.feeds.holdings.labels import Label
 from monitor.feeds.holdings.rows import Rows
 from monitor.records import Kind, Snapshot, Values
 
+_TELLING = ("kind", "name", "currency", "identifier", "exchange")
+
 
 def snapshot_of(rows: Rows, day: date, nav: float | None, *, in_order_of_symbol: bool = True) -> Snapshot:
     """A holding whose amounts come to nothing is left out. With ``nav``, weights stand in for values."""
@@ -52,7 +54,7 @@ def snapshot_of(rows: Rows, day: date, nav: float | None, *, in_order_of_symbol:
 
 
 def _symbols(labels: Sequence[Label], rows: Rows) -> list[str]:
-    """Each row's symbol. Where two different things have the same, each gets its name too, in brackets."""
+    """Each row's symbol. Where two different things have the same, each gets what tells them apart, in brackets."""
     symbols = [label.symbol or Kind.CASH.value for label in labels]
     if len({*symbols}) == len(symbols):
         return symbols
@@ -61,11 +63,10 @@ def _symbols(labels: Sequence[Label], rows: Rows) -> list[str]:
         rows_of[symbol].append(row)
     for symbol, theirs in rows_of.items():
         if len(theirs) > 1 and _are_different([labels[row] for row in theirs], rows[np.array(theirs)]):
-            names_differ = len({labels[row].name for row in theirs}) > 1
+            telling = (key for key in _TELLING if len({getattr(labels[row], key) for row in theirs}) > 1)
+            key = next(telling, "currency")
             for row in theirs:
-                label = labels[row]
-                more = label.name if names_differ else label.currency or label.kind
-                symbols[row] = f"{symbol} ({more})" if more else symbol
+                symbols[row] = f"{symbol} ({more})" if (more := getattr(labels[row], key)) else symbol
     return symbols
 
 
@@ -77,5 +78,7 @@ def _are_different(labels: Sequence[Label], rows: Rows) -> bool:
         return len({label.currency for label in labels}) > 1
     prices = rows.price[~np.isnan(rows.price)]
     places = {(label.identifier, label.exchange, label.currency) for label in labels}
-    differ = len(places) > 1 or (len(prices) > 1 and np.ptp(prices) > 0.05 * np.abs(prices).max())
-    return bool(differ) and len({normal(label.name) for label in labels}) > 1
+    prices_differ = bool(len(prices) > 1 and np.ptp(prices) > 0.05 * np.abs(prices).max())
+    if not any(label.name for label in labels):
+        return len({label.identifier for label in labels} - {""}) > 1 or (len(places) > 1 and prices_differ)
+    return (len(places) > 1 or prices_differ) and len({normal(label.name) for label in labels}) > 1

@@ -1,7 +1,7 @@
 """Show how holdings are read."""
 
 from monitor.config.holdings import HoldingsOptions
-from monitor.feeds.holdings.read import UNDATED, joined, read_table
+from monitor.feeds.holdings.read import UNDATED, all_snapshots, read_table
 from monitor.feeds.holdings.sources import files_at
 from monitor.records import Kind, Row, Snapshot, plain
 
@@ -9,7 +9,7 @@ from monitor.records import Kind, Row, Snapshot, plain
 def preview_holdings(path: str, options: HoldingsOptions) -> Row:
     """The ``holdings``, ``cash`` and ``skipped`` rows of a file or a folder, and the ``decisions`` behind them."""
     tables = [read_table(name, content, options) for name, content in files_at(path)]
-    snapshots = joined(tables, options.account, in_order_of_symbol=False)
+    snapshots = all_snapshots(tables, options.account, in_order_of_symbol=False)
     rows = [row for snapshot in snapshots for row in rows_of(snapshot)]
     return {
         "decisions": tables[-1].decisions,
@@ -26,7 +26,7 @@ def rows_of(snapshot: Snapshot) -> list[Row]:
         "symbol": snapshot.symbols,
         "quantity": plain(snapshot.quantities),
         "value": plain(snapshot.values),
-        "kind": [kind or "asset" for kind in snapshot.kinds],
+        "kind": [None if kind == Kind.CURRENCY_CODE else kind or "asset" for kind in snapshot.kinds],
         "exposure": plain(snapshot.exposures),
         "multiplier": plain(snapshot.multipliers),
         "weight": plain(snapshot.weights),

@@ -14,6 +14,7 @@ from monitor.feeds.holdings.totals import check_total, matches
 from monitor.records import Bools, Kind, Values
 
 _MONEY_FUND = re.compile(r"money|cash|government|govt|treasury|trsy|liquid|sweep|deposit", re.IGNORECASE)
+_MOST_GROUPS = 500
 
 
 class Sifted(NamedTuple):
@@ -32,6 +33,9 @@ def sift(rows: Rows, place: Callable[[int], str]) -> Sifted:
     is_held = ~is_repeat & ~is_total
     skipped = dict.fromkeys(rows.places[is_repeat].tolist(), "a lot of the position above")
     checked = 0
+    for index in _heads_of_groups(rows, is_held):
+        is_held[index], is_repeat[index] = False, True
+        skipped[rows.places.item(index)] = "the sum of the group below"
     is_unnamed = np.array([not label.symbol for label in rows.labels], bool) & (rows.kinds != Kind.CASH)
     for index in np.flatnonzero(~is_repeat & (~is_held | is_unnamed)).tolist():
         row, total = rows.places.item(index), rows.value.item(index)
@@ -52,6 +56,25 @@ def sift(rows: Rows, place: Callable[[int], str]) -> Sifted:
             "a total, which agrees with the rows" if can_check else "a total, which cannot be checked"
         )
     return Sifted(rows[is_held], skipped, checked)
+
+
+def _heads_of_groups(rows: Rows, is_held: Bools) -> list[int]:
+    """The rows that have only a name and a value, which is the sum of the holdings from there to a later such row."""
+    is_bare = is_held & np.isnan(rows.quantity) & ~np.isnan(rows.value)
+    is_bare[is_bare] = [not label.has_ticker and not label.identifier for label in rows.labels[is_bare]]
+    bare = np.flatnonzero(is_bare).tolist()
+    sums = np.append(0, np.where(is_held & ~is_bare, np.nan_to_num(rows.value), 0).cumsum())
+    heads = []
+    for place, index in enumerate(bare):
+        stops = np.array([*bare[place + 1 : place + _MOST_GROUPS], len(rows)])
+        stop = stops[np.abs(sums[stops] - sums[index] - rows.value[index]).argmin()]
+        below = (is_held & ~is_bare)[index:stop]
+        is_like_its_group = (
+            rows.kinds[index] != Kind.CASH or (rows.kinds[index:stop][below] == Kind.CASH).all()
+        )
+        if is_like_its_group and matches(rows.value.item(index), rows.value[index:stop][below]):
+            heads.append(index)
+    return heads
 
 
 def _spans(rows: Rows, index: int, is_held: Bools) -> list[Bools]:

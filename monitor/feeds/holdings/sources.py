@@ -7,7 +7,6 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
-import numpy as np
 from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, field_validator
 
 from monitor.config.base import anchor, anchor_sqlite, short_hash
@@ -15,7 +14,7 @@ from monitor.config.holdings import HoldingsSource
 from monitor.config.sources import is_url
 from monitor.errors import InputError
 from monitor.feeds.files.fetch import fetch
-from monitor.feeds.holdings.read import UNDATED, HoldingsTable, joined, read_table, table_of
+from monitor.feeds.holdings.read import UNDATED, HoldingsTable, check_account, joined, read_table, table_of
 from monitor.records import Snapshot
 
 OVERLAP = timedelta(days=35)  # how far back a query is asked again, to notice corrections
@@ -54,13 +53,17 @@ def files_at(path: str) -> Iterator[tuple[str, bytes]]:
 
 
 class Seen(NamedTuple):
-    """What a source gave when it was last read in full, so that the same files need not be read again."""
+    """What a source gave when it was last read without fault, so that the same files need not be read again."""
 
+    source: str = ""
+    """What `key_of` gave for it."""
     files: int = 0
     digest: str = ""
-    """A hash of those files, and of the options that they were read with."""
+    """A hash of those files."""
     last: date | None = None
     """The date of the newest snapshot."""
+    warnings: Sequence[str] = ()
+    """Those about the newest file."""
 
 
 class Reading(NamedTuple):
@@ -69,7 +72,6 @@ class Reading(NamedTuple):
     snapshots: list[Snapshot]
     """Oldest first. It leaves out those of the files that are just as they were."""
     seen: Seen
-    warnings: Sequence[str] = ()
     error: Exception | None = None
     """Why some or all of the source could not be read. The files that could are among ``snapshots``."""
     after: date | None = None
@@ -89,30 +91,35 @@ class HoldingsReader:
 
     def read(self, source: HoldingsSource, seen: Seen) -> Reading:
         """It raises nothing: an error comes back in the reading."""
+        usable = seen if seen.source == key_of(source) else Seen(seen.source)
         try:
             if isinstance(source, HoldingsFiles):
-                return self._read_files(source, seen)
+                return self._read_files(source, usable)
             assert isinstance(source, HoldingsQuery)
-            return self._read_query(source, seen)
+            return self._read_query(source, usable)
         except Exception as error:
             return Reading([], seen, error=error)
 
     def _read_query(self, source: HoldingsQuery, seen: Seen) -> Reading:
         from monitor.feeds.sql import SqlSource, query_grid
 
-        digest = key_of(source)
-        start = seen.last - OVERLAP if seen.last and seen.digest == digest else None
+        start = seen.last and seen.last - OVERLAP
         if (key := (key_of(source, "account"), start)) != self._key:
             self._key = None
             query = SqlSource.model_construct(
                 url=source.url, query=source.query, params=source.params, timeout=source.timeout
             )
             grid = query_grid(query, start)
-            self._tables = {0: table_of(grid, source)} if len(grid.cells) > 1 or not start else {}
+            self._tables = {0: _checked(table_of(grid, source))} if len(grid.cells) > 1 or not start else {}
             self._key = key
         tables = [table for table in self._tables.values() if isinstance(table, HoldingsTable)]
-        snapshots = [snapshot for snapshot in _usable(tables, source) if snapshot.date <= self.last_day]
-        return Reading(snapshots, Seen(0, digest, snapshots[-1].date if snapshots else seen.last))
+        check_account([] if start else tables, source.account)
+        snapshots = [
+            snapshot
+            for snapshot in joined(tables, source.account).snapshots
+            if snapshot.date <= self.last_day
+        ]
+        return Reading(snapshots, Seen(key_of(source), last=snapshots[-1].date if snapshots else seen.last))
 
     def _read_files(self, source: HoldingsFiles, seen: Seen) -> Reading:
         if (key := key_of(source, "account")) != self._key:
@@ -122,17 +129,14 @@ class HoldingsReader:
                 hashlib.sha256(name.encode(errors="replace") + data).digest() for name, data in self._files
             ]
             self._key = key
-        is_repeated = (
-            seen.last and seen.last <= self.last_day and self._digest(source, seen.files) == seen.digest
-        )
-        if is_repeated and seen.last:
+        if seen.last and seen.last <= self.last_day and self._digest(seen.files) == seen.digest:
             reading = self._read_from(seen.files, source, seen)
             if not reading.snapshots or reading.snapshots[0].date > seen.last:
                 return reading._replace(after=seen.last)
-        return self._read_from(0, source, Seen())
+        return self._read_from(0, source, Seen(seen.source))
 
-    def _digest(self, source: HoldingsFiles, count: int) -> str:
-        return hashlib.sha256(b"".join([key_of(source).encode(), *self._digests[:count]])).hexdigest()[:32]
+    def _digest(self, count: int) -> str:
+        return hashlib.sha256(b"".join(self._digests[:count])).hexdigest()[:32]
 
     def _read_from(self, first: int, source: HoldingsFiles, seen: Seen) -> Reading:
         """One bad file does not keep the others from being read."""
@@ -140,7 +144,7 @@ class HoldingsReader:
         for place in range(first, len(self._files)):
             if place not in self._tables:
                 try:
-                    self._tables[place] = _dated(read_table(*self._files[place], source))
+                    self._tables[place] = _checked(read_table(*self._files[place], source))
                 except InputError as error:
                     self._tables[place] = error
             table = self._tables[place]
@@ -148,39 +152,30 @@ class HoldingsReader:
                 tables.append(table)
             else:
                 errors.append(table)
-        every = _usable(tables, source)
+        check_account([] if first or errors else tables, source.account)
+        every, conflicts = joined(tables, source.account)
+        errors += conflicts
         snapshots = [snapshot for snapshot in every if snapshot.date <= self.last_day]
         if every and not snapshots and not first:
             errors.append(
                 InputError(f"{tables[0].name}: its date, {every[0].date}, is still to come; check it")
             )
+        if snapshots:
+            seen = seen._replace(warnings=max(tables, key=lambda table: table.rows.dates.max()).warnings())
+        if not errors:
+            seen = seen._replace(source=key_of(source))
         if not errors and len(snapshots) == len(every):
-            count = len(self._files)
-            seen = Seen(count, self._digest(source, count), snapshots[-1].date if snapshots else seen.last)
-        return Reading(
-            snapshots, seen, tables[-1].warnings() if tables else (), errors[-1] if errors else None
-        )
+            count, last = len(self._files), snapshots[-1].date if snapshots else seen.last
+            seen = seen._replace(files=count, digest=self._digest(count), last=last)
+        return Reading(snapshots, seen, errors[-1] if errors else None)
 
 
-def _dated(table: HoldingsTable) -> HoldingsTable:
+def _checked(table: HoldingsTable) -> HoldingsTable:
+    """Refuse a table that can be previewed, but not monitored."""
     if table.rows.dates.item(0) == UNDATED:
         raise InputError(
             f"{table.name}: it does not say which day the holdings are of; add a column Date, "
             "put the date in the file's name, as in holdings-2024-01-31.csv, or set date"
         )
+    table.check_amounts()
     return table
-
-
-def _usable(tables: Sequence[HoldingsTable], source: HoldingsSource) -> list[Snapshot]:
-    snapshots = joined([_dated(table) for table in tables], source.account)
-    for snapshot in snapshots:
-        check_amounts(snapshot, tables[-1].name)
-    return snapshots
-
-
-def check_amounts(snapshot: Snapshot, name: str) -> None:
-    """Refuse a snapshot that gives only weights, since those say nothing of money."""
-    if len(snapshot) and np.isnan([snapshot.values, snapshot.quantities, snapshot.exposures]).all():
-        raise InputError(
-            f"{name}: it has weights, but no values and no quantities; set nav to the portfolio's worth"
-        )

@@ -23,7 +23,8 @@ def check_total(
 
     The spans are what the total may be of, such as its account or the whole file. The first is the likeliest.
     """
-    if not any(matches(total, values[span & part]) for span in spans for part in parts):
+    is_of_shorts = bool((values[spans[0]] < 0).all()) and matches(-total, values[spans[0]])
+    if not is_of_shorts and not any(matches(total, values[span & part]) for span in spans for part in parts):
         found = np.nansum(values[next((span for span in spans if span.any()), spans[0])])
         raise InputError(
             f"{place()}: the total is {total:,.2f}, but the rows add up to {found:,.2f}; "

@@ -114,6 +114,7 @@ class Rescaling(NamedTuple):
     first: date
     last: date
     factor: float
+    """It is 1 for a change of unit, such as pence to pounds. That is a correction, and is not to be undone."""
 
 
 class Decision(NamedTuple):

@@ -5,7 +5,7 @@ from datetime import date
 
 from monitor.records import Observations
 from monitor.service.analysis.windows import earliest_start
-from monitor.service.pricing.book import Part
+from monitor.service.pricing.book import LONGEST_WAIT, Part
 from monitor.service.pricing.directory import Directory, Listing
 from monitor.service.pricing.market import Market
 from monitor.store.database import Session
@@ -50,4 +50,4 @@ class StoredPrices:
 def first_price_needed(part: Part, window: str | int, since: date | None) -> date:
     """The first day whose prices bear on a part's valuations from ``since`` on, or with None on any of them."""
     first_held = part.dates[0] if part.dates else date.max
-    return min(earliest_start(window, since or first_held), first_held)
+    return min(earliest_start(window, since or first_held - LONGEST_WAIT), first_held)

@@ -27,6 +27,12 @@ def trading(prices, days=12, seed=0):
     return pd.DataFrame(values, prices.index[-days:], symbols)
 
 
+def changed(frame, row, column, factor):
+    frame = frame.copy()
+    frame.iloc[row, column] *= factor
+    return frame
+
+
 def write(path, frame, **options):
     path.parent.mkdir(exist_ok=True)
     frame.to_csv(path, **options)

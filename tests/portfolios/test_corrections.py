@@ -1,8 +1,5 @@
 """Whatever happens to the holdings, the prices or the settings, the present is that of a new database."""
 
-import sqlite3
-from contextlib import closing
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,17 +7,10 @@ import pytest
 import monitor
 from tests.desk import Desk
 from tests.portfolios import fund
-from tests.portfolios.fund import METHOD, PRICES, figures, market, portfolio, set_up, trading
+from tests.portfolios.fund import changed, figures, market, portfolio, set_up, trading
 
 PRICED = market()
 HELD = trading(PRICED).iloc[[0, 2, 4, 7, 10]]
-
-
-def changed(frame, row, column, factor):
-    frame = frame.copy()
-    frame.iloc[row, column] *= factor
-    return frame
-
 
 ACCIDENTS = {
     "an old snapshot is corrected": (PRICED, changed(HELD, 1, 0, 3), ""),
@@ -123,121 +113,6 @@ def test_an_instrument_that_is_added_later_prices_the_past(home):
     assert all("not_covered" not in row["flags"] for row in home.history("Fund"))
 
 
-def test_a_file_that_is_overwritten_each_day_loses_no_snapshot(home, tmp_path):
-    held = trading(PRICED, 5)
-    for day in held.index:
-        set_up(home, PRICED.loc[:day], held.loc[[day]])
-        home.run()
-    set_up(home, PRICED, changed(held, 1, 0, 2).iloc[[1]])  # an old day, sent again
-    home.run()
-    set_up(new := Desk(tmp_path / "new"), PRICED, changed(held, 1, 0, 2))
-    new.run()
-    assert figures(home.history("Fund")) == figures(new.history("Fund"))
-
-
-def in_a_folder(desk, prices, held):
-    fund.write(desk.folder / "prices.csv", prices)
-    for day, values in held.iterrows():
-        fund.write(
-            desk.folder / "daily" / f"fund_{day:%Y%m%d}.csv",
-            values.rename_axis("Ticker").rename("Market Value"),
-        )
-    desk.configure(METHOD, PRICES, portfolio(path="daily"))
-
-
-def test_a_folder_of_daily_files_is_read_once_unless_one_changes(home, tmp_path, monkeypatch):
-    from monitor.feeds.holdings import sources
-
-    in_a_folder(home, PRICED.iloc[:-2], HELD.iloc[:-1])
-    home.run()
-    read, real = [], sources.read_table
-    monkeypatch.setattr(sources, "read_table", lambda name, *rest: read.append(name) or real(name, *rest))
-    in_a_folder(home, PRICED, HELD)
-    home.run()
-    assert len(read) == 1
-    in_a_folder(home, PRICED, changed(HELD, 1, 0, 3))
-    home.run()
-    set_up(new := Desk(tmp_path / "new"), PRICED, changed(HELD, 1, 0, 3))
-    new.run()
-    assert figures(home.history("Fund")) == figures(new.history("Fund"))
-
-
-def test_holdings_come_from_a_query_for_each_account(home, tmp_path):
-    def store(held):
-        rows = (
-            held.stack()
-            .rename_axis(["as_of", "ticker"])
-            .rename("market_value")
-            .reset_index()
-            .astype({"as_of": str})
-        )
-        both = pd.concat(
-            [rows.assign(account="one"), rows.assign(account="two", market_value=2 * rows.market_value)]
-        )
-        with closing(sqlite3.connect(home.folder / "book.db")) as connection:
-            both.to_sql("positions", connection, if_exists="replace", index=False)
-
-    query = "SELECT * FROM positions WHERE as_of >= :start"
-    source = f'{{ type = "sql", url = "sqlite:///book.db", query = "{query}", account = "%s" }}'
-    entries = [f'[[portfolios]]\nname = "{name}"\nholdings = {source % name}\n' for name in ("one", "two")]
-    for prices, held in (PRICED.iloc[:-2], HELD.iloc[:-1]), (PRICED, changed(HELD, 1, 0, 3)):
-        fund.write(home.folder / "prices.csv", prices)
-        store(held)
-        home.configure(METHOD, PRICES, *entries)
-        assert not home.run().problems
-    set_up(new := Desk(tmp_path / "new"), PRICED, changed(HELD, 1, 0, 3))
-    new.run()
-    assert figures(home.history("one")) == figures(new.history("Fund"))
-    assert home.history("two")[-1]["var_99"] == pytest.approx(2 * new.history("Fund")[-1]["var_99"])
-
-
-@pytest.mark.parametrize("fault", ["a word for a number", "gone"])
-def test_bad_holdings_name_their_row_and_the_last_good_snapshot_stays_marked_as_old(desk, fault):
-    held, total = trading(PRICED, 3), '[[portfolios]]\nname = "Firm"\nincludes = ["Fund"]\n'
-    set_up(desk, PRICED.iloc[:-1], held.iloc[:-1], total)
-    desk.run()
-    set_up(desk, PRICED, held, total)
-    path = desk.folder / "holdings.csv"
-    good = path.read_text()
-    path.write_text(good.replace(str(held.iloc[-1, 1]), "twelve"))
-    if fault == "gone":
-        path.unlink()
-    cause = (
-        "holdings.csv: no such file"
-        if fault == "gone"
-        else 'holdings.csv line 11: "twelve" is not a number; give'
-    )
-    outcome = desk.run()
-    assert cause in outcome.problems["Fund"]
-    assert outcome.failed_entries == {"Fund"}
-    for row in desk.status(now=(PRICED.index[-1] + pd.Timedelta(days=1)).tz_localize("UTC")).values():
-        assert (row["as_of"], row["holdings_date"]) == (PRICED.index[-1].date(), str(held.index[-2].date()))
-        assert "the holdings may be old" in row["unusable"]
-        assert cause in row["unusable"]
-        assert row["var_99"] > 0
-        assert "data" in row["firing"]
-    path.write_text(good)
-    assert not desk.run().problems
-    for row in desk.status(now=(PRICED.index[-1] + pd.Timedelta(days=1)).tz_localize("UTC")).values():
-        assert (row["unusable"], row["holdings_date"]) == (None, str(held.index[-1].date()))
-        assert "data" not in row["firing"]
-
-
-def test_one_bad_file_of_a_folder_does_not_hold_back_the_others(home):
-    in_a_folder(home, PRICED, HELD)
-    (home.folder / "daily" / "fund_20150101.csv").write_text("Ticker,Market Value\nB,5\nA,\n")
-    assert 'fund_20150101.csv line 3: "A" has no value and no quantity' in home.run().problems["Fund"]
-    assert len(home.history("Fund")) == 12
-
-
-def test_snapshots_are_kept_though_no_price_has_come_yet(home):
-    set_up(home, PRICED.iloc[:-30], HELD.iloc[:1])
-    assert "supply newer prices" in home.run().problems["Fund"]
-    set_up(home, PRICED, HELD.iloc[-1:])
-    assert not home.run().problems
-    assert home.history("Fund")[0]["holdings_date"] == str(HELD.index[0].date())
-
-
 @pytest.mark.parametrize(
     ("more", "is_old"),
     [("", True), ("holdings_late_after = 10", False), ("holdings_late_after = false", False)],
@@ -286,3 +161,47 @@ def test_an_instrument_can_leave_and_rejoin_the_monitored(home):
         )
         assert not home.run().problems
         assert ("A" in home.status()) == bool(home.alerts("A", firing=True)) == (monitored == "true")
+
+
+@pytest.mark.parametrize("has_no_price", ["a weekend", "a holiday of one holding"])
+def test_quantities_from_before_the_window_keep_their_value_from_day_to_day(home, has_no_price):
+    prices = market(days=600)
+    day = next(day for day in prices.index[260:] if day.weekday() == 4)
+    if has_no_price == "a weekend":
+        day += pd.Timedelta(days=1)
+    else:
+        prices.loc[day, "B"] = np.nan
+    held = pd.DataFrame([{"A": 1000.0, "B": 2000.0}], [day])
+    for known in prices.iloc[:-1], prices:
+        set_up(home, known, held, column="Quantity", more="holdings_late_after = false")
+        assert not home.run().problems
+        assert home.history("Fund")[-1]["gross"] == pytest.approx((held.iloc[0] * known.iloc[-1]).sum())
+
+
+def test_prices_that_change_from_pence_to_pounds_value_the_past_anew(home, tmp_path):
+    held, new = HELD.iloc[[0]] / 100, Desk(tmp_path / "new")
+    for desk, prices in (home, 100 * PRICED.iloc[:-1]), (home, PRICED), (new, PRICED):
+        set_up(desk, prices, held, column="Quantity")
+        desk.run()
+    gross, expected = ([row["gross"] for row in desk.history("Fund")] for desk in (home, new))
+    assert gross == pytest.approx(expected)
+
+
+def test_the_first_prices_of_a_new_holding_take_no_earlier_result_away(home):
+    prices = PRICED.copy()
+    prices.iloc[:-3, 1] = np.nan
+    held, days = fund.once(PRICED, {"A": 1e6, "B": 2e6}, back=10), []
+    for known in prices.iloc[:-4].drop(columns="B"), prices:
+        set_up(home, known, held, more="holdings_late_after = false")
+        home.run()
+        days.append([row["as_of"] for row in home.history("Fund")])
+    assert days[1][:6] == days[0] == list(PRICED.index[-10:-4].date)
+
+
+def test_a_total_counts_a_part_whose_first_snapshot_is_newer_than_the_prices(home):
+    total = '[[portfolios]]\nname = "Firm"\nincludes = ["Fund", "New"]\n'
+    set_up(home, PRICED.iloc[:-1], HELD.iloc[:-1], portfolio("New", "new.csv"), total)
+    fund.write_holdings(home.folder / "new.csv", fund.once(PRICED, {"A": 5e7}))
+    assert not home.run().problems
+    nav = {name: home.history(name)[-1]["nav"] for name in ("Fund", "New", "Firm")}
+    assert nav["Firm"] == pytest.approx(nav["Fund"] + nav["New"])

@@ -299,3 +299,21 @@ def test_a_portfolio_that_holds_a_portfolio_has_its_day_in_the_same_cycle(home, 
     for day in PRICED.index[-2:].date:
         assert not home.run(as_of=day).problems
         assert home.history("Fund")[-1]["as_of"] == day
+
+
+@pytest.mark.parametrize("symbol", ["COP", "NOK", "FUND"])
+def test_a_share_that_is_called_like_a_currency_or_the_portfolio_is_still_named(home, symbol):
+    prices = market()
+    set_up(home, prices, fund.once(prices, {"A": 1e6, symbol: 3e6}))
+    home.run()
+    assert f"{symbol} (75" in home.status()["Fund"]["unusable"]
+
+
+def test_a_day_that_waits_for_prices_says_for_which(home):
+    prices = market()
+    prices.iloc[-1, 1] = np.nan
+    set_up(home, prices, fund.once(prices, {"A": 1e6, "B": 1e6}, back=3))
+    home.run()
+    row = home.status()["Fund"]
+    assert row["as_of"] == prices.index[-2].date()
+    assert f"{prices.index[-1].date()} waits for the prices of B (" in row["warnings"][0]

@@ -10,7 +10,7 @@ from functools import cached_property
 from monitor.config.currency import MINOR_UNITS
 from monitor.records import Instrument, Jump, Rescaling
 
-_US_LISTING = re.compile(r" U[ANPQRSWF]( EQUITY)?$")
+_US_LISTING = re.compile(r"( U[ANPQRSWF]( EQUITY)?|:(XNAS|XNYS|ARCX|BATS|XASE))$")
 
 Route = tuple[tuple[str, int], ...]
 """Exchange rates by name, each with the power 1 or -1. Their product is the price of one currency in another."""
@@ -32,6 +32,8 @@ class Listing:
     tags: Sequence[str] = ()
     accepted: Sequence[Jump] = ()
     rescaled: Sequence[Rescaling] = ()
+    has_holdings: bool = False
+    """A portfolio of holdings has no price, and no symbol ever means it."""
 
     @classmethod
     def of(cls, instrument: Instrument) -> "Listing":
@@ -47,6 +49,7 @@ class Listing:
             instrument.tags,
             instrument.accepted,
             instrument.rescaled,
+            instrument.has_holdings,
         )
 
 
@@ -69,7 +72,7 @@ class Directory:
 
     def find(self, symbol: str) -> Listing | None:
         """The instrument of this name, or else the only one whose name differs from it just in how it is written."""
-        if listing := self.listings.get(symbol):
+        if (listing := self.listings.get(symbol)) and not listing.has_holdings:
             return listing
         alike = self._by_plain_name.get(_plain(symbol), ())
         return alike[0] if len(alike) == 1 else None
@@ -77,7 +80,7 @@ class Directory:
     @cached_property
     def _by_plain_name(self) -> dict[str, list[Listing]]:
         found = defaultdict(list)
-        for listing in self.listings.values():
+        for listing in (listing for listing in self.listings.values() if not listing.has_holdings):
             found[_plain(listing.name)].append(listing)
         return dict(found)
 

@@ -73,6 +73,8 @@ class Findings(NamedTuple):
     gaps: list[Gap]
     jumps: list[Jump]
     """The doubted moves that are worth more to the portfolio than its usual day."""
+    uncovered: float
+    """The share of the gross that is not covered. A holding with several gaps counts once."""
 
 
 def findings_in(market: Market, window: Window, tolerance: int) -> Findings:
@@ -85,15 +87,16 @@ def findings_in(market: Market, window: Window, tolerance: int) -> Findings:
     )
     is_doubtful |= positions.rows == NO_ROW
     is_doubtful |= np.array([line.lack is not None for line in positions.lines], bool)
-    gaps, jumps = [], []
+    gaps, jumps, uncovered = [], [], np.zeros(len(sizes))
     for index in np.flatnonzero(is_held & is_doubtful).tolist():
         line, share = positions.lines[index], None if positions.is_unknown[index] else shares.item(index)
         for fault in _faults_of_holding(market, window, index, tolerance):
             gaps.append(Gap(line.symbol, fault.reason, share, share and share * fault.weight, fault.detail))
+            uncovered[index] = max(uncovered[index], shares[index] * fault.weight)
             effects = (sizes[index] * math.expm1(min(abs(jump.size), 5000) / 100) for jump in fault.jumps)
             usual = np.abs(window.pnl).mean() if fault.jumps else 0
             jumps += [jump for jump, effect in zip(fault.jumps, effects, strict=True) if effect > usual]
-    return Findings(largest_first(gaps), jumps)
+    return Findings(largest_first(gaps), jumps, float(uncovered.sum()))
 
 
 def _may_have_faults(market: Market, window: Window, rows: Places) -> Bools:
@@ -145,20 +148,12 @@ def largest_first(gaps: Iterable[Gap]) -> list[Gap]:
     )
 
 
-def uncovered_share(gaps: Iterable[Gap]) -> float:
-    """The share of the gross that is not covered. A holding with several gaps counts once."""
-    by_name: dict[str, float] = {}
-    for gap in gaps:
-        by_name[gap.name] = max(by_name.get(gap.name, 0), gap.uncovered or 0)
-    return sum(by_name.values())
-
-
-def doubt_about_gaps(gaps: Sequence[Gap], most: float) -> str | None:
-    """Why a VaR with these gaps must not be used: more than the share ``most`` is not covered, or may be."""
+def doubt_about_gaps(gaps: Sequence[Gap], share: float, most: float) -> str | None:
+    """Why a VaR with these gaps must not be used: the ``share`` that is not covered is above ``most``, or may be."""
     counted = [gap for gap in gaps if gap.uncovered != 0]
     if unknown := [gap for gap in counted if gap.share is None and most < 1]:
         return f"{unknown[0]}" + (f" (and so for {len(unknown) - 1:,} more)" if unknown[1:] else "")
-    if (share := uncovered_share(counted)) <= most + 1e-12:
+    if share <= most + 1e-12:
         return None
     others = [f"{gap.name} ({percent(gap.share or 0)})" for gap in counted[1:_MOST_NAMED]]
     others += [f"{len(counted) - _MOST_NAMED:,} more"] if counted[_MOST_NAMED:] else []

@@ -11,8 +11,8 @@ from monitor.config.settings import Portfolio, instruments_named
 from monitor.config.sources import FileOptions
 from monitor.errors import EmptyError, InputError, suggest
 from monitor.feeds.files.read import Reader
-from monitor.feeds.holdings.read import UNDATED, joined, read_table
-from monitor.feeds.holdings.sources import check_amounts, files_at
+from monitor.feeds.holdings.read import UNDATED, all_snapshots, read_table
+from monitor.feeds.holdings.sources import files_at
 from monitor.feeds.returns import to_pull
 from monitor.records import Observations, Pull, Results, Row, Snapshot, Valuation, day_at, level_label
 from monitor.service.analysis.window_sets import WindowSet, compute_results
@@ -20,7 +20,7 @@ from monitor.service.pricing.book import Book, Part
 from monitor.service.pricing.directory import Directory, Listing
 from monitor.service.pricing.lookup import Lookup
 from monitor.service.pricing.market import Market
-from monitor.service.pricing.priced_days import state_of, why_no_days
+from monitor.service.pricing.priced_days import latest_of, why_no_window
 from monitor.service.pricing.shares import Breakdown, behind_the_tails, rows_by, var_shares
 
 
@@ -74,7 +74,7 @@ class GivenPrices:
             for part in parts
             for name in part.lookup.names()
         }
-        return Book(
+        return Book.of(
             settings,
             parts,
             Market(directory, series, {route for part in parts for route in part.lookup.routes}),
@@ -91,8 +91,8 @@ def check_fund(
 ) -> tuple[Row, Valuation]:
     """`check_holdings` on a file of prices and a file of holdings."""
     tables = [read_table(name, content, fund.options) for name, content in files_at(fund.holdings)]
-    snapshots = joined(tables, fund.options.account)
-    check_amounts(snapshots[-1], tables[-1].name)
+    snapshots = all_snapshots(tables, fund.options.account)
+    tables[-1].check_amounts()
     prices = GivenPrices()
     prices.add_file(path, options, currency=fund.prices_in)
     if fund.rates:
@@ -136,10 +136,8 @@ def check_holdings(
     last_priced = day_at(book.market.days, -1)
     if not UNDATED < snapshot.date <= last_priced:
         book = prices.book(settings, [(settings, [replace(snapshot, date=last_priced)])], last_priced)
-    if not (days := [day for day in book.days() if not day.is_left_out]):
-        raise InputError(why_no_days(book))
-    priced = book.price(days[-1].positions, days[-1].pnl)
-    state, fitted = state_of(book, priced), fit([priced.valuation], method)
+    priced, state = latest_of(book)
+    fitted = fit([priced.valuation], method)
     result: Row = {**Results(fitted.flat(method.var.horizons), {}).row(0), "var_model": model}
     result["flags"] += ["short_window"] * (not priced.window.is_whole)
     result |= {
@@ -152,7 +150,12 @@ def check_holdings(
     unread = [prices.unread[symbol] for symbol in snapshot.symbols if symbol in prices.unread]
     result |= {
         "unusable": priced.reason_against,
-        "warnings": [*state.warnings, *unread, *_about_the_date(snapshot, days[-1].date)],
+        "warnings": [
+            *([] if priced.window.is_whole else [why_no_window(book, priced)]),
+            *state.warnings,
+            *unread,
+            *_about_the_date(snapshot, priced.window.positions.day),
+        ],
         "gaps": [gap._asdict() for gap in state.gaps],
         "contributions": []
         if var is None

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from monitor.config.holdings import Proxy
 from monitor.config.settings import Portfolio
 from monitor.config.sources import EVERY
-from monitor.feeds.currencies import KNOWN_CURRENCIES
 from monitor.records import Kind, Snapshot
 from monitor.service.pricing.directory import Directory, Route, whole_unit
+
+_MAJOR_CURRENCIES = ("USD", "EUR", "GBP", "JPY", "CHF")
 
 
 class Lack(NamedTuple):
@@ -120,14 +121,9 @@ class Lookup:
             if kind == Kind.CASH and not alias
             else self._find(*([alias] if alias else [identifier, symbol]))
         )
-        if (
-            kind == Kind.ASSET
-            and symbol in KNOWN_CURRENCIES
-            and not alias
-            and (not name or listings[name].rate)
-        ):
+        if kind == Kind.CURRENCY_CODE and not alias and self._is_cash(symbol, name):
             kind, name, stated_currency = Kind.CASH, None, symbol
-        elif kind == Kind.CASH and name:
+        elif kind == Kind.CURRENCY_CODE or (kind == Kind.CASH and name):
             kind = Kind.ASSET
         instrument, proxy, lack = None, None, None
         if kind != Kind.CASH:
@@ -167,6 +163,12 @@ class Lookup:
             stated_currency if is_unstated and stated_currency != currency else "",
         )
 
+    def _is_cash(self, code: str, name: str | None) -> bool:
+        """Whether a bare code means that currency. NOK and COP are shares too, so cash must have a rate."""
+        if name and not self.directory.listings[name].rate:
+            return False
+        return self.directory.route(code, self.home) is not None if self.home else code in _MAJOR_CURRENCIES
+
     def _prices(
         self, symbol: str, identifier: str, name: str | None, kind: str, has_exposure: bool
     ) -> tuple[str | None, Proxy | None, Lack | None]:
@@ -182,7 +184,10 @@ class Lookup:
             )
             return None, named if named and (has_exposure or named.exposure is not None) else None, lack
         if listing and not listing.is_in_percent:
-            mend = "add it up with includes if it is a portfolio, or else give it a proxy"
-            return None, named, Lack("not_priced", f"has P&L or absolute changes, and no prices; {mend}")
+            return (
+                None,
+                named,
+                Lack("not_priced", "has P&L or absolute changes, and no prices; give it a proxy"),
+            )
         lack = Lack("no_prices", "has no prices; add an instrument of that name, an alias or a proxy")
         return None, named or proxies.get(EVERY), lack

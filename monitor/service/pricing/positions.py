@@ -83,9 +83,9 @@ class Positions:
         """What each adds to the gross. Cash in the portfolio's currency adds nothing."""
         return np.where(self.is_home_cash, 0, np.abs(self.exposures))
 
-    @property
-    def is_priced(self) -> Bools:
-        return np.asarray((self.rows != NO_ROW) | (self.proxies != NO_ROW))
+    def is_priced(self, market: Market) -> Bools:
+        """Whether each has had a return by now, of its own or of its proxy."""
+        return np.asarray(self.first_returns(market) <= np.datetime64(self.day))
 
     def grown(self, day: date, exposures: Values) -> "Positions":
         """The same quantities on a later day, on which they are worth this."""
@@ -139,7 +139,7 @@ class Positions:
         for index in self._proxied(market, start, stop).tolist():
             is_before = market.days[start:stop] < market.first_returns[self.rows[index]]
             traded[index] |= is_before & market.traded[self.proxies[index], start:stop]
-        sizes = np.where(self.is_priced, np.maximum(self.sizes, np.finfo(float).tiny), 0)
+        sizes = np.maximum(self.sizes, np.finfo(float).tiny)
         first_returns = self.first_returns(market)
         order = first_returns.argsort()
         begun = np.append(0, sizes[order].cumsum())[

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from monitor.errors import InputError
 from monitor.feeds.returns import excluded_dates
 from monitor.records import Observations, PortfolioState, Pull, Row, Valuation, as_dates
 from monitor.service.pricing import cautions
@@ -25,14 +26,15 @@ class PricedDays:
     @classmethod
     def of(cls, book: Book, since: date | None = None, last_day: date = date.max) -> "PricedDays":
         """From the portfolio's first day, or from ``since``, which must be a day that has a result."""
-        days, valuations, priced = book.days(since, last_day), list[Valuation](), None
+        days, waiting = book.days(since, last_day)
+        valuations, priced = list[Valuation](), None
         for day in (day for day in days if not day.is_left_out):
             priced = book.price(day.positions, day.pnl)
             if since or valuations or priced.window.is_whole:
                 valuations.append(priced.valuation)
         if priced is None:
-            return cls(book, days, valuations, PortfolioState(doubt=why_no_days(book)))
-        state = state_of(book, priced)
+            return cls(book, days, valuations, PortfolioState(doubt=waiting or why_no_days(book)))
+        state = state_of(book, priced, waiting)
         return cls(
             book,
             days,
@@ -46,7 +48,13 @@ class PricedDays:
             return self
         held_on = self.state.facts.get("holdings_date")
         doubt = f"the holdings may be old, since those of {held_on} are the last that could be read: {cause}"
-        doubt = doubt if held_on else cause
+        doubt = (
+            f"the holdings may be old: {cause}"
+            if self.book.settings.includes
+            else doubt
+            if held_on
+            else cause
+        )
         valuations = [*self.valuations[:-1], *(last._replace(doubt=doubt) for last in self.valuations[-1:])]
         return replace(self, valuations=valuations, state=self.state._replace(doubt=doubt, unread=cause))
 
@@ -71,10 +79,19 @@ class PricedDays:
         return behind_the_tails(window_of(self.book.market, self._day(day).positions, self.book.settings))
 
 
-def state_of(book: Book, priced: Priced) -> PortfolioState:
+def state_of(book: Book, priced: Priced, waiting: str | None = None) -> PortfolioState:
     """The state on a portfolio's latest day, with the cautions that are not worth working out for every day."""
     more = cautions.about_currencies(book.market, priced.window.positions, book.settings.currency or "")
-    return priced.state._replace(cautions=(*more, *priced.state.cautions))
+    return priced.state._replace(cautions=(*filter(None, [waiting]), *more, *priced.state.cautions))
+
+
+def latest_of(book: Book) -> tuple[Priced, PortfolioState]:
+    """A portfolio's latest day alone."""
+    days, waiting = book.days()
+    if not (days := [day for day in days if not day.is_left_out]):
+        raise InputError(waiting or why_no_days(book))
+    priced = book.price(days[-1].positions, days[-1].pnl)
+    return priced, state_of(book, priced, waiting)
 
 
 def why_no_days(book: Book) -> str:
@@ -89,7 +106,7 @@ def why_no_days(book: Book) -> str:
 
 def why_no_window(book: Book, priced: Priced) -> str:
     """Why a portfolio whose latest day is this one has no whole window yet."""
-    if priced.state.doubt and not priced.window.positions.is_priced.any():
+    if priced.state.doubt and not priced.window.positions.is_priced(book.market).any():
         return priced.state.doubt
     gaps = (
         "".join(f"; {gap}" for gap in priced.state.gaps[:1])

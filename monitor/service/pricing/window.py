@@ -48,7 +48,7 @@ def window_of(market: Market, positions: Positions, settings: Portfolio) -> Wind
     if not len(kept) or market.days[columns[kept[-1]]] != day[0]:
         return Window(positions, day, np.zeros((len(positions.lines), 1)), False)
     order = (first_returns := positions.first_returns(market)).argsort()
-    sizes = (positions.sizes * positions.is_priced)[order].cumsum()
+    sizes = (positions.sizes * positions.is_priced(market))[order].cumsum()
     half_begun = first_returns[order][sizes.searchsorted(sizes[-1] / 2)]
     dates = market.days[columns[kept]]
     (start,), (is_whole,) = window_starts(dates, np.array([len(dates)]), window, half_begun)

@@ -13,7 +13,7 @@ from monitor.service.analysis.windows import window_starts
 from monitor.service.cycle.job import Job
 from monitor.service.pricing.directory import Directory, Listing
 from monitor.service.pricing.given import GivenPrices
-from monitor.service.pricing.priced_days import state_of, why_no_days, why_no_window
+from monitor.service.pricing.priced_days import latest_of, why_no_window
 from monitor.service.pricing.weights import Basket, members_of
 
 Verdict = tuple[str, str]
@@ -70,13 +70,10 @@ class PortfolioChecks:
                     if isinstance(reading.error, MonitorError)
                     else MonitorError(f"unexpected {type(reading.error).__name__}")
                 )
-            yield from (("warning", text) for text in reading.warnings)
+            yield from (("warning", text) for text in reading.seen.warnings)
         parts = parts_of(portfolio, {other.name: other for other in self._job.config.portfolios})
         book = self._prices.book(portfolio, [(part, self._held.get(part.name, [])) for part in parts])
-        if not (days := [day for day in book.days() if not day.is_left_out]):
-            raise MonitorError(why_no_days(book))
-        priced = book.price(days[-1].positions)
-        state = state_of(book, priced)
+        priced, state = latest_of(book)
         if not priced.window.is_whole:
             yield "problem", f"{why_no_window(book, priced)} (prices that are already stored would count too)"
         elif priced.reason_against:
@@ -86,6 +83,6 @@ class PortfolioChecks:
             yield (
                 "ok",
                 f"{count:,} holdings of {facts['holdings_date']}, "
-                f"with a gross of {facts['gross']:,.0f} on {days[-1].date}",
+                f"with a gross of {facts['gross']:,.0f} on {priced.window.positions.day}",
             )
         yield from (("warning", text) for text in state.warnings)

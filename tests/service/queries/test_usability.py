@@ -145,7 +145,7 @@ def test_a_thinly_traded_series_is_not_taken_for_a_frozen_feed(home):
 def test_a_portfolio_is_not_usable_while_one_of_its_instruments_is_doubted(home, serve, cli, fault):
     wrong, clock = PRICES.copy(), evening_of(DAYS[-1])
     wrong.iloc[-8:] = PRICES.iloc[-9] if fault == "a frozen feed" else PRICES.iloc[-8:] / 100
-    portfolio = '[[portfolios]]\nname = "P"\nweights = { A = 0.05, B = 0.95 }'
+    portfolio = '[[portfolios]]\nname = "P"\nweights = { A = 0.06, B = 0.94 }'
     home.configure(METHOD, home.file("A", wrong), home.file("B", prices_of(garch(260, 2))), portfolio)
     home.run(clock=clock)
     client = serve(home, clock=clock)

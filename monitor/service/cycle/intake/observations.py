@@ -48,7 +48,7 @@ def take_pull(changes: Changes, inputs: Inputs, pull: Pull, now: datetime) -> Ob
             changes.log(now, "replace", "the observations", "the config names another series")
             earlier = {**old.earlier, old.key: old.series}
             origin = replace(origin, series=old.earlier.get(origin.key, origin.key), earlier=earlier)
-        if treatment is Treatment.ANOTHER_SERIES or inputs.request == "rebuild":
+        if treatment is Treatment.ANOTHER_SERIES:
             changes.set(rescaled=())
         elif pull.kind == "price" and (rescaling := _rescaling(inputs.series, merged)):
             changes.set(rescaled=(*instrument.rescaled, rescaling))
@@ -69,7 +69,7 @@ def take_pull(changes: Changes, inputs: Inputs, pull: Pull, now: datetime) -> Ob
 def _rescaling(series: Observations, merged: Merge) -> Rescaling | None:
     """By how much a pull changes the stored prices whose returns it leaves as they were.
 
-    Past quantities were held at the prices as they stood, so that is remembered. A change of unit is no such change.
+    Past quantities were held at the prices as they stood, so that is remembered.
     """
     if len(merged.remove) <= len(merged.revisions):
         return None
@@ -83,9 +83,10 @@ def _rescaling(series: Observations, merged: Merge) -> Rescaling | None:
     if not len(new) or not (old > 0).all():
         return None
     factor = float(np.median(new.values / old))
-    if any(math.isclose(factor, neutral, rel_tol=1e-4) for neutral in (0.01, 1, 100)):
+    if math.isclose(factor, 1, rel_tol=1e-4):
         return None
-    return Rescaling(day_at(new.dates, 0), day_at(new.dates, -1), factor)
+    is_a_new_unit = math.isclose(abs(math.log10(factor)), 2, rel_tol=1e-4)
+    return Rescaling(day_at(new.dates, 0), day_at(new.dates, -1), 1.0 if is_a_new_unit else factor)
 
 
 def _rows_stored(inputs: Inputs, pull: Pull, origin: Origin) -> int:

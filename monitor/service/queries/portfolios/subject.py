@@ -78,6 +78,7 @@ class Subject:
             rows = results.read(session, ResultFilter([name], None, last))
         if not rows or not state:
             why = "give a later date" if latest else instrument.problem or "run a cycle first"
+            why = "it serves only as prices, so take out monitored = false" if instrument.prices_only else why
             raise NotFoundError(f'"{name}" has no result{f" on or before {day}" if latest else ""}; {why}')
         decided = switches.models_in_use(session, name) | {latest: state.var_model}
         *before, today = (InUse(row, decided.get(row["as_of"], row["var_model"])) for row in rows[-2:])
@@ -177,7 +178,7 @@ class Subject:
             (part, date.min if all_prices else first_price_needed(part, settings.model.window, since))
             for part in (*parts, *more)
         ]
-        return Book(settings, parts, self.prices.market(self.session, needs))
+        return Book.of(settings, parts, self.prices.market(self.session, needs), since)
 
     @cached_property
     def recent_book(self) -> Book:
@@ -188,13 +189,7 @@ class Subject:
     def days_of(self, book: Book) -> dict[date, Day]:
         """A book's trading days from the day before this one on."""
         since = self.yesterday.day if self.yesterday else None
-        first = min((part.dates[0] for part in book.parts if part.dates), default=self.day)
-        days = {
-            day.date: day
-            for day in book.trading_days(since if since and since >= first else None, max(self.day, first))
-        }
-        if first > self.day and days:  # its first snapshot stands for this day
-            days = {self.day: Day(next(iter(days.values())).positions.dated(self.day), None, ())}
+        days = {day.date: day for day in book.trading_days(since, self.day)}
         if self.day not in days:
             raise NotFoundError(
                 f'the data of "{self.instrument.name}" has changed since its last cycle; run one first'

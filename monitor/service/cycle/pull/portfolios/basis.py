@@ -25,8 +25,8 @@ Serials = Mapping[str, Sequence[int]]
 def seen_in(basis: Row | None) -> Seen:
     if not basis:
         return Seen()
-    files, digest, last = basis["source"]
-    return Seen(files, digest, last and date.fromisoformat(last))
+    seen = Seen(**basis["source"])
+    return seen._replace(last=date.fromisoformat(str(seen.last)) if seen.last else None)
 
 
 class Bases:
@@ -51,8 +51,9 @@ class Bases:
             listing.calendar,
             listing.accepted,
         )
+        new_units = [rescaling for rescaling in listing.rescaled if rescaling.factor == 1]
         last = min(instrument.last_date or date.min, self._prices.last_day)
-        return f"{short_hash(facts, bool(listing.first_return))} {instrument.data_version} {last}"
+        return f"{short_hash(facts, bool(listing.first_return), new_units)} {instrument.data_version} {last}"
 
     def terms(self, portfolios: Iterable[Portfolio]) -> str:
         """A hash of the settings that bear on the valuations of a portfolio and its parts."""
@@ -109,5 +110,5 @@ class Bases:
             "prices": dict(zip(names, map(self._stamp, names), strict=True)),
             "lookups": lookups,
             "parts": {name: list(serial) for name, serial in serials.items()},
-            "source": [seen.files, seen.digest, seen.last and str(seen.last)],
+            "source": seen._asdict() | {"last": seen.last and str(seen.last), "warnings": [*seen.warnings]},
         }

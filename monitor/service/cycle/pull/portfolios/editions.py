@@ -18,12 +18,17 @@ def first_day_read(reading: Reading) -> date:
 
 
 def editions_of(
-    reading: Reading, heads: Mapping[date, Head], serial: int, stored: Instrument | None, last_day: date
+    reading: Reading,
+    heads: Mapping[date, Head],
+    serial: int,
+    stored: Instrument | None,
+    last_day: date,
+    is_new: bool,
 ) -> list[SnapshotEdition]:
     """An edition for each day that is new or has changed, and one that withdraws each day that is gone.
 
     ``heads`` are the stored days from `first_day_read` on. A source that lacks many of them has been thinned out,
-    and not corrected, so those stay unless a person asks for a rebuild.
+    and not corrected, so those stay, unless the source ``is_new`` or is being read anew for a rebuild.
     """
     changed: dict[date, Snapshot | None] = {
         snapshot.date: snapshot
@@ -33,7 +38,7 @@ def editions_of(
     read = {snapshot.date for snapshot in reading.snapshots}
     gone = [day for day, head in heads.items() if head.digest and day not in read and day <= last_day]
     is_a_correction = len(gone) <= _MOST_WITHDRAWN and len(gone) < len(read)
-    if not reading.error and (is_a_correction or (stored and stored.request == "rebuild")):
+    if not reading.error and (is_a_correction or is_new):
         changed |= dict.fromkeys(gone)
     valued_through = (stored and stored.has_holdings and stored.last_date) or date.min
     return [

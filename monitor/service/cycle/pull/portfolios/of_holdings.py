@@ -28,7 +28,7 @@ from monitor.service.cycle.pull.built import Built, Valued
 from monitor.service.cycle.pull.portfolios.basis import Bases, Serials, seen_in
 from monitor.service.cycle.pull.portfolios.editions import editions_of, first_day_read
 from monitor.service.cycle.pull.sources import Pulled, last_finished_day
-from monitor.service.pricing.book import Book, Part
+from monitor.service.pricing.book import LONGEST_WAIT, Book, Part
 from monitor.service.pricing.lookup import Lookup
 from monitor.service.pricing.market import Market
 from monitor.service.pricing.priced_days import PricedDays
@@ -115,7 +115,7 @@ class _Valuer:
         for settings, instrument in zip(portfolios, stored, strict=True):
             if self.job.stopping():
                 raise Stopped
-            basis = bases.get(instrument.id) if instrument and not instrument.request else None
+            basis = bases.get(instrument.id) if instrument and instrument.request != "rebuild" else None
             reading = (
                 self.reader.read(settings.holdings, seen_in(basis))
                 if settings.holdings
@@ -144,18 +144,21 @@ class _Valuer:
             self.bases.load_changes(session, [work.basis for work in works if work.basis])
         for work in works:
             key, parts = work.stored.id if work.stored else 0, self._stored_parts(work)
+            is_new = seen_in(work.basis).source != work.reading.seen.source
             work.editions = editions_of(
-                work.reading, heads[key], extents[key].serial + 1, work.stored, self.job.last_day
+                work.reading, heads[key], extents[key].serial + 1, work.stored, self.job.last_day, is_new
             )
             work.serials = {
                 part.name: (part.id, extents[part.id].serial) for part in parts if work.settings.includes
             }
             of_basis = self.bases.first_changed(work.basis, work.terms, work.serials)
             work.first_changed = min([of_basis, *(edition.date for edition in work.editions)])
-            first_held = min((extents[part.id].first or date.max for part in parts), default=date.max)
+            # A first snapshot may stand for an earlier day, until the prices have reached its own.
+            valued_through = (work.stored and work.stored.specification.judged_through) or date.min
+            for first_held in filter(None, (extents[part.id].first for part in parts)):
+                if first_held > min(valued_through, work.first_changed):
+                    work.first_changed = min(work.first_changed, first_held - LONGEST_WAIT)
             work.since = self._since(work)
-            if work.since and work.since < first_held:  # a first snapshot that stands for an earlier day
-                work.since = None
             work.size = len(work.editions) + sum(1 if work.since else extents[part.id].size for part in parts)
 
     def _since(self, work: _Work) -> date | None:
@@ -226,7 +229,7 @@ class _Valuer:
     def _valued(self, work: _Work, market: Market, first_pnl: Observations | None) -> Pulled:
         """``first_pnl`` is the stored observation of the day that the valuation begins with."""
         settings, job = work.settings, self.job
-        book = Book(settings, work.parts, market)
+        book = Book.of(settings, work.parts, market, work.since)
         priced_days = PricedDays.of(book, work.since, last_finished_day(job, settings))
         pull = priced_days.pull(first_pnl)
         if work.since and not _takes_up(work, pull, first_pnl):
@@ -248,7 +251,9 @@ class _Valuer:
             work.stored.version if work.stored else None,
             priced_days.behind_the_tails,
         )
-        state = priced_days.state._replace(cautions=(*work.reading.warnings, *priced_days.state.cautions))
+        state = priced_days.state._replace(
+            cautions=(*work.reading.seen.warnings, *priced_days.state.cautions)
+        )
         return work.pulled()._replace(
             pull=pull,
             portfolio=Built(state, priced_days.losers_on, valued),

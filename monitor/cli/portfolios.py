@@ -180,10 +180,8 @@ def what_if(
         found = queries.what_if(database, name, parse_trades(trade or ()), parse_changes(changes or ()), day)
 
     def show() -> None:
-        say(
-            f"{name} on {found['as_of']}{', in percent' * (found['units'] == 'percent')}. Nothing is stored.",
-            "",
-        )
+        units = "" if found["units"] == "own" else f", in {found['units']}"
+        say(f"{name} on {found['as_of']}{units}. Nothing is stored.", "")
         layout: Layout = {
             "": "figure",
             "Before": money("before"),

@@ -9,7 +9,7 @@ from typing import Any
 from monitor.config.method import ModelSettings, VarSettings
 from monitor.errors import InputError
 
-_FIXED = ("name", "source", "holdings", "includes", "reported", "exclude")
+_FIXED = ("name", "source", "holdings", "includes", "reported", "exclude", "currency")
 
 
 def pairs(texts: Iterable[str], example: str) -> list[tuple[str, str]]:

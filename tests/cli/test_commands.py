@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 
 import pytest
@@ -48,7 +49,7 @@ def test_the_demo_shows_status_alerts_and_commands_that_work(cli, monkeypatch):
     monkeypatch.setenv(*export.split()[1].split("="))
     assert len(commands) >= 3
     for command in commands:
-        tried = cli(*command.partition("#")[0].split()[1:])
+        tried = cli(*shlex.split(command, comments=True)[1:])
         assert (tried.status, bool(tried.out)) == (0, True), command
 
 

@@ -118,6 +118,8 @@ def worst_days(database: Database, name: str, day: date | None = None, count: in
 def worst_days_of(subject: Subject, count: int) -> list[Row]:
     """Each row has the ``date``, the ``pnl``, the share of the gross that had no prices yet, and who lost the most."""
     settings = subject.portfolio
+    if count < 1:
+        raise InputError(f"count is {count}; give 1 or more")
     if settings.weights:
         basket = subject.basket()
         breakdown, dates = basket.over(slice(None)), basket.days[1:]

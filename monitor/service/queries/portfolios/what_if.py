@@ -1,6 +1,5 @@
 """Try trades or settings on a stored instrument. Nothing is written."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
@@ -9,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.config.method import Method
-from monitor.config.settings import Portfolio, Watched
+from monitor.config.settings import Portfolio, Watched, instruments_named
 from monitor.config.trial import with_changes
 from monitor.errors import InputError, suggest
+from monitor.feeds.holdings.labels import label_of
 from monitor.records import (
     FACTS,
     AnyRow,
@@ -37,6 +37,7 @@ from monitor.service.switching import holds_of
 from monitor.store.database import Database
 from monitor.store.inputs import observations
 
+_LARGEST_TRADE = 1e18
 _OF_THE_TEST = ("status", "kn", "critical_value", "p_value", "rejected", "flags")
 
 
@@ -67,7 +68,7 @@ def what_if(
         raise InputError(
             'there is nothing to try; give a trade, as in ACME=-250000, or a setting, as in window="3y"'
         )
-    for symbol in (symbol for symbol, amount in trades.items() if not math.isfinite(amount)):
+    for symbol in (symbol for symbol, amount in trades.items() if not abs(amount) < _LARGEST_TRADE):
         raise InputError(f'the trade in "{symbol}" is no amount; give a number')
     changes = dict(changes)
     model = changes.pop("var_model", None)
@@ -96,7 +97,7 @@ def what_if(
     return {
         "instrument": name,
         "as_of": subject.day,
-        "units": instrument.units,
+        "units": subject.units if instrument.has_holdings else instrument.units,
         "before": before,
         "after": after,
         "warnings": [*trial.warnings],
@@ -134,6 +135,11 @@ def _figures(
 
 def _trial(subject: Subject, settings: Watched, trades: Mapping[str, float], *, is_replayed: bool) -> _Trial:
     if isinstance(settings, Portfolio):
+        known, in_force = subject.prices.directory.listings, instruments_named(subject.portfolio)
+        for key, name in (
+            pair for pair in instruments_named(settings) if pair not in in_force and pair[1] not in known
+        ):
+            raise InputError(f'{key}: no instrument "{name}"; {suggest(name, known)}')
         of_portfolio = _of_weights if settings.weights else _of_holdings
         return of_portfolio(subject, settings, trades, is_replayed)
     name, position = subject.instrument.name, settings.position
@@ -203,7 +209,12 @@ def _of_holdings(
     since = None if is_replayed or not subject.yesterday else subject.yesterday.day
     parts = subject.parts(settings, since)
     lookup = Lookup(subject.prices.directory, settings, settings.currency or "")
-    traded = Part.of(lookup, [Snapshot.of(subject.day, symbols=[*trades], values=[*trades.values()])])
+    labels = [label_of(symbol, "", "", "", "", "", "") for symbol in trades]
+    kinds, currencies = [label.kind for label in labels], [label.currency for label in labels]
+    bought = Snapshot.of(
+        subject.day, symbols=[*trades], kinds=kinds, currencies=currencies, values=[*trades.values()]
+    )
+    traded = Part.of(lookup, [bought])
     book = subject.book(settings, parts, since, more=[traded])
     positions, history = subject.days_of(book)[subject.day].positions, None
     if is_replayed and (valuations := PricedDays.of(book, last_day=subject.day).valuations):

@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.helpers import ECB, crashing, ecb_rates, free_port, instrument, market_crash, program, webhook
+from tests.portfolios import fund
 
 HOSTILE = '<img src=x onerror="document.title=1"></script> =1+1'
 # Chromium calls its makers at start-up unless it is told not to.
@@ -53,7 +54,7 @@ def tab(browser, home):
 def drawn(tab, count):
     expect(tab.locator(".chart[data-drawn]")).to_have_count(count, timeout=60_000)
     assert tab.locator(".chart").evaluate_all(
-        "charts => charts.every(chart => chart.querySelector('.scatterlayer path, .hm image'))"
+        "charts => charts.every(chart => chart.querySelector('.scatterlayer path, .hm image, .bars path'))"
     )
 
 
@@ -279,3 +280,25 @@ def test_a_reported_var_has_its_page_and_report_before_our_first_window(home, se
         expect(tab.locator("main")).to_contain_text(
             f'against the reported 99% VaR "{HOSTILE}": 1 exception in 100 days'
         )
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_a_portfolios_page_says_who_carries_its_var_and_why_it_moved(home, serve, tab, width):
+    prices = fund.market().rename(columns={"A": HOSTILE})
+    fund.set_up(home, prices, 100 * fund.trading(prices).assign(UNKNOWN=1000.0))
+    home.run()
+    client = serve(home)
+    var, change = home.history("Fund")[-1]["var_99"], client.get("/api/v1/instruments/Fund/var-change").json()
+    tab.set_viewport_size({"width": width, "height": 900})
+    tab.goto("/instruments/Fund")
+    drawn(tab, 6)
+    expect(tab.get_by_role("region", name="Gaps")).to_contain_text("UNKNOWN")
+    table = tab.get_by_role("region", name="Contributions", exact=True)
+    expect(table).to_contain_text(HOSTILE)
+    expect(table.locator("tr").last).to_contain_text(f"{var:,.0f}")
+    assert table.evaluate("table => table.scrollWidth <= table.clientWidth")
+    assert tab.evaluate("document.documentElement.scrollWidth") <= width
+    steps = tab.locator(".chart:has(.waterfalllayer .bars)").evaluate("chart => chart.data[0].y")
+    assert steps[:3] == pytest.approx([change[key] for key in ("previous", "market", "trades")], rel=1e-4)
+    tab.get_by_role("link", name="By tag").click()
+    expect(tab.get_by_role("link", name="By tag")).to_have_attribute("aria-current", "true")

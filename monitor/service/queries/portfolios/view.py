@@ -63,5 +63,5 @@ def portfolio_view(
             else None,
             _if_it_can_be_had(lambda: var_change_of(subject)),
             _if_it_can_be_had(lambda: diversification_of(subject)),
-            _if_it_can_be_had(lambda: worst_days_of(subject, 10)),
+            _if_it_can_be_had(lambda: worst_days_of(subject, 5)),
         )

@@ -263,16 +263,23 @@ def the_receiver_knows_the_truth(receiver, ours, silences):
         if key in receiver.alerts or not any(silence.covers(name, rule) for silence in silences)
     }
     assert receiver.alerts == firing, f"the receiver holds {receiver.alerts}, and the truth is {firing}"
+    awaited = dict(receiver.proposals)
     for name, row in ours.status.items():
-        if receiver.follows(row) and row["as_of"] and not (silences and isinstance(receiver, Person)):
-            heard = receiver.models.get(name, "normal")
-            assert heard == row["var_model"], f"the receiver has {name} on {heard}, not {row['var_model']}"
+        if (
+            receiver.follows(row)
+            and row["as_of"]
+            and (heard := receiver.models.get(name, "normal")) != row["var_model"]
+        ):
+            is_held_back = silences and isinstance(receiver, Person)
+            assert is_held_back, f"the receiver has {name} on {heard}, not {row['var_model']}"
+            if not row["proposed"]:  # the switch that is held back is what ends the proposal
+                awaited.pop(name, None)
     proposals = {
         name: row["proposed"]
         for name, row in ours.status.items()
         if row["proposed"] and receiver.follows(row, None, "warning")
     }
-    assert receiver.proposals == proposals, f"the receiver awaits {receiver.proposals}, not {proposals}"
+    assert awaited == proposals, f"the receiver awaits {awaited}, not {proposals}"
 
 
 def decisions_hold(name, ours, expected, world, lines):

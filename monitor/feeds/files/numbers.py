@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from itertools import islice
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -79,9 +79,13 @@ def undress(text: str) -> Number | None:
 
 def telling_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can be read with, and with no other."""
-    # A volume such as 127,21M tells as much as any number.
-    found = (undress(text.rstrip("KMB")) for text in cells if "." in text or "," in text)
-    return {marks[0] for number in found if number and len(marks := number.marks()) == 1}
+    marked = [text for text in cells if "." in text or "," in text]
+    others = list(filterfalse(_SURE_POINT.fullmatch, marked))
+    found = (
+        undress(text.rstrip("KMB")) for text in others
+    )  # a volume such as 127,21M tells as much as any number
+    told = {marks[0] for number in found if number and len(marks := number.marks()) == 1}
+    return told | {"."} if len(others) < len(marked) else told
 
 
 def read_numbers(
@@ -151,11 +155,7 @@ def _plainly(cells: Cells, decimal: str | None, values: Values | None) -> Values
     if np.count_nonzero(np.isinf(values)):
         return None
     first = islice(filter(None, cells), 50)
-    return (
-        values
-        if decimal or any(_SURE_POINT.fullmatch(text) or telling_marks([text]) for text in first)
-        else None
-    )
+    return values if decimal or any(telling_marks([text]) for text in first) else None
 
 
 def _by_neighbours(numbers: list[Number]) -> str | None:

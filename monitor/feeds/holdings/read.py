@@ -158,8 +158,9 @@ def _table(grid: Grid, blocks: Sequence[Block], options: HoldingsOptions) -> Hol
         )
     rows, reasons, checked = sift(read, reader.place)
     others = np.setdiff1d(np.arange(len(grid.cells)), read.places, assume_unique=True).tolist()
+    mark = reader.decimal(blocks[0])
     if len(rows) and not (rows.kinds == Kind.CASH).any():
-        rows = Rows.joined([rows, _cash_of_a_summary(grid, others, rows, reader.decimal(blocks[0]) or ".")])
+        rows = Rows.joined([rows, _cash_of_a_summary(grid, others, rows, mark or ".")])
     if not len(rows):
         raise InputError(
             f"{reader.place(blocks[0].header)}: only totals follow this header; get the file again"
@@ -168,7 +169,7 @@ def _table(grid: Grid, blocks: Sequence[Block], options: HoldingsOptions) -> Hol
     if (np.abs(rows.weight[rows.dates == rows.dates.max()]) > 1.5).any() or _is_in_percent(grid, blocks[0]):
         rows = replace(rows, weight=rows.weight / 100)
     decisions = {**grid.decisions, **_columns(grid, blocks[0], options), "date": dated}
-    if mark := reader.decimal(blocks[0]):
+    if mark:
         decisions["decimal"] = f'"{mark}"'
     if len(accounts := {*rows.accounts.tolist()}) > 1:
         decisions["accounts"] = ", ".join(sorted(number or title for number, title in accounts))

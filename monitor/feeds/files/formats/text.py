@@ -36,6 +36,8 @@ _CODE_PAGES = (
 )
 # A comma comes late, because a file with another separator may have decimal commas on every line.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+_QUOTED = re.compile(r'"[^"]*"')
+_DIGIT = re.compile(r"\d")
 _SAMPLE = 1 << 19
 
 
@@ -61,7 +63,7 @@ def text_grid(name: str, text: str, encoding: str) -> Grid:
         raise InputError(
             f"{name}: this is not text, a workbook or Parquet; export it as CSV, or set encoding"
         )
-    sample = [line for line in text[:_SAMPLE].split("\n")[:2000] if re.search(r"\d", line)]
+    sample = list(filter(_DIGIT.search, text[:_SAMPLE].split("\n")[:2000]))
     separator = _separator(sample or text[:_SAMPLE].split("\n")[:1])
     if separator is None and sample and _separator([line.strip('"') for line in sample]):
         # A spreadsheet that took each line for one cell has quoted it whole.
@@ -74,7 +76,7 @@ def text_grid(name: str, text: str, encoding: str) -> Grid:
             grid = Grid.of(name, _split(name, text[: -len(last)], separator), separator, decisions)
             return replace(grid, cut_line=line_count)
         grid = Grid.of(name, _split(name, text, separator), separator, decisions, line_count)
-        width = re.sub(r'"[^"]*"', "", last).count(separator) + 1
+        width = _QUOTED.sub("", last).count(separator) + 1
     else:
         rows, width = spaced_rows(list(_lines(text)), sample)
         grid = Grid.of(name, enumerate(rows, 1), " ", decisions)
@@ -115,7 +117,7 @@ def _decoded(content: bytes, encoding: str) -> str | None:
 
 
 def _separator(sample: list[str]) -> str | None:
-    bare = [re.sub(r'"[^"]*"', "x", line).strip("\t ") for line in sample]
+    bare = [_QUOTED.sub("x", line).strip("\t ") for line in sample]
     shares = {
         sign: sum(sign in line.rstrip(sign) for line in bare) / max(len(bare), 1) for sign in _SEPARATORS
     }

@@ -119,7 +119,7 @@ def explain(diagnosis: AnyRow) -> Iterable[str]:
         verdicts.append(f"{name} {outcome}" + ("" if own["kn"] is None else f" ({p_clause(own)})"))
     best = next(iter(diagnosis["fitting"]), None)
     yield f"Other nulls: {'; '.join(verdicts)}. " + (
-        f"The best fit is {best}." if best else "Neither fits, so prefer fhs."
+        f"The best fit is {best}." if best else "Neither fits, which speaks for a VaR model that assumes no distribution."
     )
     if (gjr := diagnosis.get("gjr")) and gjr["kn"] is not None:
         yield _gjr_sentence(gjr)

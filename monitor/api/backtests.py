@@ -34,7 +34,7 @@ def backtest(
     """A row for the given VaR, and then one for each of our models on the same P&L or returns.
 
     ``var`` and ``es`` are in the units of ``pnl``, with either sign. ``dated`` must be given: "covered" if a VaR has
-    the date of the day that it covers, and "computed" if it has that of the day before. Values without dates are
+    the date of the day that it is for, and "computed" if it has that of the day before. Values without dates are
     paired by their place.
     """
     arguments = {

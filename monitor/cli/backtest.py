@@ -32,7 +32,7 @@ def _given_options(
         str | None,
         text_option(
             "covered|computed",
-            "With --file: whether a row has the day that its VaR covers, or the day before.",
+            "With --file: whether a row has the day that its VaR is for, or the day before.",
         ),
     ] = None,
     level: Annotated[float | None, text_option("X", "With --file: the VaR's level. [default: 0.99]")] = None,

@@ -78,7 +78,7 @@ def _show_news(news: "Morning") -> None:
 def _state(row: Row) -> str:
     if row["attention"]:
         return "ATTENTION"
-    return "covered" if row["state"] == "firing" and row["covered"] else str(row["state"])
+    return "on fallback" if row["state"] == "firing" and row["covered"] else str(row["state"])
 
 
 def _show_instruments(rows: Sequence[Row]) -> None:

@@ -10,7 +10,7 @@ from monitor.config.sources import AnySource, Source
 from monitor.records import ReportedTerms
 
 DATING = (
-    'say whether a row has the date of the day that its VaR covers ("covered"), '
+    'say whether a row has the date of the day that its VaR is for ("covered"), '
     'or of the day before, when it was computed ("computed"); this is never guessed'
 )
 

@@ -311,5 +311,5 @@ class StatusRow(TypedDict):
     attention_reason: str | None
     """Everything about it that needs a person."""
     covered: list[str]
-    """The firing rules whose rejection the fallback covers, and that call for nothing more."""
+    """The firing rules whose rejection the fallback has answered, and that call for nothing more."""
     reported: list[Row]

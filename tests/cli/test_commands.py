@@ -42,7 +42,7 @@ def test_the_demo_shows_status_alerts_and_commands_that_work(cli, monkeypatch):
     assert ran.status == 0
     assert all(
         text in ran.out
-        for text in ("European Central Bank", "EURCHF", "covered", "Fat tails", "historical simulation")
+        for text in ("European Central Bank", "EURCHF", "on fallback", "Fat tails", "historical simulation")
     )
     assert len((ran.out + ran.err).splitlines()) < 40
     export, *commands = ran.out.partition("Try next:\n")[2].splitlines()

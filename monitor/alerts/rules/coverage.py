@@ -75,9 +75,9 @@ class CoverageRule(SequentialRule):
             return text
         if covering := figures["would_have_covered"]:
             models = [f"{model} (with {others[model]})" for model in covering]
-            return f"{text}; {listed(models)} would have covered"
+            return f"{text}; {listed(models)} would have stayed green"
         best = min(others, key=others.__getitem__)
-        return f"{text}; no stored model would have covered, and {best} came closest with {others[best]}"
+        return f"{text}; no stored model would have stayed green, and {best} came closest with {others[best]}"
 
     def resolving_reason(self, var_name: str) -> str:
         return f"the exceptions of {var_name} are no longer too many"

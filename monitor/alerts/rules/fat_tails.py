@@ -56,19 +56,15 @@ class FatTailsRule(SequentialRule):
 
     def firing_reason(self, figures: Row, method: MethodView) -> str:
         size = figures["residual_size"]
-        # At the same variance, fat tails go with more very small moves, so one of those can tip the sums.
-        last = (
-            f"lay {size:.1f} volatilities from its forecast"
-            if size > 1
-            else "was yet another very small move"
-        )
+        # At the same variance, fat tails go with more very small moves, so a quiet day can tip the sums.
+        last = f"; the last lay {size:.1f} volatilities from its forecast" * (size > 1)
         return (
             f"recent returns are too fat-tailed for normal innovations, and more like Student-t with "
-            f"{figures['likeliest_dof']} degrees; the last {last}"
+            f"{figures['likeliest_dof']} degrees{last}"
         )
 
     def resolving_reason(self, var_name: str) -> str:
-        return "recent returns are consistent with normal innovations again"
+        return "the newest returns add no more evidence of fat tails, though the whole window may still have them"
 
     def summary(self) -> str:
         return (

@@ -135,7 +135,7 @@ class Reconciliation:
                 speaker.resolved(alert, {**data, "reason": self._why_ended(alert)}, ended)
                 continue
             calmed = [channel for channel in ended if not channel.hears(self.severities[key])]
-            reason = f"it is still firing, but {self.model} covers it"
+            reason = f"it is still firing, but the fallback {self.model} is in use"
             speaker.resolved(alert, {**data, "reason": reason, "still_firing": True}, calmed)
             rerouted = [channel for channel in ended if channel not in calmed]
             speaker.resolved(alert, {**data, "reason": _UNFOLLOWED}, rerouted)

@@ -35,7 +35,7 @@ def reasons(present: Present) -> Iterator[str]:
         if alert.model:
             yield f"{text}, on {alert.model if alert.model.startswith(REPORTED) else 'the active VaR'}"
         elif tests_the_null(alert.rule):
-            yield f"{text}, {'which is news' if severity == 'warning' else 'and no fallback covers it'}"
+            yield f"{text}, {'which is news' if severity == 'warning' else 'and no fallback is in use'}"
         elif not _is_said(instrument, fault):
             yield f"{text}: {instrument.data_reason}"
     for row in present.exceptions:
@@ -52,7 +52,7 @@ def _is_said(instrument: Instrument, fault: str | None) -> bool:
 
 
 def covered(present: Present) -> list[str]:
-    """The firing rules whose rejection the fallback covers, and that call for nothing more."""
+    """The firing rules whose rejection the fallback has answered, and that call for nothing more."""
     specification = present.instrument.specification
     return sorted(
         alert.rule

@@ -35,6 +35,8 @@ def compare_scores(differences: Floats, p: float, exceptions: int) -> tuple[floa
         return None, None, "no clear difference"
     statistic = float(differences.sum() / math.sqrt(variance))
     p_value = max(math.erfc(abs(statistic) / math.sqrt(2)), float(np.finfo(float).tiny))
-    if p_value >= SIGNIFICANCE or max(days * p, exceptions) < _FEWEST_EXCEPTIONS:
+    if p_value >= SIGNIFICANCE:
         return statistic, p_value, "no clear difference"
+    if max(days * p, exceptions) < _FEWEST_EXCEPTIONS:  # then the p-value is far too small
+        return statistic, p_value, "too few exceptions to tell"
     return statistic, p_value, "better" if statistic < 0 else "worse"

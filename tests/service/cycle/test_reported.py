@@ -89,7 +89,7 @@ def test_its_alert_names_the_models_that_would_have_covered_and_switches_nothing
     run(home, book(600, range(580, 590, 2)), '[var]\nswitch_on = ["coverage"]', ENTRY)
     (alert,) = home.alerts(rule="coverage")
     assert alert["details"]["exceptions_by_model"] == {"normal": 0, "fhs": 0}
-    assert "normal (with 0) and fhs (with 0) would have covered" in alert["details"]["reason"]
+    assert "normal (with 0) and fhs (with 0) would have stayed green" in alert["details"]["reason"]
     assert home.switches() == []
     assert list(monitor.History(home.url).backtest("Desk").model[:2]) == ["reported:house", "active"]
 

@@ -41,7 +41,7 @@ def channels(server):
     ]
 
 
-def test_a_rejection_is_news_for_five_sessions_and_is_then_shown_as_covered(desk, server):
+def test_a_rejection_is_news_for_five_sessions_and_is_then_shown_as_on_fallback(desk, server):
     def run(prices):
         desk.configure('[var]\nfallback = "ensemble"', desk.file("A", prices), *channels(server))
         desk.run()
@@ -74,7 +74,7 @@ def test_a_replayed_rejection_pages_only_while_no_fallback_covers_it(desk, serve
     assert (desk.status()["A"]["attention"], open_alerts(server, "/warning")) == (False, {})
     act(desk, "pin", "A", "normal")
     desk.run()
-    assert "no fallback covers it" in desk.status()["A"]["attention_reason"]
+    assert "no fallback is in use" in desk.status()["A"]["attention_reason"]
     assert open_alerts(server, "/critical") == {"normality": "critical", "jarque_bera": "critical"}
     for alert in desk.alerts(firing=True):
         act(desk, "acknowledge", alert["id"])

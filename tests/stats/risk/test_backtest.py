@@ -110,8 +110,9 @@ def test_two_models_are_compared_with_newey_and_wests_error():
         "worse",
     )
     assert compare_scores(-noise - 1, 0.01, 10)[2] == "better"
-    for differences in noise - noise.mean(), np.zeros(1000), np.zeros(0), -noise[:250] - 9:
+    for differences in noise - noise.mean(), np.zeros(1000), np.zeros(0):
         assert compare_scores(differences, 0.01, 0)[2] == "no clear difference"
+    assert compare_scores(-noise[:250] - 9, 0.01, 0)[2] == "too few exceptions to tell"
 
 
 @given(st.lists(st.booleans(), min_size=1, max_size=13), st.integers(1, 4))

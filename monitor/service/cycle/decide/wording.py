@@ -56,7 +56,7 @@ def alert_details(
 
 
 def _other_models(results: Sequence[Brief], run: Run, method: Method) -> Row:
-    """How the stored models fared over a run. One covered if it has a forecast for each day, and stayed green."""
+    """How the stored models fared over a run. Only those with a forecast for each day are counted."""
     before = bisect_left(results, run.first, key=lambda result: result.as_of) - 1
     if before < 0 or len(results) - before < 2:
         return {}

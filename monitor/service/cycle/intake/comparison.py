@@ -71,7 +71,7 @@ def compare(inputs: Inputs, instrument: Instrument, pull: Pull, origin: Origin) 
     if contradicts:
         count = merged.differing + merged.agreeing
         raise HeldError(
-            f"the source disagrees with {merged.differing} of the {count} stored returns that it covers; {_ADVICE}"
+            f"the source disagrees with {merged.differing} of the {count} stored returns in its period; {_ADVICE}"
         )
     if not inputs.request and not is_patch and len(later) > min(MOST_VANISHED, len(rows)):
         raise HeldError(

@@ -1,4 +1,4 @@
-"""The VaR models, rules, feeds and channels that a config can name. Adding one takes a file, and a line here.
+"""The VaR models, rules, regimes, feeds and channels that a config can name. Adding one takes a file, and a line here.
 
 Each line gives a class by its path, and the class is imported when it is first needed. So the config, which
 lies below these classes, can check names and keys, and a command loads only the libraries that it uses.
@@ -24,8 +24,16 @@ RULES = {
     "fat_tails": "alerts.rules.fat_tails.FatTailsRule",
 }
 DATA_RULE = "data"
-"""The one rule that goes by the clock and the source, and not by results. It is never replayed."""
-RULE_NAMES = (*RULES, DATA_RULE)
+LIMIT_RULE, LIMIT_WARNING_RULE = "limit", "limit_warning"
+UNREPLAYED_RULES = (DATA_RULE, LIMIT_RULE, LIMIT_WARNING_RULE)
+"""These go by how things stand at each cycle, and are not stepped through the results."""
+RULE_NAMES = (*RULES, *UNREPLAYED_RULES)
+REGIMES = {
+    "basel": "stats.risk.regimes.basel.BASEL",
+    "frtb": "stats.risk.regimes.frtb.FRTB",
+    "ucits": "stats.risk.regimes.ucits.UCITS",
+    "sec": "stats.risk.regimes.sec.SEC",
+}
 
 FEEDS = {
     "file": "feeds.file.FileSource",
@@ -51,10 +59,12 @@ if TYPE_CHECKING:
     VarModelName = str
     ResultRuleName = str
     RuleName = str
+    RegimeName = str
 else:
     VarModelName = Literal[*VAR_MODELS]
     ResultRuleName = Literal[*RULES]
     RuleName = Literal[*RULE_NAMES]
+    RegimeName = Literal[*REGIMES]
 
 
 @cache

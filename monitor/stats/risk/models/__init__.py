@@ -29,6 +29,8 @@ class Forecast(NamedTuple):
 @dataclass(frozen=True)
 class VarModel(ABC):
     name: str
+    description: ClassVar[str] = "a model that was added to this installation."
+    """What the report says that it is."""
     needs_fit: ClassVar[bool] = True
     """Whether it has no figures where the fit under the null fails."""
     fewest_beyond: ClassVar[float] = 0.1

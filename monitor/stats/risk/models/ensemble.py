@@ -40,6 +40,10 @@ class Tail(NamedTuple):
 
 
 class Ensemble(VarModel):
+    description = (
+        "the average of sixteen fixed volatility filters, weighted by how well each fits the window, with a "
+        "generalized Pareto tail from the worst 8% of the standardized returns. It does not use the GARCH fit."
+    )
     needs_fit = False
 
     def forecast(self, scaled: "ScaledWindows", fitted: "FittedModel", plan: Plan) -> Forecast:

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
 
 class FilteredHistoricalSimulation(VarModel):
+    description = (
+        "filtered historical simulation: the GARCH forecast, with a tail from the window's own residuals."
+    )
     fewest_beyond = 1.0  # past that, every level gives the worst residual
 
     def forecast(self, scaled: "ScaledWindows", fitted: "FittedModel", plan: Plan) -> Forecast:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class Parametric(VarModel):
+    description = "the GARCH forecast, fitted under that distribution and read at its quantile."
+
     def forecast(self, scaled: "ScaledWindows", fitted: "FittedModel", plan: Plan) -> Forecast:
         columns, flags = {}, {}
         if self.name != plan.model.null:

@@ -3,13 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from datetime import timedelta
+from typing import Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
 from monitor.config.base import UNSET_URL, Name, Section, anchor, short_hash
 from monitor.config.schedule import Duration
 from monitor.records import SEVERITIES, Event, Severity
-from monitor.registry import DATA_RULE, RuleName
+from monitor.registry import UNREPLAYED_RULES, RuleName
+
+Topic = Literal["alerts", "exceptions", "zones", "days", "morning"]
 
 
 class Channel(Section, ABC):
@@ -20,6 +23,7 @@ class Channel(Section, ABC):
     instruments: tuple[Name, ...] = ()
     tags: tuple[Name, ...] = ()
     rules: tuple[RuleName, ...] = ()
+    events: tuple[Topic, ...] = Field(default=("alerts",), min_length=1)
     severity: Severity = "info"
     timeout: float = Field(default=15, gt=0, le=300)
     backoff: Duration = timedelta(seconds=2)
@@ -51,9 +55,9 @@ class Channel(Section, ABC):
 
     def wants(self, instrument: str, tags: Collection[str], rule: str | None, severity: Severity) -> bool:
         """No ``rule`` stands for a change of model. Whoever hears of one switch must hear of the switch back."""
-        if not self.follows(instrument, tags) or not self.hears(severity):
+        if "alerts" not in self.events or not self.follows(instrument, tags) or not self.hears(severity):
             return False
-        return not self.rules or (rule in self.rules if rule else self.rules != (DATA_RULE,))
+        return not self.rules or (rule in self.rules if rule else not {*self.rules} <= {*UNREPLAYED_RULES})
 
     @abstractmethod
     def send(self, events: Sequence[Event]) -> None:

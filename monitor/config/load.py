@@ -101,7 +101,7 @@ def _remember_secrets(config: Config) -> None:
         *(
             source
             for own in (*config.instruments, *config.portfolios)
-            for var in own.reported
+            for var in own.further_series
             for source in var.sources
         ),
     ):

@@ -84,6 +84,8 @@ Horizon = Annotated[int, Field(ge=1, le=260)]
 
 class VarSettings(Section):
     fallback: VarModelName = "fhs"
+    var_model: VarModelName | None = None
+    """If set, this model is always active, and no rule switches it."""
     compare: tuple[VarModelName, ...] = ()
     levels: tuple[Level, ...] = Field(default=(0.99, 0.975, 0.95), min_length=1)
     switch_on: tuple[ResultRuleName, ...] = ("normality", "jarque_bera")
@@ -194,7 +196,14 @@ class Method(Section):
     @cached_property
     def var_models(self) -> tuple[str, ...]:
         """The null's own model first. ``fhs`` costs nothing, so it is always there to compare with."""
-        return tuple(dict.fromkeys([self.model.null, "fhs", self.var.fallback, *self.var.compare]))
+        return tuple(
+            dict.fromkeys([self.model.null, "fhs", self.var.fallback, *self.var.compare, self.first_model])
+        )
+
+    @property
+    def first_model(self) -> str:
+        """The VaR model that is active while no rule fires."""
+        return self.var.var_model or self.model.null
 
     @cached_property
     def result_rules(self) -> Mapping[str, Rule]:

@@ -1,13 +1,15 @@
 """A VaR that the firm computes itself: ``[[instruments.reported]]``."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, StrictInt, model_validator
 
 from monitor.config.base import Name, Section
 from monitor.config.method import Level
+from monitor.config.schedule import check_calendar
 from monitor.config.sources import AnySource, Source
-from monitor.records import ReportedTerms
+from monitor.records import PNL, REPORTED, ReportedTerms, title_of
+from monitor.registry import RegimeName
 
 DATING = (
     'say whether a row has the date of the day that its VaR is for ("covered"), '
@@ -21,6 +23,8 @@ class ReportedOptions(Section):
     dated: Literal["covered", "computed"]
     scale: float | None = Field(default=None, gt=0)
     count_missing: bool = False
+    frozen_after: Annotated[StrictInt, Field(ge=2)] | Literal[False] | None = None
+    prefix: ClassVar[str] = REPORTED
 
     @model_validator(mode="before")
     @classmethod
@@ -31,12 +35,28 @@ class ReportedOptions(Section):
 
     def terms(self, in_fractions: bool) -> ReportedTerms:
         factor = (self.scale or 1.0) * (100 if in_fractions else 1)
-        return ReportedTerms(self.name, self.level, self.dated, factor, self.count_missing)
+        return ReportedTerms(
+            self.name,
+            self.level,
+            self.dated,
+            factor,
+            self.count_missing,
+            None if self.frozen_after is None else int(self.frozen_after),
+            self.prefix,
+        )
+
+
+class GivenOptions(ReportedOptions):
+    """Those of a VaR that is backtested with no config."""
+
+    regime: RegimeName | None = None
+    calendar: Annotated[str, AfterValidator(check_calendar)] | None = None
 
 
 class ReportedSettings(ReportedOptions):
     source: AnySource
     es: AnySource | None = None
+    official: bool = False
     description: str | None = Field(default=None, max_length=500)
 
     @model_validator(mode="before")
@@ -48,5 +68,19 @@ class ReportedSettings(ReportedOptions):
         return given
 
     @property
+    def model(self) -> str:
+        return self.prefix + self.name
+
+    @property
+    def title(self) -> str:
+        return title_of(self.model)
+
+    @property
     def sources(self) -> list[Source]:
         return [self.source, *([self.es] if self.es else [])]
+
+
+class PnlSettings(ReportedSettings):
+    """A further P&L of an instrument. It is pulled and stored as a reported VaR is, but keeps its sign."""
+
+    prefix: ClassVar[str] = PNL

@@ -1,7 +1,7 @@
 """When cycles run."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -33,6 +33,15 @@ def _check_timezone(name: str) -> str:
     return name
 
 
+def check_calendar(name: str) -> str:
+    if name not in ("weekdays", "TARGET"):
+        from exchange_calendars import get_calendar_names  # it takes half a second to load
+
+        if name not in (names := ["weekdays", "TARGET", *get_calendar_names()]):
+            raise ValueError(f'no calendar "{name}"; {suggest(name, names)}')
+    return name
+
+
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
 Timezone = Annotated[str, AfterValidator(_check_timezone)]
 
@@ -45,6 +54,8 @@ class Schedule(Section):
     retry: Duration = timedelta(minutes=5)
     """After a failure. It doubles with each further one, up to twelve times itself."""
     timezone: Timezone = "UTC"
+    deadline: time = time(8)
+    """On the morning after a day, its message goes out at this time, whatever is still missing."""
 
     @field_validator("cron")
     @classmethod
@@ -73,6 +84,14 @@ class Schedule(Section):
         if self.cron is None:
             return moment.astimezone(UTC) + (self.every or timedelta(hours=1))
         times = (
-            time.astimezone(UTC) for time in CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone)))
+            due.astimezone(UTC) for due in CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone)))
         )
-        return next(time for time in times if time > moment)
+        return next(due for due in times if due > moment)
+
+    def deadline_of(self, day: date) -> datetime:
+        return datetime.combine(day + timedelta(days=1), self.deadline, ZoneInfo(self.timezone))
+
+    def last_day_due(self, moment: datetime) -> date:
+        """The last day whose deadline has passed."""
+        yesterday = moment.astimezone(ZoneInfo(self.timezone)).date() - timedelta(days=1)
+        return yesterday if self.deadline_of(yesterday) <= moment else yesterday - timedelta(days=1)

@@ -3,6 +3,7 @@
 import datetime
 import hashlib
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -15,12 +16,13 @@ from monitor.config.currency import MINOR_UNITS, Currency, Rate
 from monitor.config.holdings import Aliases, AnyHoldings, Proxies, check_aliases
 from monitor.config.method import LateAfter, Method, ModelSettings, RuleSettings, VarSettings, side_of
 from monitor.config.nesting import check_nesting
-from monitor.config.reported import ReportedSettings
-from monitor.config.schedule import Schedule
+from monitor.config.reported import PnlSettings, ReportedSettings
+from monitor.config.schedule import Schedule, check_calendar
 from monitor.config.sources import EVERY, AnySource
+from monitor.config.var_limits import LimitSettings
 from monitor.config.web import WebSettings
 from monitor.errors import suggest
-from monitor.records import ReportedTerms
+from monitor.records import ACTUAL, REPORTED, RISK, Limit, ReportedTerms
 
 
 class MethodSections(Section):
@@ -44,6 +46,10 @@ class Watched(MethodSections):
     calendar: str = "weekdays"
     exclude: tuple[Exclusion, ...] = ()
     reported: tuple[ReportedSettings, ...] = ()
+    actual: AnySource | None = None
+    risk_pnl: AnySource | None = None
+    regime: registry.RegimeName | None = None
+    limits: tuple[LimitSettings, ...] = ()
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -53,6 +59,35 @@ class Watched(MethodSections):
     def method(self) -> Method:
         weights = tuple(sorted(self.weights.items())) if isinstance(self, Portfolio) else ()
         return Method.of(self.model, self.var, self.rules, side_of(self.position), weights)
+
+    @property
+    def official(self) -> str | None:
+        """The model name of the reported VaR that is official. With None, the active VaR is."""
+        marked = sorted((var.level != 0.99, var.name) for var in self.reported if var.official)
+        return REPORTED + marked[0][1] if marked else None
+
+    @property
+    def further_series(self) -> Sequence[ReportedSettings]:
+        """What is pulled beside its own values: the reported VaRs, and then the further P&Ls."""
+        if not self.actual and not self.risk_pnl:
+            return self.reported
+        sources = (ACTUAL, self.actual), (RISK, self.risk_pnl)
+        pnls = (
+            PnlSettings.model_construct(name=name, dated="covered", source=source)
+            for name, source in sources
+            if source
+        )
+        return [*self.reported, *pnls]
+
+    @property
+    def resolved_limits(self) -> tuple[Limit, ...]:
+        limits = []
+        for limit in self.limits:
+            try:
+                limits.append(limit.resolved(self.method, self.reported, self.official, self.regime))
+            except ValueError as error:
+                raise ValueError(f'limits["{limit.name}"]: {error}') from None
+        return tuple(limits)
 
     def terms_of(self, reported: ReportedSettings, units: str | None) -> ReportedTerms:
         """A VaR is in the units of the returns beside it, unless its source has units of its own."""
@@ -66,22 +101,30 @@ class Watched(MethodSections):
             if count > 1:
                 raise ValueError(f'{count} reported VaRs are named "{name}"; give each its own name')
         is_many = isinstance(self, InstrumentSettings) and self.source.is_many
-        for own in self.reported:
-            if any(source.is_many != is_many for source in own.sources):
+        for series in self.further_series:
+            if any(source.is_many != is_many for source in series.sources):
                 mend = 'set symbol = "*" in its sources too' if is_many else "name one series in its sources"
-                raise ValueError(f'reported["{own.name}"] must have one series for each instrument; {mend}')
+                raise ValueError(f"{series.title} must have one series for each instrument; {mend}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_the_official(self) -> Self:
+        if any(count > 1 for count in Counter(var.level for var in self.reported if var.official).values()):
+            raise ValueError("several reported VaRs at one level are official; keep official = true on one")
+        if self.regime and not self.official and 0.99 not in self.var.levels:
+            raise ValueError("a regime counts the exceptions of the 99% VaR; add 0.99 to var.levels")
+        for (name, _), count in Counter((limit.name, limit.start) for limit in self.resolved_limits).items():
+            if count > 1:
+                raise ValueError(
+                    f'{count} limits are named "{name}"; give each its own name, or its own start'
+                )
         return self
 
     @field_validator("calendar")
     @classmethod
     def _check_calendar(cls, name: str, info: ValidationInfo) -> str:
-        # The library takes half a second to load, which commands that only read are spared.
-        if name not in ("weekdays", "TARGET") and (info.context or {}).get("pulling"):
-            from exchange_calendars import get_calendar_names
-
-            if name not in (names := ["weekdays", "TARGET", *get_calendar_names()]):
-                raise ValueError(f'no calendar "{name}"; {suggest(name, names)}')
-        return name
+        """Commands that only read are spared the loading of the calendars."""
+        return check_calendar(name) if (info.context or {}).get("pulling") else name
 
 
 class InstrumentSettings(Watched):
@@ -129,8 +172,10 @@ class InstrumentSettings(Watched):
             raise ValueError(f"rate must say what each series of the source is; {mend}")
         if self.rate and self.source.changes == "absolute":
             raise ValueError('an exchange rate needs returns; leave changes = "absolute" out')
-        if self.reported and not self.monitored:
-            raise ValueError("a reported VaR needs an instrument that is monitored; leave monitored out")
+        if (self.further_series or self.regime or self.limits) and not self.monitored:
+            raise ValueError(
+                "a reported VaR, a second P&L, a regime or a limit needs a monitored instrument; leave monitored out"
+            )
         return self
 
 
@@ -249,6 +294,23 @@ class Config(MethodSections):
                         raise ValueError(
                             f'portfolios["{portfolio.name}"].{key}: no instrument "{name}"; {suggest(name, keys)}'
                         )
+        return self
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        """Beside an entry for every series the names are not known yet, so each cycle checks them."""
+        entries = [
+            entry for entry in (*self.instruments, *self.portfolios) if getattr(entry, "monitored", True)
+        ]
+        names = [entry.name for entry in entries]
+        for entry in entries if self.instruments and not any("{}" in name for name in names) else ():
+            for limit in (
+                limit for limit in entry.limits if limit.reference and limit.reference not in names
+            ):
+                raise ValueError(
+                    f'"{entry.name}": the reference of the limit "{limit.name}" needs a VaR, and no monitored '
+                    f'instrument is called "{limit.reference}"; {suggest(str(limit.reference), names)}'
+                )
         return self
 
     @model_validator(mode="after")

@@ -61,6 +61,8 @@ class FileOptions(Meaning):
     encoding: Encoding | None = None
     timezone: Timezone | None = None
     missing: tuple[str, ...] = ()
+    positive: Literal["gain", "loss"] | None = None
+    """What a positive P&L or return is."""
 
     @property
     def is_many(self) -> bool:

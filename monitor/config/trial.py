@@ -9,7 +9,19 @@ from typing import Any
 from monitor.config.method import ModelSettings, VarSettings
 from monitor.errors import InputError
 
-_FIXED = ("name", "source", "holdings", "includes", "reported", "exclude", "currency")
+_FIXED = (
+    "name",
+    "source",
+    "holdings",
+    "includes",
+    "reported",
+    "exclude",
+    "currency",
+    "actual",
+    "risk_pnl",
+    "regime",
+    "limits",
+)
 
 
 def pairs(texts: Iterable[str], example: str) -> list[tuple[str, str]]:

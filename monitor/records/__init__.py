@@ -20,7 +20,16 @@ from monitor.records.alerts import (
     alert_id,
 )
 from monitor.records.changes import Changes, Edition, Publication, ReportedRow, TrailLine
-from monitor.records.exceptions import Breach, ExceptionRow
+from monitor.records.exceptions import (
+    ACTUAL,
+    CAUSES,
+    HYPOTHETICAL,
+    RISK,
+    SET_ASIDE,
+    SIGNED_OFF,
+    Breach,
+    ExceptionRow,
+)
 from monitor.records.holdings import (
     FACTS,
     Gap,
@@ -49,7 +58,18 @@ from monitor.records.instruments import (
     StoredSettings,
     doubted,
 )
-from monitor.records.reported import REPORTED, Reported, ReportedTerms, ReportedValues, StoredValues
+from monitor.records.limits import Limit, LimitState, LimitUse
+from monitor.records.reported import (
+    ACTIVE,
+    PNL,
+    REPORTED,
+    Doubt,
+    Reported,
+    ReportedTerms,
+    ReportedValues,
+    StoredValues,
+    title_of,
+)
 from monitor.records.results import (
     BRIEF_COLUMNS,
     RESULT_FIELDS,
@@ -85,16 +105,24 @@ from monitor.records.values import (
 )
 
 __all__ = [
+    "ACTIVE",
+    "ACTUAL",
     "BRIEF_COLUMNS",
+    "CAUSES",
     "FACTS",
+    "HYPOTHETICAL",
     "MODEL",
     "MONITOR",
     "NEWS_SESSIONS",
+    "PNL",
     "PORTFOLIO_PLACE",
     "PROPOSAL",
     "REPORTED",
     "RESULT_FIELDS",
+    "RISK",
+    "SET_ASIDE",
     "SEVERITIES",
+    "SIGNED_OFF",
     "UNSTORED",
     "WHOLE_BOOK",
     "WITHDRAWN",
@@ -112,6 +140,7 @@ __all__ = [
     "DayResult",
     "Decision",
     "Delivery",
+    "Doubt",
     "Edition",
     "Event",
     "EventType",
@@ -122,6 +151,9 @@ __all__ = [
     "Instrument",
     "Jump",
     "Kind",
+    "Limit",
+    "LimitState",
+    "LimitUse",
     "Observations",
     "Origin",
     "Places",
@@ -171,5 +203,6 @@ __all__ = [
     "percent",
     "place_of",
     "plain",
+    "title_of",
     "to_horizon",
 ]

@@ -9,6 +9,7 @@ from typing import Literal, TypedDict, get_args
 
 from monitor.records.reported import REPORTED
 from monitor.records.values import Row
+from monitor.registry import UNREPLAYED_RULES
 
 Severity = Literal["info", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
@@ -42,6 +43,11 @@ class Alert:
     @property
     def is_of_reported(self) -> bool:
         return (self.model or "").startswith(REPORTED)
+
+    @property
+    def is_on_results(self) -> bool:
+        """Whether it follows from the instrument's own results, under one specification."""
+        return self.rule not in UNREPLAYED_RULES and not self.is_of_reported
 
 
 class AlertRow(TypedDict):
@@ -97,6 +103,12 @@ class EventType(StrEnum):
     LAPSED = "model.lapsed"
     MARKET = "market.event"
     MARKET_WITHDRAWN = "market.withdrawn"
+    EXCEPTION = "exception.recorded"
+    EXCEPTION_WITHDRAWN = "exception.withdrawn"
+    ZONE = "zone.changed"
+    DAY_COMPLETE = "day.complete"
+    DAY_RESTATED = "day.restated"
+    MORNING = "morning"
     TEST = "alert.test"
 
 

@@ -9,6 +9,7 @@ from monitor.records.alerts import MONITOR, Actor, Alert, Switch
 from monitor.records.exceptions import Breach
 from monitor.records.holdings import SnapshotEdition, Valuation
 from monitor.records.instruments import Instrument, Specification, StoredSettings
+from monitor.records.limits import LimitUse
 from monitor.records.results import Brief
 from monitor.records.series import Observations, Revision
 from monitor.records.values import Row, unchecked
@@ -96,7 +97,11 @@ class Changes:
     switches: list[Switch] = field(default_factory=list)
     new_exceptions: list[Breach] = field(default_factory=list)
     changed_exceptions: list[Breach] = field(default_factory=list)
+    moved_exceptions: list[date] = field(default_factory=list)
+    """The days of those among ``changed_exceptions`` that are now withdrawn, or brought back."""
     trail: list[TrailLine] = field(default_factory=list)
+    limit_uses: list[LimitUse] = field(default_factory=list)
+    """For each limit among them, they take the place of all its stored days from their first on."""
 
     def copy(self) -> "Changes":
         """Another `Changes` that shares these lists, but whose instrument can be changed on its own."""
@@ -109,6 +114,40 @@ class Changes:
     def set_specification(self, **values: Any) -> None:
         """Change these fields of the specification in force."""
         self.set(specification=unchecked(Specification, self.instrument.specification.__dict__ | values))
+
+    def restated(self) -> list[tuple[str, date]]:
+        """Each day that had been taken before and now changes, after a word for what changes of it."""
+        if not self.stored or self.instrument.prices_only:
+            return []
+        seen = self.stored.last_date or date.min
+        rows = (
+            row
+            for row in self.reported_rows
+            if row.edition or row.date < (self.stored.ready_through or date.min)
+        )
+        return [
+            *(("data", revision.date) for revision in self.revisions),
+            *(
+                ("VaR", edition.result.as_of)
+                for edition in (*self.editions, *self.withdrawn_results)
+                if edition.number
+            ),
+            *(("VaR", row.as_of) for row in self.publications if row.serial),
+            *((row.model, row.date) for row in rows if row.edition or self._was_judged(row)),
+            *(
+                ("exceptions", line.date)
+                for line in self.new_exceptions
+                if line.date <= seen and (line.opened_at or line.restated_in)
+            ),
+            *(("exceptions", day) for day in self.moved_exceptions),
+        ]
+
+    def _was_judged(self, row: ReportedRow) -> bool:
+        """Whether a figure fills a gap, and is not the history of a source that is new."""
+        earlier = (*self.stored.reported, *self.stored.pnls) if self.stored else ()
+        return any(
+            report.terms.model == row.model and report.first_day <= str(row.date) for report in earlier
+        )
 
     def log(self, now: datetime, action: str, subject: str, reason: str) -> None:
         """Add a line to the trail for something that the monitor does by itself."""

@@ -5,6 +5,15 @@ from typing import NamedTuple, TypedDict
 
 from monitor.records.values import Row
 
+HYPOTHETICAL, ACTUAL = "hypothetical", "actual"
+"""The two P&Ls that a VaR is set against. The first is the instrument's own series."""
+RISK = "risk"
+"""The P&L that the risk model gives, for the attribution test."""
+CAUSES = ("market", "model", "data", "trading", "other")
+"""What a person may give as the cause of an exception."""
+SIGNED_OFF, SET_ASIDE = "signed_off", "set_aside"
+"""What an approver may do with an explained one."""
+
 
 class Breach(NamedTuple):
     """One line of the register of exceptions.
@@ -32,6 +41,9 @@ class Breach(NamedTuple):
     """A restatement has undone it."""
     holdings: list[Row] | None = None
     """For a portfolio, the ``name`` and ``pnl`` of the holdings that lost the most that day."""
+    pnl: str = HYPOTHETICAL
+    opened_at: datetime | None = None
+    """When it was found, if it is the official VaR's and was news then."""
 
 
 class ExceptionRow(TypedDict):
@@ -53,3 +65,14 @@ class ExceptionRow(TypedDict):
     current_loss: float | None
     current_var: float | None
     holdings: list[Row] | None
+    pnl: str
+    official: bool
+    open: bool
+    """Whether it came as news on the official VaR, and waits for an explanation."""
+    opened_at: datetime | None
+    cause: str | None
+    review: str | None
+    """ "signed_off" or "set_aside", once an approver has looked at it."""
+    reviewed_by: str | None
+    reviewed_at: datetime | None
+    review_reason: str | None

@@ -8,6 +8,7 @@ from enum import StrEnum
 from typing import Any, Literal, NamedTuple, TypedDict
 
 from monitor.records.holdings import Jump, PortfolioState
+from monitor.records.limits import Limit, LimitUse
 from monitor.records.reported import Reported
 from monitor.records.values import Row, unchecked
 
@@ -176,6 +177,18 @@ class Instrument:
     data_settings: Row | None
     """Its calendar, its data rule, its currency and how it is priced, as of the last cycle."""
     reported: tuple[Reported, ...]
+    pnls: tuple[Reported, ...]
+    """Its actual P&L and its risk model's, where the config gives them."""
+    official: str | None
+    """The model name of the reported VaR that is official. With None, the active VaR is."""
+    regime: str | None
+    regime_count: Row | None
+    """How the official VaR's exceptions stand under the regime."""
+    limits: tuple[Limit, ...]
+    limit_uses: tuple[LimitUse, ...]
+    """Each limit's last."""
+    ready_through: date | None
+    """The last day for which its values, its official VaR and its further P&Ls have all come."""
     tags: tuple[str, ...]
     manual: bool
     pinned: str | None
@@ -229,6 +242,19 @@ class Instrument:
         return doubted(self.jumps, self.accepted)
 
     @property
+    def official_report(self) -> Reported | None:
+        return (
+            next((report for report in self.reported if report.terms.model == self.official), None)
+            if self.official
+            else None
+        )
+
+    @property
+    def is_supervised(self) -> bool:
+        """Whether the config says more of its official VaR than is so of every instrument."""
+        return bool(self.official or self.regime or self.limits or self.pnls)
+
+    @property
     def leverage(self) -> float:
         """That of a portfolio of weights. For all other instruments it is 1."""
         return self.portfolio.leverage if self.portfolio else 1.0
@@ -250,6 +276,7 @@ class Instrument:
 _BLANK: Row = {
     **dict.fromkeys(Instrument.__annotations__),
     **dict.fromkeys(("reported", "tags", "horizons", "decisions", "jumps", "accepted", "rescaled"), ()),
+    **dict.fromkeys(("pnls", "limits", "limit_uses"), ()),
     **dict.fromkeys(("data_version", "failures", "version"), 0),
     "id": UNSTORED,
     "manual": False,

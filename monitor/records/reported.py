@@ -12,6 +12,17 @@ from monitor.records.values import Dates, Row, Values
 
 REPORTED = "reported:"
 """What the name of such a model begins with."""
+PNL = "pnl:"
+"""The same for a further P&L, whose values are pulled and stored as those of a reported VaR are."""
+ACTIVE = "active"
+"""The model name for whichever of our own VaRs was in use."""
+
+
+def title_of(model: str) -> str:
+    """What a message calls a reported VaR or a further P&L."""
+    if model.startswith(PNL):
+        return f"the {model.removeprefix(PNL)} P&L"
+    return f'the reported VaR "{model.removeprefix(REPORTED)}"'
 
 
 @dataclass(frozen=True)
@@ -53,15 +64,43 @@ class ReportedTerms:
     factor: float = 1.0
     """It turns them into the units of the instrument's returns."""
     count_missing: bool = False
+    # Stored hashes are made from the repr, and no rule depends on the fields below.
+    frozen_after: int | None = field(default=None, repr=False)
+    """For how many days it may stay the same. With None its own habit decides, and with 0 it may for ever."""
+    prefix: str = field(default=REPORTED, repr=False)
 
     @property
     def model(self) -> str:
-        return REPORTED + self.name
+        return self.prefix + self.name
+
+
+class Doubt(NamedTuple):
+    """Something that speaks against a reported VaR or P&L. Its dates are ISO text."""
+
+    kind: str
+    text: str
+    first: str = ""
+    last: str | None = None
+    """None while it holds for the newest figure."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind} {self.first}"
+
+    @property
+    def is_a_fault(self) -> bool:
+        """Whether the feed is broken, so that the data rule fires. The others may be no more than odd."""
+        return self.kind in ("frozen", "jump", "impossible", "sign")
+
+    @property
+    def spoils(self) -> bool:
+        """Whether the newest figure must not be used."""
+        return self.kind in ("frozen", "jump", "impossible", "scale")
 
 
 @dataclass(frozen=True)
 class Reported:
-    """What is kept with an instrument of one of its reported VaRs."""
+    """What is kept with an instrument of one of its reported VaRs, or of a further P&L."""
 
     terms: ReportedTerms
     origin: str = ""
@@ -75,3 +114,18 @@ class Reported:
     """The latest day that it was ever judged for, even if that day has since been withdrawn."""
     status: Row = field(default_factory=dict)
     """What `status` shows of it."""
+    first_day: str = str(date.max)
+    """The earliest day that it was ever judged for. Older days that come later are history, and no news."""
+    doubts: tuple[Doubt, ...] = ()
+    """Those that hold for its newest figure."""
+    accepted: tuple[str, ...] = ()
+    """The keys of the doubts that a person has dismissed."""
+
+    @property
+    def open_doubts(self) -> list[Doubt]:
+        """A scale that a person has set is taken on trust."""
+        return [
+            doubt
+            for doubt in self.doubts
+            if doubt.key not in self.accepted and not (doubt.kind == "scale" and self.status.get("is_scaled"))
+        ]

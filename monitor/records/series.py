@@ -21,6 +21,8 @@ class ReadingNotes(NamedTuple):
     """Rows that gave nothing, though they might have."""
     disorder: float = 0.0
     labels: tuple[str, ...] = ()
+    sign_doubt: str | None = None
+    """Set if the heading suggests that a positive value is a loss, and the options do not say."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,10 @@ class Pull:
     def dating(self) -> str:
         """How its rows got their dates, if not from the first column of dates as it stands."""
         return self.reading.notes.dating if self.reading else ""
+
+    @property
+    def sign_doubt(self) -> str | None:
+        return self.reading.notes.sign_doubt if self.reading else None
 
     @property
     def units(self) -> str:

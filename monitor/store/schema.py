@@ -28,7 +28,7 @@ from sqlalchemy import (
 
 from monitor.records import RESULT_FIELDS
 
-REVISION = "0008"
+REVISION = "0009"
 VERSION_TABLE = "garch_monitor_version"
 
 
@@ -102,6 +102,9 @@ instruments = Table(
     *(Column(name, _Json) for name in ("jumps", "accepted", "data_settings")),
     Column("prices_only", Boolean, nullable=False, server_default=false()),
     *(Column(name, _Json) for name in ("rescaled", "portfolio")),
+    *(Column(name, Text) for name in ("official", "regime")),
+    *(Column(name, _Json) for name in ("pnls", "regime_count", "limits", "limit_uses")),
+    Column("ready_through", Date),
 )
 
 specifications = Table(
@@ -267,6 +270,8 @@ exceptions = Table(  # a row is never deleted, and its first figures are never c
     *(Column(name, Double) for name in ("current_loss", "current_var")),
     *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("restated_in", "withdrawn")),
     Column("holdings", _Json),
+    Column("pnl", Text, primary_key=True, server_default="hypothetical"),
+    Column("opened_at", Moment),
     Index("ix_exceptions_date", "date"),
 )
 
@@ -277,6 +282,66 @@ explanations = Table(  # the latest of each day; the trail has them all
     Column("date", Date, primary_key=True),
     *(Column(name, Text, nullable=False) for name in ("explanation", "explained_by")),
     Column("explained_at", Moment, nullable=False),
+    *(Column(name, Text) for name in ("cause", "review", "reviewed_by", "review_reason")),
+    Column("reviewed_at", Moment),
+)
+
+limit_uses = Table(  # a day's row may change until a later day has one
+    "limit_uses",
+    metadata,
+    _refers("instrument_id", "instruments.id", primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("name", Text, primary_key=True),
+    *(Column(name, Text, nullable=False) for name in ("state", "measure", "model")),
+    *(Column(name, Double) for name in ("value", "use")),
+    *(Column(name, Double, nullable=False) for name in ("max", "level")),
+    *(Column(name, Integer, nullable=False) for name in ("days_in_breach", "horizon")),
+    Column("reason", Text),
+)
+
+restatements = Table(  # each run of days that changed after it had been taken; a row is never deleted
+    "restatements",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *(Column(name, Text, nullable=False) for name in ("instrument", "what")),
+    *(Column(name, Date, nullable=False) for name in ("first", "last")),
+    Column("noticed_at", Moment, nullable=False),
+)
+
+completed_days = Table(  # the days for which all of one config's figures have come
+    "completed_days",
+    metadata,
+    Column("owner", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("completed_at", Moment, nullable=False),
+    Column("last_restatement", Integer, nullable=False),  # the id of the newest at that time
+    Column(
+        "told_restatement", Integer, nullable=False
+    ),  # on the newest row: up to which id channels are told
+)
+
+mornings = Table(  # the last morning message to each channel
+    "mornings",
+    metadata,
+    Column("owner", Text, primary_key=True),
+    Column("channel", Text, primary_key=True),
+    Column("date", Date, nullable=False),
+    Column("sent_at", Moment, nullable=False),
+    *(Column(name, Integer, nullable=False) for name in ("last_restatement", "last_action")),
+    Column("zones", _Json, nullable=False),  # those that were not green, by instrument
+)
+
+signed_reports = Table(  # a row is never changed
+    "signed_reports",
+    metadata,
+    Column("digest", Text, primary_key=True),  # the SHA-256 of the file
+    Column("signed_by", Text, primary_key=True),
+    Column("signed_at", Moment, nullable=False),
+    Column("reason", Text),
+    *(Column(name, Date, nullable=False) for name in ("start", "end")),
+    Column("instruments", _Json, nullable=False),
+    Column("last_restatement", Integer, nullable=False),
+    Column("content", LargeBinary, nullable=False),  # compressed with zlib
 )
 
 alerts = Table(

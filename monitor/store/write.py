@@ -7,7 +7,16 @@ from monitor.records import Changes
 from monitor.store.audit import trail
 from monitor.store.database import Session
 from monitor.store.inputs import instruments, observations, reported, snapshots, specifications
-from monitor.store.record import alerts, editions, exceptions, publications, switches, valuations
+from monitor.store.record import (
+    alerts,
+    editions,
+    exceptions,
+    limit_uses,
+    publications,
+    restatements,
+    switches,
+    valuations,
+)
 
 
 def write(session: Session, batch: Sequence[Changes], now: datetime) -> list[Changes]:
@@ -28,5 +37,7 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> list[Cha
     alerts.write(session, batch)
     switches.write(session, batch)
     exceptions.write(session, batch)
+    limit_uses.write(session, batch)
+    restatements.write(session, batch, now)
     trail.write(session, [(changes.instrument.name, line) for changes in batch for line in changes.trail])
     return batch

@@ -51,3 +51,11 @@ def active_silences(session: Session, now: datetime) -> list[Silence]:
 def end_silences(session: Session, instrument: str | None, now: datetime) -> int:
     chosen = (silences.c.until > now) & silences.c.instrument.is_not_distinct_from(instrument)
     return session.execute(update(silences).where(chosen).values(until=now)).rowcount
+
+
+def after(session: Session, last_known: int, kinds: Sequence[str]) -> list[Row]:
+    """The lines with these actions that came after the one with this id, oldest first."""
+    query = (
+        select(actions).where(actions.c.id > last_known, actions.c.action.in_(kinds)).order_by(actions.c.id)
+    )
+    return [dict(row) for row in session.execute(query).mappings()]

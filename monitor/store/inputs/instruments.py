@@ -7,15 +7,17 @@ from datetime import date
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import JSON, ColumnElement, Text, cast, delete, select, update
+from sqlalchemy import JSON, ColumnElement, Text, cast, delete, or_, select, update
 
 from monitor.errors import NotFoundError, suggest
 from monitor.records import (
     Changes,
     Decision,
+    Doubt,
     Gap,
     Instrument,
     Jump,
+    Limit,
     Origin,
     PortfolioState,
     Reported,
@@ -76,6 +78,15 @@ def last_dates(session: Session, owner: str) -> dict[str, date | None]:
     return {row.name: row.last_date for row in session.execute(query)}
 
 
+def with_limits(session: Session, owner: str) -> list[str]:
+    """The names of one config's instruments that have limits, or had some when they were last checked."""
+    has_some = (cast(column, Text) != "[]" for column in instruments.c["limits", "limit_uses"])
+    query = select(instruments.c.name).where(
+        instruments.c.monitored, instruments.c.owner == owner, or_(*has_some)
+    )
+    return sorted(session.scalars(query))
+
+
 def load(session: Session, names: Collection[str] | None = None) -> dict[str, Instrument]:
     """The named instruments that exist, or all that are monitored, in order of name."""
     rows = session.execute(_MONITORED).all() if names is None else _BY_NAME.rows(session, names)
@@ -120,7 +131,9 @@ def _from_json(*texts: str | None) -> Row:
         "tags": tuple(values["tags"] or ()),
         "excluded": values["excluded"] or [],
         "horizons": tuple(values["horizons"] or ()),
-        "reported": tuple(map(_reported, values["reported"] or ())),
+        **{name: tuple(map(_reported, values[name] or ())) for name in ("reported", "pnls")},
+        "limits": tuple(map(Limit._make, values["limits"] or ())),
+        "limit_uses": tuple(values["limit_uses"] or ()),
         "origin": values["origin"] and Origin(**values["origin"]),
         "decisions": dated(Decision, "decisions"),
         "jumps": dated(Jump, "jumps"),
@@ -142,13 +155,15 @@ def _reported(stored: Row) -> Reported:
     """Earlier versions kept fields that are no longer needed."""
     kept = {name: value for name, value in stored.items() if name in _REPORTED_FIELDS}
     kept["terms"] = ReportedTerms(**stored["terms"])
+    kept["doubts"] = tuple(map(Doubt._make, stored.get("doubts", ())))
+    kept["accepted"] = tuple(stored.get("accepted", ()))
     return Reported(**kept)
 
 
 def _to_json(name: str, value: Any) -> Any:
     if name == "origin":
         return value and vars(value)
-    if name == "reported":
+    if name in ("reported", "pnls"):
         return [vars(reported) | {"terms": vars(reported.terms)} for reported in value]
     if name in ("decisions", "jumps", "accepted"):
         return [[str(day), *rest] for day, *rest in value]
@@ -162,6 +177,10 @@ def _to_json(name: str, value: Any) -> Any:
 def names(session: Session) -> list[str]:
     """The names of all stored instruments, monitored or not."""
     return sorted(session.scalars(select(instruments.c.name)))
+
+
+def monitored_names(session: Session) -> list[str]:
+    return sorted(session.scalars(select(instruments.c.name).where(instruments.c.monitored)))
 
 
 def find(session: Session, name: str) -> Instrument:
@@ -207,6 +226,9 @@ def hand_over(session: Session, old: str | None, new: str) -> None:
     session.execute(
         update(instruments).where(instruments.c.owner.is_not_distinct_from(old)).values(owner=new)
     )
+    for table in (schema.completed_days, schema.mornings) if old else ():
+        if not session.scalar(select(table.c.owner).where(table.c.owner == new).limit(1)):
+            session.execute(update(table).where(table.c.owner == old).values(owner=new))
 
 
 def is_anothers(name: ColumnElement[Any], owner: str) -> ColumnElement[bool]:

@@ -22,21 +22,24 @@ _ANY_EDITION = 2**31 - 1
 _KINDS = ("datetime64[D]", "i8", "f8", "f8")
 
 
-@keyed.given(place=int, id=int, model=str, last_edition=int)
+@keyed.given(place=int, id=int, model=str, last_edition=int, start=date)
 def _editions(wanted: FromClause) -> Executable:
     return select(wanted.c.place, keyed.ForNumpy(values.c.date), *values.c["edition", "var", "es"]).where(
         values.c.instrument_id == wanted.c.id,
         values.c.model == wanted.c.model,
         values.c.edition <= wanted.c.last_edition,
+        values.c.date >= wanted.c.start,
     )
 
 
 def read(
-    session: Session, keys: Sequence[Key], *, as_first_reported: bool = False
+    session: Session, keys: Sequence[Key], starts: Sequence[date] = (), *, as_first_reported: bool = False
 ) -> defaultdict[Key, StoredValues]:
-    """The values of each of these reported VaRs as now known, or each day's first."""
+    """The values of each of these reported VaRs as now known, or each day's first. Each may have its own start."""
     last_edition = 0 if as_first_reported else _ANY_EDITION
-    wanted = [(place, *key, last_edition) for place, key in enumerate(keys)]
+    wanted = [
+        (place, *key, last_edition, starts[place] if starts else date.min) for place, key in enumerate(keys)
+    ]
     found = defaultdict[Key, StoredValues](StoredValues.none)
     for place, (dates, editions, var, es) in _editions.arrays(session, wanted, _KINDS).items():
         order = np.lexsort((editions, dates))

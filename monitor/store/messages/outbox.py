@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import func, select, update
 
-from monitor.records import WHOLE_BOOK, Delivery, Event, Row
+from monitor.records import WHOLE_BOOK, Delivery, Event, EventType, Row
 from monitor.store.database import Session
 from monitor.store.engine import bulk, keyed
 from monitor.store.inputs.instruments import is_anothers
@@ -70,9 +70,11 @@ def enqueue(session: Session, addressed: Sequence[tuple[Event, Iterable[str]]]) 
     bulk.add(session, deliveries, delivery_rows)
 
 
-def about_the_whole_book(session: Session) -> dict[str, Event]:
-    """Every event that is about no single instrument, by id."""
-    query = select(*events.c["id", "type", "created_at", "data"]).where(events.c.instrument == WHOLE_BOOK)
+def about_markets(session: Session) -> dict[str, Event]:
+    """Every market event and each withdrawal of one, by id."""
+    query = select(*events.c["id", "type", "created_at", "data"]).where(
+        events.c.instrument == WHOLE_BOOK, events.c.type.in_([EventType.MARKET, EventType.MARKET_WITHDRAWN])
+    )
     return {row.id: Event(*row) for row in session.execute(query.order_by(events.c.created_at))}
 
 

@@ -11,7 +11,7 @@ from sqlalchemy import Executable, FromClause, exists, null, or_, select, tuple_
 
 from monitor.errors import NotFoundError
 from monitor.records import Actor, Alert, AlertRow, Changes, Instrument, Row
-from monitor.registry import DATA_RULE
+from monitor.registry import DATA_RULE, UNREPLAYED_RULES
 from monitor.store.database import Session
 from monitor.store.engine import bulk, keyed
 from monitor.store.schema import alerts, instruments
@@ -63,8 +63,7 @@ def write(session: Session, batch: Sequence[Changes]) -> None:
 
 
 def _row(instrument: Instrument, alert: Alert) -> Row:
-    is_on_results = alert.rule != DATA_RULE and not alert.is_of_reported
-    specification_id = instrument.specification.id if is_on_results else None
+    specification_id = instrument.specification.id if alert.is_on_results else None
     return {**vars(alert), "instrument_id": instrument.id, "specification_id": specification_id}
 
 
@@ -102,14 +101,15 @@ def count_data_alerts(session: Session, instrument_ids: Iterable[int]) -> Counte
     return Counter(row.instrument_id for row in _OF_THE_DATA_RULE.rows(session, instrument_ids))
 
 
-def was_data_firing(session: Session, instrument_id: int, day: date) -> bool:
-    query = select(alerts.c.id).where(
+def unreplayed_on(session: Session, instrument_id: int, day: date) -> list[str]:
+    """The rules on data and limits that were firing on a day. A publication has the others."""
+    query = select(alerts.c.rule).where(
         alerts.c.instrument_id == instrument_id,
-        alerts.c.rule == DATA_RULE,
+        alerts.c.rule.in_(UNREPLAYED_RULES),
         alerts.c.fired_on <= day,
         alerts.c.resolved_on.is_(None) | (alerts.c.resolved_on > day),
     )
-    return session.scalar(query.limit(1)) is not None
+    return list(session.scalars(query.distinct()))
 
 
 class Changed(NamedTuple):

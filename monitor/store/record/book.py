@@ -11,7 +11,7 @@ from monitor.records import Row
 from monitor.store.database import Session
 from monitor.store.record.exceptions import IS_ACTIVE, STANDS
 from monitor.store.record.results import IS_LATEST
-from monitor.store.schema import IN_FORCE, exceptions, instruments, results, specifications
+from monitor.store.schema import IN_FORCE, exceptions, instruments, observations, results, specifications
 
 _BOOK = instruments.join(specifications, IN_FORCE)
 
@@ -103,3 +103,28 @@ def withdrawn_on(session: Session, days: Collection[date], owner: str) -> set[tu
     query = select(exceptions.c.date, instruments.c.name).join_from(exceptions, instruments)
     query = query.where(_ours(owner), IS_ACTIVE, exceptions.c.withdrawn, exceptions.c.date.in_(days))
     return {(day, name) for day, name in session.execute(query)}
+
+
+class Arrival(NamedTuple):
+    """How far one instrument's figures have come."""
+
+    name: str
+    entry: str | None
+    last_date: date | None
+    ready_through: date | None
+
+
+def arrivals(session: Session, owner: str) -> list[Arrival]:
+    """Of each instrument that one config monitors."""
+    return list(
+        map(Arrival._make, session.execute(select(*instruments.c[Arrival._fields]).where(_ours(owner))).all())
+    )
+
+
+def days_after(session: Session, owner: str, day: date) -> list[date]:
+    """The later days on which any of one config's instruments has a value, in order."""
+    ours = select(instruments.c.id).where(_ours(owner))
+    query = select(observations.c.date).where(
+        observations.c.instrument_id.in_(ours), observations.c.date > day
+    )
+    return sorted(session.scalars(query.distinct()))

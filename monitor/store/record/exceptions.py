@@ -3,13 +3,16 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import Any, cast
 
-from sqlalchemy import ColumnElement, Executable, FromClause, delete, func, insert, select, tuple_
+from sqlalchemy import ColumnElement, Executable, FromClause, delete, func, insert, select, tuple_, update
 
 from monitor.records import (
+    ACTIVE,
+    HYPOTHETICAL,
     REPORTED,
+    SET_ASIDE,
     UNSTORED,
     Actor,
     Breach,
@@ -23,9 +26,15 @@ from monitor.store.database import Session
 from monitor.store.engine import bulk, keyed
 from monitor.store.schema import exceptions, explanations, instruments, specifications
 
-IS_ACTIVE = func.substr(exceptions.c.model, 1, len(REPORTED)) != REPORTED
+_IS_OURS = func.substr(exceptions.c.model, 1, len(REPORTED)) != REPORTED
+IS_ACTIVE = _IS_OURS & (exceptions.c.model != ACTIVE)
+"""Keeps the losses that passed the active VaR. Its lines on the actual P&L and on missing days say only "active"."""
 STANDS = ~exceptions.c.withdrawn
-_CHANGING = ("date", "model", "current_loss", "current_var", "withdrawn")
+_IS_OFFICIAL = (exceptions.c.model == func.coalesce(instruments.c.official, "")) | (
+    instruments.c.official.is_(None) & _IS_OURS
+)
+_IS_OPEN = exceptions.c.opened_at.is_not(None) & STANDS & explanations.c.date.is_(None)
+_CHANGING = ("date", "model", "pnl", "current_loss", "current_var", "withdrawn", "opened_at")
 _EXPLAINED = (explanations.c.instrument_id == exceptions.c.instrument_id) & (
     explanations.c.date == exceptions.c.date
 )
@@ -37,7 +46,11 @@ _ROWS = select(
     *explanations.c["explanation", "explained_by", "explained_at"],
     exceptions.c.withdrawn,
     exceptions.c.restated_in.label("corrected"),
-    *exceptions.c["current_loss", "current_var", "holdings"],
+    *exceptions.c["current_loss", "current_var", "holdings", "pnl"],
+    _IS_OFFICIAL.label("official"),
+    _IS_OPEN.label("open"),
+    exceptions.c.opened_at,
+    *explanations.c["cause", "review", "reviewed_by", "reviewed_at", "review_reason"],
 ).select_from(
     exceptions.join(instruments)
     .outerjoin(explanations, _EXPLAINED)
@@ -46,6 +59,11 @@ _ROWS = select(
 _ON_THE_LATEST_DAY = keyed.among(
     instruments.c.id,
     _ROWS.where(STANDS, exceptions.c.date == instruments.c.last_date).order_by(exceptions.c.model),
+)
+_OPEN = keyed.among(instruments.c.id, _ROWS.where(_IS_OPEN).order_by(*exceptions.c["date", "pnl"]))
+_SET_ASIDE = keyed.among(
+    explanations.c.instrument_id,
+    select(*explanations.c["instrument_id", "date"]).where(explanations.c.review == SET_ASIDE),
 )
 
 
@@ -61,15 +79,18 @@ class ExceptionFilter:
     explained: bool | None = None
     """False keeps those that still need an explanation, so no withdrawn one unless ``withdrawn`` asks for it."""
     after: tuple[Any, ...] | None = None
-    """The date, instrument and model of the last row of the page before."""
+    """The date, instrument, model and P&L of the last row of the page before. The hypothetical may be left out."""
     limit: int | None = None
     offset: int = 0
     newest_first: bool = False
     withdrawn: bool | None = None
+    open: bool | None = None
+    official: bool | None = None
+    opened_after: datetime | None = None
 
 
 def _of_model(model: str) -> ColumnElement[bool]:
-    return IS_ACTIVE if model == "active" else exceptions.c.model == model
+    return _IS_OURS if model == ACTIVE else exceptions.c.model == model
 
 
 def write(session: Session, batch: Sequence[Changes]) -> None:
@@ -131,9 +152,13 @@ def read(session: Session, wanted: ExceptionFilter) -> list[ExceptionRow]:
         query = query.where(exceptions.c.withdrawn == wanted.withdrawn)
     elif wanted.explained is False:
         query = query.where(STANDS)
-    key = (exceptions.c.date, instruments.c.name, exceptions.c.model)
+    for choice, condition in (wanted.open, _IS_OPEN), (wanted.official, _IS_OFFICIAL):
+        query = query if choice is None else query.where(condition if choice else ~condition)
+    if wanted.opened_after:
+        query = query.where(exceptions.c.opened_at > wanted.opened_after)
+    key = (exceptions.c.date, instruments.c.name, exceptions.c.model, exceptions.c.pnl)
     if wanted.after:
-        query = query.where(tuple_(*key) > wanted.after)
+        query = query.where(tuple_(*key) > (*wanted.after, HYPOTHETICAL)[: len(key)])
     query = query.order_by(key[0].desc() if wanted.newest_first else key[0], *key[1:])
     return [_row(row) for row in session.execute(query.limit(wanted.limit).offset(wanted.offset)).mappings()]
 
@@ -142,14 +167,42 @@ def on_the_latest_day(
     session: Session, instrument_ids: Sequence[int]
 ) -> defaultdict[str, list[ExceptionRow]]:
     """The exceptions that stand on each instrument's latest day, by its name."""
+    return _by_name(_ON_THE_LATEST_DAY.rows(session, instrument_ids))
+
+
+def open_ones(session: Session, instrument_ids: Sequence[int]) -> defaultdict[str, list[ExceptionRow]]:
+    """Each instrument's exceptions that wait for an explanation, oldest first, by its name."""
+    return _by_name(_OPEN.rows(session, instrument_ids))
+
+
+def _by_name(rows: Sequence[Any]) -> defaultdict[str, list[ExceptionRow]]:
     found = defaultdict(list)
-    for row in _ON_THE_LATEST_DAY.rows(session, instrument_ids):
+    for row in rows:
         found[row.instrument].append(_row(row._asdict()))
     return found
 
 
-def explain(session: Session, instrument_id: int, day: date, actor: Actor) -> None:
+def set_aside(session: Session, instrument_ids: Sequence[int]) -> defaultdict[int, set[str]]:
+    """The days, as ISO text, whose exceptions an approver has set aside, by the instrument's id."""
+    found = defaultdict(set)
+    for instrument_id, day in _SET_ASIDE.rows(session, instrument_ids):
+        found[instrument_id].add(str(day))
+    return found
+
+
+def explain(session: Session, instrument_id: int, day: date, actor: Actor, cause: str | None) -> None:
+    """It takes the place of an earlier explanation, and of the review of that."""
     key = {"instrument_id": instrument_id, "date": day}
     session.execute(delete(explanations).filter_by(**key))
-    said = {"explanation": actor.reason, "explained_by": actor.who, "explained_at": actor.at}
+    said = {"explanation": actor.reason, "explained_by": actor.who, "explained_at": actor.at, "cause": cause}
     session.execute(insert(explanations), key | said)
+
+
+def review(session: Session, instrument_id: int, day: date, actor: Actor, verdict: str) -> None:
+    said = {
+        "review": verdict,
+        "reviewed_by": actor.who,
+        "reviewed_at": actor.at,
+        "review_reason": actor.reason,
+    }
+    session.execute(update(explanations).filter_by(instrument_id=instrument_id, date=day).values(said))

@@ -26,7 +26,7 @@ from monitor.records import (
     in_money,
     over_horizons,
 )
-from monitor.registry import DATA_RULE
+from monitor.registry import UNREPLAYED_RULES
 from monitor.store.database import Session
 from monitor.store.record.publications import IS_THE_ANSWER, WITH_RESULTS
 from monitor.store.schema import (
@@ -102,8 +102,8 @@ def _served(session: Session, wanted: ResultFilter) -> Iterator[StoredResult]:
             continue
         chosen = served.where(publications.c.instrument_id == instrument_id)
         chosen = chosen.where(publications.c.as_of.between(wanted.start or date.min, wanted.end or date.max))
-        if wanted.rule == DATA_RULE:
-            chosen = chosen.where(_was_firing(instrument_id, DATA_RULE))
+        if wanted.rule and wanted.rule in UNREPLAYED_RULES:
+            chosen = chosen.where(_was_firing(instrument_id, wanted.rule))
         elif wanted.rule:
             chosen = chosen.where((" " + publications.c.firing + " ").contains(f" {wanted.rule} "))
         after = wanted.after[2] if wanted.after and name == wanted.after[0] else date.min

@@ -10,7 +10,15 @@ from sqlalchemy import Column, Table, Text, delete, func, insert, inspect, liter
 from monitor.errors import StoreError
 from monitor.records import Row
 from monitor.store.database import Database, Session
-from monitor.store.schema import critical_values, cycles, instruments, lineage, metadata
+from monitor.store.schema import (
+    completed_days,
+    critical_values,
+    cycles,
+    instruments,
+    lineage,
+    metadata,
+    mornings,
+)
 
 ROWS_AT_ONCE = 2000
 _SET_UP = (critical_values, lineage)  # these have rows in a database that nobody has used
@@ -35,7 +43,7 @@ def copy_tables(
     changes: Changes = {
         lineage.c.place: lambda _: None,  # with the source's place, the copy would be taken for a restore
         instruments.c.owner: new_owner,
-        cycles.c.owner: new_owner,
+        **{table.c.owner: new_owner for table in (cycles, completed_days, mornings)},
     }
     for table in _SET_UP:
         writing.execute(delete(table))
@@ -61,6 +69,9 @@ def _rows(database: Database, session: Session, table: Table, changes: Changes) 
     order = [
         column.collate(by_bytes) if isinstance(column.type, Text) else column for column in table.primary_key
     ]
+    order.sort(
+        key=lambda column: "owner" in str(column)
+    )  # the copy renames owners, which may change their order
     query = select(table).order_by(*order).execution_options(yield_per=ROWS_AT_ONCE)
     names = table.c.keys()
     changed = {column.name: change for column, change in changes.items() if column.table is table}

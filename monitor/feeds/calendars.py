@@ -6,9 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.records import Dates, Places
+from monitor.records import Dates, Places, day_at, place_of
 
 _SPAN = 1100  # days
+_WELL_KNOWN = ("TARGET", "XNYS", "XLON", "XETR", "XSWX", "XTKS", "XHKG", "XTSE", "XASX")
+_FEWEST_HOLIDAYS = 2
 
 
 def due_days(calendar: str, now: datetime) -> Dates:
@@ -75,3 +77,41 @@ def _target_holidays(year: int) -> list[date]:
     years = range(year - 4, year + 2)
     fixed = [date(own, month, day) for own in years for month, day in ((1, 1), (5, 1), (12, 25), (12, 26))]
     return fixed + [easter(own) + timedelta(days=offset) for own in years for offset in (-2, 1)]
+
+
+def sessions(calendar: str, first: date, last: date) -> Dates:
+    """A calendar's sessions in a period. In years whose holidays it does not know, every weekday is one."""
+    days = _sessions_of_years(calendar, first.year, last.year)
+    return days[place_of(days, first) : place_of(days, last + timedelta(days=1))]
+
+
+@lru_cache(maxsize=256)
+def _sessions_of_years(calendar: str, first: int, last: int) -> Dates:
+    days: Dates = np.arange(f"{first:04}", f"{last + 1:04}", dtype="datetime64[D]")
+    holidays = [
+        day for year in range(first, last + 1) for day in _target_holidays(year) if calendar == "TARGET"
+    ]
+    days = days[np.is_busday(days, holidays=holidays)]
+    # Each answer of the library begins four years before the one that is asked for.
+    for year in range(last, first - 1, -5) if calendar not in ("weekdays", "TARGET") else ():
+        if len(known := _exchange(calendar, year)[0]):
+            years = known[[0, -1]].astype("datetime64[Y]")
+            is_known = (days >= years[0]) & (days < years[1] + 1)
+            days = np.union1d(days[~is_known], known)
+    return days
+
+
+def likeliest_calendar(dates: Dates) -> str:
+    """The well-known calendar whose holidays best explain the weekdays that these dates lack, or else "weekdays"."""
+    first, last = day_at(dates, 0), day_at(dates, -1)
+    fewest = absent = len(np.setdiff1d(sessions("weekdays", first, last), dates))
+    best = "weekdays"
+    for calendar in _WELL_KNOWN:
+        if fewest < _FEWEST_HOLIDAYS:
+            break
+        theirs = sessions(calendar, first, last)
+        # A row on one of its holidays counts against it doubly, so that chance gaps do not pass for holidays.
+        misfits = len(np.setdiff1d(theirs, dates)) + 2 * len(np.setdiff1d(dates[np.is_busday(dates)], theirs))
+        if misfits < min(fewest, 0.75 * absent):
+            best, fewest = calendar, misfits
+    return best

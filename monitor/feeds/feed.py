@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from monitor.feeds.files.read import Reader
 
 
-_MEANING = ("column", "symbol", "series", "params", "kind", "units", "changes")
+_MEANING = ("column", "symbol", "series", "params", "kind", "units", "changes", "positive")
 _INCIDENTAL = ("timeout", "recheck", "token", "api_key", "skip", "timezone", "missing")
 
 
@@ -32,7 +32,7 @@ class Feed(Source, ABC):
         given = sorted(
             (key, value.get_secret_value() if isinstance(value, SecretStr) else value)
             for key, value in keys.items()
-            if value != type(self).model_fields[key].default
+            if value != type(self).model_fields[key].default and (key, value) != ("positive", "gain")
         )
         place = [pair for pair in given if pair[0] not in _MEANING]
         meaning = [pair for pair in given if pair[0] in _MEANING]

@@ -22,7 +22,7 @@ def warnings_about(pull: Pull) -> list[str]:
     if (reading := pull.reading) is None:
         return []
     notes, count = reading.notes, len(reading.dates)
-    found = [notes.doubt] if notes.doubt else []
+    found = [*filter(None, (notes.doubt, notes.sign_doubt))]
     if reading.dated and count >= _FEWEST:
         found += _about_days(reading.dates[reading.dates > reading.dates[-1] - _RECENT])
         if notes.disorder > 0.1:

@@ -24,6 +24,11 @@ def reported_values(var: Reading, es: Reading | None = None) -> ReportedValues:
     return ReportedValues(var.dates, _as_losses(var), shortfall, var.is_cut or bool(es and es.is_cut))
 
 
+def pnl_values(pnl: Reading) -> ReportedValues:
+    """A further P&L in the form in which it is stored: with its sign, in the place of a VaR."""
+    return ReportedValues(pnl.dates, pnl.values, np.full(len(pnl.dates), np.nan), pnl.is_cut)
+
+
 def _as_losses(reading: Reading) -> Values:
     """Firms write a VaR as a positive loss or as a negative P&L. One that does both has a mistake in it."""
     negative, positive = reading.values < 0, reading.values > 0

@@ -1,14 +1,19 @@
 """What a column's values are, where that is beyond doubt."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.config.sources import Meaning
+from monitor.config.sources import FileOptions, Meaning
 from monitor.errors import InputError
 from monitor.feeds.files import words
 from monitor.records import Dates, Values
 
+_LOSS = re.compile(
+    r"(?<![a-z])loss|loss(es)?$|verlust|\bpertes?\b|p[eé]rdida|perdit|損失|损失", re.IGNORECASE
+)
+_GAIN = re.compile(r"profit|gain|gewinn|ganancia|\bp ?[&n/] ?l\b|損益|损益", re.IGNORECASE)
 _LARGEST_VOLATILITY = 0.35  # of daily returns as fractions
 _FEWEST_TO_JUDGE = 30  # values, to ask whether each is related to the one before
 _FEWEST_TO_OVERRULE = 250  # the same for a familiar source: 30 true prices seem unrelated in one case of 15
@@ -77,6 +82,13 @@ def _doubt(values: Values, clues: Clues, units: str | None) -> str | None:
         if step > 1.1 * extent > 0:
             return "each value is unrelated to the one before"
     return None
+
+
+def sign_doubt(title: str, kind: str, options: FileOptions) -> str | None:
+    """A sentence if a column of P&L or returns is headed as one of losses, and the options do not settle that."""
+    if options.positive or kind == "price" or not _LOSS.search(title) or _GAIN.search(title):
+        return None
+    return f'"{title}" may be positive for a loss, and is read as positive for a gain; set positive to "loss" or "gain"'
 
 
 def check_frequency(name: str, dates: Dates) -> None:

@@ -20,8 +20,6 @@ def padding(
     Then a weekday without volume is kept: in such a file it is as likely a day on which nobody traded.
     """
     days = weekdays(dates)
-    if kind == "pnl":
-        return None
     still = np.append(False, values[1:] == values[:-1]) if kind == "price" else values == 0
     if (volume := volumes()) is not None:
         still &= ~(volume > 0)

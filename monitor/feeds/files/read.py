@@ -18,7 +18,7 @@ from monitor.feeds.files.dates.trading_days import SATURDAY, trading_days, weekd
 from monitor.feeds.files.fetch import fetch
 from monitor.feeds.files.formats.grids import grids
 from monitor.feeds.files.grid import spread
-from monitor.feeds.files.kinds import Clues, check_frequency, decide_kind
+from monitor.feeds.files.kinds import Clues, check_frequency, decide_kind, sign_doubt
 from monitor.feeds.files.layout.choose import Choice, Chooser
 from monitor.feeds.files.layout.date_columns import NoTableError
 from monitor.feeds.files.layout.join import join_tables
@@ -110,6 +110,10 @@ class Reader:
         is_ticker = choice.is_named_for_series and words.could_be_ticker(title)
         clues = Clues(title, numbers.percent, is_ticker, is_familiar)
         kind, units = decide_kind(table.name, values, clues, options)
+        if options.positive == "loss":
+            if kind == "price":
+                raise InputError(f'{table.name}: "{title}" is read as prices, which have no sign; set kind')
+            values = -values + 0.0
         padded = None
         if choice.date_column is not None and calendar.has_weekends:
             padded = padding(dates, values, kind, lambda: self._volumes(choice, rows))
@@ -123,7 +127,9 @@ class Reader:
             **({"symbol": options.symbol} if options.symbol else {}),
             "column": f'"{title}", {choice.why}',
             "decimal": f'"{numbers.decimal}"',
-            "kind": kind + (f", in {units}" if units else ""),
+            "kind": kind
+            + (f", in {units}" if units else "")
+            + ", positive for a loss" * (options.positive == "loss"),
             "order": "newest first" if calendar.is_reversed else "oldest first",
             "merged": f"{merged} repeated rows",
         }
@@ -151,6 +157,7 @@ class Reader:
                 unused + merged,
                 jumbled,
                 (*table.labels[choice.column], *table.title_rows),
+                None if is_ticker and kind != "pnl" else sign_doubt(title, kind, options),
             ),
         )
 

@@ -15,6 +15,8 @@ from monitor.feeds.files.grid import Cells, spread
 from monitor.feeds.files.layout.header import HEADER_ROWS
 from monitor.feeds.files.numbers import is_missing, undress
 
+NO_DATES = "none"
+"""The `date_column` of a table whose rows are simply in order."""
 _DATE_COLUMNS = 40  # the dates are looked for in this many columns at either end
 _BARE = re.compile(r"-?[0-9]+([.,][0-9]+)?(e[-+]?[0-9]+)?", re.IGNORECASE)
 
@@ -52,6 +54,8 @@ def find_date_column(name: str, cells: Cells, options: FileOptions) -> int | Non
             for column, text in enumerate(row):
                 if text.casefold() == wanted.casefold():
                     return column
+        if wanted == NO_DATES:
+            return None
         if wanted.isdecimal() and 1 <= int(wanted) <= width:
             return int(wanted) - 1
         raise InputError(

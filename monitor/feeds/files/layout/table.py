@@ -136,7 +136,7 @@ def _dated_rows(
     name: str, cells: Cells, column: int | None, places: list[str], options: FileOptions
 ) -> NDArray[np.bool_]:
     """Which rows of one block hold data. One that seems to, but has no date, is an error."""
-    texts = cells[:, column or 0].tolist()
+    texts = cells[:, column].tolist() if column is not None else list(map(_first_figure, cells.tolist()))
     dated = np.array(
         [is_date(text, options) if column is not None else undress(text) is not None for text in texts]
     )
@@ -157,6 +157,11 @@ def _dated_rows(
         if column is None and first < row < last and not is_missing(texts[row]):
             raise InputError(f'{places[row]}: "{texts[row][:60]}" is not a number; correct that row')
     return dated
+
+
+def _first_figure(row: list[str]) -> str:
+    """What tells a row of a table without dates from a heading: its first number, or else its first cell."""
+    return next((text for text in row[:20] if not text[:1].isalpha() and undress(text)), row[0])
 
 
 def _has_number(row: Cells, date_column: int | None) -> bool:

@@ -57,6 +57,13 @@ class AgeLimit(NamedTuple):
         late_after = settings.rules.data.late_after
         return cls(settings.calendar, _TOLERANCE if late_after is False else late_after)
 
+    @classmethod
+    def stored_with(cls, instrument: Instrument) -> "AgeLimit":
+        """That of the settings which its last cycle had."""
+        stored = instrument.data_settings or {}
+        late_after = stored.get("rules", {}).get("data", {}).get("late_after", False)
+        return cls(stored.get("calendar", "weekdays"), _TOLERANCE if late_after is False else late_after)
+
 
 class Usability(NamedTuple):
     """The reasons against using a VaR. It is usable if there is neither."""
@@ -78,7 +85,7 @@ def usability(
     if forecast is None:
         return Usability(None, grounds.trouble or NO_RESULT)
     age = _age(forecast.as_of, grounds.frozen_since, limit, now, as_of)
-    return Usability(age, grounds.trouble or _absurdity(forecast))
+    return Usability(age, grounds.trouble or absurdity(forecast))
 
 
 def grounds_now(instrument: Instrument, forecast: Forecast | None) -> Grounds:
@@ -138,7 +145,7 @@ def _age(
     return None
 
 
-def _absurdity(forecast: Forecast) -> str | None:
+def absurdity(forecast: Forecast) -> str | None:
     """Why the figures themselves must not be used."""
     day, fields = forecast.as_of, forecast.result.fields
     if not forecast.figures and fields["status"] == "ok":

@@ -5,17 +5,19 @@ The active VaR, each stored model and each reported VaR become watches, so excep
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from monitor.records import (
+    ACTIVE,
     Breach,
     Dates,
+    Doubt,
     Observations,
     Publication,
     Results,
@@ -26,7 +28,8 @@ from monitor.records import (
 )
 from monitor.stats.arrays import Bools
 
-ACTIVE = "active"
+Dating = Literal["forecast", "loss"]
+"""Whether a period holds the days on which forecasts were made, or those of their losses."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Watch:
     horizon: int = 1
     counts_missing: bool = False
     """Whether a day that lacks its loss or its VaR is an exception. Otherwise it is left out."""
+    doubts: tuple[Doubt, ...] = ()
+    """What speaks against a reported VaR, or against the P&L beside it."""
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -51,14 +56,25 @@ class Watch:
     def __getitem__(self, which: NDArray[Any]) -> "Watch":
         days = (self.made_on[which], self.dates[which])
         figures = (self.losses[which], self.var[which], self.es[which])
-        return Watch(self.model, self.level, *days, *figures, self.horizon, self.counts_missing)
+        return Watch(self.model, self.level, *days, *figures, self.horizon, self.counts_missing, self.doubts)
 
-    def within(self, start: date | None, end: date | None) -> "Watch":
-        """The forecasts that were made in this period."""
-        return self[
-            (self.made_on >= np.datetime64(start or date.min))
-            & (self.made_on <= np.datetime64(end or date.max))
-        ]
+    def days(self, dating: Dating) -> Dates:
+        return self.dates if dating == "loss" else self.made_on
+
+    def within(self, start: date | None, end: date | None, dating: Dating = "forecast") -> "Watch":
+        """The days of a period, and the doubts that bear on them."""
+        first, last, days = start or date.min, end or date.max, self.days(dating)
+        doubts = (
+            doubt for doubt in self.doubts if doubt.first <= str(last) and (doubt.last or "9") >= str(first)
+        )
+        return replace(
+            self[(days >= np.datetime64(first)) & (days <= np.datetime64(last))], doubts=tuple(doubts)
+        )
+
+    @property
+    def warning(self) -> str | None:
+        """The newest doubts, as one sentence."""
+        return "; ".join(doubt.text for doubt in self.doubts[-4:]) or None
 
     @property
     def counted(self) -> "Watch":
@@ -141,3 +157,21 @@ def published_breach(
     both = " ".join(dict.fromkeys(f"{flags.get(forecast.as_of, '')} {flags.get(day, '')}".split()))
     figures = forecast.var_model, forecast.level, loss, forecast.var, forecast.es, both
     return Breach(day, *figures, True, forecast.specification_id, loss, forecast.var)
+
+
+def union(first: Dates, second: Dates) -> Dates:
+    """The dates that either has, in order. Both are in order already, which a stable sort makes use of."""
+    both = np.sort(np.concatenate([first, second]).view(np.int64), kind="stable")
+    is_first = np.ones(len(both), bool)
+    is_first[1:] = both[1:] != both[:-1]
+    return both[is_first].view("datetime64[D]")
+
+
+def on_days(dates: Dates, given_dates: Dates, *given: Values) -> list[Values]:
+    """Each of the given columns on these dates, with NaN where it has no value."""
+    if not len(given_dates):
+        return [np.full(len(dates), np.nan) for _ in given]
+    days, given_days = dates.view(np.int64), given_dates.view(np.int64)
+    places = np.minimum(given_days.searchsorted(days), len(given_days) - 1)
+    is_given = given_days[places] == days
+    return [np.where(is_given, values[places], np.nan) for values in given]

@@ -5,13 +5,15 @@ from contextlib import closing
 
 import numpy as np
 
-from monitor.config.settings import Config, InstrumentSettings
+from monitor.config.settings import Config, InstrumentSettings, Watched
 from monitor.errors import MonitorError
+from monitor.feeds.calendars import likeliest_calendar
 from monitor.feeds.currencies import inversion_warning
 from monitor.feeds.plausibility import warnings_about
-from monitor.records import Pull, Row
+from monitor.records import REPORTED, Pull, Row
 from monitor.service.analysis.lateness import lateness
-from monitor.service.analysis.reported import reported_watch, scale_warning
+from monitor.service.analysis.reported import reported_watch
+from monitor.service.analysis.supervision import regime_named
 from monitor.service.analysis.suspect_data import dated_suspects
 from monitor.service.analysis.windows import window_starts
 from monitor.service.analysis.workers import threads
@@ -19,6 +21,7 @@ from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull.reported import PulledReport, ReportedSources
 from monitor.service.cycle.pull.sources import Pulled, pull_instruments
 from monitor.service.setup.portfolio_checks import PortfolioChecks
+from monitor.stats.risk.regimes import SPAN
 from monitor.store.database import Database
 from monitor.store.upkeep.health import health
 
@@ -50,12 +53,14 @@ def examine(config: Config) -> Iterator[Row]:
                 yield _finding(f"source of {name}", *_judge_source(job, pulled))
                 if isinstance(pulled.pull, Pull) and isinstance(pulled.settings, InstrumentSettings):
                     portfolios.take(pulled.settings, pulled.pull)
-                    for text in (*warnings_about(pulled.pull), *_about_a_rate(pulled.settings, pulled.pull)):
+                    for text in (
+                        *warnings_about(pulled.pull),
+                        *_about_a_rate(pulled.settings, pulled.pull),
+                        *_about_the_calendar(pulled.settings, pulled.pull),
+                    ):
                         yield _finding(f"data of {name}", "warning", text)
                 for report in sources.pull(pulled.settings):
-                    yield _finding(
-                        f"reported VaR {report.settings.name} of {name}", *_judge_report(pulled, report)
-                    )
+                    yield _finding(_subject(report, name), *_judge_report(pulled, report))
     for name, verdict in portfolios.verdicts():
         yield _finding(f"portfolio {name}", *verdict)
     for channel in config.channels:
@@ -84,6 +89,28 @@ def _about_a_rate(settings: InstrumentSettings, pull: Pull) -> list[str]:
     return [f"it {warning}"] if warning else []
 
 
+def _subject(report: PulledReport, name: str) -> str:
+    settings = report.settings
+    return (
+        f"reported VaR {settings.name} of {name}"
+        if settings.prefix == REPORTED
+        else f"{settings.name} P&L of {name}"
+    )
+
+
+def _about_the_calendar(settings: Watched, pull: Pull) -> list[str]:
+    """Under some regimes, each holiday that the calendar does not know counts as an exception."""
+    if not (
+        settings.regime and regime_named(settings.regime).counts_missing and settings.calendar == "weekdays"
+    ):
+        return []
+    fitting = (
+        likeliest_calendar(pull.observations.dates[-2 * SPAN :]) if len(pull.observations) else "weekdays"
+    )
+    mend = f'they fit the holidays of calendar = "{fitting}", so set that'
+    return [f"some weekdays have no row, and would count as exceptions; {mend}"] * (fitting != "weekdays")
+
+
 def _judge_report(pulled: Pulled, report: PulledReport) -> tuple[str, str]:
     (settings, values, _), pull = report, pulled.pull
     if isinstance(values, Exception):
@@ -91,14 +118,10 @@ def _judge_report(pulled: Pulled, report: PulledReport) -> tuple[str, str]:
     if values is None:
         return "problem", "the series is empty; check the source"
     span = f"{len(values)} values from {values.dates[0]} to {values.dates[-1]}"
-    if isinstance(pull, Pull):
+    if isinstance(pull, Pull) and settings.prefix == REPORTED:
         terms = pulled.settings.terms_of(settings, pull.units)
         watch = reported_watch(values, terms, pull.observations, pull.kind, pulled.settings.method.sign)
-        if (
-            warning := scale_warning(watch)
-            if len(watch)
-            else "no day has both a P&L and a VaR; check the dates"
-        ):
+        if warning := watch.warning if len(watch) else "no day has both a P&L and a VaR; check the dates":
             return "warning", f"{span}; {warning}"
     return "ok", span
 

@@ -9,6 +9,8 @@ from importlib import resources
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import numpy as np
+
 from monitor.config.explain import validated
 from monitor.config.fund import Fund
 from monitor.config.settings import InstrumentSettings
@@ -128,7 +130,7 @@ def write_demo(folder: Path) -> Path:
             _create(folder / name, resources.files("monitor.demo").joinpath(name).read_bytes())
     if not (folder / "var.csv").exists() and b"var.csv" in (folder / "monitor.toml").read_bytes():
         dollar = file_returns(str(folder / "ecb.csv"), FileOptions(column="USD"))
-        var = historical_var(dollar.returns, 0.99)
+        var = historical_var(100 * np.expm1(dollar.returns / 100), 0.99)
         rows = (f"{day},{own:.4f}\n" for day, own in zip(dollar.dates[-len(var) :], var, strict=True))
         _create(folder / "var.csv", ("Date,VaR\n" + "".join(rows)).encode())
     if not (folder / "holdings.csv").exists() and b"holdings.csv" in (folder / "monitor.toml").read_bytes():

@@ -5,8 +5,13 @@ from functools import cache
 
 from monitor import registry
 from monitor.config.rules import MethodView
-from monitor.records import REPORTED, AnyRow
+from monitor.records import ACTUAL, REPORTED, AnyRow
 
+_TITLES = {
+    registry.DATA_RULE: "Data trouble",
+    registry.LIMIT_RULE: "Limit breached",
+    registry.LIMIT_WARNING_RULE: "Limit near",
+}
 NULL_NAMES = {"normal": "normal", "laplace": "Laplace", "student_t": "Student-t"}
 
 
@@ -37,7 +42,7 @@ def kn_clause(data: AnyRow) -> str:
 def rule_title(rule: str) -> str:
     """Its name for people."""
     title = registry.load(registry.RULES[rule]).title if rule in registry.RULES else None
-    return title or ("Data trouble" if rule == registry.DATA_RULE else rule.replace("_", " ").capitalize())
+    return title or _TITLES.get(rule) or rule.replace("_", " ").capitalize()
 
 
 def var_name(level: float, model: str | None = None) -> str:
@@ -74,16 +79,19 @@ def sum_text(value: float) -> str:
     return amount(value + 0.0, 2 * (abs(value) < 1000)) if abs(value) >= 1e-9 else "0"
 
 
+def in_units(value: float, units: str | None) -> str:
+    """A loss or a VaR, as in "2.31%" or "1,204,000"."""
+    return amount(value, 2 * (abs(value) < 1000)) + "%" * (units == "percent")
+
+
 def exception_clause(row: AnyRow) -> str:
     """One line of the register, without its date."""
+    is_actual = row.get("pnl") == ACTUAL
     if row["loss"] is None or row["var"] is None:
-        return f"{row['model']} has no {'P&L' if row['loss'] is None else 'VaR'}"
-    loss, var = (
-        amount(row[key], 2 * (abs(row[key]) < 1000)) + "%" * (row["units"] == "percent")
-        for key in ("loss", "var")
-    )
+        return f"{row['model']} has no {'actual ' * is_actual + 'P&L' if row['loss'] is None else 'VaR'}"
+    loss, var = (in_units(row[key], row["units"]) for key in ("loss", "var"))
     most = f", most of all in {losers(row['holdings'][:3])}" if row.get("holdings") else ""
-    return f"a loss of {loss} against a VaR of {var} ({row['model']}){most}"
+    return f"{'an actual' if is_actual else 'a'} loss of {loss} against a VaR of {var} ({row['model']}){most}"
 
 
 def losers(holdings: Sequence[AnyRow] | None) -> str:

@@ -13,6 +13,8 @@ def tests_the_null(rule: str) -> bool:
 
 def severity(rule: str, null: str, var_model: str, is_news: bool) -> Severity:
     """Real returns are rarely normal, so a rejection that has led to another VaR model is no call to act."""
+    if rule == registry.LIMIT_WARNING_RULE:
+        return "warning"
     if not tests_the_null(rule) or var_model in (null, "normal"):
         return "critical"
     return "warning" if is_news else "info"

@@ -33,7 +33,7 @@ def remarks(row: AnyRow) -> Iterator[str]:
         yield f"{row['model']}: {row['warning']}."
     for key, what in ("missing_pnl", "P&L"), ("missing_var", "VaR"):
         if days := row[key]:
-            yield f"{row['model']} has no {what} for {counted(len(days), 'day')}: {listed(days, 12)}."
+            yield f"{row['model']} has no {what} for {counted(len(days), 'day')}: {listed([*map(str, days)], 12)}."
     if row["verdict"] == "no evidence against" and (row["dq_p_value"] or 1) < 0.001:
         yield (
             f"{row['model']} has a very small DQ p: its exceptions may depend on the size of the VaR. That test "

@@ -20,7 +20,11 @@ class Holds(NamedTuple):
 
 
 def holds(decisions: Sequence[Decision], manual: bool, method: Method) -> Holds:
-    """A pin holds until it is lifted. Manual switching holds the model that a person last chose, or the null's."""
+    """A pin holds until it is lifted. Manual switching holds the model that a person last chose, or the null's.
+
+    A model that the config fixes leaves nothing to approve, so only a pin overrides it.
+    """
+    manual = manual and not method.var.var_model
     manual_from = max(
         (place for place, decision in enumerate(decisions) if decision.action == "keep"), default=-1
     )

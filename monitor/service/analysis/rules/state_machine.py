@@ -41,7 +41,7 @@ def judge(
     held = holds.first
     while days and decisions and decisions[0][0].as_of < days[0].as_of:
         held = _if_computed(decisions.popleft()[1], method)
-    machine = _Machine(state or RuleState(held or method.model.null), method, held)
+    machine = _Machine(state or RuleState(held or method.first_model), method, held)
     var_models: list[str] = []
     changes: list[Change] = []
     states = {}
@@ -119,7 +119,8 @@ class _Machine:
 
 def wanted_model(firing: Iterable[str], method: Method) -> str:
     """The VaR model that the rules ask for while these are firing."""
-    return method.var.fallback if any(rule in method.var.switch_on for rule in firing) else method.model.null
+    switches = not method.var.var_model and any(rule in method.var.switch_on for rule in firing)
+    return method.var.fallback if switches else method.first_model
 
 
 def days_of(results: Results, method: Method) -> Iterator[Day]:

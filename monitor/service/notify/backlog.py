@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from monitor.config.channels import Channel
-from monitor.records import WHOLE_BOOK, Delivery
+from monitor.records import WHOLE_BOOK, Delivery, EventType
 
 Message = list[Delivery]
 """The deliveries that go out in one attempt."""
@@ -61,7 +61,10 @@ def messages(channel: Channel, waiting: Sequence[Delivery], now: datetime, *, ea
     missed = [delivery for delivery in waiting if delivery.reached]
     if not (eager or to_all or any(_is_due(delivery, now) for delivery in missed)):
         return []
-    alike = groupby(missed, lambda delivery: (delivery.reached, channel.is_for_people or delivery.id))
+    alike = groupby(
+        missed,
+        lambda one: (one.reached, "digest" if channel.is_for_people and not _is_morning(one) else one.id),
+    )
     return [list(message) for _, message in alike] + to_all
 
 
@@ -100,6 +103,13 @@ def _to_all_recipients(channel: Channel, queues: dict[str, list[Delivery]]) -> l
     if not channel.is_for_people:
         deliveries.sort(key=lambda delivery: queues[instrument_of(delivery)][0].attempts)
         return [[delivery] for delivery in deliveries]
+    mornings = [[delivery] for delivery in deliveries if _is_morning(delivery)]
+    queues = by_instrument(delivery for delivery in deliveries if not _is_morning(delivery))
     if WHOLE_BOOK in queues or len(queues) > getattr(channel, "digest_above", 0):
-        return [deliveries]
-    return sorted(queues.values(), key=lambda queue: queue[0].attempts)
+        return [_in_order(queues.values()), *mornings]
+    return sorted(queues.values(), key=lambda queue: queue[0].attempts) + mornings
+
+
+def _is_morning(delivery: Delivery) -> bool:
+    """That is a message of its own, and no part of a digest."""
+    return delivery.event.type == EventType.MORNING

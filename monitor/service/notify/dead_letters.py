@@ -11,7 +11,7 @@ from monitor.store.messages import outbox
 from monitor.store.messages.outbox import Entry, State
 
 Claims = dict[str, object]
-"""What an event says is now so, by subject: an alert's id, `MODEL`, `PROPOSAL` or a market event's date."""
+"""What an event says is now so, by subject: an alert, the model, a proposal, a market event, an exception, a zone."""
 
 
 def give_up(session: Session, channel: str, deliveries: Sequence[Delivery]) -> None:
@@ -80,4 +80,8 @@ def _claims(event: Event) -> Claims:
             return {PROPOSAL: None}
         case EventType.MARKET | EventType.MARKET_WITHDRAWN:
             return {event.data["as_of"]: event.type}
+        case EventType.EXCEPTION | EventType.EXCEPTION_WITHDRAWN:
+            return {" ".join(event.data[key] for key in ("date", "model", "pnl")): event.type}
+        case EventType.ZONE:
+            return {"zone": event.data["new_zone"]}
     return {}

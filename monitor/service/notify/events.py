@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from monitor.alerts.severity import severity as severity_of
 from monitor.alerts.severity import tests_the_null
-from monitor.config.channels import Channel
+from monitor.config.channels import Channel, Topic
 from monitor.records import Alert, EventType, Heard, Row, Severity, Switch
+from monitor.service.analysis.official import OfficialVar
 from monitor.service.notify.audience import SWITCH, Audience
 
 
@@ -19,6 +21,9 @@ class Speaker:
     tags: Sequence[str]
     unusable: str | None
     """The verdict on its VaR, which every event carries."""
+    official: OfficialVar | None = None
+    """Its official VaR, if that is a reported one. Every event then carries it too."""
+    units: str | None = None
 
     @property
     def channels(self) -> Sequence[Channel]:
@@ -30,6 +35,14 @@ class Speaker:
     def following(self, rule: str | None, severity: Severity) -> list[Channel]:
         """The channels that want this rule's alerts, or with None, news of the model."""
         return [channel for channel in self.channels if channel.wants(self.name, self.tags, rule, severity)]
+
+    def asking_for(self, topic: Topic) -> list[Channel]:
+        """Filters by rule and severity are for alerts, and hold back nothing else that a channel asks for."""
+        return [
+            channel
+            for channel in self.channels
+            if topic in channel.events and channel.follows(self.name, self.tags)
+        ]
 
     def heard_alerts(self) -> dict[str, tuple[Alert, list[Channel]]]:
         """Each alert that some channels hold to be firing, as far as they know it, with those channels."""
@@ -56,7 +69,13 @@ class Speaker:
         what = "withdrawn" if alert.withdrawn else "resolved"
         if data.get("still_firing"):
             what = "no longer calls for action"
-        data = {**_identity(alert), **data, "severity": "info" if tests_the_null(alert.rule) else "critical"}
+        data = {
+            **_identity(alert),
+            **data,
+            "severity": "info"
+            if tests_the_null(alert.rule)
+            else severity_of(alert.rule, "", "", is_news=False),
+        }
         self.send(EventType.RESOLVED, f"{subject(alert)} {what} on {data['as_of']}", data, channels)
 
     def switched(self, switch: Switch, data: Row, channels: Iterable[Channel] | None = None) -> None:
@@ -75,13 +94,19 @@ class Speaker:
         self.send(EventType.LAPSED, headline, {**data, "rule": None, "model": model}, channels)
 
     def send(self, kind: EventType, headline: str, data: Row, channels: Iterable[Channel]) -> None:
-        self.audience.send(
-            self.name, self.tags, kind, headline, {**data, "unusable": self.unusable}, channels
-        )
+        data = {**data, "unusable": self.unusable}
+        if official := self.official:
+            data["official"] = official._asdict() | {
+                "as_of": official.as_of and str(official.as_of),
+                "units": self.units,
+            }
+        self.audience.send(self.name, self.tags, kind, headline, data, channels)
 
 
 def subject(alert: Alert) -> str:
-    """What a message calls an alert: its rule, and the reported VaR that it watches, if any."""
+    """What a message calls an alert: its rule, and the limit or the reported VaR that it watches, if any."""
+    if limit := (alert.details or {}).get("limit"):
+        return f'{alert.rule} "{limit}"'
     return f"{alert.rule} of {alert.model}" if alert.is_of_reported else alert.rule
 
 

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from monitor.alerts.phrases import exception_clause, listed
 from monitor.config.channels import Channel
 from monitor.config.settings import Config
-from monitor.records import WHOLE_BOOK, Event, EventType, ExceptionRow, Row
+from monitor.records import ACTIVE, WHOLE_BOOK, Event, EventType, ExceptionRow, Row
 from monitor.service.book_days import FEWEST_IN_A_MARKET_EVENT, BookDay, book_days, market_headline
 from monitor.service.latest import latest
 from monitor.store.database import Session
@@ -25,7 +25,7 @@ def tell_of_market_events(
     """Announce each once. A first run tells only of the last day, and a catch-up of those that are still news."""
     if (last := book.last_day(session, owner)) is None:
         return
-    told = outbox.about_the_whole_book(session)
+    told = outbox.about_markets(session)
     _withdraw_the_undone(session, config, owner, now, told)
     breached = book.breached(session, last - _NEWS, last, owner)
     for day in sorted({last} | book.live_days(session, last - _NEWS, owner)):
@@ -59,6 +59,7 @@ def _wants(channel: Channel) -> bool:
     is_for_people = channel.is_for_people or channel.type == "log"
     return (
         is_for_people
+        and "alerts" in channel.events
         and channel.hears("warning")
         and (not channel.rules or bool({*channel.rules} & {"coverage", "backtest"}))
     )
@@ -70,6 +71,7 @@ def _announce(
     """A channel that follows part of the book is told of that part."""
     day = market["date"]
     rows = exceptions.read(session, exceptions.ExceptionFilter(market["breached"], day, day, "active"))
+    rows = [row for row in rows if row["model"] != ACTIVE]
     rows.sort(key=lambda row: -(row["loss"] or 0) / (row["var"] or 1))
     stored = instruments.load(session, market["breached"])
     verdicts = latest(session, stored.values(), (), config, now, as_of)

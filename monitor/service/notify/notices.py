@@ -3,8 +3,9 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from monitor.config.channels import Topic
 from monitor.config.method import Method
-from monitor.records import Alert, Instrument, Row, Severity, Switch
+from monitor.records import Alert, EventType, Instrument, Row, Severity, Switch
 
 
 class Fired(NamedTuple):
@@ -28,6 +29,15 @@ class Switched(NamedTuple):
     data: Row
 
 
+class News(NamedTuple):
+    """Something that happened to the official VaR. It goes once to each channel that asks for its topic."""
+
+    topic: Topic
+    kind: EventType
+    headline: str
+    data: Row
+
+
 class Present(NamedTuple):
     """What is so at one point. Each channel is told the difference from what it has heard by then."""
 
@@ -40,12 +50,13 @@ class Present(NamedTuple):
     """The channels that are to be told all of it, whatever they have heard."""
 
 
-Item = Fired | Resolved | Switched | Present
+Item = Fired | Resolved | Switched | News | Present
 
 
 class Story(NamedTuple):
     """What there is to tell of one instrument, in order. Each part is told of a whole batch before the next."""
 
+    of_official: Sequence[Item] = ()
     of_results: Sequence[Item] = ()
     """A corrected past, and then each new day."""
     of_reported: Sequence[Item] = ()

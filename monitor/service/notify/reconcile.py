@@ -13,7 +13,6 @@ from monitor.alerts.severity import severity_now
 from monitor.config.channels import Channel
 from monitor.config.method import Method
 from monitor.records import MODEL, PROPOSAL, Alert, DayResult, EventType, Instrument, Row, Severity, Switch
-from monitor.registry import DATA_RULE
 from monitor.service import switching
 from monitor.service.notify.audience import DECISION, RESTORED, SWITCH, Audience
 from monitor.service.notify.events import Speaker, subject
@@ -127,7 +126,7 @@ class Reconciliation:
             alert = self.alerts.get(key) or replace(as_told, end_reason=RESTORED)
             for channel in ended:
                 self.ended[channel.name].append(alert)
-            if alert.rule == DATA_RULE or alert.is_of_reported:
+            if not alert.is_on_results:
                 data = {"as_of": str(alert.resolved_on or speaker.audience.now.date())}
             else:
                 data = self._figures(self.heard_model, self.model)
@@ -170,7 +169,7 @@ class Reconciliation:
 
     def _since_it_fired(self, alert: Alert) -> Row:
         """What an alert that is told late gains: the present models, and the latest figures if they are others."""
-        if self.result is None or alert.rule == DATA_RULE or alert.is_of_reported:
+        if self.result is None or not alert.is_on_results:
             return {}
         latest = self._figures(self.heard_model, self.model)
         more = messages.with_models(alert.details, self.heard_model, self.model)

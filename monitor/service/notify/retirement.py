@@ -51,7 +51,7 @@ def _retired(instrument: Instrument, firing: Sequence[Alert], now: datetime, tod
         if choice := _choice(instrument):
             changes.log(now, "lapse", choice[0], RETIRED)
         silent = tuple(replace(reported, live=False) for reported in instrument.reported)
-        changes.set(monitored=False, reported=silent, data_since=None, data_reason=None)
+        changes.set(monitored=False, reported=silent, limit_uses=(), data_since=None, data_reason=None)
     return changes
 
 

@@ -7,12 +7,14 @@ from itertools import product
 from monitor.alerts.messages import FIELDS
 from monitor.config.settings import Config
 from monitor.records import Instrument, Switch
+from monitor.service.analysis.official import official_var
+from monitor.service.analysis.usability import AgeLimit
 from monitor.service.latest import latest
 from monitor.service.notify.audience import Audience, addressing
 from monitor.service.notify.events import Speaker
-from monitor.service.notify.notices import Fired, Notice, Present, Resolved, Story, Switched
+from monitor.service.notify.notices import Fired, Item, News, Notice, Present, Resolved, Story, Switched
 from monitor.service.notify.reconcile import Reconciliation, is_known_to_all
-from monitor.service.specification import methods_of
+from monitor.service.specification import methods_of, settings_in
 from monitor.store.database import Session
 from monitor.store.record import alerts, days, switches
 
@@ -30,10 +32,17 @@ def tell(
             session, {key for notice in notices for key in _alert_ids(audience, notice)}
         )
         earlier = days.read(session, {key for notice in notices for key in _earlier_days(notice)}, FIELDS)
+        settings_of = settings_in(config)
         notices.sort(key=lambda notice: notice.instrument.name)
         for part, (instrument, method, story) in product(range(len(Story._fields)), notices):
             forecast, usability = forecasts[instrument.name]
-            speaker = Speaker(audience, instrument.name, instrument.tags, usability.reason)
+            official = None
+            if instrument.official_report:
+                limit = AgeLimit.of(settings_of(instrument))
+                official = official_var(instrument, forecast, usability, limit, now, as_of)
+            speaker = Speaker(
+                audience, instrument.name, instrument.tags, usability.reason, official, instrument.units
+            )
             specification_id = instrument.specification.id
             for item in story[part]:
                 match item:
@@ -43,6 +52,8 @@ def tell(
                         speaker.resolved(alert, data)
                     case Switched(switch, data):
                         speaker.switched(switch, data)
+                    case News(topic, kind, headline, data):
+                        speaker.send(kind, headline, data, speaker.asking_for(topic))
                     case Present():
                         editions = earlier.get((specification_id, _day_of(item)))
                         result = editions[-1] if editions else forecast and forecast.result
@@ -77,9 +88,12 @@ def tell_the_present(
 
 
 def _has_news(audience: Audience, notice: Notice) -> bool:
-    return not all(
-        isinstance(item, Present) and is_known_to_all(audience, item, notice.method) for item in notice.items
-    )
+    def is_news(item: Item) -> bool:
+        if isinstance(item, News):
+            return any(item.topic in channel.events for channel in audience.config.channels)
+        return not (isinstance(item, Present) and is_known_to_all(audience, item, notice.method))
+
+    return any(map(is_news, notice.items))
 
 
 def _alert_ids(audience: Audience, notice: Notice) -> list[str]:

@@ -9,7 +9,6 @@ from datetime import date
 from typing import NamedTuple
 
 from monitor.records import Alert, Cause, Changes
-from monitor.registry import DATA_RULE
 from monitor.service.analysis.rules.stepper import Change, Spell, spells
 from monitor.service.cycle.decide.derive import Derived, ReportedWatch
 from monitor.service.cycle.decide.reported import has_the_same_settings, heard_through
@@ -39,11 +38,7 @@ def match_alerts(derived: Derived) -> list[Matched]:
     first_day = derived.scope.first_day
     stored = sorted(derived.past.alerts, key=lambda alert: alert.superseded)
     on_results = [
-        alert
-        for alert in stored
-        if alert.rule != DATA_RULE
-        and not alert.is_of_reported
-        and (alert.resolved_on or date.max) > first_day
+        alert for alert in stored if alert.is_on_results and (alert.resolved_on or date.max) > first_day
     ]
     matchable = [alert for alert in on_results if _tests_the_same(derived, alert)]
     changes.changed_alerts += [

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from monitor.config.method import Method
 from monitor.records import Alert, Changes, Instrument, Switch
-from monitor.registry import DATA_RULE
+from monitor.registry import UNREPLAYED_RULES
 from monitor.service.cycle.decide.alerts import Matched
 from monitor.service.cycle.decide.data_rule import Feeding, step_data_rule
 from monitor.service.cycle.decide.derive import Derived
 from monitor.service.cycle.decide.details import Details
 from monitor.service.cycle.decide.news import news_of, raise_alerts, record_correcting_switch
+from monitor.service.cycle.decide.official import official_news, official_watches, settle_official
 from monitor.service.cycle.decide.register import register_exceptions
 from monitor.service.cycle.decide.reported import as_judged
 from monitor.service.cycle.decide.results import add_editions, publish
@@ -39,7 +40,8 @@ def conclude(derived: Derived, matched: Sequence[Matched], details: Details, occ
         matched = [watch._replace(live_after=None) for watch in matched]
     editions, count = add_editions(derived)
     publish(derived, editions, (spell for watch in matched for spell in watch.spells))
-    register_exceptions(derived, matched, now)
+    official = official_watches(derived)
+    register_exceptions(derived, matched, official, now)
     for watch in matched:
         raise_alerts(derived, details, watch)
     of_results: list[Item] = []
@@ -50,11 +52,16 @@ def conclude(derived: Derived, matched: Sequence[Matched], details: Details, occ
     of_results += news_of(derived, details, matched[0], now)
     of_reported = [item for watch in matched[1:] for item in news_of(derived, details, watch, now)]
     _finish(derived, occasion)
+    settle_official(derived, official, occasion.notify)
+    of_official = official_news(derived, official, occasion)
     present = _present(derived, matched, details, untold_switch, now)
     if of_reported:
         of_reported.insert(0, _before_the_reported_news(present, matched[1:]))
     feeding = Feeding(
-        intake.failure, intake.is_held, derived.last_result.status if derived.last_result else None
+        intake.failure,
+        intake.is_held,
+        derived.last_result.status if derived.last_result else None,
+        intake.pulled.sign_doubt,
     )
     of_data = step_data_rule(
         changes, intake.pulled.settings, feeding, derived.past.alerts, details.data_alerts, occasion
@@ -62,7 +69,11 @@ def conclude(derived: Derived, matched: Sequence[Matched], details: Details, occ
     if occasion.notify:
         changes.set(resync=None)
     return Decided(
-        intake.pulled, changes, derived.method, Story(of_results, of_reported, [present, *of_data]), count
+        intake.pulled,
+        changes,
+        derived.method,
+        Story(of_official, of_results, of_reported, [present, *of_data]),
+        count,
     )
 
 
@@ -72,7 +83,7 @@ def _corrected_past(
     """What is so after the days that were seen before. It is told before any new day, so that things come in order."""
     _advance(derived, derived.seen_through)
     log_model(derived.changes, derived.method, now, switch, details.last_switch)
-    others = [alert for alert in derived.past.alerts if alert.rule == DATA_RULE or alert.is_of_reported]
+    others = [alert for alert in derived.past.alerts if not alert.is_on_results]
     firing = [
         *_firing_on(derived.seen_through or date.min, of_results.alerts.values()),
         *_firing_on(date.max, others),
@@ -89,7 +100,7 @@ def _present(
     last_switch = max(newest_first, key=lambda recorded: recorded.switched_on, default=None)
     log_model(changes, derived.method, now, switch, last_switch)
     alerts = [alert for watch in matched for alert in watch.alerts.values()]
-    alerts += [alert for alert in derived.past.alerts if alert.rule == DATA_RULE]
+    alerts += [alert for alert in derived.past.alerts if alert.rule in UNREPLAYED_RULES]
     return Present(changes.instrument, _oldest_first(_firing_on(date.max, alerts)), switch)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from monitor.alerts.messages import STATUS_NOTES
 from monitor.config.settings import Watched
-from monitor.records import Alert, Changes, Instrument, alert_id
+from monitor.records import REPORTED, Alert, Changes, Instrument, alert_id, title_of
 from monitor.registry import DATA_RULE
 from monitor.service.analysis.lateness import lateness
 from monitor.service.analysis.usability import doubt_in
@@ -24,6 +24,7 @@ class Feeding(NamedTuple):
     """Whether that failure is known to last, so that the rule does not wait for it to be repeated."""
     status: str | None
     """That of the latest result, if there is one."""
+    sign_doubt: str | None = None
 
 
 def step_data_rule(
@@ -100,14 +101,22 @@ def _reason_to_fire(
         (None if failure else untested)
         or lateness(instrument.last_usable_date, settings, occasion.now, as_of, instrument.frozen_since)
         or doubt_in(instrument)
-        or _late_report(instrument, settings)
+        or feeding.sign_doubt
+        or _faulty_report(instrument, settings)
         or (instrument.data_reason if failure or instrument.held else None)
     )
 
 
-def _late_report(instrument: Instrument, settings: Watched) -> str | None:
+def _faulty_report(instrument: Instrument, settings: Watched) -> str | None:
+    """Why one of its reported VaRs or further P&Ls is late, or cannot be right."""
     tolerance = settings.rules.data.late_after
-    for reported in instrument.reported if tolerance is not False else ():
-        if (behind := reported.status.get("days_behind", 0)) > tolerance:
-            return f"{reported.terms.model} is late: it has no VaR for the last {behind} days of P&L"
+    for reported in *instrument.reported, *instrument.pnls:
+        model, is_var = reported.terms.model, reported.terms.prefix == REPORTED
+        name = model if is_var else title_of(model)
+        if tolerance is not False and (behind := reported.status.get("days_behind", 0)) > tolerance:
+            return (
+                f"{name} is late: it has no {'VaR' if is_var else 'figure'} for the last {behind} days of P&L"
+            )
+        for doubt in (doubt for doubt in reported.open_doubts if doubt.is_a_fault):
+            return f"{name}: {doubt.text}"
     return None

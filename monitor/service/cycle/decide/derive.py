@@ -143,7 +143,8 @@ def _watch(scope: Scope, reported: Reported) -> ReportedWatch:
     """A reported VaR is stepped through its whole record each time, which skipping its quiet days makes cheap."""
     intake, method = scope.intake, scope.intake.method
     values = intake.reported[reported.terms.model]
-    watch = reported_watch(values, reported.terms, intake.series, intake.changes.instrument.kind, method.sign)
+    kind = intake.changes.instrument.kind
+    watch = reported_watch(values, reported.terms, intake.series, kind, method.sign, intake.pulled.sign_doubt)
     rules = {name: rule for name, rule in method.active_rules.items() if rule.watches_a_var}
     return ReportedWatch(reported, watch, *step_through(watch, rules, method.rules.backtest.days))
 

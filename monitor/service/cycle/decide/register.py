@@ -1,28 +1,54 @@
 """Keep the register of exceptions. A line stays as it was first recorded, beside today's view of it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime
 from itertools import pairwise
 
 import numpy as np
 
 from monitor.alerts.phrases import listed
-from monitor.records import REPORTED, Breach, Cause, Changes, day_at, number, place_of
+from monitor.records import (
+    ACTIVE,
+    HYPOTHETICAL,
+    REPORTED,
+    Breach,
+    Cause,
+    Changes,
+    Publication,
+    day_at,
+    number,
+    place_of,
+)
 from monitor.service.analysis.watch import Watch, published_breach, published_watch
 from monitor.service.cycle.decide.alerts import Matched
-from monitor.service.cycle.decide.derive import Derived, ReportedWatch
+from monitor.service.cycle.decide.derive import Derived
 from monitor.service.cycle.decide.results import is_for_todays_losses
 
 Figures = tuple[float | None, float | None]
 """A day's loss and its VaR."""
 
 
-def register_exceptions(derived: Derived, matched: Sequence[Matched], now: datetime) -> None:
-    for watch in matched:
-        if watch.reported:
-            _of_reported(derived, watch.reported, watch.live_after, now)
-        else:
-            _of_active(derived, watch.live_after, now)
+def register_exceptions(
+    derived: Derived, matched: Sequence[Matched], official: Mapping[str, Watch], now: datetime
+) -> None:
+    """``official`` has the official VaR beside each P&L, if there is a regime or a second P&L."""
+    changes, live_after = derived.changes, matched[0].live_after
+    _of_active(derived, live_after, now)
+    through = changes.instrument.specification.published_through or date.min
+    for watch in matched[1:]:
+        assert watch.reported
+        is_official = watch.reported.watch.model == changes.instrument.official
+        its_through = date.fromisoformat(watch.reported.reported.published_through)
+        if is_official:
+            live_after, through = watch.live_after, its_through
+        if not (is_official and official):
+            _as_now_known(derived, watch.reported.watch, HYPOTHETICAL, watch.live_after, its_through, now)
+    for pnl, tested in official.items():
+        # Of the active VaR, the losses that passed it are registered already, and only the missing days are left.
+        is_lacking = np.isnan(tested.losses + tested.var)
+        rest = tested[is_lacking] if (tested.model, pnl) == (ACTIVE, HYPOTHETICAL) else tested
+        first = day_at(tested.dates, 0) if tested.model == ACTIVE and len(tested) else date.min
+        _as_now_known(derived, rest, pnl, live_after, through, now, first, tested)
 
 
 def _match(
@@ -44,6 +70,7 @@ def _match(
         if today != line:
             changes.changed_exceptions.append(today)
         if today.withdrawn != line.withdrawn:
+            changes.moved_exceptions.append(line.date)
             moved.setdefault(today.withdrawn, []).append(str(line.date))
     changes.new_exceptions += map(new_line, places.values())
     for is_withdrawn, days in moved.items():
@@ -56,18 +83,22 @@ def _match(
         )
 
 
+def for_todays_losses(derived: Derived, rows: Sequence[Publication]) -> list[Publication]:
+    """Those of these publications that are for the series, weights and side now monitored, in order."""
+    ours = {key for key in {row.specification_id for row in rows} if is_for_todays_losses(derived, key)}
+    return sorted(row for row in rows if row.specification_id in ours)
+
+
 def _of_active(derived: Derived, live_after: date | None, now: datetime) -> None:
     """The VaR is the one that was published, and the loss is as now known."""
     changes, sign, first_day = derived.changes, derived.method.sign, derived.scope.first_day
-    rows = [*derived.past.publications, *changes.publications]
-    ours = {key for key in {row.specification_id for row in rows} if is_for_todays_losses(derived, key)}
-    published = sorted(row for row in rows if row.specification_id in ours)
+    published = for_todays_losses(derived, [*derived.past.publications, *changes.publications])
     history, built = derived.scope.intake.series.with_returns(), derived.scope.intake.pulled.portfolio
     watch, forecasts = published_watch(published, history, sign)
     stored = [
         line
         for line in derived.past.exceptions
-        if line.date > first_day and not line.model.startswith(REPORTED)
+        if line.date > first_day and line.model != ACTIVE and not line.model.startswith(REPORTED)
     ]
     if not stored and not np.count_nonzero(watch.exceptions):
         return
@@ -113,16 +144,27 @@ def _var_in_use(derived: Derived) -> dict[date, float | None]:
     return found
 
 
-def _of_reported(derived: Derived, reported: ReportedWatch, live_after: date | None, now: datetime) -> None:
-    """Both the VaR and the loss are as now known, since the firm may restate either."""
-    changes, watch = derived.changes, reported.watch
-    through = date.fromisoformat(reported.reported.published_through)
+def _as_now_known(
+    derived: Derived,
+    watch: Watch,
+    pnl: str,
+    live_after: date | None,
+    through: date,
+    now: datetime,
+    first: date = date.min,
+    whole: Watch | None = None,
+) -> None:
+    """Register a watch whose VaR and loss the firm may both restate, from the day ``first`` on.
+
+    It had been judged up to ``through``. ``whole`` has the figures of days that it leaves out.
+    """
+    changes, known = derived.changes, watch if whole is None else whole
     is_restated = live_after is None or changes.revisions or any(row.edition for row in changes.reported_rows)
 
     def figures_on(day: date) -> Figures:
-        place = place_of(watch.dates, day)
-        if place < len(watch) and day_at(watch.dates, place) == day:
-            return number(watch.losses.item(place)), number(watch.var.item(place))
+        place = place_of(known.dates, day)
+        if place < len(known) and day_at(known.dates, place) == day:
+            return number(known.losses.item(place)), number(known.var.item(place))
         return None, None
 
     def new_line(place: int) -> Breach:
@@ -131,11 +173,17 @@ def _of_reported(derived: Derived, reported: ReportedWatch, live_after: date | N
         flags = "missing_pnl" if loss is None else "missing_var" if var is None else ""
         figures = watch.model, watch.level, loss, var, number(watch.es.item(place)), flags
         is_replayed = live_after is None or day <= live_after
-        return Breach(day, *figures, is_replayed, None, loss, var, bool(is_restated) and day <= through)
+        return Breach(
+            day, *figures, is_replayed, None, loss, var, bool(is_restated) and day <= through, pnl=pnl
+        )
 
     def view_of(line: Breach, is_exception: bool) -> Breach:
         loss, var = figures_on(line.date)
         return line._replace(current_loss=loss, current_var=var, withdrawn=not is_exception)
 
-    stored = [line for line in derived.past.exceptions if line.model == watch.model]
+    stored = [
+        line
+        for line in derived.past.exceptions
+        if (line.model, line.pnl) == (watch.model, pnl) and line.date >= first
+    ]
     _match(changes, watch, stored, new_line, view_of, now)

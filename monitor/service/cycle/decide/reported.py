@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from datetime import date
+from typing import Any, Literal
 
 import numpy as np
 
 from monitor.config.base import short_hash
-from monitor.records import Reported, day_at, number
-from monitor.service.analysis.reported import scale_warning
+from monitor.records import Reported, ReportedValues, day_at, number
 from monitor.service.cycle.decide.derive import Derived, ReportedWatch
 
 
@@ -37,6 +37,9 @@ def as_judged(derived: Derived, reported: ReportedWatch, notify: bool) -> Report
     stored, watch, _, stepper = reported
     with_var = np.flatnonzero(~np.isnan(watch.var))
     last = with_var.item(-1) if len(with_var) else None
+    values = derived.scope.intake.reported[watch.model]
+    newest = [stored.terms.factor * var for var in values.var[-2:].tolist()]
+    doubts = tuple(doubt for doubt in watch.doubts if doubt.last is None)
     status = {
         "as_of": str(day_at(watch.dates, -1)) if len(watch) else None,
         "var": None if last is None else number(watch.var[last]),
@@ -46,7 +49,11 @@ def as_judged(derived: Derived, reported: ReportedWatch, notify: bool) -> Report
         "exceptions": len(stepper.light.exceptions),
         "days": min(stepper.light.days, stepper.light.span),
         "missing": int(np.count_nonzero(np.isnan(watch.losses + watch.var))),
-        "warning": scale_warning(watch),
+        "warning": "; ".join(doubt.text for doubt in doubts if doubt.key not in stored.accepted) or None,
+        "newest_date": str(values.dates[-1]) if len(values) else None,
+        "newest": newest[-1] if newest else None,
+        "previous": newest[0] if newest[1:] else None,
+        "last_move": _last_move(derived, stored, values),
     }
     return replace(
         stored,
@@ -54,4 +61,14 @@ def as_judged(derived: Derived, reported: ReportedWatch, notify: bool) -> Report
         live=notify and (stored.live or bool(stored.origin)),
         published_through=max(stored.published_through, str(status["as_of"] or "")),
         status=stored.status | status,
+        first_day=min([stored.first_day, *map(str, watch.dates[:1])]),
+        doubts=doubts,
     )
+
+
+def _last_move(derived: Derived, reported: Reported, values: ReportedValues) -> list[Any] | None:
+    """The date and the return of the last day that the newest figure can have seen."""
+    series = derived.scope.intake.series
+    side: Literal["left", "right"] = "right" if reported.terms.dated == "computed" else "left"
+    place = int(series.dates.searchsorted(values.dates[-1], side)) - 1 if len(values) else -1
+    return [str(series.dates[place]), number(series.returns.item(place))] if place >= 0 else None

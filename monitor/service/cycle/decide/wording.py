@@ -10,7 +10,6 @@ from monitor.alerts.severity import tests_the_null
 from monitor.config.method import Method
 from monitor.records import Brief, Row, Switch
 from monitor.service.analysis.diagnosis import diagnosis
-from monitor.service.analysis.reported import scale_warning
 from monitor.service.analysis.rules.stepper import Change
 from monitor.service.cycle.decide.derive import Derived, ReportedWatch
 from monitor.service.cycle.decide.details import Details, Run, run_of
@@ -45,7 +44,7 @@ def alert_details(
     if run and run in details.forecasts:
         said |= _other_models(details.forecasts[run], run, method)
     said["reason"] = method.result_rules[rule].firing_reason(said, method)
-    if reported and (warning := scale_warning(reported.watch)):
+    if reported and (warning := reported.watch.within(change.day, change.day, "loss").warning):
         said["reason"] += f"; but {warning}"
     if method.result_rules[rule].is_diagnosed:
         window = derived.scope.windows.ending_on(change.day)

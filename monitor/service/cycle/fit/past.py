@@ -1,10 +1,12 @@
 """Load what is stored of the days that a batch derives, in a fixed number of queries."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
 from monitor.records import UNSTORED, Alert, Breach, Brief, Publication, Specification, StoredSettings
+from monitor.service.analysis.supervision import REACH
 from monitor.service.cycle.fit.scope import Scope
 from monitor.store.database import Session
 from monitor.store.inputs import observations, specifications
@@ -23,7 +25,9 @@ class Past(NamedTuple):
     publications: list[Publication]
     alerts: list[Alert]
     exceptions: list[Breach]
-    """This and ``alerts`` go back to the first day if a reported VaR is watched."""
+    """This and ``alerts`` go back to the first day if a reported VaR, a second P&L or a regime is watched."""
+    served: list[Publication]
+    """Those before ``publications``, as far back as a regime or a second P&L needs the active VaR."""
     specifications: Mapping[int, StoredSettings]
     """The other specifications that these rows refer to, by id."""
     digests: Mapping[int, Mapping[tuple[date, int], str]]
@@ -57,7 +61,9 @@ def load_past(session: Session, scopes: Sequence[Scope]) -> list[Past]:
         if scope.cause and _with_results(scope)
     }
     revisions = observations.earlier_returns(session, versions)
-    published = publications.since(session, {instrument.id: scope.first_day for scope, instrument in stored})
+    published = publications.since(
+        session, {instrument.id: served_from(scope) for scope, instrument in stored}
+    )
     watched_from = {
         instrument.id: date.min if _has_reported(scope) else scope.first_day for scope, instrument in stored
     }
@@ -83,14 +89,32 @@ def load_past(session: Session, scopes: Sequence[Scope]) -> list[Past]:
             results.get(instrument.specification.id, []),
             results.get(scope.donor.id, []) if scope.donor else [],
             revisions[instrument.id],
-            published[instrument.id],
+            rows[earlier:],
             raised[instrument.id],
             register[instrument.id],
+            rows[:earlier],
             settings,
             digests,
         )
         for scope, instrument in zip(scopes, instruments, strict=True)
+        for rows in [published[instrument.id]]
+        for earlier in [bisect_left(rows, (scope.first_day,))]
     ]
+
+
+def served_from(scope: Scope) -> date:
+    """The first day whose published VaR this cycle needs."""
+    changes = scope.intake.changes
+    new, old = changes.instrument, changes.stored
+    if new.official or not (new.regime or new.pnls) or not scope.start:
+        return scope.first_day
+    is_as_before = old and (old.official, old.regime, old.data_settings) == (
+        None,
+        new.regime,
+        new.data_settings,
+    )
+    first_changed = min([scope.first_day, *(row.date for row in changes.reported_rows)])
+    return first_changed - REACH if is_as_before and all(pnl.live for pnl in new.pnls) else date.min
 
 
 def _with_results(scope: Scope) -> list[Specification]:
@@ -102,4 +126,10 @@ def _with_results(scope: Scope) -> list[Specification]:
 
 def _has_reported(scope: Scope) -> bool:
     changes = scope.intake.changes
-    return bool(changes.instrument.reported or (changes.stored and changes.stored.reported))
+    instrument = changes.instrument
+    return bool(
+        instrument.reported
+        or instrument.regime
+        or instrument.pnls
+        or (changes.stored and changes.stored.reported)
+    )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.records import REPORTED, Instrument, Observations, Pull, ReportedValues, StoredValues, day_at
+from monitor.records import Instrument, Observations, Pull, ReportedValues, StoredValues, day_at
 from monitor.service.analysis.windows import earliest_start
 from monitor.service.cycle.pull.sources import Pulled
 from monitor.store.database import Session
@@ -84,7 +84,7 @@ def load_inputs(session: Session, pulls: Sequence[Pulled]) -> list[Inputs]:
         (inputs, (instrument.id, model))
         for inputs, instrument in existing
         for report in inputs.pulled.reports
-        if (model := REPORTED + report.settings.name) not in inputs.reported
+        if (model := report.settings.model) not in inputs.reported
     ]
     values = reported.read(session, [key for _, key in unread])
     for inputs, key in unread:
@@ -134,7 +134,7 @@ def _first_day_needed(pulled: Pulled, stored: Instrument, request: str | None) -
     start = checkpoint.window_start if checkpoint else None
     if stored.prices_only and stored.last_date:
         start = earliest_start(settings.model.window, stored.last_date)
-    if request or not start or not origin or settings.exclude or settings.reported:
+    if request or not start or not origin or settings.exclude or pulled.reports or settings.regime:
         return date.min
     if isinstance(pull := pulled.pull, Pull):
         is_read_alike = (origin.key, origin.kind, origin.dating) == (
@@ -149,11 +149,11 @@ def _first_day_needed(pulled: Pulled, stored: Instrument, request: str | None) -
 
 def _reported_in(pulled: Pulled, stored: Instrument) -> dict[str, StoredValues]:
     """Each reported VaR's stored values, taken from its pull where that begins with exactly the stored rows."""
-    digests = {watched.terms.name: watched.digest for watched in stored.reported}
+    digests = {watched.terms.model: watched.digest for watched in (*stored.reported, *stored.pnls)}
     found = {}
     for settings, values, _ in pulled.reports:
         if not isinstance(values, ReportedValues):
             continue
-        if count := _repeated(digests.get(settings.name), values.dates, values.var, values.es):
-            found[REPORTED + settings.name] = StoredValues(values[:count], {})
+        if count := _repeated(digests.get(settings.model), values.dates, values.var, values.es):
+            found[settings.model] = StoredValues(values[:count], {})
     return found

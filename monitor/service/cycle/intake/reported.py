@@ -1,4 +1,4 @@
-"""Work out how the pulls of an instrument's reported VaRs change their stored values."""
+"""Work out how the pulls of an instrument's reported VaRs and further P&Ls change their stored values."""
 
 from dataclasses import replace
 from datetime import date
@@ -18,12 +18,15 @@ def take_reports(changes: Changes, inputs: Inputs) -> dict[str, ReportedValues]:
 
     One that has left the config is no longer watched. Its values stay.
     """
-    known = {reported.terms.name: reported for reported in changes.instrument.reported}
+    known = {
+        reported.terms.model: reported
+        for reported in (*changes.instrument.reported, *changes.instrument.pnls)
+    }
     watched = []
     values = {}
     for settings, pull, origin in inputs.pulled.reports:
         terms = inputs.pulled.settings.terms_of(settings, changes.instrument.units)
-        reported = known.get(settings.name) or Reported(terms)
+        reported = known.get(terms.model) or Reported(terms)
         stored = inputs.reported.get(terms.model, _NO_VALUES)
         values[terms.model] = stored.values
         if isinstance(pull, ReportedValues):
@@ -42,7 +45,8 @@ def take_reports(changes: Changes, inputs: Inputs) -> dict[str, ReportedValues]:
             "is_scaled": settings.scale is not None,
         }
         watched.append(replace(reported, terms=terms, status=reported.status | shown))
-    changes.set(reported=tuple(watched))
+    count = len(inputs.pulled.settings.reported)
+    changes.set(reported=tuple(watched[:count]), pnls=tuple(watched[count:]))
     return values
 
 

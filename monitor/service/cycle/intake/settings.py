@@ -2,14 +2,24 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from datetime import datetime
+from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
 from monitor.config.method import DataRule, Method
 from monitor.config.settings import PORTFOLIO_TERMS, InstrumentSettings, PortfolioSettings, Watched
 from monitor.feeds.holdings.sources import key_of
-from monitor.records import PORTFOLIO_PLACE, Cause, Changes, Decision, Instrument, Reported, Row
+from monitor.records import (
+    ACTIVE,
+    PORTFOLIO_PLACE,
+    Cause,
+    Changes,
+    Decision,
+    Instrument,
+    Limit,
+    Reported,
+    Row,
+)
 from monitor.service.cycle.pull.sources import Pulled
 from monitor.service.switching import holds_of
 
@@ -32,6 +42,9 @@ def apply_settings(changes: Changes, pulled: Pulled, owner: str) -> None:
         horizons=settings.var.horizons,
         excluded=sorted({str(exclusion.date) for exclusion in settings.exclude}),
         data_settings=_data_settings(settings),
+        official=settings.official if settings.reported else None,
+        regime=settings.regime,
+        limits=settings.resolved_limits if settings.limits else (),
     )
     if not is_monitored:
         changes.set(data_since=None, data_reason=None)
@@ -123,6 +136,9 @@ def _other_settings(instrument: Instrument) -> Row:
         terms = {"scale" if key == "factor" else key: value for key, value in vars(reported.terms).items()}
         return terms | {"source": reported.origin}
 
+    def when(limit: Limit) -> str:
+        return limit.name + f" from {limit.start}" * (limit.start > str(date.min))
+
     return {
         "tags": instrument.tags,
         "switch": "manual" if instrument.manual else "auto",
@@ -131,6 +147,10 @@ def _other_settings(instrument: Instrument) -> Row:
         "source": origin.key if (origin := instrument.origin) and origin.place != PORTFOLIO_PLACE else None,
         "": instrument.data_settings,
         "reported": {reported.terms.name: as_configured(reported) for reported in instrument.reported},
+        "official": instrument.official or ACTIVE,
+        "regime": instrument.regime or False,
+        "pnl": {pnl.terms.name: {"source": pnl.origin} for pnl in instrument.pnls},
+        "limits": {when(limit): limit._asdict() for limit in instrument.limits},
     }
 
 
@@ -150,7 +170,7 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "
         elif isinstance(before or after, dict):
             what = (
                 f"added, as {_shown(after)}"
-                if prefix.startswith("proxy") or key in ("aliases", "proxy")
+                if prefix.startswith(("proxy", "limits")) or key in ("aliases", "proxy")
                 else "added"
             )
             yield f"{prefix}{key}: {what if after else 'removed'}"

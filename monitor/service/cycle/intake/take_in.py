@@ -36,7 +36,7 @@ class Intake(NamedTuple):
     """Its observations as they now are. Unless ``is_whole``, they go back only as far as the newest windows."""
     is_whole: bool
     reported: dict[str, ReportedValues]
-    """The values of each reported VaR, by model name."""
+    """The values of each reported VaR and further P&L, by model name."""
     failure: str | None
     """Why one of its sources gave nothing that could be taken."""
     is_held: bool
@@ -83,7 +83,7 @@ def take_in(inputs: Inputs, occasion: Occasion) -> Intake:
         series = exclude(changes, series, exclusion)
     is_whole = inputs.start <= (old.first_return or date.max)
     settle(changes, series, is_whole, pulled.settings.exclude)
-    reported = take_reports(changes, inputs) if pulled.reports or old.reported else {}
+    reported = take_reports(changes, inputs) if pulled.reports or old.reported or old.pnls else {}
     error = error or next(
         (report.values for report in pulled.reports if isinstance(report.values, Exception)), None
     )

@@ -1,4 +1,4 @@
-"""Read the sources of reported VaRs."""
+"""Read the sources of reported VaRs, and of further P&Ls."""
 
 from collections.abc import Hashable
 from concurrent.futures import Executor, Future
@@ -12,9 +12,9 @@ from monitor.config.settings import InstrumentSettings, Watched
 from monitor.config.sources import EVERY, Source
 from monitor.errors import InputError, MonitorError
 from monitor.feeds.feed import Feed
-from monitor.feeds.reported import as_amounts, reported_values
+from monitor.feeds.reported import as_amounts, pnl_values, reported_values
 from monitor.feeds.source import Opened
-from monitor.records import Reading, ReportedValues
+from monitor.records import PNL, Reading, ReportedValues
 from monitor.service.analysis.workers import Stopped, in_order
 from monitor.service.cycle.job import Job
 
@@ -44,26 +44,26 @@ class ReportedSources:
         symbol = getattr(watched.source, "symbol", None) if isinstance(watched, InstrumentSettings) else None
         return [
             PulledReport(settings, self._attempt(settings, symbol), self._origin(settings))
-            for settings in watched.reported
+            for settings in watched.further_series
         ]
 
     def _origin(self, settings: ReportedSettings) -> str:
         """The thousands of instruments of one entry share its settings, and so this is worked out once."""
-        if id(settings) not in self._origins:
+        if id(settings.source) not in self._origins:
             assert isinstance(settings.source, Feed)
-            self._origins[id(settings)] = settings.source.origin.key
-        return self._origins[id(settings)]
+            self._origins[id(settings.source)] = settings.source.origin.key
+        return self._origins[id(settings.source)]
 
     def _attempt(self, settings: ReportedSettings, symbol: str | None) -> ReportedValues | Exception | None:
         if settings.source.is_many and symbol in (None, EVERY):
             return None  # the instrument is not in its own source today
         try:
             var, *es = (self._read(source, symbol) for source in settings.sources)
-            values = var and reported_values(var, *es)
+            values = var and (pnl_values(var) if settings.prefix == PNL else reported_values(var, *es))
         except Stopped:
             raise
         except MonitorError as error:
-            return InputError(f'its reported VaR "{settings.name}": {error}')
+            return InputError(f"its {settings.title.removeprefix('the ')}: {error}")
         except Exception as error:
             return error
         return (values and values[values.dates <= np.datetime64(self.job.last_day)]) or None

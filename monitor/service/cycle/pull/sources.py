@@ -57,6 +57,15 @@ class Pulled(NamedTuple):
         return self.portfolio is not None and not (self.valued and self.valued.since)
 
     @property
+    def sign_doubt(self) -> str | None:
+        """A short position on a column of losses turns them round already."""
+        return (
+            self.pull.sign_doubt
+            if isinstance(self.pull, Pull) and (self.settings.position or 0) >= 0
+            else None
+        )
+
+    @property
     def size(self) -> int:
         """How many returns it holds."""
         in_windows = sum(len(valuation.pnl) for valuation in self.valued.valuations) if self.valued else 0

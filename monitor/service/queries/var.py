@@ -4,6 +4,9 @@ from collections.abc import Collection, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
+import numpy as np
+
+from monitor.alerts.messages import NO_RESULT
 from monitor.config.settings import Config
 from monitor.errors import NotFoundError
 from monitor.records import (
@@ -15,19 +18,19 @@ from monitor.records import (
     Publication,
     Row,
     StoredSettings,
+    day_at,
     in_money,
     is_same_figure,
     over_horizons,
 )
-from monitor.registry import DATA_RULE
 from monitor.service.analysis.lateness import sessions_since
 from monitor.service.analysis.usability import AgeLimit, Forecast, Grounds, Usability, usability
 from monitor.service.analysis.window_sets import model_of
-from monitor.service.queries.present import presents
+from monitor.service.queries.present import Present, presents
 from monitor.service.specification import method_from_store, settings_in
 from monitor.stats.risk.models import var_model
 from monitor.store.database import Database, Session
-from monitor.store.inputs import instruments, specifications
+from monitor.store.inputs import instruments, reported, specifications
 from monitor.store.record import alerts, days, publications, results
 
 _FIELDS = (*RESULT_FIELDS, "extra", "position", "var_model")
@@ -49,16 +52,67 @@ class _Answer(NamedTuple):
 def var_as_of(database: Database, config: Config, name: str, as_of: date | None, now: datetime) -> Row:
     """Today's forecast. With ``as_of``, the last that was published by then, just as it was served."""
     with database.reading() as session:
-        instrument = instruments.find(session, name)
-        answer = (
-            _served(session, instrument, config, as_of, now)
-            if as_of
-            else _today(session, instrument, config, now)
-        )
-    if answer is None:
+        (row,) = _rows(session, [instruments.find(session, name)], config, as_of, now)
+    if row["as_of"] is None and not row.get("official", {}).get("as_of"):
         raise NotFoundError(
             f'"{name}" has no VaR' + (f" as of {as_of}; give a later as_of" if as_of else " yet")
         )
+    return row
+
+
+def book_var(
+    database: Database, config: Config, as_of: date | None, now: datetime, after: str, limit: int
+) -> list[Row]:
+    """What `var_as_of` gives, for the monitored instruments whose names come after this one.
+
+    One that has no VaR is not left out: it is stale, and has no ``as_of``.
+    """
+    with database.reading() as session:
+        names = [name for name in instruments.monitored_names(session) if name > after][:limit]
+        return _rows(session, list(instruments.load(session, names).values()), config, as_of, now)
+
+
+def _rows(
+    session: Session, chosen: list[Instrument], config: Config, as_of: date | None, now: datetime
+) -> list[Row]:
+    if as_of:
+        return [
+            _row(instrument, _served(session, instrument, config, as_of, now), as_of, now)
+            | _official_then(session, instrument, as_of)
+            for instrument in chosen
+        ]
+    return [
+        _row(present.instrument, _today(session, present, config), None, now)
+        | (present.supervised.row(present.instrument) if present.supervised else {})
+        for present in presents(session, chosen, _FIELDS, config, now)
+    ]
+
+
+def _official_then(session: Session, instrument: Instrument, as_of: date) -> Row:
+    """The last figure of a reported VaR that is official, up to a day, as it was first reported."""
+    if (report := instrument.official_report) is None:
+        return {}
+    key, terms = (instrument.id, report.terms.model), report.terms
+    values = reported.read(session, [key], as_first_reported=True)[key].values
+    count = int(values.dates.searchsorted(np.datetime64(as_of), side="right"))
+    day, var = (
+        (day_at(values.dates, count - 1), terms.factor * values.var.item(count - 1))
+        if count
+        else (None, None)
+    )
+    return {"official": {"model": terms.model, "level": terms.level, "as_of": day, "var": var}}
+
+
+def _row(instrument: Instrument, answer: _Answer | None, as_of: date | None, now: datetime) -> Row:
+    name = instrument.name
+    if answer is None:
+        return {
+            "instrument": name,
+            "as_of": None,
+            "var_model": None,
+            "stale": True,
+            "stale_reason": NO_RESULT,
+        }
     forecast, method = answer.forecast, method_from_store(answer.specification)
     fields = forecast.result.fields
     names = [name for level in method.var.levels for name in over_horizons(level, 0, 0, answer.horizons)]
@@ -96,8 +150,8 @@ def _settings(session: Session, specification_id: int) -> StoredSettings:
     return specifications.settings(session, [specification_id])[specification_id]
 
 
-def _today(session: Session, instrument: Instrument, config: Config, now: datetime) -> _Answer | None:
-    (present,) = presents(session, [instrument], _FIELDS, config, now)
+def _today(session: Session, present: Present, config: Config) -> _Answer | None:
+    instrument = present.instrument
     if (forecast := present.forecast) is None:
         return None
     specification_id = instrument.specification.id
@@ -143,7 +197,7 @@ def _served(
         if (tested := publications.last_until(session, instrument.id, as_of, tested=True)) is None:
             return None
         forecast, settings = forecast_of(tested)
-    firing = newest.firing.split() + [DATA_RULE] * alerts.was_data_firing(session, instrument.id, as_of)
+    firing = newest.firing.split() + alerts.unreplayed_on(session, instrument.id, as_of)
     today = _editions(session, instrument.specification.id, forecast.as_of)[-1:]
     is_same_specification = settings.fingerprint == instrument.specification.fingerprint
     corrected = _difference(forecast, today, is_same_specification)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from monitor.alerts.briefing import as_text
 from monitor.alerts.messages import warns_of_the_var
 from monitor.alerts.phrases import listed
 from monitor.records import WHOLE_BOOK, Event, EventType
@@ -16,7 +17,13 @@ _COUNTED = {
     EventType.PROPOSED: "proposed",
     EventType.LAPSED: "lapsed",
     EventType.MARKET_WITHDRAWN: "market event withdrawn",
+    EventType.EXCEPTION: "recorded as an exception",
+    EventType.EXCEPTION_WITHDRAWN: "withdrawn as an exception",
+    EventType.ZONE: "changed zone",
+    EventType.DAY_COMPLETE: "day complete",
+    EventType.DAY_RESTATED: "restatement",
 }
+_URGENT = (EventType.FIRING, EventType.EXCEPTION, EventType.ZONE, EventType.DAY_RESTATED)
 _TOLD_IN_FULL = 4
 
 
@@ -32,14 +39,14 @@ class _Line(NamedTuple):
 
 def _listed(events: Sequence[Event], *, with_reasons: bool) -> list[_Line]:
     """Firing alerts come first, in case the end is cut. Each instrument's events stay in order."""
-    urgent = {event.data["instrument"] for event in events if event.type == EventType.FIRING}
+    urgent = {event.data["instrument"] for event in events if event.type in _URGENT}
     ordered = sorted(
         events, key=lambda event: (event.data["instrument"] not in urgent, event.data["instrument"])
     )
     return [
         _Line(
             headline(event)
-            + (f" ({event.data['reason']})" if with_reasons and event.type == EventType.FIRING else "")
+            + (f" ({event.data['reason']})" if with_reasons and event.type in _URGENT else "")
             + (". Do not use its active VaR." if warns_of_the_var(event.data) else ""),
             event.data["instrument"],
         )
@@ -68,12 +75,19 @@ def _in_full(events: Sequence[Event], *, with_reasons: bool) -> tuple[str, list[
     return title, _listed(events, with_reasons=with_reasons)
 
 
-def compose(events: Sequence[Event], fits: Callable[[str, str], bool]) -> tuple[str, str]:
-    """A title and a body of plain text. Where they do not fit, reasons go first, then lines, and names last."""
+def footer_of(events: Sequence[Event]) -> list[str]:
+    """The lines that end a message: where to look, and the id by which a repeat is known."""
     market = [event for event in events if event.type == EventType.MARKET]
     is_one = len({event.data["instrument"] for event in events}) == 1
     link = (market or events)[-1].data.get("url" if is_one else "dashboard")
-    footer = ["", *filter(None, [link]), f"Id: {events[0].id}"]
+    return ["", *filter(None, [link]), f"Id: {events[0].id}"]
+
+
+def compose(events: Sequence[Event], fits: Callable[[str, str], bool]) -> tuple[str, str]:
+    """A title and a body of plain text. Where they do not fit, reasons go first, then lines, and names last."""
+    market, footer = [event for event in events if event.type == EventType.MARKET], footer_of(events)
+    if events[0].type == EventType.MORNING:
+        return as_text(events[0].data, footer, fits)
     for with_reasons in (True, False):
         title, lines = _in_full(events, with_reasons=with_reasons)
         if fits(title, body := "\n".join([*(line.text for line in lines), *footer])):

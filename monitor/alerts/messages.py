@@ -2,9 +2,19 @@
 
 from collections.abc import Iterable
 
-from monitor.alerts.phrases import NULL_NAMES, amount, kn_clause, p_clause
+from monitor.alerts.phrases import NULL_NAMES, amount, in_units, kn_clause, p_clause
 from monitor.config.method import Method
-from monitor.records import AnyRow, DayResult, Instrument, ResultRow, Row, in_money, level_label, percent
+from monitor.records import (
+    REPORTED,
+    AnyRow,
+    DayResult,
+    Instrument,
+    ResultRow,
+    Row,
+    in_money,
+    level_label,
+    percent,
+)
 from monitor.registry import VAR_MODELS
 
 _FIGURES = (
@@ -119,7 +129,9 @@ def explain(diagnosis: AnyRow) -> Iterable[str]:
         verdicts.append(f"{name} {outcome}" + ("" if own["kn"] is None else f" ({p_clause(own)})"))
     best = next(iter(diagnosis["fitting"]), None)
     yield f"Other nulls: {'; '.join(verdicts)}. " + (
-        f"The best fit is {best}." if best else "Neither fits, which speaks for a VaR model that assumes no distribution."
+        f"The best fit is {best}."
+        if best
+        else "Neither fits, which speaks for a VaR model that assumes no distribution."
     )
     if (gjr := diagnosis.get("gjr")) and gjr["kn"] is not None:
         yield _gjr_sentence(gjr)
@@ -167,20 +179,30 @@ def warns_of_the_var(data: Row) -> bool:
     return data.get("unusable") not in (None, NO_RESULT)
 
 
+def official_sentence(official: AnyRow) -> str:
+    """The newest figure of a reported VaR that is official."""
+    name = f'official VaR ("{official["model"].removeprefix(REPORTED)}", {100 * official["level"]:g}%)'
+    if official["unusable"]:
+        return f"Do not use the {name}: {official['unusable']}."
+    return f"The {name} is {in_units(official['var'], official['units'])} on {official['as_of']}."
+
+
 def _particulars(data: Row) -> Iterable[str]:
     yield f"Why: {data['reason']}."
+    if official := data.get("official"):
+        yield official_sentence(official)
     if warns_of_the_var(data):
         is_said = data["unusable"] == data["reason"]
         yield "Do not use its active VaR" + ("." if is_said else f": {data['unusable']}.")
     if data.get("kn") is not None and "K_n" not in data["reason"]:
         yield f"{kn_clause(data)}."
-    if "var" in data:
+    if "new_model" in data and "var" in data:
         old, new = data["old_model"], data["new_model"]
         yield f"VaR model: {new} (unchanged)." if old == new else f"VaR model: {old} -> {new}."
         yield f"{_var(data)}."
     if "diagnosis" in data:
         yield from explain(data["diagnosis"])
-    if data.get("holdings"):
+    if data.get("holdings") and "pnl" not in data:
         yield about_the_tails(data["holdings"])
     if latest := data.get("latest"):
         yield f"Now, on {latest['as_of']}: {kn_clause(latest)}. {_var(latest)}."

@@ -20,7 +20,7 @@ def _log(event: Event) -> None:
     import structlog  # every config has this channel, and commands that only read start sooner without it
 
     data, log = event.data, structlog.get_logger()
-    fields = {name: data[name] for name in ("instrument", "rule", "as_of", "reason") if data[name]}
+    fields = {name: data[name] for name in ("instrument", "rule", "as_of", "reason") if data.get(name)}
     if data.get("kn") is not None:
         if "K_n" not in data["reason"]:
             fields |= {
@@ -31,4 +31,6 @@ def _log(event: Event) -> None:
         fields |= {name: data[name] for name in ("old_model", "new_model")}
         fields |= {name: data[name] and float(f"{data[name]:.3g}") for name in ("old_var", "new_var")}
     fields |= {name: data[name] for name in ("flags", "replayed", "unusable") if data.get(name)}
-    (log.info if event.type == EventType.RESOLVED else log.warning)(str(event.type), **fields)
+    (log.info if event.type in (EventType.RESOLVED, EventType.DAY_COMPLETE) else log.warning)(
+        str(event.type), **fields
+    )

@@ -21,6 +21,9 @@ from monitor.service.analysis.fitting_process import fitting_process
 from monitor.service.analysis.workers import Pool, Stopped, threads
 from monitor.service.connect import prepare
 from monitor.service.cycle.batch import Road
+from monitor.service.cycle.closing.days import close_days
+from monitor.service.cycle.closing.limits import check_all_limits
+from monitor.service.cycle.closing.mornings import send_mornings
 from monitor.service.cycle.config_trail import log_config_changes
 from monitor.service.cycle.job import Job, Outcome, Outdated
 from monitor.service.cycle.pull.batches import in_batches
@@ -30,6 +33,7 @@ from monitor.service.cycle.pull.sources import pull_instruments
 from monitor.service.notify.audience import notice_restore
 from monitor.service.notify.market import tell_of_market_events
 from monitor.service.notify.retirement import retire
+from monitor.service.readiness import awaited
 from monitor.store.audit import cycles
 from monitor.store.engine.locks import try_lock
 from monitor.store.inputs import instruments
@@ -59,25 +63,37 @@ def run_cycle(job: Job) -> Outcome:
         if left := sum(job.is_before(known[name].last_date) for name in outcome.names & known.keys()):
             log.warning("instruments with data after --as-of are left as they are", instruments=left)
         if job.notify:
-            _close_the_book(job, outcome)
+            _retire(job, outcome)
+        check_all_limits(job)
+        if job.notify:
+            _tell_of_the_book(job)
     return outcome
 
 
-def _close_the_book(job: Job, outcome: Outcome) -> None:
-    """Retire the instruments and channels that have left this config, and tell of market events."""
+def _retire(job: Job, outcome: Outcome) -> None:
+    """Retire the instruments and channels that have left this config. A cycle over some entries cannot tell which."""
+    if job.only is not None:
+        return
+    with job.database.writing() as session:
+        outbox.abandon_others(session, [channel.name for channel in job.config.channels], job.owner)
+        gone = {
+            name
+            for name, last_date in instruments.last_dates(session, job.owner).items()
+            if name not in outcome.names and not job.is_before(last_date)
+        }
+        gone |= alerts.left_firing(session) | heard.of_the_unmonitored(session, job.owner)
+        if gone:
+            retire(session, job.config, job.clock(), job.occasion().today, gone)
+
+
+def _tell_of_the_book(job: Job) -> None:
+    """Market events, days that are complete or restated, and the morning message."""
     config, now = job.config, job.clock()
     with job.database.writing() as session:
-        if job.only is None:
-            outbox.abandon_others(session, [channel.name for channel in config.channels], job.owner)
-            gone = {
-                name
-                for name, last_date in instruments.last_dates(session, job.owner).items()
-                if name not in outcome.names and not job.is_before(last_date)
-            }
-            gone |= alerts.left_firing(session) | heard.of_the_unmonitored(session, job.owner)
-            if gone:
-                retire(session, config, now, job.occasion().today, gone)
         tell_of_market_events(session, config, job.owner, now, job.as_of)
+        book = awaited(session, config, job.owner)
+        close_days(session, config, job.owner, book, now)
+        send_mornings(session, job, book, now)
 
 
 def run_once(job: Job) -> Outcome:

@@ -6,13 +6,12 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import structlog
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from monitor.config.schedule import Schedule
 from monitor.config.settings import Config
 from monitor.errors import MonitorError, StoreError, UnusableStoreError
 from monitor.service.analysis.workers import Stopped
@@ -29,11 +28,16 @@ log = structlog.get_logger()
 
 
 class _Trigger(BaseTrigger):  # type: ignore[misc]
-    def __init__(self, schedule: Schedule) -> None:
-        self.schedule = schedule
+    """Rings on the schedule, and at each deadline if a channel waits for the morning message."""
+
+    def __init__(self, config: Config) -> None:
+        self.schedule = config.schedule
+        self.has_deadline = any("morning" in channel.events for channel in config.channels)
 
     def get_next_fire_time(self, previous: datetime | None, now: datetime) -> datetime:
-        return self.schedule.next_after(now)
+        scheduled = self.schedule.next_after(now)
+        deadline = self.schedule.deadline_of(self.schedule.last_day_due(now) + timedelta(days=1))
+        return min(scheduled, deadline.astimezone(UTC)) if self.has_deadline else scheduled
 
 
 class Daemon:
@@ -52,7 +56,7 @@ class Daemon:
         self._scheduler = BackgroundScheduler(timezone=UTC)
         # By default a run that is one second late is dropped.
         self._timer = self._scheduler.add_job(
-            self._bell.put, _Trigger(job.config.schedule), [None], misfire_grace_time=None
+            self._bell.put, _Trigger(job.config), [None], misfire_grace_time=None
         )
 
     def stop(self) -> None:
@@ -177,8 +181,8 @@ class Daemon:
             needs_restart = (config.database, config.web, config.log) != (old.database, old.web, old.log)
             kept = {"database": old.database, "web": old.web}
             job = replace(self.job, reloads=True, config=config.model_copy(update=kept))
-            if config.schedule != old.schedule:
-                self._timer.reschedule(_Trigger(config.schedule))
+            if vars(trigger := _Trigger(config)) != vars(_Trigger(old)):
+                self._timer.reschedule(trigger)
         except KeyboardInterrupt:
             raise
         except BaseException as error:  # a panic in a compiled library is no Exception

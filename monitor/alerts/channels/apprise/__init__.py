@@ -3,11 +3,12 @@
 import json
 import re
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, SecretStr, ValidationInfo, field_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
 
-from monitor.alerts.digest import compose
+from monitor.alerts.briefing import as_html
+from monitor.alerts.digest import compose, footer_of
 from monitor.config.channels import Channel
 from monitor.records import Event, EventType, Severity
 
@@ -41,6 +42,12 @@ class AppriseChannel(Channel):
                 raise ValueError("optional=yes would hide failed deliveries; take it out")
         return SecretStr(secret.get_secret_value().strip())
 
+    @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        if self.is_pager and self.events != ("alerts",):
+            raise ValueError("a pager takes only alerts; leave events out")
+        return self
+
     @property
     def is_for_people(self) -> bool:
         return not self.is_pager
@@ -69,7 +76,13 @@ class AppriseChannel(Channel):
         title, body = _message(service, events)
         recipients, kind = Recipients(service, reached), _kind(events)
         if "mailto" in service.schemas():
-            mail.take_over(service, recipients, self.ca_file)
+            is_morning = events[0].type == EventType.MORNING
+            mail.take_over(
+                service,
+                recipients,
+                self.ca_file,
+                (body, as_html(events[0].data, footer_of(events))) if is_morning else None,
+            )
         if not self.is_pager:
             notify(recipients, title, body, kind, self.timeout, self.ca_file)
             return
@@ -82,7 +95,10 @@ class AppriseChannel(Channel):
 
 
 def _kind(events: Sequence[Event]) -> str:
-    if any(event.type in (EventType.FIRING, EventType.PROPOSED, EventType.MARKET) for event in events):
+    if any(
+        event.type in (EventType.FIRING, EventType.PROPOSED, EventType.MARKET, EventType.EXCEPTION)
+        for event in events
+    ):
         return "warning"
     return "success" if events[0].type == EventType.RESOLVED else "info"
 

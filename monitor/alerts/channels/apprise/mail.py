@@ -1,9 +1,12 @@
 """Send mail recipient by recipient. Apprise composes it, but would not say which copy was refused, or why."""
 
+import email
+import email.policy
 import smtplib
 import ssl
 from collections.abc import Mapping
 from contextlib import closing, suppress
+from dataclasses import replace
 from email.utils import parseaddr
 from typing import Any
 
@@ -13,12 +16,22 @@ from monitor.config.base import short_hash
 from monitor.redact import redact
 
 
-def take_over(service: Any, recipients: Recipients, ca_file: str | None) -> None:
+def take_over(
+    service: Any, recipients: Recipients, ca_file: str | None, both: tuple[str, str] | None
+) -> None:
+    """``both`` is the plain text and the HTML of a message that has the two forms."""
+
     def send(body: str, title: str = "", body_format: Any = None, **_: Any) -> bool:
         try:
             with closing(_connect(service, ca_file)) as server:
                 for message in _messages(service, title, body, body_format):
-                    _submit(server, service.from_addr[1], message, recipients)
+                    is_plain = not both or service.pgp_mode not in ("no", None)
+                    _submit(
+                        server,
+                        service.from_addr[1],
+                        message if is_plain or not both else _in_both_forms(message, *both),
+                        recipients,
+                    )
                 with suppress(OSError):
                     server.quit()
         except OSError as error:
@@ -62,6 +75,15 @@ def _messages(service: Any, title: str, body: str, body_format: Any) -> Any:
         headers={"X-Application": service.app_id, **service.headers},
         **{key: getattr(service, key) for key in keys},
     )
+
+
+def _in_both_forms(message: Any, text: str, html: str) -> Any:
+    """Apprise would make the plain text out of the HTML, and lose its layout."""
+    mail = email.message_from_string(message.body, policy=email.policy.default.clone(refold_source="none"))
+    mail.clear_content()
+    mail.set_content(text, cte="quoted-printable")
+    mail.add_alternative(html, subtype="html", cte="quoted-printable")
+    return replace(message, body=mail.as_string())
 
 
 def _submit(server: smtplib.SMTP, sender: str, message: Any, recipients: Recipients) -> None:

@@ -1,0 +1,322 @@
+"""Gather what the morning message says: the present, and what has happened since the last message."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+from monitor.alerts.briefing import Briefing, Section
+from monitor.alerts.phrases import counted, in_units, listed, losers, rule_title, sum_text
+from monitor.alerts.supervision import calendar_doubt, count_clause, outlook, use_clause
+from monitor.config.settings import Config
+from monitor.errors import InputError
+from monitor.records import ACTUAL, ExceptionRow, Row
+from monitor.service.analysis.official import OfficialVar, official_var, zone_of
+from monitor.service.analysis.usability import AgeLimit
+from monitor.service.queries import attention
+from monitor.service.queries.portfolios.subject import Subject
+from monitor.service.queries.portfolios.var_change import var_change_of
+from monitor.service.queries.present import Present, presents
+from monitor.service.readiness import Awaited, missing_on, restated_clause, signed_and_touched, signed_clause
+from monitor.store.audit import trail
+from monitor.store.database import Session
+from monitor.store.inputs import instruments
+from monitor.store.record import exceptions, publications, restatements
+from monitor.store.record.closings import SentMorning
+from monitor.store.record.exceptions import ExceptionFilter
+
+_WORTH_SAYING, _NO_QUIET_DAY = 0.10, 0.25  # changes of a VaR from one day to the next
+_MOST_CHANGES = 3
+_ZONES = ("red", "amber", "green")
+Line = tuple[str, str]
+
+
+class _Standing(NamedTuple):
+    """One instrument's present, with its official VaR and the zone of that."""
+
+    present: Present
+    official: OfficialVar
+    zone: Row | None
+
+
+def brief(
+    session: Session,
+    config: Config,
+    book: Sequence[Awaited],
+    day: date,
+    last: SentMorning | None,
+    now: datetime,
+    as_of: date | None,
+) -> tuple[Briefing, Row]:
+    """The message for a day, and the zones that are not green, which the next message is to compare with."""
+    settings = {one.name: one.settings for one in book}
+    stored = list(instruments.load(session, settings).values())
+    standings = {}
+    for present in presents(session, stored, ["last_return"], config, now, as_of):
+        instrument, its = present.instrument, settings[present.instrument.name]
+        official = official_var(instrument, present.forecast, present.usability, AgeLimit.of(its), now, as_of)
+        zone = (
+            present.supervised.zone
+            if present.supervised
+            else zone_of(instrument, official.level, its.rules.backtest.days)
+        )
+        standings[instrument.name] = _Standing(present, official, zone)
+    zones = {
+        name: one.zone["zone"]
+        for name, one in standings.items()
+        if one.zone and one.zone["zone"] not in (None, "green")
+    }
+
+    new = [row for row in _new_exceptions(session, day, last, now) if row["instrument"] in standings]
+    urgent = [_unusable(standings), _limits(standings), _exceptions(new), _open(standings, new)]
+    later = [_switches(session, standings, last), _restated(session, standings, last), _others(standings)]
+    is_quiet = not any(section.lines for section in (*urgent, *later))
+    of_zones = _zones(standings, last.zones if last else zones, is_quiet)
+    changes = _changes(
+        session, standings, last.date if last else day - timedelta(days=1), is_quiet and not of_zones.lines
+    )
+    tallies = Counter(zones.values())
+    standing = listed([counted(tallies[zone], f"{zone} zone") for zone in _ZONES if tallies[zone]])
+    return Briefing(
+        day, len(book), missing_on(book, day), [*urgent, of_zones, changes, *later], standing
+    ), zones
+
+
+def _unusable(standings: Mapping[str, _Standing]) -> Section:
+    by_reason = defaultdict(list)
+    for name, (_, official, _) in standings.items():
+        if official.unusable:
+            by_reason[official.unusable.partition("; correct")[0]].append(name)
+    count = sum(map(len, by_reason.values()))
+    lines = [(listed(names, 6), reason) for reason, names in by_reason.items()]
+    return Section("Do not use these VaRs", lines, f"{counted(count, 'VaR')} unusable")
+
+
+def _limits(standings: Mapping[str, _Standing]) -> Section:
+    order = {"breach": "breached", "unknown": "unknown", "warning": "near"}
+    uses = [
+        (name, use)
+        for name, one in standings.items()
+        for use in (one.present.supervised.limits if one.present.supervised else ())
+        if use["state"] in order
+    ]
+    uses.sort(key=lambda pair: (list(order).index(pair[1]["state"]), -(pair[1]["use"] or 0)))
+    counts = Counter[str](use["state"] for _, use in uses)
+    tally = ", ".join(
+        f"{counted(counts[state], 'limit')} {word}" for state, word in order.items() if counts[state]
+    )
+    # Why a VaR must not be used has been said above.
+    return Section("Limits", [(name, use_clause(use).partition(", since ")[0]) for name, use in uses], tally)
+
+
+def _new_exceptions(
+    session: Session, day: date, last: SentMorning | None, now: datetime
+) -> list[ExceptionRow]:
+    """Those found since the last message, whatever their day, and those of new days that were replayed."""
+    first = last.date + timedelta(days=1) if last else day
+    rows = exceptions.read(session, ExceptionFilter(start=first, official=True, withdrawn=False))
+    if last is None:
+        return rows
+    opened = exceptions.read(session, ExceptionFilter(opened_after=last.sent_at, withdrawn=False))
+    return opened + [
+        row
+        for row in rows
+        if row["opened_at"] in (None, now) and not (row["opened_at"] or last.sent_at) > last.sent_at
+    ]
+
+
+def _exceptions(rows: Sequence[ExceptionRow]) -> Section:
+    by_day = defaultdict[tuple[str, date], list[ExceptionRow]](list)
+    for row in sorted(rows, key=lambda row: -(row["loss"] or 0) / (row["var"] or 1)):
+        by_day[row["instrument"], row["date"]].append(row)
+    lines = [(name, f"on {day}, {_losses_clause(same)}") for (name, day), same in by_day.items()]
+    return Section("New exceptions", lines, counted(len(lines), "new exception"))
+
+
+def _losses_clause(rows: Sequence[ExceptionRow]) -> str:
+    """One day's exceptions, which may be on both P&Ls."""
+    var, units = rows[0]["var"], rows[0]["units"]
+    if var is None:
+        return "there was no VaR" + " and no P&L" * (rows[0]["loss"] is None)
+    parts = []
+    for row in sorted(rows, key=lambda row: row["pnl"] == ACTUAL):
+        which = "actual " * (row["pnl"] == ACTUAL)
+        parts.append(
+            f"no {which}P&L"
+            if row["loss"] is None
+            else f"{'an' if which else 'a'} {which}loss of {in_units(row['loss'], units)}"
+        )
+    most = next((f", most of all in {losers(row['holdings'][:3])}" for row in rows if row["holdings"]), "")
+    return f"{listed(parts)} against a VaR of {in_units(var, units)}{most}"
+
+
+def _open(standings: Mapping[str, _Standing], new: Sequence[ExceptionRow]) -> Section:
+    told = {(row["instrument"], row["date"]) for row in new}
+    found = [
+        (name, supervised, rows)
+        for name, one in standings.items()
+        if (supervised := one.present.supervised)
+        and (rows := [row for row in supervised.open if (name, row["date"]) not in told])
+    ]
+    found.sort(key=lambda item: item[2][0]["date"])
+    lines = [
+        (name, f"exception{attention.open_clause(supervised, rows)}".partition(": ")[0])
+        for name, supervised, rows in found
+    ]
+    count = sum(len({row["date"] for row in rows}) for _, _, rows in found)
+    return Section("Still to be explained", lines, f"{count:,} to explain")
+
+
+def _zones(standings: Mapping[str, _Standing], before: Mapping[str, str], is_quiet: bool) -> Section:
+    """Each change of zone. On a day that is not quiet anyway, the zones under a regime that are not green follow."""
+    changed, standing = list[Line](), list[Line]()
+    counts = [(name, one.zone) for name, one in standings.items() if one.zone and one.zone["zone"]]
+    for name, count in sorted(counts, key=lambda pair: _ZONES.index(pair[1]["zone"])):
+        zone, old, has_regime = count["zone"], before.get(name, "green"), "name" in count
+        if zone == old and not (has_regime and zone != "green"):
+            continue
+        clauses = [
+            count_clause(count),
+            *(filter(None, [*outlook(count), calendar_doubt(count)]) if has_regime else ()),
+        ]
+        if (rest := count.get("without_set_aside")) and rest["zone"] != zone:
+            clauses.insert(1, f"{rest['zone']} without those set aside")
+        text = f"still {zone}" if zone == old else f"now {zone}, from {old}"
+        (standing if zone == old else changed).append((name, f"{text}, with {'; '.join(clauses)}"))
+    lines = changed if is_quiet and not changed else changed + standing
+    return Section("Zones", lines, f"{counted(len(changed), 'zone')} changed" if changed else "")
+
+
+def _changes(session: Session, standings: Mapping[str, _Standing], since: date, is_quiet: bool) -> Section:
+    fresh = {
+        name: one
+        for name, one in standings.items()
+        if one.official.var and not one.official.unusable and (one.official.as_of or since) > since
+    }
+    ours = {
+        one.present.instrument.id: since - timedelta(days=10)
+        for one in fresh.values()
+        if not one.present.instrument.official
+    }
+    published = publications.since(session, ours)
+    found = []
+    for name, (present, official, _) in fresh.items():
+        if report := present.instrument.official_report:
+            previous, model = report.status["previous"], official.model
+        else:
+            earlier = [
+                row for row in published[present.instrument.id] if row.as_of < (official.as_of or since)
+            ]
+            previous, model = (earlier[-1].var, earlier[-1].var_model) if earlier else (None, "")
+        if previous and abs(change := (official.var or 0) / previous - 1) >= (
+            _NO_QUIET_DAY if is_quiet else _WORTH_SAYING
+        ):
+            found.append((abs(change), name, change, model))
+    lines = []
+    for _, name, change, model in sorted(found, reverse=True)[:_MOST_CHANGES]:
+        present, official, _ = standings[name]
+        figure = in_units(official.var or 0, present.instrument.units)
+        how = f"the VaR {'rose' if change > 0 else 'fell'} by {abs(change):.0%} to {figure}"
+        lines.append((name, ", ".join([how, *_why(session, standings[name], model)])))
+    return Section("Largest changes", lines, counted(len(found), "large change") if is_quiet else "")
+
+
+def _why(session: Session, standing: _Standing, previous_model: str) -> Iterator[str]:
+    """A reported VaR is computed elsewhere, so only the day's move can be given for it."""
+    present, official, _ = standing
+    instrument = present.instrument
+    if instrument.has_holdings and not instrument.official:
+        with suppress(InputError):
+            split = var_change_of(Subject.load(session, instrument.name, None))
+            parts = [
+                f"{key} {'+' * (split[key] > 0)}{sum_text(split[key])}"
+                for key in ("market", "trades", "model")
+                if split[key]
+            ]
+            yield f"of which {listed(parts)}"
+            return
+    if official.model != previous_model:
+        yield f"with the switch from {previous_model} to {official.model}"
+    if report := instrument.official_report:
+        day, move = report.status["last_move"] or (None, None)
+    else:
+        day, move = official.as_of, present.forecast and present.forecast.result.fields["last_return"]
+    if move is not None:
+        words = ("a rise", "a fall") if instrument.units == "percent" else ("a gain", "a loss")
+        yield f"after {words[move < 0]} of {in_units(abs(move), instrument.units)} on {day}"
+
+
+def _switches(session: Session, standings: Mapping[str, _Standing], last: SentMorning | None) -> Section:
+    lines = [
+        (name, f"a switch to {proposed} waits for your approval")
+        for name, one in standings.items()
+        if (proposed := one.present.instrument.announced.get("proposed"))
+    ]
+    waiting = len(lines)
+    for line in trail.after(session, last.last_action, ("switch", "pin", "unpin", "approve")) if last else ():
+        if line["instrument"] in standings:
+            whose = (
+                "the monitor's own model"
+                if standings[line["instrument"]].present.instrument.official
+                else "the model"
+            )
+            lines.append((line["instrument"], _switch_clause(line, whose)))
+    tallies = [f"{waiting:,} to approve"] * bool(waiting) + [f"{len(lines) - waiting:,} switched"] * (
+        len(lines) > waiting
+    )
+    return Section("Switches", lines, ", ".join(tallies))
+
+
+def _switch_clause(line: Row, whose: str) -> str:
+    if line["action"] != "switch":
+        verb = {"pin": "pinned", "unpin": "unpinned", "approve": "approved the"}[line["action"]]
+        return f"{line['who']} {verb} {line['subject']}"
+    rule, _, verb = line["reason"].partition(":")[0].partition(" ")
+    why = (
+        f'the alert "{rule_title(rule)}" {verb}'
+        if verb in ("fired", "resolved")
+        else line["reason"].partition(":")[0]
+    )
+    return f"{whose} went from {line['subject'].replace('->', 'to')} ({why})"
+
+
+def _restated(session: Session, standings: Mapping[str, _Standing], last: SentMorning | None) -> Section:
+    """A new figure for the day of the last message is a switch or a correction, and the former is said already."""
+    if last is None:
+        return Section("Restated", ())
+    changes = [
+        change
+        for change in restatements.after(session, last.last_restatement, end=last.date)
+        if change.instrument in standings
+    ]
+    by_name = defaultdict(list)
+    for change in changes:
+        by_name[change.instrument].append(change._replace(last=min(change.last, last.date)))
+    withdrawn = {
+        line["instrument"]: line["subject"].rpartition(": ")[2]
+        for line in trail.after(session, last.last_action, ["withdraw"])
+        if line["instrument"] in standings
+        and line["subject"].startswith(standings[line["instrument"]].present.instrument.official or "active")
+    }
+    lines = [
+        (name, restated_clause(some) + (f"; {withdrawn[name]} is withdrawn" if name in withdrawn else ""))
+        for name, some in sorted(by_name.items(), key=lambda pair: pair[0] not in withdrawn)
+        if any(change.what != "VaR" or change.first < last.date for change in some)
+    ]
+    signed = [
+        ("Signed report", f"{signed_clause(signature)} no longer agrees with the record")
+        for signature in signed_and_touched(session, changes)
+    ]
+    return Section("Restated", signed + lines, f"{len(lines):,} restated" if lines else "")
+
+
+def _others(standings: Mapping[str, _Standing]) -> Section:
+    """A rejection of normality that the fallback has answered is no call to act, and is left out."""
+    lines = [
+        (name, text)
+        for name, one in standings.items()
+        for text in attention.of_alerts(one.present)
+        if not text.endswith(attention.NEWS)
+    ]
+    return Section("To be checked and acknowledged", lines, f"{len(lines):,} to acknowledge")

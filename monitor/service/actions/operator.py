@@ -1,8 +1,9 @@
 """What people can do. Each action and its line in the trail commit together."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 from typing import Literal
@@ -14,9 +15,25 @@ from monitor.config.method import Method
 from monitor.config.schedule import parse_duration
 from monitor.config.settings import Config
 from monitor.errors import InputError, NotFoundError, SendError, suggest
-from monitor.records import WHOLE_BOOK, Actor, Cause, Changes, Decision, EventType, Row, Silence, TrailLine
+from monitor.records import (
+    CAUSES,
+    SET_ASIDE,
+    WHOLE_BOOK,
+    Actor,
+    Cause,
+    Changes,
+    Decision,
+    Doubt,
+    EventType,
+    ExceptionRow,
+    Reported,
+    Row,
+    Silence,
+    TrailLine,
+)
 from monitor.service import switching
 from monitor.service.actions.decisions import decide_model
+from monitor.service.limits.check import check_limits
 from monitor.service.notify import dead_letters
 from monitor.service.notify.audience import new_event, notice_restore
 from monitor.service.notify.delivery import Sender
@@ -29,7 +46,8 @@ from monitor.store.database import Database, Session
 from monitor.store.inputs import instruments
 from monitor.store.messages import outbox
 from monitor.store.messages.outbox import State
-from monitor.store.record import alerts, exceptions, switches
+from monitor.store.record import alerts, exceptions, signed_reports, switches
+from monitor.store.record.signed_reports import Signature
 from monitor.store.write import write
 
 _VERBS = {"pin": "pinned", "unpin": "unpinned", "approve": "approved"}
@@ -58,24 +76,59 @@ class Actions:
             trail.add(session, self.actor, "ack", found["instrument"], f"{found['rule']} alert {found['id']}")
         return f"Acknowledged the {found['rule']} alert of {found['instrument']}."
 
-    def explain(self, names: Sequence[str], day: date) -> str:
+    def explain(self, names: Sequence[str], day: date, cause: str | None = None) -> str:
         """The exceptions of that day: these instruments', or with no names, all that have no explanation yet."""
         self._needs_reason()
+        if cause not in (None, *CAUSES):
+            raise InputError(f'cause: "{cause}" is not on the list; {suggest(str(cause), CAUSES)}')
         with self.database.writing() as session:
-            wanted = exceptions.ExceptionFilter(names, day, day, explained=None if names else False)
-            found = dict.fromkeys(row["instrument"] for row in exceptions.read(session, wanted))
-            for name in names or ["any instrument"] * (not found):
-                if name not in found:
-                    what = (
-                        f'no exception of "{instruments.find(session, name).name}"'
-                        if names
-                        else "no unexplained exception"
-                    )
-                    raise NotFoundError(f"there is {what} on {day}; see `garch-monitor exceptions`")
+            found = _exceptions_of(session, names, day, explained=None if names else False)
             for instrument in instruments.load(session, found).values():
-                exceptions.explain(session, instrument.id, day, self.actor)
-                trail.add(session, self.actor, "explain", instrument.name, f"the exception of {day}")
+                exceptions.explain(session, instrument.id, day, self.actor, cause)
+                subject = f"the exception of {day}" + f", caused by: {cause}" * bool(cause)
+                trail.add(session, self.actor, "explain", instrument.name, subject)
         return f"Explained the exception of {day} on {listed(list(found))}."
+
+    def review(self, names: Sequence[str], day: date, verdict: str) -> str:
+        """Sign off the explained exceptions of that day, or set them aside. With no names, it signs off all."""
+        self._needs_reason()
+        if verdict == SET_ASIDE and not names:
+            raise InputError("name the instruments whose exception is to be set aside")
+        with self.database.writing() as session:
+            found = _exceptions_of(session, names, day, explained=None if names else True)
+            if not names and not (found := {name: row for name, row in found.items() if not row["review"]}):
+                raise NotFoundError(
+                    f"every explained exception of {day} has been reviewed; name one to review it again"
+                )
+            for name in (name for name, row in found.items() if not row["explanation"]):
+                raise InputError(
+                    f'the exception of "{name}" on {day} has no explanation yet; explain it first'
+                )
+            for instrument in instruments.load(session, found).values():
+                exceptions.review(session, instrument.id, day, self.actor, verdict)
+                action = "set aside" if verdict == SET_ASIDE else "sign off"
+                trail.add(session, self.actor, action, instrument.name, f"the exception of {day}")
+        done = "Set aside" if verdict == SET_ASIDE else "Signed off"
+        return f"{done} the exception of {day} on {listed(list(found))}."
+
+    def sign(
+        self, content: bytes, start: date | None, end: date | None, names: Sequence[str], written_after: int
+    ) -> str:
+        """Keep a report under its digest. ``written_after`` is the newest restatement that it has seen."""
+        digest = hashlib.sha256(content).hexdigest()
+        who, at, reason = self.actor.who, self.actor.at, self.actor.reason
+        signature = Signature(
+            digest, who, at, reason, start or date.min, end or at.date(), list(names), written_after
+        )
+        with self.database.writing() as session:
+            if any(earlier[:2] == (digest, who) for earlier in signed_reports.signatures(session)):
+                return f"{who} has already signed this report. Its SHA-256 is {digest}."
+            signed_reports.add(session, signature, content)
+            period = f"from {start or 'the first result'} to {signature.end}"
+            trail.add(
+                session, self.actor, "sign", None, f"the report {period} on {listed(names)}, SHA-256 {digest}"
+            )
+        return f"Signed the report {period}. Its SHA-256 is {digest}."
 
     def silence(self, name: str | None, rule: str | None, until: str) -> str:
         self._needs_reason()
@@ -140,7 +193,7 @@ class Actions:
         return f"Queued the present state of {len(ours)} instruments for {', '.join(again)}."
 
     def accept(self, name: str) -> str:
-        """Take a held source as it now is; or if it is not held, the doubted moves of the latest window as real."""
+        """Take a held source as it now is; or if it is not held, the doubted moves and reported figures as real."""
         with self._changing(name) as (session, changes):
             instrument = changes.instrument
             if instrument.held:
@@ -150,9 +203,17 @@ class Actions:
                 changes.set(accepted=(*instrument.accepted, *instrument.doubted))
                 what = f"the move of {listed([str(jump.date) for jump in instrument.doubted])}"
                 said = f"On {name}, {what} is accepted as real."
+            elif doubts := [
+                doubt for report in (*instrument.reported, *instrument.pnls) for doubt in _dismissible(report)
+            ]:
+                changes.set(reported=_accepting(instrument.reported), pnls=_accepting(instrument.pnls))
+                what = "the reported figures, though " + "; and ".join(
+                    doubt.text.partition(";")[0] for doubt in doubts
+                )
+                said = f"On {name}, {what}, are accepted as right."
             else:
                 raise InputError(
-                    f'"{name}" is not held and has no doubted price, so there is nothing to accept; '
+                    f'"{name}" is not held and has no doubted figure, so there is nothing to accept; '
                     "see `garch-monitor status`"
                 )
             changes.trail.append(TrailLine(self.actor, "accept", what))
@@ -292,6 +353,8 @@ class Actions:
         (written,) = write(session, [changes], now)
         if not instrument.resync:  # after a restore, the channels know of later days than this database
             tell_the_present(session, self.config, now, [written.instrument], switch=switch)
+        if instrument.limits:
+            check_limits(session, self.config, [written.instrument], now, None, notify=True)
 
     def _needs_reason(self) -> None:
         if not (self.actor.reason or "").strip():
@@ -325,3 +388,30 @@ def _must_be_monitored(changes: Changes) -> None:
         raise InputError(
             f'"{changes.instrument.name}" is no longer monitored; put it back into the config first'
         )
+
+
+def _exceptions_of(
+    session: Session, names: Sequence[str], day: date, explained: bool | None
+) -> dict[str, ExceptionRow]:
+    """One of each instrument's exceptions on a day, by its name. Every named one must have some."""
+    rows = exceptions.read(session, exceptions.ExceptionFilter(names, day, day, explained=explained))
+    found = {row["instrument"]: row for row in rows}
+    for name in (name for name in names if name not in found):
+        what = f'no exception of "{instruments.find(session, name).name}"'
+        raise NotFoundError(f"there is {what} on {day}; see `garch-monitor exceptions`")
+    if not found:
+        what = "explained" if explained else "unexplained"
+        raise NotFoundError(f"there is no {what} exception on {day}; see `garch-monitor exceptions`")
+    return found
+
+
+def _dismissible(report: Reported) -> list[Doubt]:
+    """What a heading raises is settled in the config."""
+    return [doubt for doubt in report.open_doubts if doubt.kind != "heading"]
+
+
+def _accepting(reports: Sequence[Reported]) -> tuple[Reported, ...]:
+    return tuple(
+        replace(report, accepted=(*report.accepted, *(doubt.key for doubt in _dismissible(report))))
+        for report in reports
+    )

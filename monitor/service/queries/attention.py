@@ -1,46 +1,101 @@
 """What, of an instrument's present, needs a person."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from monitor.alerts.phrases import exception_clause, rule_title
+from monitor.alerts.phrases import counted, exception_clause, rule_title
 from monitor.alerts.severity import severity_now, tests_the_null
-from monitor.records import REPORTED, Instrument
-from monitor.service.queries.present import Present
+from monitor.alerts.supervision import use_clause
+from monitor.records import REPORTED, ExceptionRow, Instrument, title_of
+from monitor.service.analysis.limits import RULE_OF
+from monitor.service.analysis.official import fault_of
+from monitor.service.queries.present import Present, Supervised
 
 NO_VAR = "no usable VaR"
 """What the most pressing reason begins with."""
+NEWS = "which is news"
+"""What the reason for a rejection ends with, once the fallback has answered it."""
 EXCEPTION = "unexplained exception"
 """What the least pressing reason begins with."""
 
 
 def reasons(present: Present) -> Iterator[str]:
-    """Each thing about an instrument that needs a person, the most pressing first.
-
-    Age alone is no call to act where the config turns lateness off, though the VaR is then still not usable.
-    """
-    instrument, specification = present.instrument, present.instrument.specification
-    waits_for_a_window = bool(instrument.reported and instrument.last_date and not present.forecast)
-    fault = present.late or (instrument.held if waits_for_a_window else present.usability.fault)
+    """Each thing about an instrument that needs a person, the most pressing first."""
+    fault = _fault(present)
+    if (official := _fault_of_the_official(present)) and present.instrument.official:
+        yield f"{NO_VAR}: the official {present.instrument.official}: {official}"
     if fault:
-        yield f"{NO_VAR}: {instrument.problem if present.forecast is None and instrument.problem else fault}"
-    if instrument.reported:
-        yield from _unusable_reports(instrument)
-    if proposed := instrument.announced.get("proposed"):
+        yield f"{NO_VAR}: {(present.forecast is None and present.instrument.problem) or fault}"
+    if present.supervised:
+        yield from _of_limits(present, present.supervised, bool(fault or official))
+    if proposed := present.instrument.announced.get("proposed"):
         yield f"a switch to {proposed} awaits approval"
+    yield from of_alerts(present)
+    if present.supervised and present.instrument.regime:
+        if waiting := present.supervised.open:
+            yield f"{EXCEPTION}{open_clause(present.supervised, waiting)}"
+        return
+    for row in present.exceptions:
+        if not row["explanation"] and (row["official"] or not present.instrument.official):
+            yield f"{EXCEPTION} on {row['date']}: {exception_clause(row)}"
+
+
+def open_clause(supervised: Supervised, rows: Sequence[ExceptionRow]) -> str:
+    """What follows the word "exception", as in "s on 3 days, the oldest of 2024-03-01 and open for 5 days"."""
+    days, age = len({row["date"] for row in rows}), supervised.age_of(rows[0])
+    lasting = f"open for {counted(age, 'business day')}" if age else "open since today"
+    if days == 1:
+        return f" on {rows[0]['date']}, {lasting}: {exception_clause(rows[0])}"
+    return f"s on {days} days, the oldest of {rows[0]['date']} and {lasting}"
+
+
+def _fault(present: Present) -> str | None:
+    """Age alone is no call to act where the config turns lateness off, though the VaR is then still not usable."""
+    instrument = present.instrument
+    waits_for_a_window = bool(instrument.reported and instrument.last_date and not present.forecast)
+    return present.late or (instrument.held if waits_for_a_window else present.usability.fault)
+
+
+def _fault_of_the_official(present: Present) -> str | None:
+    report = present.instrument.official_report
+    return fault_of(report) if report else None
+
+
+def _of_limits(present: Present, supervised: Supervised, is_var_at_fault: bool) -> Iterator[str]:
+    """A limit that is passed or near needs a person until its alert is acknowledged."""
+    seen = {alert.rule for alert in present.firing if alert.acknowledged_by}
+    seen -= {alert.rule for alert in present.firing if not alert.acknowledged_by}
+    recorded = {use["limit"]: use for use in present.instrument.limit_uses}
+    for use in supervised.limits:
+        last = recorded.get(use["limit"], use)
+        rule = RULE_OF.get(last["state"])
+        if rule and rule not in seen:
+            yield use_clause(last) + f" on {last['date']}" * (use["state"] == "unknown")
+        elif last["state"] == "unknown" and not is_var_at_fault:
+            yield use_clause(last)
+
+
+def of_alerts(present: Present) -> Iterator[str]:
+    """What is doubtful in its reported figures, and each alert that nobody has seen, but for those on limits."""
+    instrument, specification = present.instrument, present.instrument.specification
+    if instrument.reported or instrument.pnls:
+        yield from _doubtful_reports(instrument)
     for alert in present.firing:
         severity = severity_now(alert.rule, alert.replayed, specification)
-        if alert.acknowledged_by or severity == "info":
+        if alert.acknowledged_by or severity == "info" or alert.rule in RULE_OF.values():
             continue
         text = f"{rule_title(alert.rule)} since {alert.fired_on}"
         if alert.model:
             yield f"{text}, on {alert.model if alert.model.startswith(REPORTED) else 'the active VaR'}"
         elif tests_the_null(alert.rule):
-            yield f"{text}, {'which is news' if severity == 'warning' else 'and no fallback is in use'}"
-        elif not _is_said(instrument, fault):
+            yield f"{text}, {NEWS if severity == 'warning' else 'and no fallback is in use'}"
+        elif not _is_said(instrument, _fault(present)) and not _ends_with(
+            instrument, _fault_of_the_official(present)
+        ):
             yield f"{text}: {instrument.data_reason}"
-    for row in present.exceptions:
-        if not row["explanation"]:
-            yield f"{EXCEPTION} on {row['date']}: {exception_clause(row)}"
+
+
+def _ends_with(instrument: Instrument, fault: str | None) -> bool:
+    return bool(fault and (instrument.data_reason or "").endswith(fault))
 
 
 def _is_said(instrument: Instrument, fault: str | None) -> bool:
@@ -61,11 +116,13 @@ def covered(present: Present) -> list[str]:
     )
 
 
-def _unusable_reports(instrument: Instrument) -> Iterator[str]:
-    """A scale that a person has set is taken on trust."""
-    for reported in instrument.reported:
-        status = reported.status
-        if status.get("var") is None:
-            yield status["problem"] or f"{reported.terms.model} has no VaR for any day of P&L"
-        elif status["warning"] and not status["is_scaled"]:
-            yield f"{reported.terms.model}: {status['warning']}"
+def _doubtful_reports(instrument: Instrument) -> Iterator[str]:
+    """The faults that fire the data rule are said by its alert, and what spoils the official VaR comes first."""
+    for reported in *instrument.reported, *instrument.pnls:
+        model, status = reported.terms.model, reported.status
+        is_official = model == instrument.official
+        if reported.terms.prefix == REPORTED and status.get("var") is None:
+            yield status["problem"] or f"{model} has no VaR for any day of P&L"
+        for doubt in reported.open_doubts:
+            if not doubt.is_a_fault and doubt.kind != "heading" and not (is_official and doubt.spoils):
+                yield f"{model if reported.terms.prefix == REPORTED else title_of(model)}: {doubt.text}"

@@ -1,6 +1,6 @@
 """All that is stored of one instrument over a period, for its page and for the report."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from monitor.config.method import Method
 from monitor.config.settings import Config
 from monitor.errors import NotFoundError
 from monitor.records import (
+    ACTIVE,
     AlertRow,
     ExceptionRow,
     Instrument,
@@ -19,16 +20,16 @@ from monitor.records import (
     StoredResult,
     SwitchRow,
 )
-from monitor.service.analysis.backtests import backtest_rows
-from monitor.service.analysis.watch import Watch
+from monitor.service.analysis.backtests import Period
+from monitor.service.analysis.watch import Dating, Watch
 from monitor.service.queries import status
+from monitor.service.queries.backtests import backtested
 from monitor.service.queries.inputs import revisions_within
 from monitor.service.queries.listings import graded_alerts
-from monitor.service.queries.watches import stored_watches
 from monitor.service.specification import method_from_store, method_of
 from monitor.store.database import Database
 from monitor.store.inputs import instruments, specifications
-from monitor.store.record import exceptions, publications, results, switches
+from monitor.store.record import exceptions, limit_uses, publications, results, switches
 from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.results import ResultFilter
 
@@ -47,6 +48,35 @@ class InstrumentHistory:
     switches: list[SwitchRow]
     backtests: list[Row]
     revisions: list[RevisionRow]
+    official: dict[str, Watch]
+    """The official VaR beside each P&L, if there is a regime or a second P&L."""
+    limit_uses: list[Row]
+
+    @property
+    def days_by_model(self) -> Counter[str]:
+        """On how many days each of our VaR models was the active one."""
+        return Counter(row["var_model"] for row in self.results)
+
+    @property
+    def official_backtest(self) -> Row | None:
+        return next(
+            (row for row in self.verdicts if row["model"] == (self.instrument.official or ACTIVE)), None
+        )
+
+    @property
+    def limit_summaries(self) -> list[Row]:
+        """For each limit, its last use in the period, its ``highest``, and its days in each state."""
+        by_name = defaultdict(list)
+        for use in self.limit_uses:
+            by_name[use["limit"]].append(use)
+        return [
+            uses[-1]
+            | {
+                "highest": max(uses, key=lambda use: use["use"] or 0),
+                "days": Counter(use["state"] for use in uses),
+            }
+            for uses in by_name.values()
+        ]
 
     @property
     def statuses(self) -> Counter[str]:
@@ -68,13 +98,19 @@ class InstrumentHistory:
 
 
 def instrument_history(
-    database: Database, config: Config, name: str, start: date | None, end: date | None, now: datetime
+    database: Database,
+    config: Config,
+    name: str,
+    start: date | None,
+    end: date | None,
+    now: datetime,
+    dating: Dating = "forecast",
 ) -> InstrumentHistory:
     first, last = start or date.min, end or date.max
     with database.reading() as session:
         instrument = instruments.find(session, name)
         method = method_of(session, instrument)
-        watches = stored_watches(session, instrument, method, start, end)
+        rows, watches, official = backtested(session, instrument, method, Period(start, end, dating))
         level = method.backtest_level
         return InstrumentHistory(
             instrument,
@@ -89,8 +125,10 @@ def instrument_history(
             exceptions.read(session, exceptions.ExceptionFilter([name], start, end)),
             graded_alerts(session, AlertFilter([name], start=start, end=end)),
             [switch for switch in switches.read(session, [name], first) if switch["switched_on"] <= last],
-            backtest_rows(name, watches, method),
+            rows,
             revisions_within(session, instrument, first, last),
+            official,
+            limit_uses.read(session, [name], start, end),
         )
 
 

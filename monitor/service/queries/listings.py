@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from datetime import datetime
+from datetime import date, datetime
 from typing import TypeVar, cast
 
 from monitor.alerts.severity import severity, severity_now
@@ -22,7 +22,7 @@ from monitor.store.audit import cycles, trail
 from monitor.store.database import Database, Session
 from monitor.store.inputs import instruments
 from monitor.store.messages import outbox
-from monitor.store.record import alerts, exceptions, results, switches
+from monitor.store.record import alerts, exceptions, limit_uses, results, switches
 from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.results import ResultFilter
 
@@ -76,6 +76,14 @@ def list_exceptions(database: Database, wanted: exceptions.ExceptionFilter) -> l
     with database.reading() as session:
         _must_exist(session, wanted.instruments)
         return exceptions.read(session, wanted)
+
+
+def list_limit_uses(
+    database: Database, names: Sequence[str], start: date | None, end: date | None
+) -> list[Row]:
+    with database.reading() as session:
+        _must_exist(session, names)
+        return limit_uses.read(session, names, start, end)
 
 
 def list_switches(database: Database, names: Sequence[str] = ()) -> list[SwitchRow]:

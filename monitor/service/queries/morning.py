@@ -47,6 +47,7 @@ def morning(database: Database | None, rows: Sequence[StatusRow]) -> Morning:
     latest = {row["instrument"]: last for row in rows if (last := row["last_date"]) and last >= earliest}
     with database.reading() as session:
         passed = exceptions.read(session, exceptions.ExceptionFilter(start=earliest, withdrawn=False))
+        passed.sort(key=lambda row: not row["official"])
         days = book_days(session, day, day) if len(passed) >= FEWEST_IN_A_MARKET_EVENT else []
         changes = _changes(session, latest, earliest)
     market = next((one for one in days if one["market_event"]), None)

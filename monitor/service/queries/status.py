@@ -1,5 +1,6 @@
 """Each instrument now."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 from itertools import compress
@@ -44,6 +45,18 @@ def status(database: Database, config: Config, now: datetime) -> list[StatusRow]
 
 def status_rows(session: Session, chosen: list[Instrument], config: Config, now: datetime) -> list[StatusRow]:
     return [_status(present) for present in presents(session, chosen, _VERDICTS, config, now)]
+
+
+def limits(database: Database, config: Config, names: Sequence[str], now: datetime) -> list[Row]:
+    """Each limit of these instruments, or of all that are monitored, at the moment ``now``."""
+    with database.reading() as session:
+        chosen = [instruments.find(session, name) for name in names] or instruments.load(session).values()
+        found = presents(session, [instrument for instrument in chosen if instrument.limits], (), config, now)
+    return [
+        {"instrument": present.instrument.name, **use}
+        for present in found
+        for use in (present.supervised.limits if present.supervised else ())
+    ]
 
 
 def with_unseen(config: Config, rows: list[StatusRow]) -> list[StatusRow]:
@@ -117,4 +130,6 @@ def _status(present: Present) -> StatusRow:
             "gaps": [gap._asdict() for gap in portfolio.gaps],
             "warnings": portfolio.warnings,
         }
+    if present.supervised:
+        row |= present.supervised.row(instrument)
     return cast(StatusRow, row)

@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from monitor.config.method import Method
-from monitor.records import Instrument, Publication, Results
+from monitor.records import ACTIVE, Instrument, Observations, Publication, Reported, ReportedValues, Results
 from monitor.service.analysis.reported import reported_watch
-from monitor.service.analysis.watch import ACTIVE, Watch, watches_of
+from monitor.service.analysis.watch import Watch, watches_of
 from monitor.service.served import served_parts
 from monitor.store.database import Session
 from monitor.store.inputs import observations, reported
@@ -37,13 +38,11 @@ def stored_watches(
     keys = [(instrument.id, watched.terms.model) for watched in instrument.reported]
     values = reported.read(session, keys, as_first_reported=served)
     given = [
-        reported_watch(values[key].values, watched.terms, series, instrument.kind, method.sign).within(
-            start, end
-        )
+        _reported(watched, values[key].values, series, instrument.kind, method.sign).within(start, end)
         for key, watched in zip(keys, instrument.reported, strict=True)
     ]
     if served:
-        return [*given, *_served(session, instrument, start or date.min, end or date.max)]
+        return [*given, *served_watches(session, instrument, start or date.min, end or date.max)]
     wanted = forecasts.ForecastFilter(
         method.var_models, method.var.levels, start or date.min, end or date.max, True
     )
@@ -53,10 +52,22 @@ def stored_watches(
     return [*given, *watches_of(results, series, method.sign, instrument.horizons)]
 
 
-def _served(session: Session, instrument: Instrument, start: date, end: date) -> list[Watch]:
-    """Each forecast is set against the losses that it was made for, even if the instrument has turned to others."""
+def _reported(report: Reported, values: ReportedValues, series: Observations, kind: str, sign: int) -> Watch:
+    """Only a cycle sees the heading of the P&L's column, so its doubt about that is taken over."""
+    of_heading = next((doubt.text for doubt in report.doubts if doubt.kind == "heading"), None)
+    watch = reported_watch(values, report.terms, series, kind, sign, of_heading)
+    return replace(watch, doubts=tuple(doubt for doubt in watch.doubts if doubt.key not in report.accepted))
+
+
+def served_watches(
+    session: Session, instrument: Instrument, start: date, end: date, *, of_today: bool = False
+) -> list[Watch]:
+    """Each forecast is set against the losses that it was made for, even if the instrument has turned to others.
+
+    With ``of_today``, only those for the losses that are now monitored are taken.
+    """
     parts = defaultdict[tuple[Any, ...], list[Watch]](list)
-    for rows, returns, sign in served_parts(session, instrument, start, end):
+    for rows, returns, sign in served_parts(session, instrument, start, end)[: 1 if of_today else None]:
         for watch in watches_of(_results(session, rows), returns, sign, instrument.horizons):
             parts[watch.horizon, -watch.level, watch.model != ACTIVE, watch.model].append(watch)
     return [_joined(parts[key]) for key in sorted(parts)]

@@ -7,16 +7,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from monitor.api.frames import as_date, backtest_frame
+from monitor.api.frames import as_period, backtest_frame
 from monitor.api.returns import dated_values
 from monitor.config.explain import validated
-from monitor.config.reported import ReportedOptions
+from monitor.config.reported import GivenOptions
+from monitor.config.sources import FileOptions
 from monitor.errors import InputError
-from monitor.feeds.reported import reported_values
-from monitor.records import Observations, Pull, Reading
+from monitor.feeds.files.kinds import sign_doubt
+from monitor.feeds.files.padding import padding
+from monitor.records import Dates, Reading, ReadingNotes, Values
 from monitor.service.analysis.given_var import backtest_given
-
-_TWO_YEARS = 505  # the window, for values without dates
 
 
 def backtest(
@@ -30,54 +30,57 @@ def backtest(
     start: date | str | None = None,
     end: date | str | None = None,
     against: str | None = None,
+    dates: Literal["forecast", "loss"] = "forecast",
+    regime: str | None = None,
+    actual: Any = None,
+    risk_pnl: Any = None,
+    var_975: Any = None,
+    calendar: str | None = None,
 ) -> pd.DataFrame:
     """A row for the given VaR, and then one for each of our models on the same P&L or returns.
 
     ``var`` and ``es`` are in the units of ``pnl``, with either sign. ``dated`` must be given: "covered" if a VaR has
     the date of the day that it is for, and "computed" if it has that of the day before. Values without dates are
     paired by their place.
+
+    With a ``regime``, the first row has the supervisor's count. ``pnl`` is then the hypothetical P&L, beside which
+    may come the ``actual`` one, the risk model's, and the 97.5% VaR for the desk test.
     """
-    arguments = {
-        name: own
-        for name, own in {"pnl": pnl, "var": var, "es": es}.items()
-        if own is not None or name != "es"
-    }
-    series = {name: dated_values(own, name) for name, own in arguments.items()}
-    titles = {name: str(getattr(own, "name", None) or name) for name, own in arguments.items()}
+    further = {"actual": actual, "risk_pnl": risk_pnl, "var_975": var_975}
+    for role in (role for role, values in further.items() if values is not None and not regime):
+        raise InputError(f'{role} is for a supervisor\'s count; give regime too, as in regime="basel"')
+    optional = {role: values for role, values in {"es": es, **further}.items() if values is not None}
+    arguments = {"pnl": pnl, "var": var, **optional}
+    series = {role: dated_values(values, role) for role, values in arguments.items()}
+    titles = {role: str(getattr(values, "name", None) or role) for role, values in arguments.items()}
     keys = {"name": titles["var"], "level": level, "dated": dated, "count_missing": count_missing}
-    terms, has_dates = validated(ReportedOptions, keys).terms(False), series["pnl"][0] is not None
-    if len({len(values) if dates is None else None for dates, values in series.values()}) > 1:
+    options = validated(GivenOptions, keys | {"regime": regime, "calendar": calendar})
+    if len({len(values) if days is None else None for days, values in series.values()}) > 1:
         raise InputError(
             "pnl, var and es must all be indexed by date, or all have the same length and no dates"
         )
-    if not has_dates and (start or end):
-        raise InputError("the values have no dates; leave start and end out")
-    readings = {}
-    for name, (dates, values) in series.items():
-        days, known = (
-            np.arange(len(values)).astype("datetime64[D]") if dates is None else dates,
-            ~np.isnan(values),
-        )
-        readings[name] = Reading(days[known], values[known], titles[name], "pnl", dated=has_dates)
-    own = readings.pop("pnl")
-    pull, period = (
-        Pull(Observations(own.dates, own.values, own.values), "pnl"),
-        (as_date(start, "start"), as_date(end, "end")),
-    )
-    given = reported_values(*readings.values())
-    rows = backtest_given(own.column, pull, given, terms, period, against, "2y" if has_dates else _TWO_YEARS)
+    readings = {role: _reading(titles[role], *series[role]) for role in series}
+    rows = backtest_given(readings, FileOptions(), options, as_period(start, end, dates), against)
     for row in rows:
         if row["warning"]:
             warnings.warn(f"{row['model']}: {row['warning'].partition(', or set scale')[0]}", stacklevel=2)
-    return backtest_frame(rows if has_dates else [_by_place(row) for row in rows])
+    return backtest_frame(rows)
 
 
-def _by_place(row: dict[str, Any]) -> dict[str, Any]:
-    """The dates only counted the values, so they are given as places from 0."""
-
-    def place(day: Any) -> int | None:
-        return day and int(np.datetime64(day, "D").astype(int))
-
-    alerts = [{key: place(day) for key, day in own.items()} for own in row["coverage_alerts"]]
-    missing = {key: [place(day) for day in row[key]] for key in ("missing_pnl", "missing_var")}
-    return {**row, "start": None, "end": None, "coverage_alerts": alerts, **missing}
+def _reading(title: str, days: Dates | None, values: Values) -> Reading:
+    """Without the days that have no value, and the weekends that only pad the series with zeros."""
+    is_kept = ~np.isnan(values)
+    if days is not None and (padded := padding(days, values, "pnl", lambda: None)) is not None:
+        is_kept &= ~padded
+    doubt = (
+        sign_doubt(title, "pnl", FileOptions()) and f'"{title}" may be positive for a loss; if so, negate it'
+    )
+    dates = np.arange(len(values)).astype("datetime64[D]") if days is None else days
+    return Reading(
+        dates[is_kept],
+        values[is_kept],
+        title,
+        "pnl",
+        dated=days is not None,
+        notes=ReadingNotes(sign_doubt=doubt),
+    )

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from monitor.errors import InputError
 from monitor.records import RESULT_FIELDS, AnyRow
+from monitor.service.analysis.backtests import Period
+from monitor.service.analysis.watch import Dating
 
 _DTYPES: dict[type, Any] = {float: np.dtype(float), int: pd.Int64Dtype(), bool: pd.BooleanDtype()}
 
@@ -39,3 +41,9 @@ def with_timestamps(frame: pd.DataFrame, *names: str) -> pd.DataFrame:
 def backtest_frame(rows: Sequence[AnyRow]) -> pd.DataFrame:
     columns = ["instrument", "model", "level", "start", "end", "days", "exceptions", "zone", "verdict"]
     return with_timestamps(pd.DataFrame(rows, columns=None if rows else columns), "start", "end")
+
+
+def as_period(start: date | str | None, end: date | str | None, dates: Dating) -> Period:
+    if dates not in get_args(Dating):
+        raise InputError(f'dates: "{dates}" is not allowed; give "forecast" or "loss"')
+    return Period(as_date(start, "start"), as_date(end, "end"), dates)

@@ -3,15 +3,15 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import pandas as pd
 
-from monitor.api.frames import as_date, backtest_frame, result_frame, with_timestamps
+from monitor.api.frames import as_date, as_period, backtest_frame, result_frame, with_timestamps
 from monitor.api.holdings import CONTRIBUTIONS
 from monitor.api.returns import with_units
 from monitor.errors import InputError, suggest
-from monitor.records import ExceptionRow
+from monitor.records import ExceptionRow, LimitUse
 from monitor.registry import RULE_NAMES
 from monitor.service.connect import existing
 from monitor.service.pricing.shares import By
@@ -95,14 +95,17 @@ class History:
         *,
         against: str | None = None,
         served: bool = False,
+        dates: Literal["forecast", "loss"] = "forecast",
+        regime: str | None = None,
     ) -> pd.DataFrame:
         """A row for each VaR model, `active` among them, and level, over the forecasts made in that period.
 
         With ``served`` these are the forecasts that were served, under whichever settings were in force.
+        With ``dates="loss"`` the period holds the days of the losses. ``regime`` takes the place of the config's.
         """
         with existing(self._url) as database:
             return backtest_frame(
-                backtests(database, instrument, as_date(start, "start"), as_date(end, "end"), against, served)
+                backtests(database, instrument, as_period(start, end, dates), against, served, regime)
             )
 
     def exceptions(
@@ -113,6 +116,16 @@ class History:
         with existing(self._url) as database:
             rows = listings.list_exceptions(database, wanted)
         return with_timestamps(pd.DataFrame(rows, columns=list(ExceptionRow.__annotations__)), "date")
+
+    def limits(
+        self, instrument: Names = None, start: date | str | None = None, end: date | str | None = None
+    ) -> pd.DataFrame:
+        """How much of each limit each recorded day has used, oldest first."""
+        with existing(self._url) as database:
+            rows = listings.list_limit_uses(
+                database, _names(instrument), as_date(start, "start"), as_date(end, "end")
+            )
+        return with_timestamps(pd.DataFrame(rows, columns=["instrument", *LimitUse.__annotations__]), "date")
 
     def contributions(
         self, portfolio: str, date: date | str | None = None, *, by: By = "holding", of: Of = "var"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -20,14 +20,29 @@ from monitor.cli.shared.options import (
 )
 from monitor.cli.shared.output import Layout, Row, emit, fixed, say, table, tell
 from monitor.errors import InputError
+from monitor.registry import RegimeName
 
 
 def _given_options(
     pnl: Annotated[
-        str | None, text_option("COLUMN", "With --file: the P&L. For returns or prices, add --kind.")
+        list[str] | None, text_option("COLUMN", "With --file: the P&L. For returns or prices, add --kind.")
     ] = None,
-    var: Annotated[str | None, text_option("COLUMN", "With --file: the VaR, with either sign.")] = None,
-    es: Annotated[str | None, text_option("COLUMN", "With --file: the ES, if there is one.")] = None,
+    var: Annotated[list[str] | None, text_option("COLUMN", "With --file: the VaR, with either sign.")] = None,
+    es: Annotated[list[str] | None, text_option("COLUMN", "With --file: the ES, if there is one.")] = None,
+    actual: Annotated[
+        list[str] | None,
+        text_option("COLUMN", "With --file and --regime: the actual P&L. --pnl is the hypothetical."),
+    ] = None,
+    risk_pnl: Annotated[
+        list[str] | None, text_option("COLUMN", "With --file and --regime: the risk model's P&L.")
+    ] = None,
+    var_975: Annotated[
+        list[str] | None, text_option("COLUMN", "With --file and --regime: the 97.5% VaR, for the desk test.")
+    ] = None,
+    calendar: Annotated[
+        str | None,
+        text_option("NAME", "With --file and --regime: the business days, as in XNYS or weekdays."),
+    ] = None,
     dated: Annotated[
         str | None,
         text_option(
@@ -63,18 +78,27 @@ def backtest(
     served: Annotated[
         bool, typer.Option("--served", help="Test the VaRs that were served, under the settings of the time.")
     ] = False,
+    regime: Annotated[
+        RegimeName | None, typer.Option(help="Count the official VaR's exceptions this way.")
+    ] = None,
+    dates: Annotated[
+        Literal["forecast", "loss"],
+        typer.Option(help="Whether the period is of the forecasts' days, or the losses'."),
+    ] = "forecast",
 ) -> None:
     """Compare each VaR model, the active one and each reported VaR with what happened, and give a verdict.
 
-    The dates are the days on which the forecasts were made. A small p is evidence against the model.
-    A lower loss is better.
+    The dates are the days on which the forecasts were made, unless you give --dates loss.
+    A small p is evidence against the model. A lower loss is better.
 
     \b
     Examples:
       garch-monitor backtest EURUSD
       garch-monitor backtest EURUSD --start 2020-01-01 --end 2020-12-31 --against fhs --format json
       garch-monitor backtest --file desk.csv --pnl "P&L" --var VaR --dated covered
+      garch-monitor backtest --file desk.csv --pnl Hypo --actual Actual --var VaR --dated covered --regime basel
     """
+    from monitor.service.analysis.backtests import Period
     from monitor.service.queries.backtests import backtests
 
     check_period(start, end)
@@ -83,16 +107,20 @@ def backtest(
     if name is None and served:
         raise InputError("--served belongs to an instrument's stored record; leave it out with --file")
     if name is None:
-        rows = _of_file(str(file), given, options, (start, end), against)
+        rows = _of_file(str(file), given | {"regime": regime}, options, Period(start, end, dates), against)
     elif stray := [*given, *options]:
         raise InputError(f"--{stray[0].replace('_', '-')} belongs to --file; leave it out")
     else:
         with opened(config) as database:
-            rows = backtests(database, name, start, end, against, served)
+            rows = backtests(database, name, Period(start, end, dates), against, served, regime)
     for row in rows if form != Format.TABLE else ():
         if row["warning"]:
             tell(f"warning: {row['model']}: {row['warning']}")
-    layout = _tests(rows) if form == Format.CSV or not rows else partial(_show, rows, is_given=name is None)
+    layout = (
+        _tests(rows)
+        if form == Format.CSV or not rows
+        else partial(_show, rows, name is None, bool(start or end))
+    )
     emit(rows, form, layout, empty="No forecast in that period has been followed by a return yet.")
 
 
@@ -100,22 +128,38 @@ def _of_file(
     path: str, given: dict[str, Any], options: dict[str, Any], period: Any, against: str | None
 ) -> list[Any]:
     from monitor.config.explain import validated
-    from monitor.config.reported import DATING, ReportedOptions
+    from monitor.config.reported import DATING, GivenOptions
     from monitor.config.sources import FileOptions
     from monitor.service.analysis.given_var import backtest_given, read_given
 
-    pnl, var, es = (given.pop(key, None) for key in ("pnl", "var", "es"))
-    if not pnl or not var or "column" in options:
+    columns = {}
+    for role in filter(given.__contains__, ("pnl", "var", "es", "actual", "risk_pnl", "var_975")):
+        flag, (columns[role], *more) = f"--{role.replace('_', '-')}", given.pop(role)
+        if more:
+            mend = (
+                "give the hypothetical P&L as --pnl, and the actual as --actual"
+                if role == "pnl"
+                else "keep one"
+            )
+            raise InputError(f"{flag} is given more than once; {mend}")
+        if role not in ("pnl", "var", "es") and not given["regime"]:
+            raise InputError(f"{flag} is for a supervisor's count; add --regime, as in --regime basel")
+    if "pnl" not in columns or "var" not in columns or "column" in options:
         raise InputError(
             "with --file, name the columns with --pnl and --var; `preview` shows how a file is read"
         )
     if "dated" not in given:
         raise InputError(f"--dated is missing; {DATING}")
     of_pnl, of_var = (
-        validated(FileOptions, options | {"column": pnl}),
-        validated(ReportedOptions, given | {"name": var}),
+        validated(FileOptions, options),
+        validated(GivenOptions, given | {"name": columns["var"]}),
     )
-    return backtest_given(*read_given(path, of_pnl, var, es, of_var), period, against)
+    readings = read_given(path, of_pnl, columns)
+    if not readings["pnl"].dated:
+        tell(
+            "note: no dates were found, so the rows are taken as trading days, oldest first, and counted from 0"
+        )
+    return backtest_given(readings, of_pnl, of_var, period, against, path)
 
 
 def _subject(rows: Sequence[Row]) -> Layout:
@@ -139,10 +183,18 @@ def _tests(rows: Sequence[Row]) -> Layout:
     }
 
 
-def _show(rows: Sequence[Row], is_given: bool) -> None:
+def _show(rows: Sequence[Row], is_given: bool, has_a_period: bool) -> None:
     from monitor.alerts.phrases import listed, p_text
+    from monitor.alerts.supervision import count_sentences
     from monitor.alerts.verdicts import is_in_use, remarks, verdict_sentence
 
+    if has_a_period:
+        by_loss = rows[0]["dates"] == "loss"
+        say(
+            "The period is by the day of the "
+            + ("loss." if by_loss else "forecast; --dates loss goes by the loss."),
+            "",
+        )
     table(rows, _tests(rows))
     say("")
     against = next((row["against"] for row in rows if row["against"]), None)
@@ -161,6 +213,8 @@ def _show(rows: Sequence[Row], is_given: bool) -> None:
     chosen = in_use[:1] if is_given else in_use
     say("")
     for row in chosen:
+        for text in count_sentences(row["regime"]) if row["regime"] else ():
+            say(text)
         for text in remarks(row):
             say(text)
         if days := [str(own["fired_on"]) for own in row["coverage_alerts"]]:

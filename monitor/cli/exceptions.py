@@ -1,6 +1,6 @@
 """The `exceptions` command."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Annotated
 
 import typer
@@ -21,6 +21,7 @@ from monitor.cli.shared.options import (
 )
 from monitor.cli.shared.output import Layout, Row, emit, say
 from monitor.errors import InputError
+from monitor.records import ACTUAL, CAUSES, SET_ASIDE, SIGNED_OFF
 
 
 def exceptions(
@@ -46,8 +47,23 @@ def exceptions(
         bool | None,
         typer.Option("--withdrawn/--standing", help="Only those that a restatement undid, or the others."),
     ] = None,
+    only_open: Annotated[
+        bool,
+        typer.Option(
+            "--open", help="Only the official VaR's that came as news, and wait for an explanation."
+        ),
+    ] = False,
+    official: Annotated[bool, typer.Option("--official", help="Only those of the official VaR.")] = False,
+    cause: Annotated[str | None, text_option("|".join(CAUSES), "With --explain: the cause.")] = None,
+    sign_off: Annotated[
+        date | None, date_option("Sign off this day's explained exception, with --reason.")
+    ] = None,
+    set_aside: Annotated[
+        date | None,
+        date_option("Set this day's explained exception aside, with --reason. It is then counted both ways."),
+    ] = None,
 ) -> None:
-    """List each loss above the active VaR or a reported one, oldest first; or explain one.
+    """List each loss above the active VaR or a reported one, oldest first; or explain one, or review one.
 
     Each has the figures that were published. One that a restatement has undone stays, as withdrawn.
     With no NAME, --explain applies to every exception of that day that has no explanation yet.
@@ -55,27 +71,47 @@ def exceptions(
     \b
     Examples:
       garch-monitor exceptions EURUSD --start 2024-01-01 --unexplained
-      garch-monitor exceptions EURCHF --explain 2015-01-15 --reason "the floor was lifted"
+      garch-monitor exceptions EURCHF --explain 2015-01-15 --cause market --reason "the floor was lifted"
+      garch-monitor exceptions EURCHF --sign-off 2015-01-15 --reason "agreed"
     """
     from monitor.alerts.phrases import losers
     from monitor.service.queries import listings
     from monitor.store.record.exceptions import ExceptionFilter
 
-    if explain:
+    reviews = {verdict: day for verdict, day in ((SIGNED_OFF, sign_off), (SET_ASIDE, set_aside)) if day}
+    if len(reviews) + bool(explain) > 1:
+        raise InputError("give only one of --explain, --sign-off and --set-aside")
+    if cause and not explain:
+        raise InputError("--cause belongs to an explanation; name its day with --explain DATE")
+    if explain or reviews:
         with acting(config, by, reason) as actions:
-            say(actions.explain(names or (), explain))
+            for verdict, day in reviews.items():
+                say(actions.review(names or (), day, verdict))
+            if explain:
+                say(actions.explain(names or (), explain, cause))
         return
     if reason:
         raise InputError("--reason explains one day; name it with --explain DATE")
     check_period(start, end)
     with opened(config) as database:
         rows = listings.list_exceptions(
-            database, ExceptionFilter(names or (), start, end, model, explained, withdrawn=withdrawn)
+            database,
+            ExceptionFilter(
+                names or (),
+                start,
+                end,
+                model,
+                explained,
+                withdrawn=withdrawn,
+                open=only_open or None,
+                official=official or None,
+            ),
         )
     layout: Layout = {
         "Date": "date",
         "Instrument": "instrument",
         "Model": "model",
+        **({"P&L": "pnl"} if any(row["pnl"] == ACTUAL for row in rows) else {}),
         "Level": lambda row: f"{100 * row['level']:g}%",
         "Loss": significant("loss", 2),
         "VaR": significant("var", 2),
@@ -87,10 +123,26 @@ def exceptions(
             else {}
         ),
         **({"Today": _today} if any(row["corrected"] for row in rows) else {}),
+        **({"Open for": _open_for} if any(row["open"] for row in rows) else {}),
+        **({"Cause": "cause"} if any(row["cause"] for row in rows) else {}),
         "Explanation": "explanation",
         "By": "explained_by",
+        **({"Review": _review} if any(row["review"] for row in rows) else {}),
     }
     emit(rows, form, layout, empty="No exceptions match.")
+
+
+def _open_for(row: Row) -> str | None:
+    from monitor.alerts.phrases import counted
+    from monitor.service.queries.present import age_in_days
+
+    return (
+        counted(age_in_days(row["date"], datetime.now(UTC).date()), "business day") if row["open"] else None
+    )
+
+
+def _review(row: Row) -> str | None:
+    return f"{row['review'].replace('_', ' ')} by {row['reviewed_by']}" if row["review"] else None
 
 
 def _today(row: Row) -> str:

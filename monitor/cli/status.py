@@ -46,6 +46,7 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
         if state and state["last_good_cycle"] and not state["ready"]:
             say(f"These figures may be stale: {state['reason']}.", "")
         _show_news(news)
+        _show_official([row for row in map(dict, rows) if row.get("official")])
         _show_instruments(rows)
 
     emit(rows, form, show)
@@ -73,6 +74,34 @@ def _show_news(news: "Morning") -> None:
         say(f"Changed in the last session, {news.day}:", *market, *_lines(news.changes), "")
     elif news.day:
         say(f"The last session, {news.day}, brought no exception, alert or switch.", "")
+
+
+def _show_official(rows: Sequence[Row]) -> None:
+    from monitor.alerts.supervision import count_sentences
+    from monitor.cli.limits import show_limits
+    from monitor.cli.shared.columns import significant
+
+    if not rows:
+        return
+    official = [{"instrument": row["instrument"], **row["official"]} for row in rows]
+    layout: Layout = {
+        "Instrument": "instrument",
+        "Official VaR": "model",
+        "Level": lambda row: f"{100 * row['level']:g}%",
+        "As of": "as_of",
+        "VaR": significant("var", 2),
+        "Usable": lambda row: not row["unusable"],
+        "Zone": "zone",
+        "Exceptions": "exceptions",
+        "Open": lambda row: len({line["date"] for line in row["open"]}),
+    }
+    table(official, layout)
+    for row in (row for row in official[:_MOST_LINES] if row["regime"]):
+        say(f"{row['instrument']}: {' '.join(count_sentences(row['regime']))}")
+    if uses := [{"instrument": row["instrument"], **use} for row in rows for use in row["limits"]]:
+        say("")
+        show_limits(uses)
+    say("")
 
 
 def _state(row: Row) -> str:

@@ -93,6 +93,9 @@ def file_options(
         str | None, text_option("price|simple_return|log_return|pnl", "What the values are.")
     ] = None,
     units: Annotated[str | None, text_option("fraction|percent", "The units of returns.")] = None,
+    positive: Annotated[
+        str | None, text_option("gain|loss", "What a positive P&L or return is. [default: gain]")
+    ] = None,
     date_format: Annotated[str | None, text_option("FORMAT", "A strptime format, such as %d/%m/%Y.")] = None,
     decimal: Annotated[str | None, text_option(".|,", "The decimal mark.")] = None,
     encoding: Annotated[

@@ -42,6 +42,7 @@ _COLOURS = {
     "MISS": "red",
     "red": "red",
     "dead": "red",
+    "breach": "red",
     "PROBLEM": "yellow",
     "amber": "yellow",
 }

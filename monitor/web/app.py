@@ -11,7 +11,7 @@ from fastapi.responses import FileResponse, Response
 from starlette.exceptions import HTTPException
 
 from monitor.errors import InputError, NotFoundError, StoreError
-from monitor.web import access, forms, pages, probes, rest, rest_portfolios
+from monitor.web import access, forms, pages, probes, rest, rest_official, rest_portfolios
 from monitor.web.render import STATIC, plotly_script
 from monitor.web.replies import as_json, page, trouble
 from monitor.web.site import Site
@@ -39,7 +39,7 @@ def create_app(site: Site) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.site = site
-    for module in (probes, rest, rest_portfolios, pages, forms):
+    for module in (probes, rest, rest_official, rest_portfolios, pages, forms):
         app.include_router(module.router)
     app.get("/static/{name}", include_in_schema=False)(_static)
     app.add_middleware(GZipMiddleware, compresslevel=3)

@@ -1,7 +1,10 @@
 """HTML files that stand alone: the report for a model validator, and the view of one window."""
 
+import base64
+import json
+import re
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from importlib.metadata import version
 from typing import Any
 
@@ -9,11 +12,16 @@ from markupsafe import Markup
 
 from monitor.config.settings import Config
 from monitor.errors import InputError
+from monitor.export import to_json
+from monitor.records import Row
+from monitor.registry import VAR_MODELS
 from monitor.service.analysis.workers import Progress
 from monitor.service.queries import listings, status
 from monitor.service.queries.instrument_history import instrument_history
 from monitor.service.queries.portfolios.view import portfolio_view
+from monitor.service.queries.signed import last_restatement, list_signed
 from monitor.service.queries.window_explanation import WindowExplanation
+from monitor.stats.risk.models import var_model
 from monitor.store.database import Database
 from monitor.web import charts
 from monitor.web.render import STATIC, plotly_script, render
@@ -52,36 +60,87 @@ def report(
     now: datetime,
     progress: Progress,
 ) -> str:
-    """Sections are rendered one at a time, so that a large book's results are never all in memory."""
+    """Sections are rendered one at a time, so that a large book's results are never all in memory.
+
+    The same record and arguments give the same text, which is how `verified` knows a report.
+    """
     names = list(dict.fromkeys(names)) or [row["instrument"] for row in status.status(database, config, now)]
-    summaries, sections = [], []
+    trail = [row for row in listings.list_actions(database, names)[::-1] if row["at"] <= now]
+    parts: dict[str, list[Markup]] = {"report_official_row": [], "report_row": [], "report_section": []}
+    models: set[str] = set()
+    has_results = False
     progress.expect(len(names))
     for number, name in enumerate(names):
-        found = instrument_history(database, config, name, start, end, now)
-        figures = charts.history_charts(found) if number < MOST_CHARTED else {}
-        portfolio = portfolio_view(database, name, end) if found.instrument.portfolio else None
-        summaries.append(Markup(render("report_row.html", d=found, number=number)))
-        sections.append(
-            (
-                bool(found.results or found.backtests),
-                Markup(
-                    render("report_section.html", d=found, number=number, charts=figures, portfolio=portfolio)
-                ),
-            )
-        )
+        found = instrument_history(database, config, name, start, end, now, "loss")
+        values = {
+            "d": found,
+            "number": number,
+            "charts": charts.history_charts(found) if number < MOST_CHARTED else {},
+            "portfolio": portfolio_view(database, name, end) if found.instrument.portfolio else None,
+            "changes": [
+                row
+                for row in trail
+                if (row["instrument"], row["action"]) == (name, "settings") and _is_within(row, start, end)
+            ],
+        }
+        for template, rendered in parts.items():
+            rendered.append(Markup(render(f"{template}.html", **values)))
+        has_results |= bool(found.results or found.backtests)
+        models.update(found.days_by_model)
         progress.advance(1)
-    if not any(has_results for has_results, _ in sections):
+    if not has_results:
         raise InputError("no result is stored for that period; check the dates with `garch-monitor history`")
-    trail = [
+    signed = [
         row
-        for row in listings.list_actions(database, names)[::-1]
-        if (start or date.min) <= row["at"].date() <= (end or date.max)
+        for row in list_signed(database)
+        if row["signed_at"] <= now
+        and not {*names}.isdisjoint(row["instruments"])
+        and (row["start"] or date.min) <= (end or date.max)
+        and row["end"] >= (start or date.min)
     ]
-    values = {
-        "start": start,
-        "end": end,
-        "summaries": summaries,
-        "sections": [text for _, text in sections],
-        "trail": trail,
-    }
-    return _document("report.html", now, title="Validation report", most_charted=MOST_CHARTED, **values)
+    subject = {"names": names, "start": start, "end": end, "written_at": now}
+    return _document(
+        "report.html",
+        now,
+        title="VaR report",
+        subject=base64.urlsafe_b64encode(to_json(subject).encode()).decode(),
+        start=start,
+        end=end,
+        most_charted=MOST_CHARTED,
+        models={model: var_model(model).description for model in sorted(models) if model in VAR_MODELS},
+        trail=[row for row in trail if _is_within(row, start, end)],
+        signed=signed,
+        **parts,
+    )
+
+
+def _is_within(line: Row, start: date | None, end: date | None) -> bool:
+    day: date = line["at"].date()
+    return (start or date.min) <= day <= (end or date.max)
+
+
+def verified(
+    database: Database, config: Config, content: bytes, place: str
+) -> tuple[date | None, date | None, list[str], int]:
+    """A report's period and instruments, and the newest restatement, if the record still gives that very file."""
+    try:
+        (encoded,) = re.findall(
+            rb'<meta name="garch-monitor-report" content="([\w=-]+)">', content[:10_000_000]
+        )[:1]
+        subject = json.loads(base64.urlsafe_b64decode(encoded))
+        start, end = (subject[key] and date.fromisoformat(subject[key]) for key in ("start", "end"))
+        names, written_at = (
+            [*map(str, subject["names"])],
+            datetime.fromisoformat(subject["written_at"]).astimezone(UTC),
+        )
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{place} is no report of this monitor; write one with `garch-monitor report`"
+        ) from None
+    seen = last_restatement(database)
+    if report(database, config, names, start, end, written_at, Progress()).encode() != content:
+        raise InputError(
+            f"{place} no longer agrees with the record: the file was edited, or a figure or an explanation has "
+            "changed since it was written; write it again, read it, and sign that"
+        )
+    return start, end or written_at.date(), names, seen

@@ -37,6 +37,8 @@ class Change(BaseModel):
     model: str = ""
     rule: RuleName | Literal[""] = ""
     until: str = ""
+    cause: str = ""
+    verdict: Literal["signed_off", "set_aside"] = "signed_off"
     date: Day | None = None
 
 
@@ -49,7 +51,10 @@ def _day(form: Change) -> datetime.date:
 _CHANGES: dict[str, Callable[[Actions, Change], str]] = {
     "ack": lambda actions, form: actions.acknowledge(form.alert),
     "explain": lambda actions, form: actions.explain(
-        [form.instrument] if form.instrument else (), _day(form)
+        [form.instrument] if form.instrument else (), _day(form), form.cause or None
+    ),
+    "review": lambda actions, form: actions.review(
+        [form.instrument] if form.instrument else (), _day(form), form.verdict
     ),
     "silence": lambda actions, form: actions.silence(form.instrument or None, form.rule or None, form.until),
     "unsilence": lambda actions, form: actions.unsilence(form.instrument or None),

@@ -51,7 +51,9 @@ class OverviewQuery(InstrumentSearch, Numbered):
 class InstrumentQuery(Period, Trial):
     date: Day | None = None
     by: By = "holding"
-    table: Literal["results", "backtests", "alerts", "switches", "revisions", "exceptions"] = "results"
+    table: Literal["results", "backtests", "alerts", "switches", "revisions", "exceptions", "limit_uses"] = (
+        "results"
+    )
 
 
 class AlertsQuery(Numbered):
@@ -188,7 +190,13 @@ def exceptions_page(request: Request, site: TheSite, query: Annotated[Exceptions
         query.span,
     )
     wanted = ExceptionFilter(
-        *chosen, limit=limit, offset=offset, newest_first=True, withdrawn=query.withdrawn
+        *chosen,
+        limit=limit,
+        offset=offset,
+        newest_first=True,
+        withdrawn=query.withdrawn,
+        open=query.open,
+        official=query.official,
     )
     days = days_of(site.database, query.start, query.end) if query.start and query.start == query.end else []
     market = next((day for day in days if day["market_event"]), None)

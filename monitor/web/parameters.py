@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from monitor.records import State
-from monitor.registry import RULE_NAMES
+from monitor.registry import RULE_NAMES, RegimeName
 from monitor.service.pricing.shares import By
 from monitor.service.queries.portfolios.contributions import Of
 from monitor.store.record.results import Editions, Verdict
@@ -101,6 +101,10 @@ class BacktestQuery(Period):
     served: bool = Field(
         default=False, description="Test the VaRs that were served, under whichever settings."
     )
+    regime: RegimeName | None = Field(
+        default=None, description="Count the official VaR's exceptions this way."
+    )
+    dates: Literal["forecast", "loss"] = Field(default="forecast", description="Which days the period holds.")
 
 
 class ExceptionSearch(Period):
@@ -110,6 +114,10 @@ class ExceptionSearch(Period):
     withdrawn: bool | None = Field(
         default=None, description="Only those that a restatement undid, or only the others."
     )
+    open: bool | None = Field(
+        default=None, description="Only the official VaR's that wait for an explanation."
+    )
+    official: bool | None = None
 
 
 class ExceptionsQuery(ExceptionSearch, Paged):
@@ -121,6 +129,14 @@ class VarQuery(Parameters):
         default=None,
         description="The last forecast published by this date, as it was served; the latest if left out.",
     )
+
+
+class BookVarQuery(VarQuery, Paged):
+    pass
+
+
+class LimitsQuery(Period):
+    instrument: list[Words] = Field(default=[], max_length=500)
 
 
 class DayQuery(Parameters):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, time
+from typing import cast
 
 from fastapi import APIRouter
 from fastapi.responses import JSONResponse, Response
@@ -11,13 +12,14 @@ from prometheus_client.registry import Collector
 
 from monitor.errors import StoreError
 from monitor.records import Row, StatusRow, figure
-from monitor.registry import RULE_NAMES
+from monitor.registry import LIMIT_RULE, LIMIT_WARNING_RULE, RULE_NAMES
 from monitor.service.queries import status
 from monitor.service.queries.health import health
 from monitor.web.site import Site, TheSite
 
 router = APIRouter(tags=["monitoring"])
 
+_OF_LIMITS = (LIMIT_RULE, LIMIT_WARNING_RULE)
 _BY_INSTRUMENT: dict[str, tuple[str, Callable[[StatusRow], float | None]]] = {
     "kn": ("The latest K_n.", lambda row: row["kn"]),
     "critical_value": ("The critical value that judged the latest K_n.", lambda row: row["critical_value"]),
@@ -121,10 +123,25 @@ class _Stored(Collector):
         for name, (meaning, read) in _BY_INSTRUMENT.items():
             yield _gauge(name, meaning, {(row["instrument"],): read(row) for row in rows}, "instrument")
         firing: dict[tuple[str, ...], float | None] = {
-            (row["instrument"], rule): rule in row["firing"] for row in rows for rule in RULE_NAMES
+            (row["instrument"], rule): rule in row["firing"]
+            for row in rows
+            for rule in RULE_NAMES
+            if cast(Row, row).get("limits") or rule not in _OF_LIMITS
         }
         yield _gauge("alert_firing", "Whether this rule is firing.", firing, "instrument", "rule")
         models: dict[tuple[str, ...], float | None] = {
             (row["instrument"], row["var_model"]): 1 for row in rows if row["var_model"]
         }
+        uses: dict[tuple[str, ...], float | None] = {
+            (row["instrument"], use["limit"]): use["use"]
+            for row in rows
+            for use in cast(Row, row).get("limits") or ()
+        }
+        yield _gauge(
+            "limit_use",
+            "The VaR as a share of its limit. It is absent while unknown.",
+            uses,
+            "instrument",
+            "limit",
+        )
         yield _gauge("var_model", "The active VaR model.", models, "instrument", "model")

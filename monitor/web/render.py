@@ -11,11 +11,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.alerts.messages import FLAG_NOTES
 from monitor.alerts.phrases import NULL_NAMES, counted, losers, p_text, rule_title, sum_text
+from monitor.alerts.supervision import count_sentences, measure_text, regime_title
 from monitor.alerts.verdicts import remarks, verdict_sentence
-from monitor.records import level_label, percent
-from monitor.registry import RULE_NAMES
+from monitor.records import CAUSES, level_label, percent
+from monitor.registry import RULE_NAMES, UNREPLAYED_RULES
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.book_days import market_headline
+from monitor.service.queries.present import age_in_days
 
 STATIC = Path(__file__).with_name("static")
 STATE_LABELS = {
@@ -99,13 +101,18 @@ def _environment() -> Environment:
         "sort_by_size": lambda rows: sorted(rows, key=lambda row: -abs(row["share"])),
         "percent": percent,
         "losers": losers,
+        "count_sentences": count_sentences,
+        "measure": measure_text,
+        "regime": regime_title,
     }
-    environment.globals.update(instrument_url=instrument_url, with_query=with_query)
+    environment.globals.update(instrument_url=instrument_url, with_query=with_query, age_in_days=age_in_days)
     environment.globals |= {
         "FLAG_NOTES": FLAG_NOTES,
         "NULL_NAMES": NULL_NAMES,
         "STATE_LABELS": STATE_LABELS,
         "RULE_NAMES": RULE_NAMES,
+        "UNREPLAYED_RULES": UNREPLAYED_RULES,
+        "CAUSES": CAUSES,
     }
     return environment
 

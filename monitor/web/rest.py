@@ -11,12 +11,13 @@ from fastapi.responses import Response
 
 from monitor.errors import InputError
 from monitor.export import to_json
-from monitor.records import RESULT_FIELDS, AnyRow
+from monitor.records import HYPOTHETICAL, RESULT_FIELDS, AnyRow
+from monitor.service.analysis.backtests import Period as BacktestPeriod
 from monitor.service.queries import listings, status
 from monitor.service.queries.backtests import backtests
 from monitor.service.queries.book_view import days_of
 from monitor.service.queries.overview import Selection
-from monitor.service.queries.var import var_as_of
+from monitor.service.queries.var import book_var, var_as_of
 from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.results import ResultFilter
@@ -25,6 +26,7 @@ from monitor.web.parameters import (
     AlertsQuery,
     AllResultsQuery,
     BacktestQuery,
+    BookVarQuery,
     ExceptionsQuery,
     InstrumentsQuery,
     Paged,
@@ -40,12 +42,16 @@ R = TypeVar("R", bound=AnyRow)
 router = APIRouter(prefix="/api/v1", tags=["api"], responses=schemas.ERRORS)
 
 
-def _after(query: Paged, *kinds: type) -> tuple[Any, ...] | None:
-    """A cursor is the sort key of the last row that was given, so rows that are added meanwhile shift nothing."""
+def _after(query: Paged, *kinds: type, more: type | None = None) -> tuple[Any, ...] | None:
+    """A cursor is the sort key of the last row that was given, so rows that are added meanwhile shift nothing.
+
+    ``more`` is the kind of a last part that it may lack.
+    """
     if query.cursor is None:
         return None
     try:
         key = json.loads(base64.urlsafe_b64decode(query.cursor + "=="))
+        kinds += (more,) if more and len(key) > len(kinds) else ()
         parts = tuple(
             date.fromisoformat(part) if kind is date else part for kind, part in zip(kinds, key, strict=True)
         )
@@ -127,10 +133,26 @@ def var(site: TheSite, name: str, query: Annotated[VarQuery, Query()]) -> Respon
     return as_csv([found], "var") if query.format == "csv" else as_json(found)
 
 
+@router.get("/var", responses=schemas.list_of(schemas.VAR))
+def all_var(request: Request, site: TheSite, query: Annotated[BookVarQuery, Query()]) -> Response:
+    """Each monitored instrument's VaR, in order of name. One that has none yet is stale, and has no `as_of`."""
+    (after,) = _after(query, str) or ("",)
+    rows = book_var(site.database, site.config, query.as_of, site.clock(), after, query.limit + 1)
+    rows = listings.same_keys(rows) if query.format == "csv" else rows
+    return _page(request, query, rows, "var", lambda row: [row["instrument"]])
+
+
 @router.get("/instruments/{name:path}/backtest", responses=schemas.list_of(schemas.BACKTEST))
 def backtest(site: TheSite, name: str, query: Annotated[BacktestQuery, Query()]) -> Response:
     """Each reported VaR, `active` and each model against what happened, over the forecasts of the period."""
-    rows = backtests(site.database, name, query.start, query.end, query.against, query.served)
+    rows = backtests(
+        site.database,
+        name,
+        BacktestPeriod(query.start, query.end, query.dates),
+        query.against,
+        query.served,
+        query.regime,
+    )
     return as_csv(rows, "backtest") if query.format == "csv" else as_json(rows)
 
 
@@ -157,10 +179,26 @@ def exceptions(request: Request, site: TheSite, query: Annotated[ExceptionsQuery
     chosen = query.instrument, query.start, query.end, query.model, query.explained
     rows = listings.list_exceptions(
         site.database,
-        ExceptionFilter(*chosen, _after(query, date, str, str), query.limit + 1, withdrawn=query.withdrawn),
+        ExceptionFilter(
+            *chosen,
+            _after(query, date, str, str, more=str),
+            query.limit + 1,
+            withdrawn=query.withdrawn,
+            open=query.open,
+            official=query.official,
+        ),
     )
     return _page(
-        request, query, rows, "exceptions", lambda row: [row["date"], row["instrument"], row["model"]]
+        request,
+        query,
+        rows,
+        "exceptions",
+        lambda row: [
+            row["date"],
+            row["instrument"],
+            row["model"],
+            *[row["pnl"]] * (row["pnl"] != HYPOTHETICAL),
+        ],
     )
 
 

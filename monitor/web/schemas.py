@@ -13,7 +13,7 @@ _TYPES: dict[type, dict[str, Any]] = {
     float: {"type": ["number", "null"]},
     bool: {"type": ["boolean", "null"]},
     list: {"type": "array", "items": {"type": "string"}},
-    dict: {"type": "object"},
+    dict: {"type": ["object", "null"]},
     tuple: {"type": "array", "items": {"type": "object"}},
 }
 Responses = dict[int | str, dict[str, Any]]
@@ -29,6 +29,8 @@ STATUS = {
     "attention": bool,
     "attention_reason": str,
     "reported": tuple,
+    "official": dict,
+    "limits": tuple,
 }
 VAR = {
     **dict.fromkeys(("instrument", "var_model", "units", "side", "stale_reason"), str),
@@ -41,6 +43,8 @@ VAR = {
     "stale": bool,
     "corrected": bool,
     "sessions_behind": int,
+    "official": dict,
+    "limits": tuple,
 }
 BACKTEST = {
     **dict.fromkeys(("model", "zone", "recent_zone"), str),
@@ -52,6 +56,8 @@ BACKTEST = {
     **dict.fromkeys(("verdict", "against", "comparison", "warning"), str),
     **dict.fromkeys(("missing_pnl", "missing_var"), list),
     "coverage_alerts": tuple,
+    "dates": str,
+    "regime": dict,
 }
 ALERT = {
     **dict.fromkeys(("id", "instrument", "rule", "acknowledged_by"), str),
@@ -73,6 +79,25 @@ EXCEPTION = {
     **dict.fromkeys(("explanation", "explained_by"), str),
     **dict.fromkeys(("withdrawn", "corrected"), bool),
     **dict.fromkeys(("current_loss", "current_var"), float),
+    **dict.fromkeys(("pnl", "cause", "review"), str),
+    **dict.fromkeys(("official", "open"), bool),
+}
+DAY = {"date": date, "complete": bool, "missing": list, "restated": bool, "restated_instruments": list}
+LIMIT = {
+    **dict.fromkeys(("instrument", "limit"), str),
+    "date": date,
+    **dict.fromkeys(("state", "measure"), str),
+    **dict.fromkeys(("value", "max", "use"), float),
+    "days_in_breach": int,
+    **dict.fromkeys(("model", "reason"), str),
+}
+SIGNED_REPORT = {
+    "digest": str,
+    "signed_by": str,
+    "start": date,
+    "end": date,
+    "instruments": list,
+    "restated": list,
 }
 BOOK = {
     "date": date,
@@ -94,6 +119,9 @@ BY_NAME: dict[str, Mapping[str, type]] = {
     "alerts": ALERT,
     "exceptions": EXCEPTION,
     "book": BOOK,
+    "var": VAR,
+    "limits": LIMIT,
+    "reports": SIGNED_REPORT,
     "contributions": CONTRIBUTION,
 }
 

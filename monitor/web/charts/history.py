@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from itertools import cycle
 
 from monitor.alerts.phrases import rule_title
-from monitor.records import REPORTED, Row, figure, plain
+from monitor.records import ACTIVE, REPORTED, Row, figure, plain
 from monitor.registry import RULES
-from monitor.service.analysis.watch import ACTIVE, Watch
+from monitor.service.analysis.watch import Watch
 from monitor.service.queries.instrument_history import InstrumentHistory
 from monitor.web.charts.figures import (
     BLUE,
@@ -21,6 +21,7 @@ from monitor.web.charts.figures import (
     points,
     trace,
 )
+from monitor.web.charts.official import official_charts
 
 
 def history_charts(history: InstrumentHistory) -> dict[str, Row]:
@@ -70,6 +71,7 @@ def history_charts(history: InstrumentHistory) -> dict[str, Row]:
                 [over_time(name, name, colour, dash) for name, colour, dash in parameters], "Estimate"
             ),
         }
+    figures |= official_charts(history.official, history.limit_uses, history.instrument.units)
     for own in figures.values():
         own["layout"]["xaxis"]["range"] = [str(min(span)), str(max(span))]
     # After a crash K_n can be twenty times its critical value, and all other years would lie flat on the axis.

@@ -7,11 +7,19 @@ LINEAR_MONEY = {"0.1.0": (10_000_000, -2_000_000, 1000, -1000)}
 
 
 def corrected(release, recorded, today):
-    """The recorded answer, with a figure in money made exact where today's is that exact figure."""
+    """The recorded answer, with a figure in money made exact where today's is that exact figure.
+
+    Releases also called a comparison "no clear difference" whose p-value was small, but rested on too few exceptions.
+    """
     positions = LINEAR_MONEY.get(release, ())
 
     def walk(key, old, new):
         if isinstance(old, dict) and isinstance(new, dict):
+            if (
+                old.get("comparison") == "no clear difference"
+                and float(old["comparison_p_value"] or 1) < 0.05
+            ):
+                old = old | {"comparison": "too few exceptions to tell"}
             return {name: walk(name, value, new.get(name)) for name, value in old.items()}
         if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
             return [walk(key, *pair) for pair in zip(old, new, strict=True)]

@@ -82,10 +82,9 @@ def _parameter(parameter: Any, spelling: str) -> dict[str, Any]:
     facts = {} if parameter.required else {"default": _plain(parameter.default)}
     if getattr(parameter, "is_flag", False):
         facts["sets"] = spelling in parameter.opts
-    elif parameter.multiple or parameter.nargs == -1:
-        facts["repeats"] = True
     else:
         facts["takes a value"] = True
+        facts |= {"repeats": True} if parameter.multiple or parameter.nargs == -1 else {}
     kind = parameter.type_descriptor.annotation
     if get_origin(kind) is Literal:
         facts["choices"] = {AT_LEAST: list(get_args(kind))}

@@ -117,15 +117,15 @@ def test_padding_is_skipped_and_counted_but_a_day_that_was_traded_stays():
         assert_read(read(blind.to_csv()), frame["Close"][YEAR.index])
 
 
-def test_a_halt_a_stable_coin_and_a_profit_of_zero_are_no_padding():
+def test_a_halt_a_stable_coin_and_a_weekday_without_profit_are_no_padding():
     halted = padded(YEAR.drop(YEAR.index[100:140]))
     assert_read(read(halted.to_csv()), halted["Close"][YEAR.index])
     coin = pd.Series(
         np.random.default_rng(1).choice([0.999, 1.0, 1.001], 400), pd.date_range("2023", periods=400)
     )
     assert_read(read(coin.rename("Close").to_csv()), coin)
-    pnl = YEAR.diff().dropna().round(4).asfreq("D").fillna(0)
-    assert_read(read(pnl.to_csv(), kind="pnl"), pnl)
+    pnl = YEAR.diff().dropna().round(4).mask(lambda pnl: pnl.index.day == 10, 0)
+    assert_read(read(pnl.asfreq("D").fillna(0).to_csv(), kind="pnl"), pnl)
 
 
 def test_no_message_advises_deleting_rows():

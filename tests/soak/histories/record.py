@@ -7,6 +7,7 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
+from monitor.service.analysis.backtests import Period
 from monitor.service.queries.backtests import backtests
 from monitor.service.queries.var import var_as_of
 from tests.desk import without
@@ -220,7 +221,7 @@ def the_register_is_the_backtests(name, record, losses, ours):
         levels = {record.days[day].terms.level for day in days}
         counted = sum(
             row["exceptions"]
-            for row in backtests(ours.database, name, days[0], served=True)
+            for row in backtests(ours.database, name, Period(days[0]), served=True)
             if (row["model"], row["horizon"]) == ("active", 1) and row["level"] in levels
         )
         first = min((row["as_of"] for row in ours.history[name] if row["as_of"] >= days[0]), default=days[0])

@@ -18,7 +18,9 @@ from monitor.alerts.rules.jarque_bera import JarqueBeraRule
 from monitor.config.load import load_config
 from monitor.config.method import DataRule, ModelSettings, VarSettings
 from monitor.config.reported import ReportedSettings
+from monitor.config.schedule import Schedule
 from monitor.config.settings import Config, InstrumentSettings, PortfolioSettings
+from monitor.config.var_limits import LimitSettings
 from monitor.config.web import WebSettings
 from monitor.feeds.file import FileSource
 from monitor.feeds.holdings.sources import HoldingsFiles, HoldingsQuery
@@ -28,7 +30,7 @@ from tests.helpers import ECB, ROOT, ecb_rates, write_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A guide's steps build on each other, so each guide has a test of its own that runs them in order.
-GUIDES = ("first-hour.md", "holdings-guide.md")
+GUIDES = ("first-hour.md", "holdings-guide.md", "official-guide.md")
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES if page.name not in GUIDES)
 
 
@@ -38,7 +40,7 @@ def blocks(language):
 
 def write_desk():
     pnl = 1e6 * ecb_rates("USD", "2019", "2022").pct_change()
-    desk = pnl.rename("P&L").to_frame().assign(VaR=-pnl.rolling(100).min().shift())
+    desk = pnl.rename("P&L").to_frame().assign(Actual=0.9 * pnl, VaR=-pnl.rolling(100).min().shift())
     desk.dropna().round().to_csv("desk.csv")
 
 
@@ -107,6 +109,8 @@ def test_every_key_and_flag_is_described():
         JarqueBeraRule,
         CoverageRule,
         ReportedSettings,
+        LimitSettings,
+        Schedule,
         DataRule,
         InstrumentSettings,
         PortfolioSettings,

@@ -37,6 +37,7 @@ def upgrade() -> None:
         *_required(sa.Double, "max", "level"),
         *_required(sa.Integer, "days_in_breach", "horizon"),
         sa.Column("reason", sa.Text),
+        *_required(_MOMENT, "checked_at"),
     )
     op.create_table(
         "restatements",

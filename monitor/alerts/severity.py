@@ -23,4 +23,6 @@ def severity(rule: str, null: str, var_model: str, is_news: bool) -> Severity:
 def severity_now(rule: str, replayed: bool, specification: Specification) -> Severity:
     """That of an alert which is firing."""
     state, null = specification.state, specification.null
-    return severity(rule, null, state.var_model, not replayed and rule in state.ages) if state else "critical"
+    if state is None:
+        return severity(rule, null, null, not replayed)
+    return severity(rule, null, state.var_model, not replayed and rule in state.ages)

@@ -11,6 +11,7 @@ from monitor.records import Dates, Places, day_at, place_of
 _SPAN = 1100  # days
 _WELL_KNOWN = ("TARGET", "XNYS", "XLON", "XETR", "XSWX", "XTKS", "XHKG", "XTSE", "XASX")
 _FEWEST_HOLIDAYS = 2
+_LONGEST_HOLIDAY = timedelta(days=31)
 
 
 def due_days(calendar: str, now: datetime) -> Dates:
@@ -83,6 +84,13 @@ def sessions(calendar: str, first: date, last: date) -> Dates:
     """A calendar's sessions in a period. In years whose holidays it does not know, every weekday is one."""
     days = _sessions_of_years(calendar, first.year, last.year)
     return days[place_of(days, first) : place_of(days, last + timedelta(days=1))]
+
+
+@lru_cache(maxsize=4096)
+def last_session(calendar: str, day: date) -> date:
+    """The last one up to a day."""
+    recent = sessions(calendar, max(day, date.min + _LONGEST_HOLIDAY) - _LONGEST_HOLIDAY, day)
+    return day_at(recent, -1) if len(recent) else day
 
 
 @lru_cache(maxsize=256)

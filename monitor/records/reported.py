@@ -117,15 +117,22 @@ class Reported:
     first_day: str = str(date.max)
     """The earliest day that it was ever judged for. Older days that come later are history, and no news."""
     doubts: tuple[Doubt, ...] = ()
-    """Those that hold for its newest figure."""
+    """Those that hold for its newest figure, and those that spoil an earlier one."""
     accepted: tuple[str, ...] = ()
     """The keys of the doubts that a person has dismissed."""
 
     @property
     def open_doubts(self) -> list[Doubt]:
+        """Those that hold for its newest figure, and that nobody has dismissed."""
+        return [doubt for doubt in self.doubts if doubt.last is None and self._stands(doubt)]
+
+    def spoilt_on(self, day: date) -> str | None:
+        """Why the figure on that day's row must not be used."""
+        for doubt in self.doubts:
+            if doubt.spoils and doubt.first <= str(day) <= (doubt.last or str(day)) and self._stands(doubt):
+                return doubt.text
+        return None
+
+    def _stands(self, doubt: Doubt) -> bool:
         """A scale that a person has set is taken on trust."""
-        return [
-            doubt
-            for doubt in self.doubts
-            if doubt.key not in self.accepted and not (doubt.kind == "scale" and self.status.get("is_scaled"))
-        ]
+        return doubt.key not in self.accepted and not (doubt.kind == "scale" and self.status.get("is_scaled"))

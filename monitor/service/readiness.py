@@ -1,20 +1,17 @@
 """Whether all figures of a day have come, and what has been restated since."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date, timedelta
-from functools import cache
+from datetime import date
 from typing import NamedTuple
 
 from monitor.alerts.phrases import listed
 from monitor.config.settings import Config, Watched
-from monitor.feeds.calendars import sessions
-from monitor.records import day_at, title_of
+from monitor.feeds.calendars import last_session
+from monitor.records import title_of
 from monitor.store.database import Session
 from monitor.store.record import book, restatements, signed_reports
 from monitor.store.record.restatements import Restatement
 from monitor.store.record.signed_reports import Signature
-
-_LONGEST_HOLIDAY = timedelta(days=31)
 
 
 class Awaited(NamedTuple):
@@ -35,13 +32,6 @@ def awaited(session: Session, config: Config, owner: str) -> list[Awaited]:
         for name, entry, last_date, ready_through in book.arrivals(session, owner)
         if (settings := entries.get(entry) or portfolios.get(name))
     ]
-
-
-@cache
-def last_session(calendar: str, day: date) -> date:
-    """The last one up to a day."""
-    recent = sessions(calendar, max(day, date.min + _LONGEST_HOLIDAY) - _LONGEST_HOLIDAY, day)
-    return day_at(recent, -1) if len(recent) else day
 
 
 def missing_on(instruments: Iterable[Awaited], day: date) -> list[str]:

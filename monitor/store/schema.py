@@ -297,6 +297,7 @@ limit_uses = Table(  # a day's row may change until a later day has one
     *(Column(name, Double, nullable=False) for name in ("max", "level")),
     *(Column(name, Integer, nullable=False) for name in ("days_in_breach", "horizon")),
     Column("reason", Text),
+    Column("checked_at", Moment, nullable=False),
 )
 
 restatements = Table(  # each run of days that changed after it had been taken; a row is never deleted

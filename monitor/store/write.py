@@ -37,7 +37,7 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> list[Cha
     alerts.write(session, batch)
     switches.write(session, batch)
     exceptions.write(session, batch)
-    limit_uses.write(session, batch)
+    limit_uses.write(session, batch, now)
     restatements.write(session, batch, now)
     trail.write(session, [(changes.instrument.name, line) for changes in batch for line in changes.trail])
     return batch

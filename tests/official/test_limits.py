@@ -163,6 +163,81 @@ def test_a_doubted_price_in_either_var_makes_a_ratio_unknown_and_a_breach_stays_
     assert [kind for rule, kind, _ in alerts(server) if rule == "limit"] == ["firing"]
 
 
+def test_a_ratio_is_unknown_once_its_reference_has_aged_or_if_the_units_differ(home):
+    to_the_desk = limit("max_ratio = 2\nreference = 'Desk'")
+    prices = prices_of(garch(260))
+    frame = figures(261).set_axis(prices.index.rename("Date"))
+    frame.to_csv(home.folder / "other.csv")
+    home.configure(
+        "[model]\nwindow = 250",
+        entry(),
+        entry("Other", limits=to_the_desk, file="other.csv"),
+        home.file("Fund", prices, to_the_desk),
+    )
+    run(home, frame[:-3])
+    now = evening(prices.index[-1])
+    home.run(clock=lambda: now)
+    assert "is in percent" in home.status(now)["Fund"]["limits"][0]["reason"]
+    assert home.status(now)["Other"]["limits"][0]["state"] == "within"
+    later = home.status(evening(prices.index[-1] + pd.offsets.BDay(2)))["Other"]
+    assert (later["official"]["unusable"], later["limits"][0]["state"]) == (None, "unknown")
+
+
+@pytest.mark.parametrize("last", [100, 160], ids=["now within", "now breached again"])
+def test_a_breach_whose_var_comes_after_later_days_is_recorded_and_heard_once(home, server, last):
+    frame = changed(changed(figures(35), 32, "VaR", 155), 34, "VaR", last)
+    home.configure(entry(limits=limit("max = 150")), hook(server))
+    steps = frame[:31], changed(frame, 32, "VaR", math.nan)[:34], frame[:34], frame[:34], frame
+    for minutes, seen in enumerate(steps):
+        run(home, seen, timedelta(minutes=minutes))
+    assert history(home)[30:33] == [("within", 0), ("breach", 1), ("within", 0)]
+    assert [(kind, on) for _, kind, on in alerts(server) if on < day(frame, 34)] == [
+        ("firing", day(frame, 32)),
+        ("resolved", day(frame, 33)),
+    ]
+    assert len(alerts(server)) == (4 if last > 150 else 2)
+    assert f"was breached on {day(frame, 32)}" in heard(server, "morning")[-1]["summary"]
+
+
+@pytest.mark.parametrize("start", [1, 32])
+def test_a_breach_that_ends_within_an_outage_is_heard_and_is_in_the_morning_message(home, server, start):
+    frame = changed(figures(35), 32, "VaR", 155)
+    home.configure(entry(limits=limit(f"max = 150\nstart = {day(frame, start)}")), hook(server))
+    for end in 31, 34, 35:
+        run(home, frame[:end])
+    assert [kind for _, kind, _ in alerts(server)] == ["firing", "resolved"]
+    assert heard(server, "morning", "quiet") == [(True,), (False,), (True,)]
+
+
+def test_a_day_that_was_doubted_is_unknown_though_the_doubt_has_ended(home, server):
+    frame = changed(figures(35), 32, "VaR", 1e5)
+    home.configure(entry(limits=limit("max = 150")), hook(server))
+    for end in 31, 35:
+        run(home, frame[:end])
+    assert (history(home)[31], alerts(server)) == (("unknown", 0), [])
+    assert f"was unknown on {day(frame, 32)}" in heard(server, "morning")[-1]["summary"]
+
+
+def test_a_breach_that_is_the_newest_day_again_is_no_new_one(home, server):
+    home.configure(entry(limits=limit("max = 150")), hook(server))
+    for end in 33, 36, 37, 36:
+        run(home, FRAME[:end])
+    assert heard(server, "alert.firing", "fired_on", "replayed") == [
+        (day(FRAME, 34), False),
+        (day(FRAME, 34), True),
+    ]
+
+
+def test_a_warning_is_no_critical_alert_and_a_weekend_adds_no_day_in_breach(home, server):
+    frame = FRAME[:36].resample("D").ffill()
+    home.configure(entry(limits=BOARD), hook(server, 'severity = "critical"'))
+    run(home, frame[: day(FRAME, 31)])
+    run(home, frame[: day(FRAME, 32)])
+    assert ([alert["severity"] for alert in home.alerts(firing=True)], server.requests) == (["warning"], [])
+    run(home, frame)
+    assert history(home)[-1] == ("breach", 3)
+
+
 def test_a_share_needs_the_net_assets(home):
     for nav, state in ("", "unknown"), ("nav = 400", "breach"):
         home.configure(entry(limits=limit(f"max_share = 0.2\n{nav}")))

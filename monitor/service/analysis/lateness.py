@@ -16,6 +16,11 @@ def sessions_since(day: date, calendar: str, now: datetime, as_of: date | None) 
     return len(due) - int(np.searchsorted(due, np.datetime64(day), side="right"))
 
 
+def sessions_text(count: int) -> str:
+    """A count of `sessions_since`, which is not exact for years."""
+    return f"{count if count < 500 else 'over 500'} sessions"
+
+
 def sessions_between(first: date, last: date, calendar: str) -> int:
     """The sessions after ``first``, up to and including ``last``. It needs no clock."""
     if first >= last:
@@ -35,6 +40,7 @@ def lateness(
         return None
     for day, what in (last, "late: it ends on"), (frozen_since, "frozen: a value has not moved since"):
         if day and (missing := sessions_since(day, settings.calendar, now, as_of)) > tolerance:
-            count = missing if missing < 500 else "over 500"
-            return f"the data is {what} {day}, {count} sessions ago by the calendar {settings.calendar}"
+            return (
+                f"the data is {what} {day}, {sessions_text(missing)} ago by the calendar {settings.calendar}"
+            )
     return None

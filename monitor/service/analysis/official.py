@@ -4,9 +4,10 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from monitor.records import ACTIVE, Instrument, Reported, Row, level_label
-from monitor.service.analysis.lateness import sessions_since
-from monitor.service.analysis.usability import AgeLimit, Forecast, Usability
+from monitor.service.analysis.usability import AgeLimit, Forecast, Usability, age_of
 from monitor.stats.risk.regimes import SPAN
+
+NO_FIGURE = "it has no figure yet"
 
 
 class OfficialVar(NamedTuple):
@@ -23,36 +24,42 @@ class OfficialVar(NamedTuple):
 def fault_of(report: Reported) -> str | None:
     """Why a reported VaR's newest figure must not be used, however recent it is."""
     if report.status.get("newest") is None:
-        return report.status.get("problem") or "it has no figure yet"
+        return report.status.get("problem") or NO_FIGURE
     return next((doubt.text for doubt in report.open_doubts if doubt.spoils), None)
 
 
-def reported_now(report: Reported, limit: AgeLimit, now: datetime, as_of: date | None = None) -> OfficialVar:
-    """A reported VaR's newest figure, judged at the moment ``now``, or at the end of ``as_of`` if that is earlier."""
-    day = date.fromisoformat(text) if (text := report.status.get("newest_date")) else None
-    behind = sessions_since(day, limit.calendar, now, as_of) if day else 0
-    age = f"{behind} sessions have closed since {day}" if behind > limit.sessions else None
-    unusable = Usability(age, fault_of(report)).reason
-    return OfficialVar(report.terms.model, report.terms.level, day, report.status.get("newest"), unusable)
+class Judged(NamedTuple):
+    """An instrument's VaRs at the moment ``now``, or at the end of ``as_of`` if that is earlier."""
 
+    instrument: Instrument
+    forecast: Forecast | None
+    usability: Usability
+    """These two are the active VaR's."""
+    age_limit: AgeLimit
+    now: datetime
+    as_of: date | None
 
-def official_var(
-    instrument: Instrument,
-    forecast: Forecast | None,
-    usability: Usability,
-    limit: AgeLimit,
-    now: datetime,
-    as_of: date | None = None,
-) -> OfficialVar:
-    """``forecast`` and ``usability`` are the active VaR's."""
-    if report := instrument.official_report:
-        return reported_now(report, limit, now, as_of)
-    if forecast is None:
-        return OfficialVar(ACTIVE, 0.99, None, None, usability.reason)
-    levels = {level for _, level in forecast.result.forecasts}
-    level = 0.99 if 0.99 in levels else max(levels, default=0.99)
-    var = forecast.figures.get(f"var_{level_label(level)}")
-    return OfficialVar(forecast.model, level, forecast.as_of, var, usability.reason)
+    @property
+    def official(self) -> OfficialVar:
+        return self.newest(self.instrument.official or ACTIVE)
+
+    def newest(self, model: str) -> OfficialVar:
+        """The newest figure of a reported VaR, of the active one, or of one of our models."""
+        for report in self.instrument.reported:
+            if report.terms.model == model:
+                day = date.fromisoformat(text) if (text := report.status.get("newest_date")) else None
+                age = age_of(day, None, self.age_limit, self.now, self.as_of) if day else None
+                unusable = Usability(age, fault_of(report)).reason
+                return OfficialVar(model, report.terms.level, day, report.status.get("newest"), unusable)
+        if (forecast := self.forecast) is None:
+            return OfficialVar(model, 0.99, None, None, self.usability.reason)
+        levels = {level for _, level in forecast.result.forecasts}
+        level = 0.99 if 0.99 in levels else max(levels, default=0.99)
+        figures = forecast.figures if model == ACTIVE else forecast.result.figures(model)
+        var = figures.get(f"var_{level_label(level)}")
+        return OfficialVar(
+            forecast.model if model == ACTIVE else model, level, forecast.as_of, var, self.usability.reason
+        )
 
 
 def zone_of(instrument: Instrument, level: float = 0.99, span: int = SPAN) -> Row | None:

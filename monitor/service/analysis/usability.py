@@ -11,7 +11,7 @@ from monitor.alerts.messages import FLAG_NOTES, GUARD_NOTES, NO_RESULT
 from monitor.alerts.phrases import amount
 from monitor.config.settings import Watched
 from monitor.records import DayResult, Instrument, Jump, Row, in_money
-from monitor.service.analysis.lateness import sessions_since
+from monitor.service.analysis.lateness import sessions_since, sessions_text
 from monitor.service.analysis.suspect_data import possible_errors
 
 _TOLERANCE = 3  # sessions, where the alert on lateness is turned off
@@ -84,7 +84,7 @@ def usability(
     """The verdict on a forecast at the moment ``now``, or at the end of the day ``as_of`` if that is earlier."""
     if forecast is None:
         return Usability(None, grounds.trouble or NO_RESULT)
-    age = _age(forecast.as_of, grounds.frozen_since, limit, now, as_of)
+    age = age_of(forecast.as_of, grounds.frozen_since, limit, now, as_of)
     return Usability(age, grounds.trouble or absurdity(forecast))
 
 
@@ -134,14 +134,16 @@ def move_of(jump: Jump, units: str | None) -> str:
     return move
 
 
-def _age(
+def age_of(
     day: date, frozen_since: date | None, limit: AgeLimit, now: datetime, as_of: date | None
 ) -> str | None:
+    """Why a VaR of this day is too old, if it is."""
     calendar, tolerance = limit
     if (behind := sessions_since(day, calendar, now, as_of)) > tolerance:
-        return f"{behind} sessions have closed since {day}"
+        return f"{sessions_text(behind)} have closed since {day}"
     if frozen_since and (behind := sessions_since(frozen_since, calendar, now, as_of)) > tolerance:
-        return f"{behind} sessions have closed since {frozen_since}, and a source has only repeated that day's value"
+        closed = f"{sessions_text(behind)} have closed since {frozen_since}"
+        return f"{closed}, and a source has only repeated that day's value"
     return None
 
 

@@ -1,35 +1,29 @@
 """Record each limit's use on the days that are new, and fire or resolve its alerts.
 
 It reads what the cycle has stored, since a limit may compare with an instrument of another batch. The last recorded
-day is checked again, so a correction or a new maximum applies to it. Earlier days stay as they were recorded.
+day is checked again, so a correction or a new maximum applies to it. Earlier days stay as they were recorded,
+and one that has no record yet gets it when its VaR comes.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
+from itertools import groupby, zip_longest
 from typing import NamedTuple
 
-from monitor.alerts.severity import severity
-from monitor.alerts.supervision import use_clause
 from monitor.config.settings import Config
-from monitor.records import ACTIVE, REPORTED, Alert, Changes, Instrument, Limit, LimitUse, Row, alert_id
-from monitor.registry import LIMIT_RULE, LIMIT_WARNING_RULE
-from monitor.service.analysis.limits import RULE_OF, in_force, use_of
+from monitor.records import Alert, Changes, Instrument, Limit, LimitUse
+from monitor.service.analysis.limits import OVERLAP, RULE_OF, counted_on, in_force, model_of_reference, use_of
 from monitor.service.analysis.usability import AgeLimit
+from monitor.service.limits.alarm import Alarm
 from monitor.service.limits.figures import Figures, Wanted, load_figures
-from monitor.service.notify.notices import Fired, Item, Notice, Resolved, Story
+from monitor.service.notify.notices import Item, Notice, Story
 from monitor.service.notify.tell import tell
 from monitor.service.specification import methods_of, settings_in
 from monitor.store.database import Session
 from monitor.store.inputs import instruments
 from monitor.store.record import alerts, limit_uses
 from monitor.store.write import write
-
-_OVERLAP = timedelta(
-    days=21
-)  # before the last recorded day: for days that are withdrawn, and a reference's holidays
-_NO_LONGER = "the limit no longer holds"
 
 
 def check_limits(
@@ -39,8 +33,12 @@ def check_limits(
     now: datetime,
     as_of: date | None,
     notify: bool,
+    complete_through: date = date.max,
 ) -> None:
-    """Check these instruments in the caller's transaction, and queue what the channels are to hear of it."""
+    """Check these instruments in the caller's transaction, and queue what the channels are to hear of it.
+
+    ``complete_through`` is the last day that was complete before this cycle.
+    """
     starts = {instrument.id: _first_day_needed(instrument) for instrument in chosen}
     figures = load_figures(session, _wanted(session, config, chosen, starts))
     recorded = limit_uses.since(session, starts)
@@ -53,8 +51,8 @@ def check_limits(
     for instrument in chosen:
         changes = Changes(instrument, instrument)
         open_alerts = [in_full[alert.id] for alert in firing[instrument.id] if alert.rule in of_limits]
-        is_news = notify and not instrument.resync
-        stories.append(_check(changes, figures, recorded[instrument.id], open_alerts, is_news))
+        live_after = complete_through if notify and not instrument.resync else None
+        stories.append(_check(changes, figures, recorded[instrument.id], open_alerts, live_after))
         batch.append(changes)
     written = write(session, batch, now)
     told = [
@@ -72,12 +70,7 @@ def _first_day_needed(instrument: Instrument) -> date:
     checked = {use["limit"]: use["date"] for use in instrument.limit_uses}
     first = min((checked.get(limit.name, limit.start) for limit in instrument.limits), default=str(date.max))
     newest = instrument.ready_through or date.min
-    return max(min(date.fromisoformat(first), newest), date.min + _OVERLAP) - _OVERLAP
-
-
-def _model_of(reference: Instrument, limit: Limit) -> str:
-    """The reference is read under the limit's own model. For a reported VaR, that is its official one."""
-    return (reference.official or ACTIVE) if limit.model.startswith(REPORTED) else limit.model
+    return max(min(date.fromisoformat(first), newest), date.min + OVERLAP) - OVERLAP
 
 
 def _wanted(
@@ -99,7 +92,7 @@ def _wanted(
         for limit in instrument.limits:
             add(instrument, limit.model, starts[instrument.id])
             if (reference := references.get(limit.reference or "")) and reference.monitored:
-                add(reference, _model_of(reference, limit), starts[instrument.id])
+                add(reference, model_of_reference(reference, limit), starts[instrument.id])
     return list(wanted.values())
 
 
@@ -108,9 +101,13 @@ def _check(
     figures: Mapping[str, Figures],
     recorded: Sequence[LimitUse],
     firing: Sequence[Alert],
-    is_news: bool,
+    live_after: date | None,
 ) -> list[Item]:
-    """Add one instrument's uses and alerts to ``changes``, and give what there is to tell."""
+    """Add one instrument's uses and alerts to ``changes``, and give what there is to tell.
+
+    A limit's days are news if it has been checked before, or if it first holds after the day ``live_after``.
+    With None, nothing is. Of days that are no news, only the last is told.
+    """
     instrument = changes.instrument
     by_name = defaultdict[str, list[Limit]](list)
     for limit in instrument.limits:
@@ -118,104 +115,87 @@ def _check(
     items: list[Item] = []
     latest: list[LimitUse] = []
     for name in dict.fromkeys([*by_name, *(alert.details["limit"] for alert in firing)]):
-        earlier = [use for use in recorded if use["limit"] == name]
-        uses, holds = _uses(instrument, by_name.get(name, ()), figures, earlier)
-        if uses and uses != earlier[-1:]:
-            changes.limit_uses += uses
-        latest += (uses or earlier)[-1:] if name in by_name else ()
-        open_alerts = {alert.rule: alert for alert in firing if alert.details["limit"] == name}
-        was_checked = any(use["limit"] == name for use in instrument.limit_uses)
-        alarm = _Alarm(changes, open_alerts, not (is_news and was_checked))
-        known = [use for use in uses if use["state"] != "unknown"]
-        for use in known[-1:] * holds if alarm.is_replayed else known:
-            items += alarm.step(use, _breached_since(use, [*earlier, *uses]))
-        items += () if holds else alarm.end_all()
+        alarm = Alarm(changes, {alert.rule: alert for alert in firing if alert.details["limit"] == name})
+        record = None
+        if terms := by_name.get(name):
+            record = _record(
+                terms, figures[instrument.name], figures, [use for use in recorded if use["limit"] == name]
+            )
+            changes.limit_uses += record.changed
+            latest += record.uses[-1:]
+            is_live = live_after is not None and (
+                any(use["limit"] == name for use in instrument.limit_uses)
+                or all(limit.start > str(live_after) for limit in terms)
+            )
+            items += _news(record, alarm, is_live)
+        items += () if record and record.holds else alarm.end_all()
     changes.set(limit_uses=tuple(latest))
     return items
 
 
-def _uses(
-    instrument: Instrument,
-    terms: Sequence[Limit],
-    figures: Mapping[str, Figures],
-    earlier: Sequence[LimitUse],
-) -> tuple[list[LimitUse], bool]:
-    """One limit's use from its last recorded day on, and whether it holds on the newest day."""
-    if not terms:
-        return [], False
-    ours = figures[instrument.name]
+class _Record(NamedTuple):
+    """One limit's days, as far back as they were loaded."""
+
+    earlier: Sequence[LimitUse]
+    """As they were stored."""
+    uses: Sequence[LimitUse]
+    """As they now are."""
+    checked_from: str
+    """From this day on they are checked afresh. Of earlier days, only those are whose VaR has come late."""
+    holds: bool
+    """Whether the limit holds on the newest day."""
+
+    @property
+    def changed(self) -> Sequence[LimitUse]:
+        """The days to write. They take the place of all stored days from their first on."""
+        pairs = enumerate(zip(self.uses, self.earlier, strict=False))
+        first = next((place for place, (use, old) in pairs if use != old), len(self.earlier))
+        return self.uses[first if first <= len(self.uses) else -1 :]
+
+
+def _record(
+    terms: Sequence[Limit], ours: Figures, figures: Mapping[str, Figures], earlier: Sequence[LimitUse]
+) -> _Record:
     series = {limit: ours.var_days(limit.model, limit.level, limit.horizon) for limit in terms}
     newest = max((days[-1].date for days in series.values() if days), default=None)
     if newest is None:
-        return [], True
-    first = min(newest, date.fromisoformat(earlier[-1]["date"])) if earlier else date.min
-    due = [(day, limit) for limit, days in series.items() for day in days if day.date >= first]
-    due = sorted(
-        (pair for pair in due if in_force(terms, pair[0].date) == pair[1]), key=lambda pair: pair[0].date
-    )
-    references = {
-        limit: theirs.var_days(_model_of(theirs.instrument, limit), limit.level, limit.horizon)
-        for limit in terms
-        if (theirs := figures.get(limit.reference or ""))
-    }
-    count = next((use["days_in_breach"] for use in reversed(earlier) if use["date"] < str(first)), 0)
-    uses = []
-    for day, limit in due:
-        uses.append(use_of(limit, day, references.get(limit, ()), ours.age_limit, count))
-        count = uses[-1]["days_in_breach"]
-    return uses, in_force(terms, newest) is not None
+        return _Record(earlier, earlier, str(date.max), True)
+    first = min(str(newest), earlier[-1]["date"]) if earlier else ""
+    uses = {use["date"]: use for use in earlier if use["date"] < first}
+    loaded_from = earlier[0]["date"] if earlier else ""
+    for limit, days in series.items():
+        theirs = figures.get(limit.reference or "")
+        reference = (
+            theirs.var_days(model_of_reference(theirs.instrument, limit), limit.level, limit.horizon)
+            if theirs
+            else ()
+        )
+        for day in days:
+            is_due = (text := str(day.date)) >= min(first, loaded_from) and text not in uses
+            if is_due and in_force(terms, day.date) == limit:
+                uses[text] = use_of(limit, day, reference, ours.age_limit)
+    counted: list[LimitUse] = []
+    for _, use in sorted(uses.items()):
+        if counted or not earlier or use is not earlier[0]:
+            count = counted[-1]["days_in_breach"] if counted else 0
+            use = counted_on(use, count, ours.age_limit.calendar)
+        counted.append(use)
+    return _Record(earlier, counted, first, in_force(terms, newest) is not None)
 
 
-def _breached_since(use: LimitUse, history: Sequence[LimitUse]) -> date:
-    """The first day of the run of breaches that a day is in, if that is loaded, and else the day itself."""
-    starts = (
-        other["date"]
-        for other in reversed(history)
-        if other["state"] == "breach" and other["days_in_breach"] == 1 and other["date"] <= use["date"]
-    )
-    return date.fromisoformat(next(starts, use["date"]) if use["state"] == "breach" else use["date"])
-
-
-class _Alarm(NamedTuple):
-    """The alerts of one limit. The warning fires on the way up, and so not while the limit is breached."""
-
-    changes: Changes
-    firing: dict[str, Alert]
-    is_replayed: bool
-    """Whether the days are history, of which only the last is told."""
-
-    def step(self, use: LimitUse, since: date) -> Iterator[Item]:
-        state, day = use["state"], date.fromisoformat(use["date"])
-        data = {
-            **use,
-            "as_of": use["date"],
-            "reason": use_clause(use),
-            "var_model": use["model"],
-            "model": None,
-        }
-        for rule in [LIMIT_RULE] * (state != "breach") + [LIMIT_WARNING_RULE] * (state == "within"):
-            if alert := self.firing.pop(rule, None):
-                is_undone = day <= alert.fired_on and use["max"] == alert.details["max"]
-                yield self._end(replace(alert, withdrawn=is_undone), day, data)
-        if state in RULE_OF and (rule := RULE_OF[state]) not in self.firing:
-            instrument = self.changes.instrument
-            key = alert_id(instrument.name, rule, use["limit"], day, instrument.id, instrument.version)
-            self.firing[rule] = Alert(key, rule, since, self.is_replayed, data)
-            self.changes.new_alerts.append(self.firing[rule])
-            yield Fired(self.firing[rule], severity(rule, "", "", is_news=True))
-
-    def end_all(self) -> Iterator[Item]:
-        day = self.changes.instrument.last_date or date.min
-        for alert in self.firing.values():
-            yield self._end(
-                alert, day, {"as_of": str(day), "limit": alert.details["limit"], "reason": _NO_LONGER}
-            )
-
-    def _end(self, alert: Alert, day: date, data: Row) -> Resolved:
-        ended = replace(alert, resolved_on=max(day, alert.fired_on), end_reason=data["reason"])
-        new = self.changes.new_alerts
-        if any(other.id == alert.id for other in new):
-            new[:] = [ended if other.id == alert.id else other for other in new]
-        else:
-            self.changes.changed_alerts.append(ended)
-        return Resolved(ended, data)
+def _news(record: _Record, alarm: Alarm, is_live: bool) -> Iterator[Item]:
+    stored = {use["date"] for use in record.earlier}
+    last_stored = max(stored, default="")
+    known = [use for use in record.uses if use["state"] != "unknown"]
+    runs = [list(run) for _, run in groupby(known, key=lambda use: use["state"] == "breach")]
+    for run, following in zip_longest(runs, runs[1:]):
+        is_breach = run[0]["state"] == "breach"
+        is_late = all(use["date"] < record.checked_from and use["date"] not in stored for use in run)
+        if is_live and is_breach and is_late and following:
+            yield from alarm.passed(run[0], following[0])
+        for use in run:
+            is_last, day = use is known[-1], use["date"]
+            is_fresh = day >= record.checked_from or (is_last and day not in stored)
+            if is_fresh and (is_live or (is_last and record.holds)):
+                since = run[0]["date"] if is_breach else day
+                yield from alarm.step(use, date.fromisoformat(since), not is_live or since < last_stored)

@@ -20,7 +20,6 @@ from monitor.records import (
 )
 from monitor.service.analysis.lateness import sessions_between
 from monitor.service.analysis.limits import VarDay
-from monitor.service.analysis.official import fault_of
 from monitor.service.analysis.usability import AgeLimit, Forecast, absurdity, grounds_now
 from monitor.store.database import Session
 from monitor.store.inputs import reported
@@ -35,6 +34,10 @@ class Figures(NamedTuple):
     results: Sequence[tuple[Publication, DayResult]]
     """What was last published for each day, beside the latest edition of its result."""
     reported: Mapping[str, ReportedValues]
+
+    @property
+    def _is_money(self) -> bool:
+        return self.instrument.units != "percent" or bool(self.instrument.position)
 
     def var_days(self, model: str, level: float, horizon: int) -> list[VarDay]:
         """Oldest first."""
@@ -68,22 +71,20 @@ class Figures(NamedTuple):
             if instrument.units == "percent"
             else self._share(amount, day)
         )
-        return VarDay(day, model, amount, share, trouble or absurdity(forecast))
+        return VarDay(day, model, amount, share, trouble or absurdity(forecast), self._is_money)
 
     def _reported(self, model: str, level: float, horizon: int) -> list[VarDay]:
         instrument = self.instrument
         report = next((report for report in instrument.reported if report.terms.model == model), None)
         if report is None or report.terms.level != level:
             return []
-        fault = fault_of(report)
-        doubted_from = min((doubt.first for doubt in report.open_doubts if doubt.spoils), default="")
         values, found = self.reported[model], []
         for day, figure in zip(values.dates.tolist(), values.var.tolist(), strict=True):
             var, size = to_horizon(report.terms.factor * figure, horizon), abs(instrument.position or 0)
             is_percent = instrument.units == "percent"
             amount = var * size / (100 if is_percent else 1) if size else var
             share = var / 100 if is_percent else self._share(amount, day)
-            found.append(VarDay(day, model, amount, share, fault if str(day) >= doubted_from else None))
+            found.append(VarDay(day, model, amount, share, report.spoilt_on(day), self._is_money))
         return found
 
     def _share(self, amount: float, day: date) -> float | None:

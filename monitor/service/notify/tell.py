@@ -7,7 +7,7 @@ from itertools import product
 from monitor.alerts.messages import FIELDS
 from monitor.config.settings import Config
 from monitor.records import Instrument, Switch
-from monitor.service.analysis.official import official_var
+from monitor.service.analysis.official import Judged
 from monitor.service.analysis.usability import AgeLimit
 from monitor.service.latest import latest
 from monitor.service.notify.audience import Audience, addressing
@@ -39,7 +39,7 @@ def tell(
             official = None
             if instrument.official_report:
                 limit = AgeLimit.of(settings_of(instrument))
-                official = official_var(instrument, forecast, usability, limit, now, as_of)
+                official = Judged(instrument, forecast, usability, limit, now, as_of).official
             speaker = Speaker(
                 audience, instrument.name, instrument.tags, usability.reason, official, instrument.units
             )

@@ -8,12 +8,13 @@ from monitor.config.settings import Config
 from monitor.records import Alert, ExceptionRow, Instrument, LimitUse, Row
 from monitor.service.analysis.lateness import lateness, sessions_between
 from monitor.service.analysis.limits import limits_now
-from monitor.service.analysis.official import OfficialVar, official_var, zone_of
+from monitor.service.analysis.official import Judged, OfficialVar, zone_of
 from monitor.service.analysis.supervision import both_ways
 from monitor.service.analysis.usability import AgeLimit, Forecast, Usability
 from monitor.service.latest import latest
 from monitor.service.specification import settings_in
 from monitor.store.database import Session
+from monitor.store.inputs.instruments import load
 from monitor.store.record import alerts, exceptions
 
 
@@ -82,15 +83,29 @@ def presents(
     )
     settings_of = settings_in(config)
 
+    wanted = {limit.reference for instrument in instruments for limit in instrument.limits if limit.reference}
+    others = load(session, wanted).values() if wanted else ()
+    forecasts = latest(session, others, (), config, now, as_of) | forecasts if others else forecasts
+
+    def judged(instrument: Instrument) -> Judged:
+        return Judged(
+            instrument, *forecasts[instrument.name], AgeLimit.of(settings_of(instrument)), now, as_of
+        )
+
+    references = {instrument.name: judged(instrument) for instrument in others}
+
     def supervised(instrument: Instrument) -> Supervised:
-        settings = settings_of(instrument)
-        judged = instrument, *forecasts[instrument.name], AgeLimit.of(settings), now, as_of
-        official = official_var(*judged)
-        zone = zone_of(instrument, official.level, settings.rules.backtest.days)
+        ours = judged(instrument)
+        official = ours.official
+        zone = zone_of(instrument, official.level, settings_of(instrument).rules.backtest.days)
         if zone and instrument.regime:
             zone = both_ways(zone, set_aside[instrument.id])
         return Supervised(
-            official, zone, list(limits_now(*judged)), unexplained[instrument.name], as_of or now.date()
+            official,
+            zone,
+            list(limits_now(ours, references)),
+            unexplained[instrument.name],
+            as_of or now.date(),
         )
 
     return [

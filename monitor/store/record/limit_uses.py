@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import Any, cast
 
 from sqlalchemy import Executable, FromClause, bindparam, delete, select
@@ -52,12 +52,30 @@ def read(session: Session, names: Sequence[str], start: date | None, end: date |
     return [{"instrument": row[0], **_use(row[1:]), "date": row[2]} for row in rows]
 
 
-def write(session: Session, batch: Sequence[Changes]) -> None:
+def troubled(session: Session, start: date, checked_after: datetime) -> list[tuple[str, LimitUse]]:
+    """The days from ``start`` on that were found breached or unknown after a moment, with their instruments' names."""
+    query = (
+        select(instruments.c.name, *_COLUMNS)
+        .join(limit_uses)
+        .where(
+            limit_uses.c.instrument_id.in_(
+                select(instruments.c.id).correlate(None)
+            ),  # so that the key is used
+            limit_uses.c.date >= start,
+            limit_uses.c.checked_at > checked_after,
+            limit_uses.c.state.in_(("breach", "unknown")),
+        )
+    )
+    return [(row[0], _use(row[1:])) for row in session.execute(query.order_by(limit_uses.c.date))]
+
+
+def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
     uses = [(changes.instrument.id, cast(Row, use)) for changes in batch for use in changes.limit_uses]
     firsts = {(key, use["limit"]): date.fromisoformat(use["date"]) for key, use in reversed(uses)}
     if uses:
         session.execute(
             _DELETE_FROM, [{"id": key, "of": name, "first": first} for (key, name), first in firsts.items()]
         )
-        rows = [(key, *(use[field] for field in _FIELDS)) for key, use in uses]
-        bulk.insert_rows(session, limit_uses, ["instrument_id", *_NAMES], rows)
+        stamp = bulk.moment(session, now)
+        rows = [(key, *(use[field] for field in _FIELDS), stamp) for key, use in uses]
+        bulk.insert_rows(session, limit_uses, ["instrument_id", *_NAMES, "checked_at"], rows)

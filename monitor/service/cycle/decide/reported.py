@@ -39,7 +39,8 @@ def as_judged(derived: Derived, reported: ReportedWatch, notify: bool) -> Report
     last = with_var.item(-1) if len(with_var) else None
     values = derived.scope.intake.reported[watch.model]
     newest = [stored.terms.factor * var for var in values.var[-2:].tolist()]
-    doubts = tuple(doubt for doubt in watch.doubts if doubt.last is None)
+    warnings = (doubt.text for doubt in watch.doubts if not doubt.last and doubt.key not in stored.accepted)
+    untested = watch.losses[0 if last is None else last + 1 :].tolist()
     status = {
         "as_of": str(day_at(watch.dates, -1)) if len(watch) else None,
         "var": None if last is None else number(watch.var[last]),
@@ -49,10 +50,11 @@ def as_judged(derived: Derived, reported: ReportedWatch, notify: bool) -> Report
         "exceptions": len(stepper.light.exceptions),
         "days": min(stepper.light.days, stepper.light.span),
         "missing": int(np.count_nonzero(np.isnan(watch.losses + watch.var))),
-        "warning": "; ".join(doubt.text for doubt in doubts if doubt.key not in stored.accepted) or None,
+        "warning": "; ".join(warnings) or None,
         "newest_date": str(values.dates[-1]) if len(values) else None,
         "newest": newest[-1] if newest else None,
         "previous": newest[0] if newest[1:] else None,
+        "untested_loss": max((loss for loss in untested if loss > 0), default=None),
         "last_move": _last_move(derived, stored, values),
     }
     return replace(
@@ -62,7 +64,7 @@ def as_judged(derived: Derived, reported: ReportedWatch, notify: bool) -> Report
         published_through=max(stored.published_through, str(status["as_of"] or "")),
         status=stored.status | status,
         first_day=min([stored.first_day, *map(str, watch.dates[:1])]),
-        doubts=doubts,
+        doubts=tuple(doubt for doubt in watch.doubts if doubt.last is None or doubt.spoils),
     )
 
 

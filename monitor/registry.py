@@ -25,7 +25,8 @@ RULES = {
 }
 DATA_RULE = "data"
 LIMIT_RULE, LIMIT_WARNING_RULE = "limit", "limit_warning"
-UNREPLAYED_RULES = (DATA_RULE, LIMIT_RULE, LIMIT_WARNING_RULE)
+REGIME_RULE = "regime"
+UNREPLAYED_RULES = (DATA_RULE, LIMIT_RULE, LIMIT_WARNING_RULE, REGIME_RULE)
 """These go by how things stand at each cycle, and are not stepped through the results."""
 RULE_NAMES = (*RULES, *UNREPLAYED_RULES)
 REGIMES = {

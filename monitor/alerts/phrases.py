@@ -11,6 +11,7 @@ _TITLES = {
     registry.DATA_RULE: "Data trouble",
     registry.LIMIT_RULE: "Limit breached",
     registry.LIMIT_WARNING_RULE: "Limit near",
+    registry.REGIME_RULE: "Red under the regime",
 }
 NULL_NAMES = {"normal": "normal", "laplace": "Laplace", "student_t": "Student-t"}
 
@@ -88,7 +89,9 @@ def exception_clause(row: AnyRow) -> str:
     """One line of the register, without its date."""
     is_actual = row.get("pnl") == ACTUAL
     if row["loss"] is None or row["var"] is None:
-        return f"{row['model']} has no {'actual ' * is_actual + 'P&L' if row['loss'] is None else 'VaR'}"
+        return (
+            f"there is no {'actual ' * is_actual + 'P&L' if row['loss'] is None else 'VaR'} ({row['model']})"
+        )
     loss, var = (in_units(row[key], row["units"]) for key in ("loss", "var"))
     most = f", most of all in {losers(row['holdings'][:3])}" if row.get("holdings") else ""
     return f"{'an actual' if is_actual else 'a'} loss of {loss} against a VaR of {var} ({row['model']}){most}"

@@ -119,12 +119,9 @@ class Changes:
         """Each day that had been taken before and now changes, after a word for what changes of it."""
         if not self.stored or self.instrument.prices_only:
             return []
-        seen = self.stored.last_date or date.min
-        rows = (
-            row
-            for row in self.reported_rows
-            if row.edition or row.date < (self.stored.ready_through or date.min)
-        )
+        seen = self.stored.ready_through or date.min
+        rows = (row for row in self.reported_rows if row.edition or row.date < seen)
+        is_same_official = self.stored.official == self.instrument.official
         return [
             *(("data", revision.date) for revision in self.revisions),
             *(
@@ -137,7 +134,7 @@ class Changes:
             *(
                 ("exceptions", line.date)
                 for line in self.new_exceptions
-                if line.date <= seen and (line.opened_at or line.restated_in)
+                if line.date <= seen and (line.restated_in or (line.opened_at and is_same_official))
             ),
             *(("exceptions", day) for day in self.moved_exceptions),
         ]

@@ -12,14 +12,14 @@ from prometheus_client.registry import Collector
 
 from monitor.errors import StoreError
 from monitor.records import Row, StatusRow, figure
-from monitor.registry import LIMIT_RULE, LIMIT_WARNING_RULE, RULE_NAMES
+from monitor.registry import LIMIT_RULE, LIMIT_WARNING_RULE, REGIME_RULE, RULE_NAMES
 from monitor.service.queries import status
 from monitor.service.queries.health import health
 from monitor.web.site import Site, TheSite
 
 router = APIRouter(tags=["monitoring"])
 
-_OF_LIMITS = (LIMIT_RULE, LIMIT_WARNING_RULE)
+_OF_THE_OFFICIAL = (LIMIT_RULE, LIMIT_WARNING_RULE, REGIME_RULE)
 _BY_INSTRUMENT: dict[str, tuple[str, Callable[[StatusRow], float | None]]] = {
     "kn": ("The latest K_n.", lambda row: row["kn"]),
     "critical_value": ("The critical value that judged the latest K_n.", lambda row: row["critical_value"]),
@@ -126,7 +126,7 @@ class _Stored(Collector):
             (row["instrument"], rule): rule in row["firing"]
             for row in rows
             for rule in RULE_NAMES
-            if cast(Row, row).get("limits") or rule not in _OF_LIMITS
+            if row.get("official") or rule not in _OF_THE_OFFICIAL
         }
         yield _gauge("alert_firing", "Whether this rule is firing.", firing, "instrument", "rule")
         models: dict[tuple[str, ...], float | None] = {

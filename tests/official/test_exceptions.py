@@ -1,5 +1,6 @@
 """An exception of the official VaR is heard once, and is open until a person explains it."""
 
+import shutil
 from datetime import timedelta
 
 import numpy as np
@@ -30,7 +31,7 @@ def test_one_is_open_and_ages_until_it_is_explained_and_is_then_reviewed(home, c
         now = run(home, FRAME[:end])
     worst = day(FRAME, 253)
     assert register(cli, "--open") == [(worst, "actual"), (worst, "hypothetical")]
-    assert f"on {worst}, open for 1 business day" in home.status(now)["Desk"]["attention_reason"]
+    assert f"on {worst}, 1 business day old" in home.status(now)["Desk"]["attention_reason"]
     assert "explain it first" in cli("exceptions", "Desk", "--set-aside", worst, "--reason=no").err
     assert "market" in cli("exceptions", "Desk", "--explain", worst, "--cause=fate", "--reason=x").err
     assert (
@@ -145,3 +146,62 @@ def test_any_instruments_active_var_is_official_and_only_those_who_ask_are_told(
     }
     assert by_path == {"/": {"exception.recorded"}, "/plain": {"alert.firing", "model.switched"}}
     assert heard(server, "exception.recorded", "date", "model") == [("2019-07-03", "normal")]
+
+
+def test_a_red_zone_that_only_the_regime_sees_is_an_alert_until_it_ends(home, server):
+    frame = with_losses(figures(262), actual=(*range(10, 19), 251))
+    home.configure(entry(), webhook(server.url, more='severity = "critical"'))
+    for end in 250, 251, 252:
+        now = run(home, frame[:end])
+    assert heard(server, "alert.firing", "rule", "fired_on") == [("regime", day(frame, 251))]
+    assert "Red under the regime since" in home.status(now)["Desk"]["attention_reason"]
+    run(home, frame[:260])
+    assert heard(server, "alert.resolved", "rule", "reason") == [("regime", "the zone is now amber")]
+
+
+def test_a_red_zone_that_the_traffic_light_has_told_is_no_second_alert(home):
+    home.configure(entry())
+    row = home.status(run(home, with_losses(figures(), range(10, 210, 20))))["Desk"]
+    assert (row["official"]["zone"], "backtest" in row["firing"], "regime" in row["firing"]) == (
+        "red",
+        True,
+        False,
+    )
+
+
+def test_a_late_actual_pnl_is_news_though_the_regime_changes_with_it(home, server):
+    home.configure(entry(), hook(server))
+    for frame in FRAME[:254], changed(FRAME, 255, "Actual", np.nan)[:255]:
+        run(home, frame)
+    home.configure(entry(more='regime = "frtb"'), hook(server))
+    run(home, FRAME[:256])
+    assert heard(server, "exception.recorded", "date", "pnl") == [(day(FRAME, 255), "actual")]
+
+
+def test_a_new_name_for_the_official_var_loses_no_exception_and_leaves_none_behind(home, cli, server):
+    home.configure(entry(actual=False), hook(server))
+    for end in 250, 252:
+        run(home, FRAME[:end])
+    home.configure(entry(actual=False).replace("house", "new"), hook(server))
+    run(home, FRAME[:253])
+    opened = [(row["date"], row["model"]) for row in cli("exceptions", "--open", "--format=json").json]
+    assert opened == [(day(FRAME, number), "reported:new") for number in (251, 253)]
+    assert heard(server, "exception.recorded", "date") == [(day(FRAME, 251),), (day(FRAME, 253),)]
+    assert heard(server, "day.restated") == []
+    run(home, changed(FRAME, 251, "VaR", 102)[:254])
+    assert [row["date"] for row in cli("exceptions", "--open", "--format=json").json] == [day(FRAME, 253)]
+
+
+def test_after_a_restore_the_exceptions_are_open_again_and_no_day_is_told_twice(home, cli, server):
+    home.configure(entry(actual=False), hook(server))
+    run(home, FRAME[:250])
+    assert cli("db", "backup", "saved.db").status == 0
+    for end in 251, 252:
+        run(home, FRAME[:end])
+    shutil.copyfile("saved.db", home.folder / "monitor.db")
+    for end in 252, 253:
+        run(home, FRAME[:end])
+    assert [on for on, _ in register(cli, "--open")] == [day(FRAME, 251), day(FRAME, 253)]
+    for kind in "day.complete", "morning":
+        assert heard(server, kind, "date") == [(day(FRAME, number),) for number in range(250, 254)]
+    assert heard(server, "exception.recorded", "date") == [(day(FRAME, 251),), (day(FRAME, 253),)]

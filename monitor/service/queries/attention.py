@@ -6,6 +6,7 @@ from monitor.alerts.phrases import counted, exception_clause, rule_title
 from monitor.alerts.severity import severity_now, tests_the_null
 from monitor.alerts.supervision import use_clause
 from monitor.records import REPORTED, ExceptionRow, Instrument, title_of
+from monitor.registry import DATA_RULE
 from monitor.service.analysis.limits import RULE_OF
 from monitor.service.analysis.official import fault_of
 from monitor.service.queries.present import Present, Supervised
@@ -40,9 +41,9 @@ def reasons(present: Present) -> Iterator[str]:
 
 
 def open_clause(supervised: Supervised, rows: Sequence[ExceptionRow]) -> str:
-    """What follows the word "exception", as in "s on 3 days, the oldest of 2024-03-01 and open for 5 days"."""
+    """What follows the word "exception", as in "s on 3 days, the oldest of 2024-03-01 and 5 business days old"."""
     days, age = len({row["date"] for row in rows}), supervised.age_of(rows[0])
-    lasting = f"open for {counted(age, 'business day')}" if age else "open since today"
+    lasting = f"{counted(age, 'business day')} old" if age else "new"
     if days == 1:
         return f" on {rows[0]['date']}, {lasting}: {exception_clause(rows[0])}"
     return f"s on {days} days, the oldest of {rows[0]['date']} and {lasting}"
@@ -88,6 +89,8 @@ def of_alerts(present: Present) -> Iterator[str]:
             yield f"{text}, on {alert.model if alert.model.startswith(REPORTED) else 'the active VaR'}"
         elif tests_the_null(alert.rule):
             yield f"{text}, {NEWS if severity == 'warning' else 'and no fallback is in use'}"
+        elif alert.rule != DATA_RULE:
+            yield text
         elif not _is_said(instrument, _fault(present)) and not _ends_with(
             instrument, _fault_of_the_official(present)
         ):

@@ -12,7 +12,9 @@ from monitor.service.cycle.decide.data_rule import Feeding, step_data_rule
 from monitor.service.cycle.decide.derive import Derived
 from monitor.service.cycle.decide.details import Details
 from monitor.service.cycle.decide.news import news_of, raise_alerts, record_correcting_switch
-from monitor.service.cycle.decide.official import official_news, official_watches, settle_official
+from monitor.service.cycle.decide.official import official_watches, settle_official
+from monitor.service.cycle.decide.official_news import official_news
+from monitor.service.cycle.decide.regime_rule import step_regime_rule
 from monitor.service.cycle.decide.register import register_exceptions
 from monitor.service.cycle.decide.reported import as_judged
 from monitor.service.cycle.decide.results import add_editions, publish
@@ -67,6 +69,7 @@ def conclude(derived: Derived, matched: Sequence[Matched], details: Details, occ
         changes, intake.pulled.settings, feeding, derived.past.alerts, details.data_alerts, occasion
     )
     if occasion.notify:
+        of_data += step_regime_rule(changes, derived.method, present.firing)
         changes.set(resync=None)
     return Decided(
         intake.pulled,

@@ -1,6 +1,6 @@
 """A regime's count and a limit's use, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from monitor import registry
 from monitor.alerts.phrases import counted, listed, sum_text
@@ -47,13 +47,16 @@ def count_sentences(count: AnyRow) -> Iterator[str]:
     zone = f"{count['zone']}, with " if count["zone"] else ""
     until = f", up to {count['end']}" if count["end"] else ""
     factor = f" The factor is at least {count['factor']:.2f}." if count["factor"] else ""
-    yield f"{regime_title(count['name'])}{until}: {zone}{count_clause(count)}.{factor}"
+    level = f" at {100 * count['level']:g}%, in place of its own 99%" * (count["level"] != 0.99)
+    yield f"{regime_title(count['name'])}{level}{until}: {zone}{count_clause(count)}.{factor}"
     if ahead := "; ".join(outlook(count)):
         yield f"{ahead[0].upper()}{ahead[1:]}."
     if rest := count.get("without_set_aside"):
         zone = f"{rest['zone']}, with " if rest["zone"] else ""
         days = counted(len(count["set_aside"]), "day")
         yield f"Without the {days} set aside: {zone}{count_clause(rest, count['days'])}."
+    if count["actual_from"]:
+        yield f"The actual P&L begins on {count['actual_from']}, so its count lacks the days before."
     if missing := count["missing_days"]:
         yield f"These days lack a figure, and count as exceptions: {listed([*map(str, missing)])}."
     if doubt := calendar_doubt(count):
@@ -100,6 +103,16 @@ def use_clause(use: AnyRow) -> str:
     state = {"breach": "is breached", "warning": "is near", "within": "is kept"}[use["state"]]
     share = f"{100 * use['use']:.{1 if abs(use['use'] - 1) < 0.01 else 0}f}%"
     lasting = f", for {counted(use['days_in_breach'], 'day')}" if use["days_in_breach"] > 1 else ""
-    return (
-        f"{name} {state}: {measure_text(use, 'value')} against {measure_text(use, 'max')} ({share}){lasting}"
+    terms = " of net assets" * (use["measure"] == "share") + f" over {use['horizon']} days" * (
+        use["horizon"] > 1
     )
+    return f"{name} {state}: {measure_text(use, 'value')}{terms} against {measure_text(use, 'max')} ({share}){lasting}"
+
+
+def passed_clause(uses: Sequence[AnyRow]) -> str:
+    """Of some days on which one limit was breached, or unknown, though it no longer is."""
+    worst, days = max(uses, key=lambda use: use["use"] or 0), listed([use["date"] for use in uses], 3)
+    if worst["state"] == "unknown":
+        return f'the limit "{worst["limit"]}" was unknown on {days}: {worst["reason"].partition(";")[0]}'
+    figures = f"{measure_text(worst, 'value')} against {measure_text(worst, 'max')}"
+    return f'the limit "{worst["limit"]}" was breached on {days}, with {"up to " * (len(uses) > 1)}{figures}'

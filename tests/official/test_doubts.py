@@ -195,3 +195,61 @@ def test_a_quarter_can_be_chosen_by_the_day_of_the_loss_and_250_means_250(home, 
             7,
         )
         assert "by the day of the loss" in cli(*command, *quarter, "--dates=loss").out
+
+
+@pytest.mark.parametrize("dated", ["covered", "computed"])
+def test_a_little_interest_on_weekends_dilutes_no_count(cli, dated):
+    frame = with_losses(figures(251), range(2, 12))
+    padded = frame.asfreq("D").fillna({"Hypothetical": 0.3, "Actual": 0.3})
+    row = backtested(cli, padded, "--regime=basel", f"--dated={dated}")
+    assert (row["recent_exceptions"], row["regime"]["exceptions"], row["regime"]["zone"]) == (10, 10, "red")
+
+
+def test_under_a_regime_a_holiday_counts_only_as_an_exception(cli):
+    frame = figures(260)
+    frame.loc["2021-04-02", "Actual"] = -101  # Good Friday; Easter Monday is the only other holiday
+    count = backtested(cli, frame, "--regime=basel", "--calendar=TARGET", "--actual=Actual")["regime"]
+    assert (count["start"], count["actual"]) == (day(frame, 10), 1)
+
+
+@pytest.mark.parametrize(
+    ("actual", "said"),
+    [
+        (lambda frame: 0.0, "it is 0 on the last 10 days"),
+        (lambda frame: frame.Hypothetical, "it equals the hypothetical P&L"),
+        (lambda frame: frame.Actual.shift(), "of the day before"),
+        (lambda frame: -frame.Actual, "the opposite sign"),
+    ],
+)
+def test_an_actual_pnl_that_cannot_be_right_is_questioned_everywhere(home, cli, actual, said):
+    frame = figures().assign(Actual=actual)
+    home.configure(entry())
+    assert said in home.status(run(home, frame))["Desk"]["attention_reason"]
+    assert said in cli("backtest", "Desk", "--format=json").json[0]["warning"]
+    assert said in backtested(cli, frame, "--regime=basel", "--actual=Actual")["warning"]
+    assert any(said in row["detail"] for row in cli("doctor", "--format=json").json)
+
+
+def test_an_actual_pnl_that_begins_late_says_so(home, cli):
+    frame = figures()
+    frame.iloc[:200, 1] = np.nan
+    home.configure(entry())
+    run(home, frame)
+    assert f"The actual P&L begins on {day(frame, 201)}" in " ".join(cli("status").out.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (entry().replace("official = true", ""), "no reported VaR has official = true"),
+        (entry(reported="level = 0.95"), "Basel counts the exceptions of a 99% VaR"),
+        (entry(limits=limit("max_share = 0.2")), "set nav"),
+        (entry(limits=limit("max = 200\nend = 2021-06-30")), "ended on 2021-06-30"),
+    ],
+)
+def test_doctor_names_settings_that_are_seldom_meant(home, cli, text, said):
+    figures().to_csv(home.folder / "desk.csv")
+    home.configure(text)
+    assert any(
+        said in row["detail"] for row in cli("doctor", "--format=json").json if row["state"] == "warning"
+    )

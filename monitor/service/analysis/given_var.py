@@ -16,14 +16,14 @@ from monitor.feeds.files.layout.date_columns import NO_DATES, NoTableError
 from monitor.feeds.files.read import Reader
 from monitor.feeds.reported import as_amounts, reported_values
 from monitor.feeds.returns import to_pull
-from monitor.records import ACTUAL, RISK, Doubt, Pull, Reading, ReportedValues, Results, Row
+from monitor.records import ACTUAL, RISK, Doubt, Pull, Reading, Results, Row
 from monitor.service.analysis.backtests import Period, backtest_rows, last_loss_day
 from monitor.service.analysis.reported import reported_watch
 from monitor.service.analysis.reported_doubts import doubts_about_pnl
 from monitor.service.analysis.rules.state_machine import judge_results
 from monitor.service.analysis.series import Series, roll
 from monitor.service.analysis.supervision import Gains, Supervisor, both_ways
-from monitor.service.analysis.watch import Watch, on_days, watches_of
+from monitor.service.analysis.watch import Watch, watches_of
 from monitor.service.analysis.workers import default_workers, threads
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
@@ -118,8 +118,7 @@ class _Given(NamedTuple):
     def doubts_about_pnls(self, watch: Watch) -> list[Doubt]:
         found = []
         for name, (dates, gains) in self._pnls().items():
-            (beside,) = on_days(dates, watch.dates, -watch.losses)
-            doubts = doubts_about_pnl(ReportedValues(dates, gains, gains), gains, beside)
+            doubts = doubts_about_pnl(dates, gains, watch.dates, -watch.losses)
             found += [doubt._replace(text=f"the {name} P&L: {doubt.text}") for doubt in doubts]
         return found
 
@@ -145,5 +144,6 @@ def _by_place(row: Row) -> Row:
         days = {pnl: [*map(place, days)] for pnl, days in count["exception_days"].items()}
         count |= {"exception_days": days, "missing_days": [*map(place, count["missing_days"])]}
         count |= {"start": None, "end": None, "oldest": place(count["oldest"]), "oldest_drops_on": None}
+        count["actual_from"] = place(count["actual_from"])
     warning = row["warning"] and _DAY.sub(lambda day: f"row {place(day[0])}", row["warning"])
     return {**row, "start": None, "end": None, "coverage_alerts": alerts, **missing, "warning": warning}

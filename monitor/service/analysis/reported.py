@@ -10,6 +10,8 @@ from monitor.service.analysis.reported_doubts import doubts_about_var
 from monitor.service.analysis.watch import Watch, on_days, union
 
 _LONGEST_BREAK = np.timedelta64(10, "D")
+_FEWEST_WEEKEND_DAYS = 4
+_ACCRUAL = 0.05  # of a weekday's usual move
 
 
 def reported_watch(
@@ -24,6 +26,7 @@ def reported_watch(
 
     ``sign_doubt`` is what the heading of the P&L's column has raised.
     """
+    observations = _without_accruals(observations)
     values = _of_trading_days(values, observations)
     calendar = union(observations.dates, values.dates)
     timely, covered = values, values.dates
@@ -44,7 +47,22 @@ def reported_watch(
     var, es = on_days(dates, covered, terms.factor * timely.var, terms.factor * timely.es)
     watch = Watch(terms.model, terms.level, made_on, dates, losses, var, es, 1, terms.count_missing)
     of_heading = [Doubt("heading", sign_doubt)] if sign_doubt else []
-    return replace(watch, doubts=(*doubts_about_var(watch, values, terms), *of_heading))
+    awaits_var = not (len(dates) and values.dates[-1] >= dates[-1])
+    return replace(
+        watch, doubts=(*doubts_about_var(watch, values, terms), *of_heading), awaits_var=awaits_var
+    )
+
+
+def _without_accruals(observations: Observations) -> Observations:
+    """A system that runs every day books a little interest on weekends. That makes no trading day of them."""
+    is_weekend = weekdays(observations.dates) >= SATURDAY
+    if not _FEWEST_WEEKEND_DAYS <= np.count_nonzero(is_weekend) < len(observations) / 2:
+        return observations
+    sizes = np.nan_to_num(np.abs(observations.returns))
+    usual = np.median(sizes[~is_weekend])
+    if np.median(sizes[is_weekend]) >= _ACCRUAL * usual:
+        return observations
+    return observations[~is_weekend | (sizes > 5 * _ACCRUAL * usual)]
 
 
 def _of_trading_days(values: ReportedValues, observations: Observations) -> ReportedValues:

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.alerts.phrases import amount, sum_text
 from monitor.records import Dates, Doubt, ReportedTerms, ReportedValues, Values
-from monitor.service.analysis.watch import Watch
+from monitor.service.analysis.watch import Watch, on_days
 
 _FITTING = (0.2, 8)  # times the usual VaR of the P&L; a bank's own is often two or three times it
 _FEWEST_DAYS = 10
@@ -25,7 +25,7 @@ def doubts_about_var(watch: Watch, values: ReportedValues, terms: ReportedTerms)
     """``values`` are the source's own rows, which may reach a day further than the watch."""
     if not len(values):
         return
-    yield from _frozen(values.dates, values.var, terms.frozen_after)
+    yield from _frozen(values.dates, values.var, terms.frozen_after, watch)
     yield from _jumps(values.dates, terms.factor * values.var, watch)
     yield from _impossible(values, watch)
     losses, var = watch.losses, watch.var
@@ -41,13 +41,23 @@ def doubts_about_var(watch: Watch, values: ReportedValues, terms: ReportedTerms)
         )
 
 
-def doubts_about_pnl(values: ReportedValues, gains: Values, beside: Values) -> Iterator[Doubt]:
-    """``gains`` are the further P&L's on some days, and ``beside`` the hypothetical one's on the same days."""
-    yield from _frozen(values.dates, values.var, None)
-    has_both = ~np.isnan(gains + beside) & (gains != 0) & (beside != 0)
-    gains, beside = gains[has_both][-_RECENT:], beside[has_both][-_RECENT:]
+def doubts_about_pnl(dates: Dates, gains: Values, their_dates: Dates, theirs: Values) -> Iterator[Doubt]:
+    """What speaks against a further P&L. ``theirs`` are the gains of the hypothetical one."""
+    yield from _frozen(dates, gains, None)
+    (beside,) = on_days(dates, their_dates, theirs)
+    has_moved = np.abs(beside) > 0
+    gains, beside = gains[has_moved][-_RECENT:], beside[has_moved][-_RECENT:]
+    if len(gains) >= _FEWEST_DAYS and not gains[-_FEWEST_DAYS:].any():
+        yield Doubt(
+            "impossible",
+            f"it is 0 on the last {_FEWEST_DAYS} days, though the hypothetical P&L moves; {_ACCEPT}",
+        )
+    gains, beside = gains[gains != 0], beside[gains != 0]
     if len(gains) < 2 * _FEWEST_DAYS:
         return
+    if np.array_equal(gains, beside):
+        yield Doubt("copy", "it equals the hypothetical P&L on every day; check the column")
+    yield from _shifted(np.sign(gains), np.sign(beside))
     if np.count_nonzero((gains > 0) == (beside > 0)) < 0.2 * len(gains):
         yield Doubt(
             "sign",
@@ -61,13 +71,29 @@ def doubts_about_pnl(values: ReportedValues, gains: Values, beside: Values) -> I
             break
 
 
+def _shifted(sides: Values, their_sides: Values) -> Iterator[Doubt]:
+    """Whether a P&L gains and loses with the hypothetical one of the day before or after, and not of its own day."""
+    least = max(0.5, 4 / math.sqrt(len(sides)), 2 * float(sides @ their_sides) / len(sides)) * len(sides)
+    for day, agreement in ("before", sides[1:] @ their_sides[:-1]), ("after", sides[:-1] @ their_sides[1:]):
+        if agreement > least:
+            yield Doubt(
+                "calendar",
+                f"it moves with the hypothetical P&L of the day {day}; check that no date is shifted",
+            )
+
+
 def _median(values: Values) -> float:
     ordered = np.sort(values)
     return (ordered.item(len(ordered) // 2) + ordered.item((len(ordered) - 1) // 2)) / 2
 
 
-def _frozen(dates: Dates, values: Values, frozen_after: int | None) -> Iterator[Doubt]:
-    """A historical simulation stays the same for months, so a series is judged by its own earlier habit."""
+def _frozen(
+    dates: Dates, values: Values, frozen_after: int | None, watch: Watch | None = None
+) -> Iterator[Doubt]:
+    """A historical simulation stays the same for months, so a series is judged by its own earlier habit.
+
+    Such a VaR need not move until a loss passes it. So a step that has ended is doubted only if one did.
+    """
     is_repeat = values[1:] == values[:-1]
     if frozen_after == 0 or np.count_nonzero(is_repeat) < (frozen_after or _FROZEN_AFTER) - 1:
         return
@@ -84,6 +110,9 @@ def _frozen(dates: Dates, values: Values, frozen_after: int | None) -> Iterator[
         habit = (
             min(3 * longest, _FROZEN_AFTER_STEPS) if moves_daily else max(2 * longest, _FROZEN_AFTER_STEPS)
         )
+        if watch and not (frozen_after or moves_daily) and run < len(starts) - 1:
+            during = (watch.dates > dates[start]) & (watch.dates < dates[start + length - 1])
+            habit = habit if (watch.losses > watch.var)[during].any() else len(values)
         if length >= (frozen_after or habit):
             is_sound[run] = not moves_daily
             first, last = str(dates[start]), str(dates[start + length - 1])

@@ -58,22 +58,28 @@ class Supervisor:
 
     def watches(self, watch: Watch, actual: Gains | None) -> dict[str, Watch]:
         """The VaR beside each P&L, by the name of that."""
-        if self.regime and regime_named(self.regime).counts_missing and len(watch):
-            watch = self._on_the_calendar(watch)
+        if self.regime and len(watch):
+            watch = self._on_the_calendar(watch, actual, regime_named(self.regime).counts_missing)
         if actual is None or not len(actual.dates):
             return {HYPOTHETICAL: watch}
         begun = watch[watch.dates >= actual.dates[0]]
         (losses,) = on_days(begun.dates, actual.dates, -actual.values)
         return {HYPOTHETICAL: watch, ACTUAL: self._without_the_awaited(replace(begun, losses=losses), losses)}
 
-    def _on_the_calendar(self, watch: Watch) -> Watch:
-        """Every session counts, with or without a row. Another day counts only if something was gained or lost."""
+    def _on_the_calendar(self, watch: Watch, actual: Gains | None, counts_missing: bool) -> Watch:
+        """Every session, with or without a row. A day on which the market is closed counts only as an exception."""
+        is_passed = watch.losses > watch.var
+        if actual:
+            is_passed |= -on_days(watch.dates, *actual)[0] > watch.var
         due = sessions(self.calendar, day_at(watch.dates, 0), day_at(watch.dates, -1))
-        dates = union(watch.dates[np.abs(watch.losses) > 0], due)
+        dates = union(watch.dates[is_passed], due)
         losses, var, es = on_days(dates, watch.dates, watch.losses, watch.var, watch.es)
         made_on = np.append(watch.made_on[:1], dates[:-1])[: len(dates)]
-        whole = Watch(watch.model, watch.level, made_on, dates, losses, var, es, counts_missing=True)
-        return self._without_the_awaited(whole, var)
+        counts_missing |= watch.counts_missing
+        whole = Watch(
+            watch.model, watch.level, made_on, dates, losses, var, es, counts_missing=counts_missing
+        )
+        return self._without_the_awaited(whole, var) if watch.awaits_var else whole
 
     def _without_the_awaited(self, watch: Watch, figures: Values) -> Watch:
         known = np.flatnonzero(~np.isnan(figures))
@@ -103,6 +109,7 @@ class Supervisor:
             "exception_days": {pnl: found.get(pnl, []) for pnl in watches},
             "missing_days": sorted(lacking),
             "days_without_a_row": int(np.count_nonzero(np.isnan(days.losses) & np.isnan(days.var))),
+            "actual_from": _later_start(watches.get(ACTUAL), first),
         }
         return row | tally(row) | self._oldest(row, days.dates)
 
@@ -143,6 +150,15 @@ class Supervisor:
             if (has_both := ~np.isnan(days.losses + theirs)).any():
                 explained = attribution(-days.losses[has_both], theirs[has_both])
         return count | {"desk": self.desk_test(watches, end), "attribution": explained}
+
+
+def _later_start(actual: Watch | None, first: date) -> str | None:
+    """The first day of an actual P&L that begins within a count's days."""
+    return (
+        str(actual.dates[0])
+        if actual is not None and len(actual) and day_at(actual.dates, 0) > first
+        else None
+    )
 
 
 def _span(watch: Watch, end: date | None) -> Watch:

@@ -49,6 +49,8 @@ class Watch:
     """Whether a day that lacks its loss or its VaR is an exception. Otherwise it is left out."""
     doubts: tuple[Doubt, ...] = ()
     """What speaks against a reported VaR, or against the P&L beside it."""
+    awaits_var: bool = True
+    """False once the source has a later row, so that a VaR which the last day lacks is missing, and not just late."""
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -56,7 +58,16 @@ class Watch:
     def __getitem__(self, which: NDArray[Any]) -> "Watch":
         days = (self.made_on[which], self.dates[which])
         figures = (self.losses[which], self.var[which], self.es[which])
-        return Watch(self.model, self.level, *days, *figures, self.horizon, self.counts_missing, self.doubts)
+        return Watch(
+            self.model,
+            self.level,
+            *days,
+            *figures,
+            self.horizon,
+            self.counts_missing,
+            self.doubts,
+            self.awaits_var,
+        )
 
     def days(self, dating: Dating) -> Dates:
         return self.dates if dating == "loss" else self.made_on

@@ -1,12 +1,13 @@
 """Backtest the stored VaRs of one instrument, and count the official one's exceptions under a regime."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
 from monitor.config.method import Method
 from monitor.errors import InputError, suggest
-from monitor.records import ACTIVE, ACTUAL, REPORTED, Instrument, Row
+from monitor.records import ACTIVE, ACTUAL, REPORTED, Instrument, Row, title_of
 from monitor.registry import REGIMES
 from monitor.service.analysis.backtests import Period, backtest_rows, last_loss_day
 from monitor.service.analysis.supervision import Gains, Supervisor, both_ways, with_every_loss
@@ -67,6 +68,16 @@ def backtested(
         # Periods of several days are laid out from the first forecast, so they depend on the start.
         watches = stored_watches(session, instrument, method, period.start, period.end, served)
     watches.sort(key=lambda watch: watch.model != instrument.official)
+    if of_pnls := [
+        doubt._replace(text=f"{title_of(pnl.terms.model)}: {doubt.text}")
+        for pnl in instrument.pnls
+        for doubt in pnl.open_doubts
+    ]:
+        official_model = instrument.official or ACTIVE
+        watches = [
+            replace(watch, doubts=(*watch.doubts, *of_pnls)) if watch.model == official_model else watch
+            for watch in watches
+        ]
     rows = backtest_rows(instrument.name, watches, method, against, whole, period.dating)
     if not instrument.regime and not instrument.pnls:
         return Backtested(rows, watches, {})

@@ -5,23 +5,23 @@ from contextlib import closing
 
 import numpy as np
 
-from monitor.config.settings import Config, InstrumentSettings, Watched
+from monitor.config.settings import Config, InstrumentSettings
 from monitor.errors import MonitorError
-from monitor.feeds.calendars import likeliest_calendar
 from monitor.feeds.currencies import inversion_warning
 from monitor.feeds.plausibility import warnings_about
 from monitor.records import REPORTED, Pull, Row
 from monitor.service.analysis.lateness import lateness
 from monitor.service.analysis.reported import reported_watch
-from monitor.service.analysis.supervision import regime_named
+from monitor.service.analysis.reported_doubts import doubts_about_pnl
+from monitor.service.analysis.supervision import Gains
 from monitor.service.analysis.suspect_data import dated_suspects
 from monitor.service.analysis.windows import window_starts
 from monitor.service.analysis.workers import threads
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.pull.reported import PulledReport, ReportedSources
 from monitor.service.cycle.pull.sources import Pulled, pull_instruments
+from monitor.service.setup.official_checks import about_the_series, about_the_settings
 from monitor.service.setup.portfolio_checks import PortfolioChecks
-from monitor.stats.risk.regimes import SPAN
 from monitor.store.database import Database
 from monitor.store.upkeep.health import health
 
@@ -56,11 +56,14 @@ def examine(config: Config) -> Iterator[Row]:
                     for text in (
                         *warnings_about(pulled.pull),
                         *_about_a_rate(pulled.settings, pulled.pull),
-                        *_about_the_calendar(pulled.settings, pulled.pull),
+                        *about_the_series(pulled.settings, pulled.pull),
                     ):
                         yield _finding(f"data of {name}", "warning", text)
                 for report in sources.pull(pulled.settings):
                     yield _finding(_subject(report, name), *_judge_report(pulled, report))
+    for settings in *config.instruments, *config.portfolios:
+        for text in about_the_settings(settings, job.clock().date()):
+            yield _finding(f"official VaR of {settings.name}", "warning", text)
     for name, verdict in portfolios.verdicts():
         yield _finding(f"portfolio {name}", *verdict)
     for channel in config.channels:
@@ -98,19 +101,6 @@ def _subject(report: PulledReport, name: str) -> str:
     )
 
 
-def _about_the_calendar(settings: Watched, pull: Pull) -> list[str]:
-    """Under some regimes, each holiday that the calendar does not know counts as an exception."""
-    if not (
-        settings.regime and regime_named(settings.regime).counts_missing and settings.calendar == "weekdays"
-    ):
-        return []
-    fitting = (
-        likeliest_calendar(pull.observations.dates[-2 * SPAN :]) if len(pull.observations) else "weekdays"
-    )
-    mend = f'they fit the holidays of calendar = "{fitting}", so set that'
-    return [f"some weekdays have no row, and would count as exceptions; {mend}"] * (fitting != "weekdays")
-
-
 def _judge_report(pulled: Pulled, report: PulledReport) -> tuple[str, str]:
     (settings, values, _), pull = report, pulled.pull
     if isinstance(values, Exception):
@@ -122,6 +112,12 @@ def _judge_report(pulled: Pulled, report: PulledReport) -> tuple[str, str]:
         terms = pulled.settings.terms_of(settings, pull.units)
         watch = reported_watch(values, terms, pull.observations, pull.kind, pulled.settings.method.sign)
         if warning := watch.warning if len(watch) else "no day has both a P&L and a VaR; check the dates":
+            return "warning", f"{span}; {warning}"
+    elif isinstance(pull, Pull):
+        gains = Gains.of(values, pulled.settings.terms_of(settings, pull.units))
+        seen = pull.observations.with_returns()
+        doubts = doubts_about_pnl(*gains, seen.dates, pulled.settings.method.sign * seen.returns)
+        if warning := "; ".join(doubt.text for doubt in doubts):
             return "warning", f"{span}; {warning}"
     return "ok", span
 

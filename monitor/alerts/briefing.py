@@ -34,9 +34,6 @@ def briefing_data(briefing: Briefing) -> Row:
     """The data of its event. ``summary`` is the title, and then the plain text."""
     day, missing = briefing.day, briefing.missing
     sections = [section for section in briefing.sections if section.lines]
-    if missing:
-        lines = [(listed(missing, 12), f"not all figures of {day} have come")]
-        sections.insert(0, Section("Missing at the deadline", lines, f"{len(missing):,} missing"))
     shown = list(map(_shown, sections))
     news = ", ".join(section.tally for section in sections if section.tally)
     if not sections:

@@ -125,9 +125,7 @@ def _show_instruments(rows: Sequence[Row]) -> None:
         "Since": "since",
     }
     table(rows, layout)
-    if reported := [{"instrument": row["instrument"], **own} for row in rows for own in row["reported"]]:
-        say("")
-        _show_reported(reported)
+    _show_reported(rows)
     notes, unusable = [], defaultdict(list)
     for row in rows:
         name, reason = row["instrument"], row["attention_reason"] or ""
@@ -146,6 +144,7 @@ def _show_instruments(rows: Sequence[Row]) -> None:
 
 
 def _show_reported(rows: Sequence[Row]) -> None:
+    """An official one has been shown first."""
     from monitor.cli.shared.columns import significant
 
     layout: Layout = {
@@ -159,8 +158,12 @@ def _show_reported(rows: Sequence[Row]) -> None:
         "In days": "days",
         "Days missing": "missing",
     }
-    table(rows, layout)
+    official = {(row["instrument"], row["official"]["model"]) for row in rows if row.get("official")}
+    reported = [{"instrument": row["instrument"], **report} for row in rows for report in row["reported"]]
+    if others := [row for row in reported if (row["instrument"], row["model"]) not in official]:
+        say("")
+        table(others, layout)
     for model, text in dict.fromkeys(
-        (row["model"], row["description"]) for row in rows if row["description"]
+        (row["model"], row["description"]) for row in reported if row["description"]
     ):
         say(f"{model}: {text}")

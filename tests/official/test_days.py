@@ -52,6 +52,7 @@ def test_a_day_is_complete_once_every_figure_has_come_and_the_engine_can_then_fe
     assert (
         client.get("/api/v1/var", params={"as_of": last}).json()[0]["official"]["var"] == FRAME.VaR.iloc[50]
     )
+    assert client.get("/api/v1/days/1990-01-02").json()["complete"] is False
     assert client.get("/api/v1/days/yesterday").status_code == 422
 
 
@@ -84,6 +85,54 @@ def test_at_the_deadline_the_message_names_what_is_missing_and_is_not_sent_again
     assert len(heard(server, "morning")) == 2
     run(home, FRAME[:51], timedelta(hours=34))  # nothing at all has come for the next day
     assert heard(server, "morning", "date", "missing")[2] == (day(FRAME, 52), ["Desk", "Other"])
+
+
+def test_a_large_loss_whose_var_is_late_is_named_at_the_deadline_and_its_day_is_not_restated(home, server):
+    frame = with_losses(FRAME, (51,), size=-350)
+    home.configure(entry(), hook(server))
+    run(home, frame[:50])
+    run(home, changed(frame, 51, "VaR", np.nan)[:51], timedelta(hours=11))
+    text = heard(server, "morning")[-1]["summary"]
+    assert (
+        f'waiting for the reported VaR "house" of {day(frame, 51)}; it has lost 350.00, which is above'
+        in text
+    )
+    run(home, frame[:52])
+    assert heard(server, "exception.recorded", "date") == [(day(frame, 51),)]
+    assert (heard(server, "day.restated"), "Restated" in heard(server, "morning")[-1]["summary"]) == (
+        [],
+        False,
+    )
+
+
+def test_a_var_that_was_skipped_is_missing_as_soon_as_the_next_has_come(home, server):
+    frame = changed(FRAME, 51, "VaR", np.nan)
+    home.configure(entry().replace("covered", "computed"), hook(server))
+    for end in 50, 51, 52:
+        run(home, frame[:end])
+    assert heard(server, "exception.recorded", "date", "var") == [(day(frame, 52), None)] * 2
+    run(home, frame[:53])
+    assert heard(server, "day.restated") == []
+
+
+def test_the_first_message_has_a_zone_that_is_not_green(home, server):
+    home.configure(entry(more='regime = "ucits"'), hook(server))
+    run(home, with_losses(figures(), (10, 20, 30, 40, 50)))
+    assert "senior management" in heard(server, "morning")[0]["summary"]
+
+
+def test_an_engine_that_asks_for_an_earlier_day_is_told_of_a_doubt_and_of_a_correction(home, serve):
+    frame = changed(FRAME, 51, "VaR", 1e5)
+    home.configure(entry())
+    run(home, frame[:55])
+    client = serve(home)
+
+    def official(number):
+        return client.get("/api/v1/var", params={"as_of": day(frame, number)}).json()[0]["official"]
+
+    assert [bool(official(number)["unusable"]) for number in (50, 51, 52)] == [False, True, False]
+    run(home, FRAME)
+    assert [official(number)["corrected"] for number in (50, 51, 52)] == [False, True, False]
 
 
 def test_the_daemon_wakes_at_the_deadline_only_if_someone_waits_for_the_message(home, server):

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from monitor.alerts.briefing import Briefing, Section
 from monitor.alerts.phrases import counted, in_units, listed, losers, rule_title, sum_text
-from monitor.alerts.supervision import calendar_doubt, count_clause, outlook, use_clause
+from monitor.alerts.supervision import calendar_doubt, count_clause, outlook, passed_clause, use_clause
 from monitor.config.settings import Config
 from monitor.errors import InputError
-from monitor.records import ACTUAL, ExceptionRow, Row
-from monitor.service.analysis.official import OfficialVar, official_var, zone_of
+from monitor.records import ACTUAL, ExceptionRow, LimitUse, Row, title_of
+from monitor.service.analysis.limits import OVERLAP
+from monitor.service.analysis.official import Judged, OfficialVar, zone_of
 from monitor.service.analysis.usability import AgeLimit
 from monitor.service.queries import attention
 from monitor.service.queries.portfolios.subject import Subject
@@ -22,7 +23,7 @@ from monitor.service.readiness import Awaited, missing_on, restated_clause, sign
 from monitor.store.audit import trail
 from monitor.store.database import Session
 from monitor.store.inputs import instruments
-from monitor.store.record import exceptions, publications, restatements
+from monitor.store.record import exceptions, limit_uses, publications, restatements
 from monitor.store.record.closings import SentMorning
 from monitor.store.record.exceptions import ExceptionFilter
 
@@ -55,7 +56,9 @@ def brief(
     standings = {}
     for present in presents(session, stored, ["last_return"], config, now, as_of):
         instrument, its = present.instrument, settings[present.instrument.name]
-        official = official_var(instrument, present.forecast, present.usability, AgeLimit.of(its), now, as_of)
+        official = Judged(
+            instrument, present.forecast, present.usability, AgeLimit.of(its), now, as_of
+        ).official
         zone = (
             present.supervised.zone
             if present.supervised
@@ -68,19 +71,46 @@ def brief(
         if one.zone and one.zone["zone"] not in (None, "green")
     }
 
-    new = [row for row in _new_exceptions(session, day, last, now) if row["instrument"] in standings]
-    urgent = [_unusable(standings), _limits(standings), _exceptions(new), _open(standings, new)]
+    new = [row for row in _new_exceptions(session, day, last) if row["instrument"] in standings]
+    missing = missing_on(book, day)
+    urgent = [
+        _missing([standings[name] for name in missing], day),
+        _unusable(standings),
+        _limits(session, standings, day, last),
+        _exceptions(new),
+        _open(standings, new),
+    ]
     later = [_switches(session, standings, last), _restated(session, standings, last), _others(standings)]
     is_quiet = not any(section.lines for section in (*urgent, *later))
-    of_zones = _zones(standings, last.zones if last else zones, is_quiet)
-    changes = _changes(
-        session, standings, last.date if last else day - timedelta(days=1), is_quiet and not of_zones.lines
-    )
+    before = last.zones if last else zones
+    is_quiet &= not _zones(standings, before, day, is_quiet=last is not None).lines
+    changes = _changes(session, standings, last.date if last else day - timedelta(days=1), is_quiet)
+    of_zones = _zones(standings, before, day, is_quiet and not changes.lines)
     tallies = Counter(zones.values())
     standing = listed([counted(tallies[zone], f"{zone} zone") for zone in _ZONES if tallies[zone]])
-    return Briefing(
-        day, len(book), missing_on(book, day), [*urgent, of_zones, changes, *later], standing
-    ), zones
+    return Briefing(day, len(book), missing, [*urgent, of_zones, changes, *later], standing), zones
+
+
+def _missing(standings: Sequence[_Standing], day: date) -> Section:
+    """A loss that waits for its VaR is set against the last one, so that a bad day is not hidden by a late feed."""
+    by_lack, lines = defaultdict(list), []
+    for present, official, _ in standings:
+        instrument, report = present.instrument, present.instrument.official_report
+        lacking = ["the data"] * ((instrument.last_usable_date or date.min) < day) + [
+            title_of(series.terms.model)
+            for series in filter(None, (report, *instrument.pnls))
+            if (series.status.get("newest_date") or "") < str(day)
+        ]
+        text = f"waiting for {listed(lacking)} of {day}"
+        if report and official.var and (loss := report.status.get("untested_loss") or 0) > official.var:
+            sums = in_units(loss, instrument.units), in_units(official.var, instrument.units)
+            lines.append(
+                (instrument.name, f"{text}; it has lost {sums[0]}, which is above the last VaR, {sums[1]}")
+            )
+        else:
+            by_lack[text].append(instrument.name)
+    lines += [(listed(names, 12), text) for text, names in by_lack.items()]
+    return Section("Missing at the deadline", lines, f"{len(standings):,} missing")
 
 
 def _unusable(standings: Mapping[str, _Standing]) -> Section:
@@ -93,7 +123,10 @@ def _unusable(standings: Mapping[str, _Standing]) -> Section:
     return Section("Do not use these VaRs", lines, f"{counted(count, 'VaR')} unusable")
 
 
-def _limits(standings: Mapping[str, _Standing]) -> Section:
+def _limits(
+    session: Session, standings: Mapping[str, _Standing], day: date, last: SentMorning | None
+) -> Section:
+    """Those that are not kept now, and then those that have been breached or unknown since the last message."""
     order = {"breach": "breached", "unknown": "unknown", "warning": "near"}
     uses = [
         (name, use)
@@ -103,27 +136,36 @@ def _limits(standings: Mapping[str, _Standing]) -> Section:
     ]
     uses.sort(key=lambda pair: (list(order).index(pair[1]["state"]), -(pair[1]["use"] or 0)))
     counts = Counter[str](use["state"] for _, use in uses)
-    tally = ", ".join(
-        f"{counted(counts[state], 'limit')} {word}" for state, word in order.items() if counts[state]
-    )
+    tallies = [f"{counted(counts[state], 'limit')} {word}" for state, word in order.items() if counts[state]]
     # Why a VaR must not be used has been said above.
-    return Section("Limits", [(name, use_clause(use).partition(", since ")[0]) for name, use in uses], tally)
+    lines = [
+        (name, use_clause(use).partition(", since ")[0] + _dated(use["date"], day)) for name, use in uses
+    ]
+    said = {(name, use["limit"], use["state"]) for name, use in uses}
+    passed = defaultdict[tuple[str, str, str], list[LimitUse]](list)
+    if last and any(one.present.instrument.limits for one in standings.values()):
+        for name, use in limit_uses.troubled(session, last.date - OVERLAP, last.sent_at):
+            if name in standings and (key := (name, use["limit"], use["state"])) not in said:
+                passed[key].append(use)
+    place = counts["breach"]
+    lines[place:place] = [(name, passed_clause(some)) for (name, _, _), some in passed.items()]
+    tallies += [f"{counted(len(passed), 'limit')} breached or unknown since the last message"] * bool(passed)
+    return Section("Limits", lines, ", ".join(tallies))
 
 
-def _new_exceptions(
-    session: Session, day: date, last: SentMorning | None, now: datetime
-) -> list[ExceptionRow]:
+def _dated(as_of: str, day: date) -> str:
+    """Some instruments may be a day ahead of the message, or behind it."""
+    return f", on {as_of}" * (as_of != str(day))
+
+
+def _new_exceptions(session: Session, day: date, last: SentMorning | None) -> list[ExceptionRow]:
     """Those found since the last message, whatever their day, and those of new days that were replayed."""
     first = last.date + timedelta(days=1) if last else day
     rows = exceptions.read(session, ExceptionFilter(start=first, official=True, withdrawn=False))
     if last is None:
         return rows
     opened = exceptions.read(session, ExceptionFilter(opened_after=last.sent_at, withdrawn=False))
-    return opened + [
-        row
-        for row in rows
-        if row["opened_at"] in (None, now) and not (row["opened_at"] or last.sent_at) > last.sent_at
-    ]
+    return opened + [row for row in rows if row["opened_at"] is None]
 
 
 def _exceptions(rows: Sequence[ExceptionRow]) -> Section:
@@ -168,7 +210,9 @@ def _open(standings: Mapping[str, _Standing], new: Sequence[ExceptionRow]) -> Se
     return Section("Still to be explained", lines, f"{count:,} to explain")
 
 
-def _zones(standings: Mapping[str, _Standing], before: Mapping[str, str], is_quiet: bool) -> Section:
+def _zones(
+    standings: Mapping[str, _Standing], before: Mapping[str, str], day: date, is_quiet: bool
+) -> Section:
     """Each change of zone. On a day that is not quiet anyway, the zones under a regime that are not green follow."""
     changed, standing = list[Line](), list[Line]()
     counts = [(name, one.zone) for name, one in standings.items() if one.zone and one.zone["zone"]]
@@ -183,7 +227,9 @@ def _zones(standings: Mapping[str, _Standing], before: Mapping[str, str], is_qui
         if (rest := count.get("without_set_aside")) and rest["zone"] != zone:
             clauses.insert(1, f"{rest['zone']} without those set aside")
         text = f"still {zone}" if zone == old else f"now {zone}, from {old}"
-        (standing if zone == old else changed).append((name, f"{text}, with {'; '.join(clauses)}"))
+        (standing if zone == old else changed).append(
+            (name, f"{text}{_dated(count['end'], day)}, with {'; '.join(clauses)}")
+        )
     lines = changed if is_quiet and not changed else changed + standing
     return Section("Zones", lines, f"{counted(len(changed), 'zone')} changed" if changed else "")
 

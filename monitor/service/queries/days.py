@@ -8,6 +8,7 @@ from monitor.service.ownership import owner_of
 from monitor.service.readiness import awaited, missing_on
 from monitor.store.database import Database
 from monitor.store.record import closings, restatements
+from monitor.store.record.book import first_return
 
 
 def day_status(database: Database, config: Config, day: date) -> Row:
@@ -15,6 +16,7 @@ def day_status(database: Database, config: Config, day: date) -> Row:
     owner = owner_of(config, database)
     with database.reading() as session:
         book = awaited(session, config, owner)
+        first_day = first_return(session, owner) or date.min
         completion = closings.completion_of(session, owner, day)
         changes = restatements.after(session, completion.last_restatement, day, day) if completion else []
     stored = {one.name for one in book}
@@ -24,10 +26,9 @@ def day_status(database: Database, config: Config, day: date) -> Row:
     unseen = [
         entry.name for entry in entries if entry.name not in stored and ("{}" not in entry.name or not book)
     ]
-    missing, changes = (
-        missing_on(book, day) + unseen,
-        [change for change in changes if change.instrument in stored],
-    )
+    missing = sorted(stored) if day < first_day else missing_on(book, day)
+    missing += unseen
+    changes = [change for change in changes if change.instrument in stored]
     return {
         "date": day,
         "complete": bool(book) and not missing,

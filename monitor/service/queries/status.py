@@ -29,6 +29,8 @@ _VERDICTS = (
     "jb_p_value",
     "jb_p_value_bound",
 )
+_FOR_THE_CYCLE = ("is_scaled", "newest_date", "newest", "previous", "untested_loss", "last_move")
+"""What is kept in a reported VaR's status, and is no field of the answer."""
 
 
 def status(database: Database, config: Config, now: datetime) -> list[StatusRow]:
@@ -119,7 +121,7 @@ def _status(present: Present) -> StatusRow:
         "attention_reason": "; ".join(reasons) or None,
         "covered": attention.covered(present),
         "reported": [
-            {key: value for key, value in reported.status.items() if key != "is_scaled"}
+            {key: value for key, value in reported.status.items() if key not in _FOR_THE_CYCLE}
             for reported in instrument.reported
         ],
         **figures,

@@ -1,7 +1,7 @@
 """What a VaR engine asks for: today's forecast, or the one that was served for an earlier day."""
 
 from collections.abc import Collection, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,9 @@ from monitor.records import (
     over_horizons,
 )
 from monitor.service.analysis.lateness import sessions_since
-from monitor.service.analysis.usability import AgeLimit, Forecast, Grounds, Usability, usability
+from monitor.service.analysis.official import NO_FIGURE, OfficialVar
+from monitor.service.analysis.usability import AgeLimit, Forecast, Grounds, Usability, age_of, usability
+from monitor.service.analysis.watch import on_days
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.queries.present import Present, presents
 from monitor.service.specification import method_from_store, settings_in
@@ -78,7 +80,7 @@ def _rows(
     if as_of:
         return [
             _row(instrument, _served(session, instrument, config, as_of, now), as_of, now)
-            | _official_then(session, instrument, as_of)
+            | _official_then(session, instrument, config, as_of, now)
             for instrument in chosen
         ]
     return [
@@ -88,19 +90,27 @@ def _rows(
     ]
 
 
-def _official_then(session: Session, instrument: Instrument, as_of: date) -> Row:
+def _official_then(
+    session: Session, instrument: Instrument, config: Config, as_of: date, now: datetime
+) -> Row:
     """The last figure of a reported VaR that is official, up to a day, as it was first reported."""
     if (report := instrument.official_report) is None:
         return {}
     key, terms = (instrument.id, report.terms.model), report.terms
     values = reported.read(session, [key], as_first_reported=True)[key].values
     count = int(values.dates.searchsorted(np.datetime64(as_of), side="right"))
-    day, var = (
-        (day_at(values.dates, count - 1), terms.factor * values.var.item(count - 1))
-        if count
-        else (None, None)
-    )
-    return {"official": {"model": terms.model, "level": terms.level, "as_of": day, "var": var}}
+    if not count:
+        return {
+            "official": OfficialVar(terms.model, terms.level, None, None, NO_FIGURE)._asdict()
+            | {"corrected": False}
+        }
+    day, var = day_at(values.dates, count - 1), values.var.item(count - 1)
+    today = reported.read(session, [key], [day - timedelta(days=1)])[key].values
+    (current,) = on_days(values.dates[count - 1 : count], today.dates, today.var)
+    age = age_of(day, None, AgeLimit.of(settings_in(config)(instrument)), now, as_of)
+    unusable = Usability(age, report.spoilt_on(day)).reason
+    official = OfficialVar(terms.model, terms.level, day, terms.factor * var, unusable)
+    return {"official": official._asdict() | {"corrected": current.item() != var}}
 
 
 def _row(instrument: Instrument, answer: _Answer | None, as_of: date | None, now: datetime) -> Row:

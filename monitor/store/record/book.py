@@ -128,3 +128,9 @@ def days_after(session: Session, owner: str, day: date) -> list[date]:
         observations.c.instrument_id.in_(ours), observations.c.date > day
     )
     return sorted(session.scalars(query.distinct()))
+
+
+def first_return(session: Session, owner: str) -> date | None:
+    """The earliest day on which any of one config's instruments has one."""
+    day: date | None = session.scalar(select(func.min(instruments.c.first_return)).where(_ours(owner)))
+    return day

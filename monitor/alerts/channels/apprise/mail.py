@@ -25,11 +25,11 @@ def take_over(
         try:
             with closing(_connect(service, ca_file)) as server:
                 for message in _messages(service, title, body, body_format):
-                    is_plain = not both or service.pgp_mode not in ("no", None)
+                    is_plain = service.pgp_mode not in ("no", None)
                     _submit(
                         server,
                         service.from_addr[1],
-                        message if is_plain or not both else _in_both_forms(message, *both),
+                        _in_both_forms(message, *both) if both and not is_plain else message,
                         recipients,
                     )
                 with suppress(OSError):

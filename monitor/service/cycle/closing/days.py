@@ -1,7 +1,9 @@
 """Note each day that has become complete, and tell of it and of any restatement of a day that was."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 from monitor.alerts.phrases import counted, listed
@@ -36,11 +38,10 @@ def close_days(
     days = _newly_complete(session, owner, instruments, last.date if last else None)
     closings.complete(session, owner, [CompletedDay(day, now, *[newest_restatement] * 2) for day in days])
     for day in days if channels else ():
-        reason = f"all figures of {day} have come, for {counted(len(instruments), 'instrument')}"
+        reason = f"the figures of {counted(len(instruments), 'instrument')} have reached {day}, and no more are awaited"
         data = {"date": str(day), "reason": reason, "summary": f"The day {day} is complete\nWhy: {reason}."}
-        addressed.append(
-            (about_the_book(config, EventType.DAY_COMPLETE, now, data), [one.name for one in channels])
-        )
+        event = once_a_day(about_the_book(config, EventType.DAY_COMPLETE, now, data), owner)
+        addressed.append((event, [one.name for one in channels]))
     outbox.enqueue(session, addressed)
 
 
@@ -49,6 +50,12 @@ def about_the_book(config: Config, kind: EventType, now: datetime, data: Row) ->
     links = dict.fromkeys(("dashboard", "url"), f"{base}/") if (base := config.web.address) else {}
     common = {"instrument": WHOLE_BOOK, "rule": None, "severity": "info", "as_of": data["date"]}
     return new_event(kind, now, common | links | data)
+
+
+def once_a_day(event: Event, *whose: str) -> Event:
+    """With an id that follows from its day, so that a receiver knows it when a restored database sends it again."""
+    key = "\n".join([event.type, event.data["date"], *whose])
+    return replace(event, id=f"msg_{hashlib.sha256(key.encode()).hexdigest()[:32]}")
 
 
 def _newly_complete(

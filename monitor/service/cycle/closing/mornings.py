@@ -5,11 +5,12 @@ from datetime import UTC, date, datetime, time
 
 from monitor.alerts.briefing import briefing_data
 from monitor.config.schedule import Schedule
+from monitor.feeds.calendars import last_session
 from monitor.records import EventType
-from monitor.service.cycle.closing.days import about_the_book
+from monitor.service.cycle.closing.days import about_the_book, once_a_day
 from monitor.service.cycle.job import Job
 from monitor.service.queries.briefing import brief
-from monitor.service.readiness import Awaited, last_session, missing_on
+from monitor.service.readiness import Awaited, missing_on
 from monitor.store.audit import trail
 from monitor.store.database import Session
 from monitor.store.messages import outbox
@@ -29,7 +30,7 @@ def send_mornings(session: Session, job: Job, instruments: Sequence[Awaited], no
             continue
         briefing, zones = brief(session, job.config, followed, day, last, now, job.as_of)
         event = about_the_book(job.config, EventType.MORNING, now, briefing_data(briefing))
-        outbox.enqueue(session, [(event, [channel.name])])
+        outbox.enqueue(session, [(once_a_day(event, job.owner, channel.name), [channel.name])])
         marks = restatements.last_id(session), trail.last_id(session)
         closings.note_morning(session, job.owner, channel.name, SentMorning(day, now, *marks, zones))
 

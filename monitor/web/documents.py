@@ -13,8 +13,10 @@ from markupsafe import Markup
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.export import to_json
-from monitor.records import Row
+from monitor.feeds.calendars import last_session
+from monitor.records import Instrument, Row
 from monitor.registry import VAR_MODELS
+from monitor.service.analysis.usability import AgeLimit
 from monitor.service.analysis.workers import Progress
 from monitor.service.queries import listings, status
 from monitor.service.queries.instrument_history import instrument_history
@@ -75,6 +77,7 @@ def report(
         values = {
             "d": found,
             "number": number,
+            "ends_early": end and _ends_before(found.instrument, end),
             "charts": charts.history_charts(found) if number < MOST_CHARTED else {},
             "portfolio": portfolio_view(database, name, end) if found.instrument.portfolio else None,
             "changes": [
@@ -112,6 +115,10 @@ def report(
         signed=signed,
         **parts,
     )
+
+
+def _ends_before(instrument: Instrument, end: date) -> bool:
+    return (instrument.ready_through or end) < last_session(AgeLimit.stored_with(instrument).calendar, end)
 
 
 def _is_within(line: Row, start: date | None, end: date | None) -> bool:

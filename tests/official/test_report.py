@@ -91,6 +91,23 @@ def test_only_what_the_record_says_can_be_signed(home, written, cli, change):
     assert cli("report", "--signed", "--format=json").json == []
 
 
+def test_a_period_that_is_not_over_says_so_and_cannot_be_signed(written, cli):
+    cli("report", "--quarter=2022Q2")
+    assert f"Its figures end on {day(FRAME, 330)}, before the period does." in text_of(written)
+    assert "the period is not over for Desk" in cli("report", "--sign", written).err
+
+
+@pytest.mark.parametrize("deed", ["explained", "forgotten"])
+def test_what_people_change_in_a_signed_period_is_pointed_out(written, cli, deed):
+    assert cli("report", "--sign", written).status == 0
+    if deed == "explained":
+        cli("exceptions", "Desk", "--explain", day(FRAME, 324), "--reason=on second thoughts")
+    else:
+        cli("instrument", "forget", "Desk", "--reason=start again", "--yes")
+    (said,) = cli("report", "--signed", "--format=json").json[0]["restated"]
+    assert said.startswith("Desk: the explanation of" if deed == "explained" else "Desk: the data, from")
+
+
 def test_it_describes_the_model_that_was_in_use(home, cli):
     home.configure(home.file("A", ecb_rates("USD", "2018", "2020"), 'var_model = "ensemble"'))
     home.run()

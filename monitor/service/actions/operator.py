@@ -40,13 +40,14 @@ from monitor.service.notify.delivery import Sender
 from monitor.service.notify.retirement import retire
 from monitor.service.notify.tell import tell_the_present
 from monitor.service.ownership import owner_of
+from monitor.service.readiness import awaited, missing_on
 from monitor.service.specification import method_of
 from monitor.store.audit import trail
 from monitor.store.database import Database, Session
 from monitor.store.inputs import instruments
 from monitor.store.messages import outbox
 from monitor.store.messages.outbox import State
-from monitor.store.record import alerts, exceptions, signed_reports, switches
+from monitor.store.record import alerts, exceptions, restatements, signed_reports, switches
 from monitor.store.record.signed_reports import Signature
 from monitor.store.write import write
 
@@ -123,6 +124,12 @@ class Actions:
         with self.database.writing() as session:
             if any(earlier[:2] == (digest, who) for earlier in signed_reports.signatures(session)):
                 return f"{who} has already signed this report. Its SHA-256 is {digest}."
+            book = awaited(session, self.config, owner_of(self.config, self.database))
+            if end and (behind := missing_on((one for one in book if one.name in names), end)):
+                raise InputError(
+                    f"the period is not over for {listed(behind)}, whose figures do not reach {end}; "
+                    "wait for them, or write the report with an earlier --end"
+                )
             signed_reports.add(session, signature, content)
             period = f"from {start or 'the first result'} to {signature.end}"
             trail.add(
@@ -232,6 +239,7 @@ class Actions:
     def forget(self, name: str) -> str:
         with self._changing(name) as (session, changes):
             retire(session, self.config, self.actor.at, self.actor.at.date(), [name])
+            restatements.add_whole(session, changes.instrument, self.actor.at)
             instruments.forget(session, changes.instrument.id)
             trail.add(session, self.actor, "forget", name, "all observations, results and alerts")
         return f"{name} is forgotten. If it is still in the config, the next cycle starts it afresh."

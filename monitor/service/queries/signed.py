@@ -7,12 +7,13 @@ from monitor.errors import NotFoundError
 from monitor.records import Row
 from monitor.service.readiness import restated_clause, restated_since
 from monitor.store.database import Database, Session
-from monitor.store.record import restatements, signed_reports
+from monitor.store.record import exceptions, restatements, signed_reports
+from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.signed_reports import Signature
 
 
 def list_signed(database: Database) -> list[Row]:
-    """Oldest first. ``restated`` has a sentence for each instrument whose figures have changed since."""
+    """Oldest first. ``restated`` has a sentence on each change since, of figures or of an explanation."""
     with database.reading() as session:
         return [_row(session, signature) for signature in signed_reports.signatures(session)]
 
@@ -46,4 +47,14 @@ def _row(session: Session, signature: Signature) -> Row:
         )
     row = {key: value for key, value in signature._asdict().items() if key != "last_restatement"}
     restated = [f"{name}: {restated_clause(changes)}" for name, changes in sorted(by_name.items())]
+    lines = exceptions.read(
+        session, ExceptionFilter(signature.instruments, signature.start, signature.end, explained=True)
+    )
+    restated += dict.fromkeys(
+        f"{line['instrument']}: the explanation of {line['date']}"
+        for line in lines
+        if any(
+            moment and moment > signature.signed_at for moment in (line["explained_at"], line["reviewed_at"])
+        )
+    )
     return row | {"start": None if signature.start == date.min else signature.start, "restated": restated}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import func, select
 
-from monitor.records import Changes
+from monitor.records import Changes, Instrument
 from monitor.store.database import Session
 from monitor.store.engine import bulk
 from monitor.store.schema import restatements
@@ -36,6 +36,17 @@ def write(session: Session, batch: Sequence[Changes], now: datetime) -> None:
             common = {"instrument": changes.instrument.name, "what": what, "noticed_at": now}
             rows += [common | {"first": first, "last": last} for first, last in _runs(sorted(some))]
     bulk.add(session, restatements, rows)
+
+
+def add_whole(session: Session, instrument: Instrument, now: datetime) -> None:
+    """Note that none of an instrument's days is as it was."""
+    if instrument.first_return and instrument.last_date:
+        span = {"first": instrument.first_return, "last": instrument.last_date}
+        bulk.add(
+            session,
+            restatements,
+            [{"instrument": instrument.name, "what": "data", "noticed_at": now, **span}],
+        )
 
 
 def _runs(days: Sequence[date]) -> Iterator[tuple[date, date]]:

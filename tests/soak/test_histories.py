@@ -39,9 +39,18 @@ MET_IN_ANY_RUN = (
     "cycles with a fund",
     "cycles with a corrected result of a fund",
     "cycles with a person who knows of an alert",
+    "cycles with a regime's count that was worked out again",
+    *(f"cycles with a limit: {state}" for state in ("breach", "warning")),
+    *(
+        f"events: {kind}"
+        for kind in ("exception.recorded", "zone.changed", "day.complete", "day.restated", "morning")
+    ),
 )
 MET_IN_A_LONG_RUN = (
     "kills before a send",
+    "events: exception.withdrawn",
+    "cycles with regime firing",
+    *(f"cycles with a limit: {state}" for state in ("within", "unknown")),
     "commands before a send",
     *(f"during a cycle: {verb}" for verb in ("pin", "acknowledge", "explain", "sync", "rebuild", "forget")),
     "cycles with a series gone from its panel",

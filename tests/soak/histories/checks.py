@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
+from monitor.registry import UNREPLAYED_RULES
 from monitor.service.queries.var import var_as_of
 from monitor.web.probes import metrics
 from monitor.web.site import Site
@@ -17,7 +18,7 @@ from tests.soak.histories.world import FUND
 HOUSE = "reported:house"
 FIGURE = re.compile(r"(var|es)_\d+(_\d+d)?")
 _AGE_ALONE = re.compile(r"\d+ sessions have closed since [^;]+")
-_HOLIDAYS = {
+HOLIDAYS = {
     "weekdays": [],
     "TARGET": [date(2015, 12, 25), date(2016, 1, 1), date(2016, 3, 25), date(2016, 3, 28)],
 }
@@ -26,6 +27,7 @@ _OF_THE_ACTIVE_MODEL = re.compile(r"var_model|(var|es)_\d+(_\d+d)?(_money)?")
 _OF_THE_RULES = ("state", "firing", "since", "latest_alert", "problem", "data_reason", "unusable")
 _OF_WHAT_PEOPLE_SAW = ("attention", "attention_reason", "covered")
 _OF_GAPS = ("gaps", "warnings")
+_OF_THE_OFFICIAL = ("official", "limits")
 _OF_DECISIONS = ("pinned", "proposed", "zone", "exceptions")
 
 
@@ -64,13 +66,14 @@ def the_present_is_derived(name, ours, new, expected, is_verdict_alike, may_lack
             (alert["rule"], alert["fired_on"], alert["resolved_on"], alert["model"])
             for alert in answers.alerts[name]
             if not alert["withdrawn"]
-            and alert["rule"] != "data"
+            and alert["rule"] not in UNREPLAYED_RULES
             and (free or alert["model"] in (None, HOUSE))
         ]
 
     def reported_exceptions(answers):
         rows = [row for row in standing(answers.exceptions[name]) if row["model"] == HOUSE]
-        return {row["date"]: row for row in rows}
+        is_watched = (new.status[name].get("official") or {}).get("model") == HOUSE
+        return {(row["date"], row["pnl"]): row for row in rows if is_watched or row["pnl"] != "actual"}
 
     one, other = (sorted(spells(answers), key=str) for answers in (ours, new))
     assert one == other, f"{name}: alerts are {one}, and should be {other}"
@@ -82,7 +85,9 @@ def the_present_is_derived(name, ours, new, expected, is_verdict_alike, may_lack
             should = {"current_loss": exception["loss"], "current_var": exception["var"]}
             assert_same(one[day], should, should, f"{name}: the reported VaR's exception of {day}")
     keys = [
-        key for key in other_row if key not in (*_OF_THE_RULES, *_OF_WHAT_PEOPLE_SAW, *_OF_GAPS, *excused)
+        key
+        for key in other_row
+        if key not in (*_OF_THE_RULES, *_OF_WHAT_PEOPLE_SAW, *_OF_GAPS, *_OF_THE_OFFICIAL, *excused)
     ]
     keys = [key for key in keys if free or not (key in _OF_DECISIONS or _OF_THE_ACTIVE_MODEL.fullmatch(key))]
     assert_same(row, other_row, keys, f"{name}: status")
@@ -140,6 +145,7 @@ def events_carry_the_verdict(ours, events):
         row = ours.status.get(data["instrument"])
         if (
             row
+            and "new_model" in data
             and "var" in data
             and (data["as_of"], data["new_model"]) == (str(row["as_of"]), row["var_model"])
         ):
@@ -182,7 +188,7 @@ def trouble_is_told(name, ours, trouble, notify):
 
 def sessions_behind(day, calendar, now):
     """How many have closed after that day."""
-    return max(np.busday_count(np.datetime64(day) + 1, now.date(), holidays=_HOLIDAYS[calendar]), 0)
+    return max(np.busday_count(np.datetime64(day) + 1, now.date(), holidays=HOLIDAYS[calendar]), 0)
 
 
 def jumps_in(returns, window, is_absolute):
@@ -235,7 +241,8 @@ def the_verdict_is_right(name, ours, rests_on, settings, notify):
     is_sound = not row["problem"] and expected.trouble != "held" and row["as_of"] == returns.index[-1]
     if is_sound and not any(flag.startswith((row["var_model"], "var_")) for flag in row["flags"]):
         assert bool(row["unusable"]) == any(causes.values()), f"{what}: {row['unusable']}"
-    is_report_late = late_after and any(var.get("days_behind", 0) > late_after for var in row["reported"])
+    further = [*row["reported"], *(pnl.status for pnl in ours.instruments[name].pnls)]
+    is_report_late = late_after and any(series.get("days_behind", 0) > late_after for series in further)
     if is_sound and notify and not is_alarming and not is_report_late:
         assert "data" not in row["firing"], f"{what}: {row['data_reason']}"
     return [cause for cause, holds in causes.items() if holds]
@@ -324,13 +331,19 @@ def attention_is_for_what_needs_a_person(name, ours, is_age_excused):
     """With ``is_age_excused``, the VaR is unusable for its age, and the config wants no alarm for that."""
     row, days = ours.status[name], [result["as_of"] for result in ours.history[name]]
     newest = [line for line in standing(ours.exceptions[name]) if line["date"] == row["last_date"]]
+    stored = ours.instruments[name]
+    newest = [line for line in newest if line["official"] or not stored.official]
     needs = [
         row["unusable"] and not (is_age_excused and _AGE_ALONE.fullmatch(row["unusable"])),
         row["proposed"],
         any(not line["explanation"] for line in newest),
     ]
+    if stored.regime:
+        needs[-1] = any(line["open"] for line in ours.exceptions[name])
+    needs += [use["state"] == "unknown" for use in stored.limit_uses]
+    needs += [pnl.open_doubts for pnl in stored.pnls]
     for alert in (alert for alert in ours.alerts[name] if not alert["resolved_on"]):
-        severity = "critical"
+        severity = "warning" if alert["rule"] == "limit_warning" else "critical"
         if alert["rule"] in ("normality", "jarque_bera", "fat_tails") and row["var_model"] != "normal":
             severity = "warning" if not alert["replayed"] and alert["fired_on"] in days[-6:] else "info"
         assert alert["severity"] == severity, (

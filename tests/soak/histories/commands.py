@@ -96,7 +96,8 @@ def rebuild(rig, which):
 def accept(rig, which):
     """A source that is held, or else the jumps in the latest window."""
     name = _name(rig, which)
-    if not _is_taken(rig.actions.accept, name):
+    stored = rig.answers().instruments.get(name)
+    if not (stored and (stored.held or stored.doubted) and _is_taken(rig.actions.accept, name)):
         return False
     stored, expected = rig.stored(name), rig.expected[name]
     if stored.held:
@@ -113,6 +114,7 @@ def forget(rig, which):
     name = _name(rig, which)
     if is_taken := _is_taken(rig.actions.forget, name):
         rig.expected.pop(name, None)
+        rig.ledger.lose_track()
     return is_taken
 
 

@@ -24,6 +24,7 @@ class Expected:
 
     content: Content | None = None
     house_var: dict = field(default_factory=dict)
+    actual_pnl: dict = field(default_factory=dict)
     trouble: str | None = None
     is_held: bool = False
     """Its source contradicts what is stored, or is a new one that has given nothing yet."""
@@ -54,6 +55,8 @@ class Expected:
         is_unread = entry.is_failing or feed.has_vanished
         if entry.has_house and not (entry.is_panel and is_unread):
             self.house_var = _before(min(feed.house_var), self.house_var) | feed.house_var
+        if entry.supervision and not (entry.is_panel and is_unread):
+            self.actual_pnl = _before(min(feed.actual_pnl), self.actual_pnl) | feed.actual_pnl
         if is_unread:
             if self.trouble != "held":  # only a pull that can be taken ends a hold
                 self.trouble = "failing" if entry.is_failing else "vanished"
@@ -200,10 +203,11 @@ class Oracle:
         common = world.config(""), now.date()
         for feed in world.listed:
             if content := expected[name := feed.name].content:
-                entries[name] = _entry_of_returns(feed, content)
+                entries[name] = _entry_of_returns(feed, content, world.levels)
                 files[f"{name}.csv"] = returns = wide_table({"Return": _returns_to_write(feed, content)})
                 files[f"{name}-var.csv"] = var = wide_table({"VaR": expected[name].house_var})
-                questions[name] = common, toml(entries[name]), returns, var
+                files[f"{name}-actual.csv"] = actual = wide_table({"Actual": expected[name].actual_pnl})
+                questions[name] = common, toml(entries[name]), returns, var, actual
         for portfolio in portfolios:
             questions[portfolio["name"]] = (
                 toml(portfolio),
@@ -228,9 +232,11 @@ class Oracle:
         return answers
 
 
-def _entry_of_returns(feed, content):
+def _entry_of_returns(feed, content, levels):
     kind = {"kind": "pnl"} if content.is_absolute else {"kind": "log_return", "units": "percent"}
-    keys = feed.entry.keys({"path": f"{feed.name}-var.csv"})
+    if feed.entry.has_house and not content.is_absolute:  # as prices do, they set it against simple returns
+        kind = {"kind": "simple_return", "units": "percent"}
+    keys = feed.entry.keys({"path": f"{feed.name}-var.csv"}, levels)
     if (first := content.returns.index[0]) not in feed.entry.excluded:
         keys["exclude"].append({"date": str(first), "reason": "first", "drop": "return"})
     return {"name": feed.name, "source": {"path": f"{feed.name}.csv", "column": "Return", **kind}, **keys}
@@ -239,6 +245,10 @@ def _entry_of_returns(feed, content):
 def _returns_to_write(feed, content):
     """A day that has a price and no return gets a figure that the config excludes. A portfolio starts from one."""
     days, returns = content.returns.index.tolist(), content.returns.tolist()
+    if feed.entry.has_house and not content.is_absolute:
+        returns = [
+            100 * math.expm1(value / 100) * (1 - 1e-14) for value in returns
+        ]  # just -99 would mark a gap
     return {
         day: 1.0 if math.isnan(value) else value
         for day, value in zip(days, returns, strict=True)

@@ -20,6 +20,8 @@ RECEIVER = (Program, Program, Person)
 MODEL = ("fhs", "normal", "laplace", "ensemble")
 WEIGHTS = ((0.5, 0.5), (0.8, 0.2), (1.0, -0.5))
 VALUES = ((6e5, 4e5), (1e6, -7e5), (9.8e5, 2e4), (-3e5, 0))
+LOW_VAR = 0.3  # any lower, and the fall to it would be doubted
+SUPERVISION = (None, "house", "house", "active")
 KILLS = (
     [("statement", count) for count in range(15, 60)],
     [("commit", count) for count in (3, 4, 4, 4, 5, 5, 6, 8)],
@@ -65,6 +67,7 @@ def plan(random, length, number):
         "new_days",
         "new_days",
         "new_late_or_corrected_snapshot",
+        "new_late_or_corrected_actual_pnl",
         *random.sample(names, random.choice((2, 6, 20))),
     ]
     chosen = dealt + random.choices(favourites, k=length - len(dealt))
@@ -95,6 +98,7 @@ _START = {
     "has_a_fund": (False, False, True),
     "manual": EITHER,
     "receiver": RECEIVER,
+    "supervision": SUPERVISION,
     "low_from": (400, 150, 228, 236),
 }
 
@@ -120,11 +124,25 @@ class History:
         commands.during_a_cycle(self.rig, moment, *command)
 
     def start(
-        self, seed, size, is_panel, rolling_days, weights, has_a_fund, manual, receiver, low_from, settings
+        self,
+        seed,
+        size,
+        is_panel,
+        rolling_days,
+        weights,
+        has_a_fund,
+        manual,
+        receiver,
+        supervision,
+        low_from,
+        settings,
     ):
         """From the day ``low_from`` on, the firm's VaR is far too low for a while."""
         first = Feed(
-            "A", seed, Entry("A", ["A"]), odd_var=dict.fromkeys(range(low_from, low_from + 14), 0.01)
+            "A",
+            seed,
+            Entry("A", ["A"], supervision=supervision),
+            odd_var=dict.fromkeys(range(low_from, low_from + 14), LOW_VAR),
         )
         second = Feed("B", seed + 1000, Entry("B", ["B"], has_house=False), is_listed=size > 1)
         self.world = World([first, second], dict(settings), manual, weights if size > 2 else None)
@@ -231,7 +249,7 @@ class History:
 
     # The firm's own VaR
 
-    @step(which=WHICH, count=(1, 4, 12), var=(0.01, 0.01, None, 2.5), ahead=(0, 0, 6))
+    @step(which=WHICH, count=(1, 4, 12), var=(LOW_VAR, LOW_VAR, None, 2.5, 2.9), ahead=(0, 0, 6))
     def restate_the_var(self, which, count, var, ahead):
         feed = self.feed(which)
         feed.odd_var |= dict.fromkeys(range(feed.end - count, feed.end + ahead), var)
@@ -245,6 +263,24 @@ class History:
             entry.house_terms[change] = pair[entry.house_terms[change] == pair[0]]
         entry.house_sign *= -1 if change == "sign" else 1
         entry.has_house ^= change == "add or remove"
+
+    @step(which=WHICH, back=BACK, pnl=(-3.0, -3.0, -0.1, None), is_new=EITHER)
+    def new_late_or_corrected_actual_pnl(self, which, back, pnl, is_new):
+        if is_new:
+            self.new_days(1, 1, 1)
+        feed = self.feed(which)
+        feed.odd_actual[feed.end - back] = pnl
+
+    @step(which=WHICH, supervision=SUPERVISION, regime=("basel", "basel", "ucits"))
+    def change_the_supervision(self, which, supervision, regime):
+        self.rig.recover()
+        self.world.mend_the_panel()
+        entry = self.entry(which)
+        entry.supervision, entry.regime = supervision, regime
+
+    @step(which=WHICH, limit=(2.2, 2.5, 2.7, 3.5))
+    def change_the_limit(self, which, limit):
+        self.entry(which).limit = limit
 
     # The sources
 

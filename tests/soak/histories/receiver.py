@@ -80,6 +80,8 @@ class Person(Receiver):
         return {"type": "apprise", "url": f"json://{self.address}", "digest_above": 1}
 
     def key_of(self, alert):
+        if limit := alert["details"].get("limit"):
+            return alert["instrument"], f'{alert["rule"]} "{limit}"'
         is_reported = (alert["model"] or "").startswith("reported:")
         return alert["instrument"], alert["rule"] + f" of {alert['model']}" * is_reported
 
@@ -87,10 +89,12 @@ class Person(Receiver):
         self.messages.append(text := request.json["message"])
         for line in text.splitlines():
             name, _, news = line.partition(": ")
-            if said := re.match(r"((\w+)(?: of \S+)?) (?:fired on|has been firing since) ([\d-]+)", news):
+            if said := re.match(
+                r'((\w+)(?: of \S+| "\w+")?) (?:fired on|has been firing since) ([\d-]+)', news
+            ):
                 self.alerts[name, said[1]] = name, said[2], said[3]
             elif said := re.match(
-                r"(\w+(?: of \S+)?) (resolved|withdrawn|no longer calls for action) on", news
+                r'(\w+(?: of \S+| "\w+")?) (resolved|withdrawn|no longer calls for action) on', news
             ):
                 self._close(name, said[1])
             elif said := re.match(r"(?:VaR model switched from \w+ to|the VaR model is) (\w+)", news):
@@ -101,6 +105,7 @@ class Person(Receiver):
                 self.proposals.pop(name, None)
 
     def _close(self, name, subject):
-        """Of an alert that a restore has lost, the monitor knows the rule, but not whose VaR that watched."""
+        """Of an alert that a restore has lost, the monitor knows the rule, but not which VaR or limit that watched."""
         if not self.alerts.pop((name, subject), None) and self.knows_of_a_restore:
             self.alerts.pop((name, f"{subject} of reported:house"), None)
+            self.alerts.pop((name, f'{subject} "board"'), None)

@@ -7,6 +7,7 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
+from monitor.registry import UNREPLAYED_RULES
 from monitor.service.analysis.backtests import Period
 from monitor.service.queries.backtests import backtests
 from monitor.service.queries.var import var_as_of
@@ -50,7 +51,7 @@ class Record:
 
     days: dict = field(default_factory=dict)
     exceptions: dict = field(default_factory=dict)
-    """The rows of the register as last seen, by date and by whether they are a reported VaR's."""
+    """The rows of the register as last seen, by date and `_kind_of`."""
     losses_of: dict = field(default_factory=dict)
     """The losses that each active exception was among, by date."""
     terms: Terms | None = None
@@ -125,8 +126,8 @@ def var_answers_as_it_did(name, record, day, ours, action=None):
     published, what = record.days[day], f"{name}: /var?as_of={day}"
     whole = var_as_of(ours.database, ours.config, name, day, ours.now)
     assert whole["corrected"] == bool(whole["corrected_reason"]), f"{what}: {whole}"
-    answer = without(whole, "corrected", "corrected_reason")
-    answer["firing"] = [rule for rule in answer["firing"] if rule != "data"]
+    answer = without(whole, "corrected", "corrected_reason", "official")
+    answer["firing"] = [rule for rule in answer["firing"] if rule not in UNREPLAYED_RULES]
     first = published.answer or answer
     if action == "decision":
         first = without(first, *filter(_OF_THE_MODEL.fullmatch, first))
@@ -159,9 +160,14 @@ def a_correction_is_owned_up_to(name, answer, record, history):
         )
 
 
+def _kind_of(row):
+    """False for a loss that passed the active VaR. All other lines follow the figures as they are now known."""
+    return (row["model"] in (HOUSE, "active") or row["pnl"] == "actual") and (row["model"], row["pnl"])
+
+
 def the_register_loses_nothing(name, record, rows, terms, may_publish):
     """Only a cycle adds or withdraws a row, and it leaves alone those of other losses than it now watches."""
-    listed = {(row["date"], row["model"] == HOUSE): row for row in rows}
+    listed = {(row["date"], _kind_of(row)): row for row in rows}
     assert len(listed) == len(rows), f"{name}: a day has two exceptions of the active VaR"
     lost = record.exceptions.keys() - listed.keys()
     assert not lost, f"{name}: the register has lost {lost}"
@@ -211,9 +217,13 @@ def active_exceptions_follow_the_losses(name, record, losses, returns, doubted):
 
 def the_register_is_the_backtests(name, record, losses, ours):
     """The backtests count the exceptions that stand: that of what was served, since other losses were last watched."""
-    listed = standing(ours.exceptions[name])
+    listed = [
+        line
+        for line in standing(ours.exceptions[name])
+        if line["pnl"] != "actual" and line["model"] != "active"
+    ]
     for row in backtests(ours.database, name) if ours.status[name]["reported"] else ():
-        if row["model"] == HOUSE:
+        if row["model"] == HOUSE and not row["regime"]:  # official.py checks a regime's count
             reported = sum(line["model"] == HOUSE for line in listed)
             assert row["exceptions"] == reported, f"{name}: {reported} of {HOUSE}, not {row['exceptions']}"
     turn = max((day for key, day in record.watched_through.items() if key != repr(losses)), default=date.min)

@@ -16,8 +16,9 @@ from monitor.store.inputs import observations
 from monitor.store.record import publications
 from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.results import ResultFilter
-from tests.soak.histories import checks, record
+from tests.soak.histories import checks, official, record
 from tests.soak.histories.expected import Answers, Expected, fund_pnl, portfolio_returns
+from tests.soak.histories.ledger import Ledger
 from tests.soak.histories.receiver import Program
 from tests.soak.histories.world import DAYS, FUND, PORTFOLIO
 
@@ -30,6 +31,7 @@ class Rig:
         self.database, self.now = storage.database, datetime.min.replace(tzinfo=UTC)
         self.expected, self.silences, self.backup = defaultdict(Expected), [], None
         self.receivers = {}
+        self.ledger = Ledger(f"{server.url.removeprefix('http://')}/ledger/", tally)
         self.was_killed = False
         self.lines_checked = 0
         """How much of the trail was there after the last cycle that notified."""
@@ -48,7 +50,7 @@ class Rig:
 
     def _answer(self, request):
         self.storage.count("send")
-        return self.receivers[request.path.split("/")[1]].answer(request)
+        return self.receivers.get(request.path.split("/")[1], self.ledger).answer(request)
 
     def config(self):
         """Write the world's config, and set the clock by its day."""
@@ -59,6 +61,7 @@ class Rig:
             for name, receiver in self.receivers.items()
             if receiver.is_listed
         ]
+        channels.append({"name": "ledger", **self.ledger.keys})
         lists = {"channels": channels, "instruments": world.instruments, "portfolios": world.portfolios}
         return self.storage.write({"monitor.toml": world.config(self.storage.url, **lists)})
 
@@ -90,7 +93,9 @@ class Rig:
 
     @property
     def heard(self):
-        return [message for receiver in self.receivers.values() for message in receiver.messages]
+        """But for the morning message, which the clock alone can bring."""
+        messages = [message for receiver in self.receivers.values() for message in receiver.messages]
+        return messages + [event for event in self.ledger.events.values() if event["type"] != "morning"]
 
     @property
     def active_silences(self):
@@ -174,6 +179,7 @@ class Rig:
 
     def restore(self):
         self.storage.restore("backup")
+        self.ledger.lose_track()
         for receiver in self.receivers.values():
             receiver.knows_of_a_restore = True
         self.expected, self.silences, self.lines_checked, self.lines_applied = copy.deepcopy(self.backup)
@@ -275,10 +281,15 @@ class Rig:
             expected.active = ours.status[name]["var_model"]
             expected.proposed = ours.status[name]["proposed"]
             expected.is_monitored = True
+        for feed in (feed for feed in world.listed if feed.name in returns):
+            self._check_the_official(feed, ours, new[feed.name])
         checks.metrics_agree(ours)
         self.lines_applied = len(trail)
         self._count_what_was_met(ours)
-        if notify:
+        if not notify:
+            self.ledger.lose_track()
+        else:
+            self.ledger.check(ours, returns)
             self.was_killed = False
             self._check_retirements(lapses)
             self.lines_checked = len(trail)
@@ -331,6 +342,13 @@ class Rig:
         if ours.history[name] and name != FUND:  # a new database has vouched for the fund's verdict
             causes = checks.the_verdict_is_right(name, ours, rests_on, settings, notify)
             self.tally.update(f"cycles with a VaR that is unusable: {cause}" for cause in causes)
+
+    def _check_the_official(self, feed, ours, new):
+        name, late_after = feed.name, self.world.settings["rules.data.late_after"]
+        if official.the_count_is_right(name, ours, new, feed.entry, self.expected[name], late_after):
+            self.tally["cycles with a regime's count that was worked out again"] += 1
+        if state := official.the_limit_is_right(name, ours, feed.entry):
+            self.tally[f"cycles with a limit: {state}"] += 1
 
     def _publications(self, name):
         with self.database.reading() as session:

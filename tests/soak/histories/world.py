@@ -110,9 +110,18 @@ class Entry:
     has_house: bool = True
     """Whether it has the firm's own VaR, which comes in a second file."""
     house_terms: dict = field(
-        default_factory=lambda: {"dated": "covered", "count_missing": False, "level": 0.99}
+        default_factory=lambda: {
+            "dated": "covered",
+            "count_missing": False,
+            "level": 0.99,
+            "frozen_after": False,
+        }
     )
     house_sign: int = 1
+    supervision: str | None = None
+    """Which VaR is official, "house" or "active", with a regime, an actual P&L and a limit. None for none of that."""
+    regime: str = "basel"
+    limit: float = 2.7
 
     @property
     def source(self):
@@ -123,12 +132,21 @@ class Entry:
     def house_source(self):
         return {"path": f"{self.stem}-var.csv"} | ({"symbol": "*"} if self.is_panel else {})
 
-    def keys(self, house_source):
-        """Its keys in the config, but for the name and the source."""
+    @property
+    def is_house_official(self):
+        return self.has_house and self.supervision == "house"
+
+    def keys(self, house_source, levels):
+        """Its keys in the config, but for the name and the source. ``levels`` are those of our own VaRs."""
         exclude = [{"date": str(day), "reason": "wrong", "drop": drop} for day, drop in self.excluded.items()]
         keys = {"tags": self.tags, "calendar": self.calendar, "exclude": exclude}
         if self.has_house:
             keys["reported"] = [{"name": "house", "source": house_source, **self.house_terms}]
+            keys["reported"][0] |= {"official": True} if self.is_house_official else {}
+        if self.supervision:
+            keys["actual"] = house_source | {"path": house_source["path"].replace("-var", "-actual")}
+            keys["limits"] = [{"name": "board", "max": self.limit, "warn_at": 0.8}]
+            keys |= {"regime": self.regime} if self.is_house_official or 0.99 in levels else {}
         return keys | ({"position": self.position} if self.position else {})
 
 
@@ -147,6 +165,8 @@ class Feed:
     """What each wrong price is multiplied by."""
     odd_var: dict = field(default_factory=dict)
     """The days on which the firm's VaR is not the usual one. None is a blank."""
+    odd_actual: dict = field(default_factory=dict)
+    """The same for the actual P&L."""
     is_listed: bool = True
     has_vanished: bool = False
     """Its panel's file no longer has it."""
@@ -185,6 +205,14 @@ class Feed:
         rows = {DAYS[day]: self.odd_var.get(day, 2.5) for day in range(first, self.end)}
         return {day: var for day, var in rows.items() if var is not None}
 
+    @property
+    def actual_pnl(self):
+        """What the file of the actual P&L holds now, by date. It has nothing to do with the prices."""
+        usual = np.random.default_rng(self.seed).normal(size=len(DAYS)).round(3).tolist()
+        first = self.end - _ROLLING_VAR_DAYS if self.entry.rolling_days else self.start
+        rows = {DAYS[day]: self.odd_actual.get(day, usual[day]) for day in range(first, self.end)}
+        return {day: pnl for day, pnl in rows.items() if pnl is not None}
+
 
 @dataclass
 class World:
@@ -221,9 +249,13 @@ class World:
         if panel := self.panel:
             skip = ["SKIPPED", *(feed.symbol for feed in self.feeds if not feed.is_listed)]
             named = {"name": "{}" + panel.suffix, "source": panel.source | {"skip": skip}}
-            return [named | panel.keys(panel.house_source)]
+            return [named | panel.keys(panel.house_source, self.levels)]
         return [
-            {"name": feed.name, "source": feed.entry.source, **feed.entry.keys(feed.entry.house_source)}
+            {
+                "name": feed.name,
+                "source": feed.entry.source,
+                **feed.entry.keys(feed.entry.house_source, self.levels),
+            }
             for feed in self.listed
         ]
 
@@ -264,9 +296,12 @@ class World:
         return [name, *(feed.name for feed in self.listed if name in (PORTFOLIO, FUND))]
 
     @property
+    def levels(self):
+        return self.settings["var.levels"] + self.extra_levels
+
+    @property
     def shared_settings(self):
-        levels = self.settings["var.levels"] + self.extra_levels
-        return self.settings | {"var.levels": levels, "var.switch": "manual" if self.manual else "auto"}
+        return self.settings | {"var.levels": self.levels, "var.switch": "manual" if self.manual else "auto"}
 
     def settings_of(self, name):
         """All that the config says of one instrument."""
@@ -275,7 +310,12 @@ class World:
             if portfolio["name"] == name:
                 return self.shared_settings | keys | portfolio
         (entry,) = (feed.entry for feed in self.listed if feed.name == name)
-        return self.shared_settings | keys | entry.keys(entry.house_source) | {"source": entry.source}
+        return (
+            self.shared_settings
+            | keys
+            | entry.keys(entry.house_source, self.levels)
+            | {"source": entry.source}
+        )
 
     @property
     def files(self):
@@ -283,18 +323,21 @@ class World:
         files = {"holdings.csv": self.holdings_table}
         for feeds in [self.listed] if self.panel else [[feed] for feed in self.listed]:
             entry = feeds[0].entry
-            prices, var = {}, {}
+            prices, var, actual = {}, {}, {}
             for feed in feeds:
                 if not feed.has_vanished:
                     prices[feed.symbol if self.panel else entry.column] = feed.written_prices
                 signed = {day: entry.house_sign * figure for day, figure in feed.house_var.items()}
                 var[feed.symbol if self.panel else "VaR"] = signed
+                actual[feed.symbol if self.panel else "Actual"] = feed.actual_pnl
             if self.panel:
                 prices["SKIPPED"] = dict(zip(DAYS[220:240], feeds[0].tapes[0].tolist(), strict=False))
                 var["SKIPPED"] = {DAYS[239]: entry.house_sign * 2.5}
+                actual["SKIPPED"] = {DAYS[239]: 1.0}
             table = long_table if self.panel and entry.place else wide_table
             files[entry.source["path"]] = None if entry.is_failing else table(prices)
             files[entry.house_source["path"]] = wide_table(var)
+            files[f"{entry.stem}-actual.csv"] = wide_table(actual)
         return files
 
     def config(self, url, **lists):

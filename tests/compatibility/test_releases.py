@@ -39,7 +39,7 @@ def change(cls, **_):
 
 BaseModel.__pydantic_init_subclass__ = classmethod(change)
 from tests.compatibility import interface
-print(json.dumps(interface.settings(pathlib.Path(sys.argv[1]))))
+print(json.dumps(interface.settings(pathlib.Path(sys.argv[1])), default=str))
 """
 
 

@@ -153,7 +153,14 @@ def test_the_report_and_the_plot_stand_alone(home, tab, cli):
     assert cli("report", "--start=2020-01-01", "--end=2021-06-30", "--output=r.html").status == 0
     tab.goto(Path("r.html").absolute().as_uri())
     drawn(tab, 3)
-    headings = {"Summary", "Method", "Settings", "Data quality", "Results", "Alerts", "Switches", "Backtests"}
+    headings = {
+        "The official VaR",
+        "Method",
+        "Settings now in force",
+        "Data quality",
+        "Evidence on normality",
+    }
+    headings |= {"Alerts", "Changes of model and settings", "Backtests"}
     assert headings <= set(tab.locator("h2, h3").all_inner_texts())
     text, period = tab.locator("main").inner_text(), {"start": date(2020, 1, 1), "end": date(2021, 6, 30)}
     assert f"{len(home.history(**period))} windows, ending from 2020-01-02 to 2021-06-30" in text

@@ -9,6 +9,7 @@ from datetime import date
 from pathlib import Path
 from urllib.parse import quote
 
+import httpx
 import pandas as pd
 import pytest
 
@@ -206,6 +207,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(desk, st
         text=True,
     )
     assert ran.returncode == 0, ran.stdout[-5000:] + ran.stderr
-    assert "Tested: 11" in ran.stdout
+    routes = httpx.get(f"{desk.site}/openapi.json").json()["paths"]
+    assert f"Tested: {sum(map(len, routes.values()))}" in ran.stdout
     server.terminate()
     assert server.wait(20) == 0

@@ -435,7 +435,7 @@ def test_after_a_restore_the_channels_are_told(home, cli, server, monkeypatch, j
 @pytest.mark.parametrize("accident", REWRITES, ids=lambda accident: accident.__name__)
 def test_an_upgrade_gives_the_register_that_this_version_would_have_kept(desk, do, accident):
     def register(desk):
-        return monitor.History(desk.url).exceptions("A").drop(columns="explained_at")
+        return monitor.History(desk.url).exceptions("A").drop(columns=["explained_at", "open", "opened_at"])
 
     accident(desk, do)
     upgraded = Desk(desk.folder.with_name("upgraded"))

@@ -169,10 +169,12 @@ def test_a_portfolio_is_built_on_common_dates_and_monitored_like_any_instrument(
     desk.run(as_of=DAY.date())
     assert desk.run().problems == {}
     simple = pd.concat([a, b], axis=1, sort=True).dropna().pct_change().dropna()
-    expected = monitor.rolling(100 * np.log1p(simple @ [0.7, -1.2]))
+    expected = monitor.rolling(
+        120 * np.log1p(simple @ [0.7, -1.2] / 1.2)
+    )  # on a capital of the largest weight
     assert [row["kn"] for row in desk.history("P")] == pytest.approx(expected.kn.tolist(), rel=1e-6)
     assert desk.status()["P"]["var_99_money"] == pytest.approx(
-        -1e6 * np.expm1(-desk.history("P")[-1]["var_99"] / 100)
+        -1.2e6 * np.expm1(-desk.history("P")[-1]["var_99"] / 120)
     )
     assert desk.sql("SELECT count(*) FROM revisions") == [(0,)]
 

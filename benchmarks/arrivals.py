@@ -17,6 +17,20 @@ _REPORTED = (
     '\n[[instruments.reported]]\nname = "house"\ndated = "covered"\n'
     'source = { type = "file", path = "var.csv", symbol = "*" }\n'
 )
+_DESK = """actual = { type = "file", path = "actual.csv", symbol = "*" }
+regime = "basel"
+
+[[instruments.limits]]
+name = "board"
+max = 3.5
+warn_at = 0.8
+"""
+_EVERY_EVENT = """
+[[channels]]
+name = "every event"
+type = "log"
+events = ["alerts", "exceptions", "zones", "days", "morning"]
+"""
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,17 @@ def _with_reported(book: _Book, day: int) -> None:
         book.configure(lambda text: text + _REPORTED)
 
 
+def _as_desks(book: _Book, day: int) -> None:
+    """That VaR is official, under a regime and a limit. The actual P&L adds a little of another desk's move."""
+    _with_reported(book, day)
+    moves = 100 * book.prices[: HISTORY + day].pct_change()
+    (moves + 0.2 * moves.to_numpy()[:, ::-1]).to_csv(book.folder / "actual.csv", float_format="%.4f")
+    if day == 0:
+        book.configure(
+            lambda text: text.replace(_REPORTED, _DESK + _REPORTED + "official = true\n" + _EVERY_EVENT)
+        )
+
+
 def _with_portfolios(book: _Book, day: int) -> None:
     """Between them they hold every instrument."""
     _appended(book, day)
@@ -87,6 +112,7 @@ _ARRIVALS = {
     "an appended day": (_appended, 1),
     "a day from a rolling file": (_rolling, 2),
     "a day with a reported VaR for each": (_with_reported, 2),
+    "a day with a regime, two P&Ls and a limit for each": (_as_desks, 3),
     f"a day with {PORTFOLIOS} portfolios": (_with_portfolios, 2),
     "a day that also corrects yesterday for each": (_corrected, 3),
     "a day with a changed rule threshold": (_new_threshold, 3),

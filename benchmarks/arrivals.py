@@ -17,15 +17,15 @@ _REPORTED = (
     '\n[[instruments.reported]]\nname = "house"\ndated = "covered"\n'
     'source = { type = "file", path = "var.csv", symbol = "*" }\n'
 )
-_DESK = """actual = { type = "file", path = "actual.csv", symbol = "*" }
-regime = "basel"
+_ENTRY = "[[instruments]]\n"
+_REGIME = 'actual = { type = "file", path = "actual.csv", symbol = "*" }\nregime = "basel"\n'
+_LIMIT_AND_EVENTS = """official = true
 
 [[instruments.limits]]
 name = "board"
 max = 3.5
 warn_at = 0.8
-"""
-_EVERY_EVENT = """
+
 [[channels]]
 name = "every event"
 type = "log"
@@ -78,9 +78,7 @@ def _as_desks(book: _Book, day: int) -> None:
     moves = 100 * book.prices[: HISTORY + day].pct_change()
     (moves + 0.2 * moves.to_numpy()[:, ::-1]).to_csv(book.folder / "actual.csv", float_format="%.4f")
     if day == 0:
-        book.configure(
-            lambda text: text.replace(_REPORTED, _DESK + _REPORTED + "official = true\n" + _EVERY_EVENT)
-        )
+        book.configure(lambda text: text.replace(_ENTRY, _ENTRY + _REGIME, 1) + _LIMIT_AND_EVENTS)
 
 
 def _with_portfolios(book: _Book, day: int) -> None:

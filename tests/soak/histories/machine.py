@@ -22,6 +22,8 @@ WEIGHTS = ((0.5, 0.5), (0.8, 0.2), (1.0, -0.5))
 VALUES = ((6e5, 4e5), (1e6, -7e5), (9.8e5, 2e4), (-3e5, 0))
 LOW_VAR = 0.3  # any lower, and the fall to it would be doubted
 SUPERVISION = (None, "house", "house", "active")
+LIMITS = (1.5, 2.5, 2.7, 3.5)
+"""The VaRs are near 2.4, so a history may start in breach, on the edge, with a warning or within its limit."""
 KILLS = (
     [("statement", count) for count in range(15, 60)],
     [("commit", count) for count in (3, 4, 4, 4, 5, 5, 6, 8)],
@@ -53,8 +55,8 @@ def step(**choices):
 def plan(random, length, number):
     """The calls of `History` that make up one history, each as a method's name and its arguments.
 
-    Most steps are drawn from a few kinds, so that these meet each other again and again. Four are dealt by the
-    history's ``number``, so that a short run has every kind too.
+    Most steps are drawn from a few kinds, so that these meet each other again and again. Four steps and the first
+    limit are dealt by the history's ``number``, so that a short run has every kind too.
     """
 
     def draw(choices):
@@ -73,7 +75,7 @@ def plan(random, length, number):
     chosen = dealt + random.choices(favourites, k=length - len(dealt))
     random.shuffle(chosen)
     settings = draw({key: (values[0], *values) for key, values in SETTINGS.items()})
-    calls = [("start", draw(_START) | {"settings": settings})]
+    calls = [("start", draw(_START) | {"settings": settings, "limit": LIMITS[number % len(LIMITS)]})]
     for name in chosen:
         calls.append((name, draw(STEPS[name])))
         match "wait" if name in _SELF_CHECKING else random.choice(THEN):
@@ -136,12 +138,13 @@ class History:
         supervision,
         low_from,
         settings,
+        limit,
     ):
         """From the day ``low_from`` on, the firm's VaR is far too low for a while."""
         first = Feed(
             "A",
             seed,
-            Entry("A", ["A"], supervision=supervision),
+            Entry("A", ["A"], supervision=supervision, limit=limit),
             odd_var=dict.fromkeys(range(low_from, low_from + 14), LOW_VAR),
         )
         second = Feed("B", seed + 1000, Entry("B", ["B"], has_house=False), is_listed=size > 1)
@@ -278,7 +281,7 @@ class History:
         entry = self.entry(which)
         entry.supervision, entry.regime = supervision, regime
 
-    @step(which=WHICH, limit=(2.2, 2.5, 2.7, 3.5))
+    @step(which=WHICH, limit=LIMITS)
     def change_the_limit(self, which, limit):
         self.entry(which).limit = limit
 

@@ -1,5 +1,7 @@
 """A reported VaR or P&L is doubted like any other feed."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,6 +125,15 @@ def test_figures_that_cannot_be_right_raise_a_data_alert_until_accepted(home, cl
         None,
         "within",
     )
+
+
+@pytest.mark.parametrize("is_frozen", [False, True])
+def test_the_overview_warns_beside_each_mention_of_an_unusable_official_var(home, serve, is_frozen):
+    home.configure(entry())
+    now = run(home, last_days("VaR", 15, lambda var: var.iloc[0] if is_frozen else var)(figures()))
+    page = serve(home, clock=lambda: now).get("/").text
+    rows = [row for row in re.findall(r"(?s)<tr.*?</tr>", page) if 'data-label="VaR"' in row]
+    assert ["Do not use" in row for row in rows if ">reported:house<" in row] == [is_frozen] * 2
 
 
 def test_a_var_that_comes_back_ends_its_doubt_and_the_backtest_still_names_it(home, cli):

@@ -84,7 +84,7 @@ def holdings(scratch: Path) -> Iterator[Figure]:
     windows = _numpy_seconds(prices)
     day = sorted(many, key=lambda day: day.seconds / day.arch)[DAYS // 2]
     peer = windows + PORTFOLIOS * day.arch
-    work = f"one new day for {PORTFOLIOS} portfolios of {HOLDINGS} holdings, times NumPy's windows and arch's fits"
+    work = f"time for a day of {PORTFOLIOS} portfolios of {HOLDINGS} holdings, over NumPy's and arch's"
     yield Figure(work, day.seconds / peer, f"{day.seconds:.1f} against {peer:.1f} s", at_most=2)
     yield Figure("its peak memory, MB", max(day.megabytes for day in many), at_most=1000)
     more, less = (median(day.seconds for day in days) for days in (many, few))
@@ -103,7 +103,7 @@ def _ten_years(folder: Path) -> Iterator[Figure]:
     count = last - LEAD + 1
     detail = f"{seconds:.0f} s and {megabytes:.0f} MB for {count:,} files and 1,000 instruments' prices"
     yield Figure(
-        f"the first load of ten years of {HOLDINGS} daily holdings, times arch's fits",
+        f"time to load ten years of {HOLDINGS} daily holdings, over arch's",
         seconds / (count * arch_seconds()),
         detail,
     )

@@ -136,6 +136,15 @@ def test_the_overview_warns_beside_each_mention_of_an_unusable_official_var(home
     assert ["Do not use" in row for row in rows if ">reported:house<" in row] == [is_frozen] * 2
 
 
+def test_the_overview_lists_a_reported_var_where_none_is_official(home, serve):
+    home.configure(entry(more="", actual=False).replace("official = true", ""))
+    now = run(home, figures())
+    page = serve(home, clock=lambda: now).get("/")
+    assert page.status_code == 200
+    assert ">reported:house<" in page.text
+    assert "Official VaRs" not in page.text
+
+
 def test_a_var_that_comes_back_ends_its_doubt_and_the_backtest_still_names_it(home, cli):
     home.configure(entry())
     frame = changed(figures(), 249, "VaR", 1e5)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.alerts.phrases import counted
 from monitor.config.method import recommended_method
 from monitor.config.settings import Portfolio
 from monitor.records import Bools, Dates, Observations, Pull, Snapshot, Values
@@ -85,7 +86,7 @@ def on_real_data(context: StudyContext) -> Iterator[Finding]:
     tasks = [(market, way) for market in markets for way in WAYS]
     records = context.each(lambda task: _record(*task, context.rng(f"holdings {task[1]}", 0)), tasks)
     hits = np.concatenate([record.hits for record in records])
-    yield Finding(f"days in {len(markets)} markets, each held in {len(WAYS)} ways", len(hits))
+    yield Finding(f"days in {counted(len(markets), 'market')}, held in {len(WAYS)} ways", len(hits))
     yield Finding("% above the 99% VaR: today's holdings", *share(hits), 1.0, (0.9, 1.12))
     for way in WAYS:
         yield Finding(

@@ -37,6 +37,15 @@ def test_li_mak_flags_a_volatility_model_that_is_too_small_and_seldom_a_sound_on
     assert window_statistics(Windows.whole(returns), Plan()).flags["li_mak"].mean() < 0.1
 
 
+def test_li_mak_has_no_value_for_a_constant_variance_whatever_the_rounding():
+    returns = np.random.default_rng(0).normal(size=(6000, 201))
+    found = window_statistics(Windows.whole(returns), Plan()).columns
+    is_constant = (found["alpha"] == 0) & (found["beta"] == 0)
+    assert is_constant.sum() >= 10
+    assert np.isnan(found["qm6"][is_constant]).all()
+    assert not np.isnan(found["qm6"][found["beta"] > 0.5]).any()
+
+
 @pytest.mark.parametrize(
     ("null", "dof", "kurtosis"), [("normal", None, 3), ("laplace", None, 6), ("student_t", 8, 4.5)]
 )

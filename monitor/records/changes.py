@@ -122,13 +122,12 @@ class Changes:
         seen = self.stored.ready_through or date.min
         rows = (row for row in self.reported_rows if row.edition or row.date < seen)
         is_same_official = self.stored.official == self.instrument.official
+        # On a return to earlier settings, their results catch up on corrections that were noted when they came.
+        is_same_method = self.stored.specification.fingerprint == self.instrument.specification.fingerprint
+        editions = (*self.editions, *self.withdrawn_results) if is_same_method else ()
         return [
             *(("data", revision.date) for revision in self.revisions),
-            *(
-                ("VaR", edition.result.as_of)
-                for edition in (*self.editions, *self.withdrawn_results)
-                if edition.number
-            ),
+            *(("VaR", edition.result.as_of) for edition in editions if edition.number),
             *(("VaR", row.as_of) for row in self.publications if row.serial),
             *((row.model, row.date) for row in rows if row.edition or self._was_judged(row)),
             *(

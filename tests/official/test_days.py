@@ -115,6 +115,18 @@ def test_a_var_that_was_skipped_is_missing_as_soon_as_the_next_has_come(home, se
     assert heard(server, "day.restated") == []
 
 
+def test_a_return_to_earlier_settings_does_not_tell_of_a_correction_again(home, server):
+    frame = figures(560)
+    corrected = changed(frame, 555, "Hypothetical", 70)
+    for levels, known in ("0.99", frame), ("0.99, 0.95", frame), ("0.99, 0.95", corrected):
+        home.configure(f"[var]\nlevels = [{levels}]", entry(), hook(server))
+        run(home, known)
+    assert heard(server, "day.restated", "date") == [(day(frame, 555),)]
+    home.configure("[var]\nlevels = [0.99]", entry(), hook(server))
+    run(home, corrected)
+    assert heard(server, "day.restated", "date") == [(day(frame, 555),)]
+
+
 def test_the_first_message_has_a_zone_that_is_not_green(home, server):
     home.configure(entry(more='regime = "ucits"'), hook(server))
     run(home, with_losses(figures(), (10, 20, 30, 40, 50)))

@@ -349,6 +349,7 @@ def attention_is_for_what_needs_a_person(name, ours, is_age_excused):
         assert alert["severity"] == severity, (
             f"{name}: {alert['rule']} is {alert['severity']}, not {severity}"
         )
-        needs.append(severity != "info" and not alert["acknowledged_by"])
+        is_overtaken = alert["rule"] == "limit_warning" and stored.limit_uses[0]["state"] == "breach"
+        needs.append(severity != "info" and not alert["acknowledged_by"] and not is_overtaken)
     needs += [var["warning"] for var in row["reported"]]
     assert row["attention"] == any(needs), f"{name}: attention is {row['attention_reason']}, with {needs}"

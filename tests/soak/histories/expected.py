@@ -237,9 +237,16 @@ def _entry_of_returns(feed, content, levels):
     if feed.entry.has_house and not content.is_absolute:  # as prices do, they set it against simple returns
         kind = {"kind": "simple_return", "units": "percent"}
     keys = feed.entry.keys({"path": f"{feed.name}-var.csv"}, levels)
-    if (first := content.returns.index[0]) not in feed.entry.excluded:
-        keys["exclude"].append({"date": str(first), "reason": "first", "drop": "return"})
+    for day in _ends_without_a_return(content):
+        if day not in feed.entry.excluded:
+            keys["exclude"].append({"date": str(day), "reason": "no return", "drop": "return"})
     return {"name": feed.name, "source": {"path": f"{feed.name}.csv", "column": "Return", **kind}, **keys}
+
+
+def _ends_without_a_return(content):
+    """The first day, and the last if its exclusion cannot be taken back while its source fails."""
+    first, last = content.returns.index[[0, -1]]
+    return [first, last] if math.isnan(content.returns[last]) else [first]
 
 
 def _returns_to_write(feed, content):
@@ -249,8 +256,9 @@ def _returns_to_write(feed, content):
         returns = [
             100 * math.expm1(value / 100) * (1 - 1e-14) for value in returns
         ]  # just -99 would mark a gap
+    ends = _ends_without_a_return(content)
     return {
         day: 1.0 if math.isnan(value) else value
         for day, value in zip(days, returns, strict=True)
-        if not math.isnan(value) or day == days[0] or feed.entry.excluded.get(day) == "return"
+        if not math.isnan(value) or day in ends or feed.entry.excluded.get(day) == "return"
     }

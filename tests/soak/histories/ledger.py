@@ -8,7 +8,9 @@ from tests.soak.histories.checks import HOUSE
 
 
 def _key(row):
-    return row["instrument"], str(row["date"]), row["pnl"], row["model"] == HOUSE
+    """A day whose loss is excluded has a line for the missing day, under "active", beside the one that it withdrew."""
+    var = row["model"] if row["model"] in (HOUSE, "active") else "published"
+    return row["instrument"], str(row["date"]), row["pnl"], var
 
 
 def _zone(row):

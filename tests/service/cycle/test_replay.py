@@ -59,6 +59,17 @@ def test_a_stored_price_that_is_excluded_does_not_reach_past_an_excluded_return(
     assert desk.history()[-1]["last_return"] == pytest.approx(100 * np.log(PRICES).diff().iloc[-1])
 
 
+def test_a_stored_price_is_excluded_in_full_though_its_return_had_been_before(desk):
+    desk.configure(METHOD, desk.file("A", PRICES))
+    desk.run()
+    (desk.folder / "A.csv").unlink()
+    for drop in "return", "value":
+        exclusion = f'date = "{PRICES.index[-2]:%F}", reason = "wrong", drop = "{drop}"'
+        desk.configure(METHOD, instrument("A", more=f"exclude = [{{ {exclusion} }}]"))
+        desk.run()
+    assert desk.history()[-1]["last_return"] == pytest.approx(100 * np.log(PRICES).diff(2).iloc[-1])
+
+
 def test_an_alert_sent_just_before_a_kill_is_resolved_after_a_restore(home, server, monkeypatch):
     home.configure(METHOD, home.file("A", PRICES[:-1]), webhook(server.url))
     home.run()

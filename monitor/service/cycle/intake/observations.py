@@ -8,6 +8,7 @@ from datetime import date, datetime
 import numpy as np
 
 from monitor.config.settings import Exclusion
+from monitor.feeds.returns import changes as returns_of
 from monitor.records import (
     Cause,
     Changes,
@@ -158,7 +159,12 @@ def exclude(changes: Changes, series: Observations, exclusion: Exclusion) -> Obs
     )
     kind, later = changes.instrument.kind, series.between(exclusion.date)
     after = (later[later.values > 0] if kind == "price" else later)[:1]  # the day whose return began with it
-    if kind not in ("price", "level") or not len(after.with_returns()) or old_return is None:
+    if kind not in ("price", "level") or not len(after.with_returns()):
+        return series
+    if old_return is None:  # it may have been excluded earlier, with the price kept
+        previous = last_before(series, exclusion.date, kind)
+        old_return = number(returns_of(np.append(previous.values, value), kind)[-1])
+    if old_return is None:
         return series
     price, before = after.values.item(0), after.returns.item(0)
     revision = Revision(day_at(after.dates, 0), price, price, before, before + old_return)

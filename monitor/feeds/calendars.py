@@ -40,7 +40,7 @@ def open_session(calendar: str, now: datetime) -> date | None:
 def _sessions(calendar: str, today: date) -> tuple[Dates, Places]:
     """Days, and when each closes in Unix time. Beyond an exchange's known holidays, every weekday is a session."""
     days: Dates = np.datetime64(today) + np.arange(-_SPAN, 15)
-    days = days[np.is_busday(days, holidays=_target_holidays(today.year) if calendar == "TARGET" else [])]
+    days = _working_days(calendar, days)
     closes = (days + 1).astype("datetime64[s]").astype(np.int64)
     if calendar in ("weekdays", "TARGET"):
         return days, closes
@@ -72,18 +72,23 @@ def _exchange(calendar: str, year: int) -> tuple[Dates, Places]:
     return np.array([], "datetime64[D]"), np.array([], np.int64)
 
 
+def _working_days(calendar: str, days: Dates) -> Dates:
+    """The weekdays among these days, which are in order. For "TARGET", its holidays are left out too."""
+    years = range(day_at(days, 0).year, day_at(days, -1).year + 1) if calendar == "TARGET" else ()
+    return days[np.is_busday(days, holidays=[day for year in years for day in _target_holidays(year)])]
+
+
 def _target_holidays(year: int) -> list[date]:
     from dateutil.easter import easter
 
-    years = range(year - 4, year + 2)
-    fixed = [date(own, month, day) for own in years for month, day in ((1, 1), (5, 1), (12, 25), (12, 26))]
-    return fixed + [easter(own) + timedelta(days=offset) for own in years for offset in (-2, 1)]
+    fixed = [date(year, month, day) for month, day in ((1, 1), (5, 1), (12, 25), (12, 26))]
+    return fixed + [easter(year) + timedelta(days=offset) for offset in (-2, 1)]
 
 
 def sessions(calendar: str, first: date, last: date) -> Dates:
     """A calendar's sessions in a period. In years whose holidays it does not know, every weekday is one."""
     days = _sessions_of_years(calendar, first.year, last.year)
-    return days[place_of(days, first) : place_of(days, last + timedelta(days=1))]
+    return days[place_of(days, first) : days.searchsorted(np.datetime64(last), side="right")]
 
 
 @lru_cache(maxsize=4096)
@@ -95,11 +100,7 @@ def last_session(calendar: str, day: date) -> date:
 
 @lru_cache(maxsize=256)
 def _sessions_of_years(calendar: str, first: int, last: int) -> Dates:
-    days: Dates = np.arange(f"{first:04}", f"{last + 1:04}", dtype="datetime64[D]")
-    holidays = [
-        day for year in range(first, last + 1) for day in _target_holidays(year) if calendar == "TARGET"
-    ]
-    days = days[np.is_busday(days, holidays=holidays)]
+    days = _working_days(calendar, np.arange(f"{first:04}", f"{last + 1:04}", dtype="datetime64[D]"))
     # Each answer of the library begins four years before the one that is asked for.
     for year in range(last, first - 1, -5) if calendar not in ("weekdays", "TARGET") else ():
         if len(known := _exchange(calendar, year)[0]):

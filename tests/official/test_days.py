@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pytest
 
 from monitor.config.load import load_config
 from monitor.service.daemon.scheduler import _Trigger
@@ -125,6 +126,20 @@ def test_a_return_to_earlier_settings_does_not_tell_of_a_correction_again(home, 
     home.configure("[var]\nlevels = [0.99]", entry(), hook(server))
     run(home, corrected)
     assert heard(server, "day.restated", "date") == [(day(frame, 555),)]
+
+
+@pytest.mark.parametrize("calendar", ["weekdays", "TARGET", "XNYS"])
+def test_a_book_without_data_yet_survives_its_cycle_and_any_day_can_be_asked_for(
+    home, server, serve, calendar
+):
+    home.configure(entry(more=f'calendar = "{calendar}"'), hook(server), late_after="false")
+    assert list(home.run().problems) == ["Desk"]
+    assert heard(server, "morning") == []
+    run(home, FRAME)
+    assert heard(server, "morning", "date") == [(day(FRAME, 60),)]
+    client = serve(home)
+    for asked in "0001-01-02", "9999-12-31":
+        assert client.get(f"/api/v1/days/{asked}").json()["complete"] is False
 
 
 def test_the_first_message_has_a_zone_that_is_not_green(home, server):

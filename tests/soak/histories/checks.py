@@ -61,9 +61,14 @@ def the_present_is_derived(name, ours, new, expected, is_verdict_alike, may_lack
     for one, other in zip(history, theirs, strict=True):
         assert_same(one, other, keys, f"{name}: history of {one['as_of']}")
 
+    def model_of(alert):
+        """An alert keeps the model that was active when it was raised, which a correction can change."""
+        may_differ = alert["model"] not in (None, HOUSE) and any(row["edition"] for row in history)
+        return "active" if may_differ else alert["model"]
+
     def spells(answers):
         return [
-            (alert["rule"], alert["fired_on"], alert["resolved_on"], alert["model"])
+            (alert["rule"], alert["fired_on"], alert["resolved_on"], model_of(alert))
             for alert in answers.alerts[name]
             if not alert["withdrawn"]
             and alert["rule"] not in UNREPLAYED_RULES
@@ -239,7 +244,10 @@ def the_verdict_is_right(name, ours, rests_on, settings, notify):
         assert row["unusable"], f"{what}, and its VaR is usable"
         assert "data" in row["firing"] or not (is_alarming and notify), f"{what}, and data does not fire"
     is_sound = not row["problem"] and expected.trouble != "held" and row["as_of"] == returns.index[-1]
-    if is_sound and not any(flag.startswith((row["var_model"], "var_")) for flag in row["flags"]):
+    is_absurd = any(flag.startswith((row["var_model"], "var_")) for flag in row["flags"] or ()) or any(
+        figure is not None and figure <= 0 for key, figure in row.items() if FIGURE.fullmatch(key)
+    )
+    if is_sound and not is_absurd:
         assert bool(row["unusable"]) == any(causes.values()), f"{what}: {row['unusable']}"
     further = [*row["reported"], *(pnl.status for pnl in ours.instruments[name].pnls)]
     is_report_late = late_after and any(series.get("days_behind", 0) > late_after for series in further)

@@ -48,7 +48,7 @@ def the_present_is_derived(name, ours, new, expected, is_verdict_alike, may_lack
 
     ``may_lack_gaps`` is for a fund in which people have accepted a jump, which a new database still doubts.
     """
-    excused = ("flags", "uncovered") * may_lack_gaps
+    excused = ("flags", "uncovered") * may_lack_gaps + ("flags",) * expected.has_a_lost_return
     history, theirs, free = ours.history[name], new.history[name], not expected.is_decided
     assert [row["as_of"] for row in history] == [row["as_of"] for row in theirs], f"{name}: other days"
     keys = [

@@ -28,6 +28,8 @@ class Expected:
     trouble: str | None = None
     is_held: bool = False
     """Its source contradicts what is stored, or is a new one that has given nothing yet."""
+    has_a_lost_return: bool = False
+    """An exclusion was lifted when the source could not give its return back. Only the oracle still flags it."""
     is_accepted: bool = False
     """The next pull is to be taken, whatever it contradicts."""
     accepted_jumps: dict = field(default_factory=dict)
@@ -71,6 +73,9 @@ class Expected:
         if old and self.trouble:
             stored = {day: drop for day, drop in new.excluded.items() if old.excluded.get(day) != "value"}
             self.content = replace(old, excluded=old.excluded | stored)
+        if self.content:
+            later = self.content.returns.iloc[1:]
+            self.has_a_lost_return = any(day not in entry.excluded for day in later.index[later.isna()])
 
     def set_switching(self, manual):
         if self.manual not in (None, manual):
@@ -237,16 +242,10 @@ def _entry_of_returns(feed, content, levels):
     if feed.entry.has_house and not content.is_absolute:  # as prices do, they set it against simple returns
         kind = {"kind": "simple_return", "units": "percent"}
     keys = feed.entry.keys({"path": f"{feed.name}-var.csv"}, levels)
-    for day in _ends_without_a_return(content):
+    for day in content.returns.index[content.returns.isna()]:
         if day not in feed.entry.excluded:
             keys["exclude"].append({"date": str(day), "reason": "no return", "drop": "return"})
     return {"name": feed.name, "source": {"path": f"{feed.name}.csv", "column": "Return", **kind}, **keys}
-
-
-def _ends_without_a_return(content):
-    """The first day, and the last if its exclusion cannot be taken back while its source fails."""
-    first, last = content.returns.index[[0, -1]]
-    return [first, last] if math.isnan(content.returns[last]) else [first]
 
 
 def _returns_to_write(feed, content):
@@ -256,9 +255,4 @@ def _returns_to_write(feed, content):
         returns = [
             100 * math.expm1(value / 100) * (1 - 1e-14) for value in returns
         ]  # just -99 would mark a gap
-    ends = _ends_without_a_return(content)
-    return {
-        day: 1.0 if math.isnan(value) else value
-        for day, value in zip(days, returns, strict=True)
-        if not math.isnan(value) or day in ends or feed.entry.excluded.get(day) == "return"
-    }
+    return {day: 1.0 if math.isnan(value) else value for day, value in zip(days, returns, strict=True)}

@@ -1,0 +1,98 @@
+"""Explain and review exceptions, and sign the report on them."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import date
+
+from monitor.alerts.phrases import listed
+from monitor.errors import InputError, NotFoundError, suggest
+from monitor.records import (
+    CAUSES,
+    SET_ASIDE,
+    ExceptionRow,
+)
+from monitor.service.actions.acting import Acting
+from monitor.service.ownership import owner_of
+from monitor.service.readiness import awaited, missing_on
+from monitor.store.audit import trail
+from monitor.store.database import Session
+from monitor.store.inputs import instruments
+from monitor.store.record import exceptions, signed_reports
+from monitor.store.record.signed_reports import Signature
+
+
+class OnExceptions(Acting):
+    def explain(self, names: Sequence[str], day: date, cause: str | None = None) -> str:
+        """The exceptions of that day: these instruments', or with no names, all that have no explanation yet."""
+        self._needs_reason()
+        if cause not in (None, *CAUSES):
+            raise InputError(f'cause: "{cause}" is not on the list; {suggest(str(cause), CAUSES)}')
+        with self.database.writing() as session:
+            found = _exceptions_of(session, names, day, explained=None if names else False)
+            for instrument in instruments.load(session, found).values():
+                exceptions.explain(session, instrument.id, day, self.actor, cause)
+                subject = f"the exception of {day}" + f", caused by: {cause}" * bool(cause)
+                trail.add(session, self.actor, "explain", instrument.name, subject)
+        return f"Explained the exception of {day} on {listed(list(found))}."
+
+    def review(self, names: Sequence[str], day: date, verdict: str) -> str:
+        """Sign off the explained exceptions of that day, or set them aside. With no names, it signs off all."""
+        self._needs_reason()
+        if verdict == SET_ASIDE and not names:
+            raise InputError("name the instruments whose exception is to be set aside")
+        with self.database.writing() as session:
+            found = _exceptions_of(session, names, day, explained=None if names else True)
+            if not names and not (found := {name: row for name, row in found.items() if not row["review"]}):
+                raise NotFoundError(
+                    f"every explained exception of {day} has been reviewed; name one to review it again"
+                )
+            for name in (name for name, row in found.items() if not row["explanation"]):
+                raise InputError(
+                    f'the exception of "{name}" on {day} has no explanation yet; explain it first'
+                )
+            for instrument in instruments.load(session, found).values():
+                exceptions.review(session, instrument.id, day, self.actor, verdict)
+                action = "set aside" if verdict == SET_ASIDE else "sign off"
+                trail.add(session, self.actor, action, instrument.name, f"the exception of {day}")
+        done = "Set aside" if verdict == SET_ASIDE else "Signed off"
+        return f"{done} the exception of {day} on {listed(list(found))}."
+
+    def sign(
+        self, content: bytes, start: date | None, end: date | None, names: Sequence[str], written_after: int
+    ) -> str:
+        """Keep a report under its digest. ``written_after`` is the newest restatement that it has seen."""
+        digest = hashlib.sha256(content).hexdigest()
+        who, at, reason = self.actor.who, self.actor.at, self.actor.reason
+        signature = Signature(
+            digest, who, at, reason, start or date.min, end or at.date(), list(names), written_after
+        )
+        with self.database.writing() as session:
+            if any(earlier[:2] == (digest, who) for earlier in signed_reports.signatures(session)):
+                return f"{who} has already signed this report. Its SHA-256 is {digest}."
+            book = awaited(session, self.config, owner_of(self.config, self.database))
+            if end and (behind := missing_on((one for one in book if one.name in names), end)):
+                raise InputError(
+                    f"the period is not over for {listed(behind)}, whose figures do not reach {end}; "
+                    "wait for them, or write the report with an earlier --end"
+                )
+            signed_reports.add(session, signature, content)
+            period = f"from {start or 'the first result'} to {signature.end}"
+            trail.add(
+                session, self.actor, "sign", None, f"the report {period} on {listed(names)}, SHA-256 {digest}"
+            )
+        return f"Signed the report {period}. Its SHA-256 is {digest}."
+
+
+def _exceptions_of(
+    session: Session, names: Sequence[str], day: date, explained: bool | None
+) -> dict[str, ExceptionRow]:
+    """One of each instrument's exceptions on a day, by its name. Every named one must have some."""
+    rows = exceptions.read(session, exceptions.ExceptionFilter(names, day, day, explained=explained))
+    found = {row["instrument"]: row for row in rows}
+    for name in (name for name in names if name not in found):
+        what = f'no exception of "{instruments.find(session, name).name}"'
+        raise NotFoundError(f"there is {what} on {day}; see `garch-monitor exceptions`")
+    if not found:
+        what = "explained" if explained else "unexplained"
+        raise NotFoundError(f"there is no {what} exception on {day}; see `garch-monitor exceptions`")
+    return found

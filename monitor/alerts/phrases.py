@@ -70,6 +70,11 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def person(name: str, identity: str | None) -> str:
+    """A name from the record, marked if nothing vouches for it."""
+    return f"{name} (typed)" if identity == "typed" else name
+
+
 def amount(value: float, decimals: int) -> str:
     """With these decimals, or with three significant digits where those would show fewer than two."""
     return f"{value:,.{decimals}f}" if abs(value) >= 10 ** (1 - decimals) or not value else f"{value:.3g}"

@@ -51,6 +51,8 @@ def unpin(name: Name, reason: Because, by: Who = None, config: ConfigFile = None
 def log(names: Names = None, config: ConfigFile = None, form: Output = Format.TABLE) -> None:
     """Print the trail, oldest first: who did what, when and why, and each switch that the rules made.
 
+    A name that was given on the command line or with a shared token has the identity `typed`.
+
     \b
     Examples:
       garch-monitor model log EURCHF
@@ -62,6 +64,6 @@ def log(names: Names = None, config: ConfigFile = None, form: Output = Format.TA
     emit(
         rows,
         form,
-        titled("at", "who", "action", "instrument", "subject", "reason"),
+        titled("at", "who", "identity", "action", "instrument", "subject", "reason"),
         empty="The trail is empty.",
     )

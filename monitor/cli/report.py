@@ -109,6 +109,7 @@ def _sign(path: Path, config: Path | None, by: str | None, reason: str | None) -
 
 
 def _list_signed(config: Path | None, form: Format) -> None:
+    from monitor.alerts.phrases import person
     from monitor.service.queries.signed import list_signed
 
     with opened(config) as database:
@@ -117,7 +118,7 @@ def _list_signed(config: Path | None, form: Format) -> None:
         "Digest": lambda row: row["digest"][:12],
         "From": "start",
         "To": "end",
-        "Signed by": "signed_by",
+        "Signed by": lambda row: person(row["signed_by"], row["identity"]),
         "At": "signed_at",
         "Restated since": lambda row: "; ".join(row["restated"][:3]) or "no",
     }

@@ -195,6 +195,10 @@ class Delivery:
     """If some recipients have it, their marks. The channel then counts as having heard it."""
 
 
+Identity = Literal["login", "proxy", "typed", "monitor"]
+"""Where a name comes from: a user's own token, a trusted proxy, the person's bare word, or the daemon itself."""
+
+
 @dataclass(frozen=True)
 class Actor:
     """Who, when and why."""
@@ -202,6 +206,14 @@ class Actor:
     who: str
     at: datetime
     reason: str | None = None
+    identity: Identity = "typed"
+    submission: str | None = None
+    """A digest of the form that was sent, by which a second copy of it is known."""
+
+    @classmethod
+    def monitor(cls, at: datetime, reason: str | None) -> "Actor":
+        """The daemon, acting by itself."""
+        return cls(MONITOR, at, reason, "monitor")
 
 
 @dataclass(frozen=True)
@@ -211,6 +223,15 @@ class Silence:
     instrument: str | None
     rule: str | None
     until: datetime
+    id: int | None = None
+    """It has one once it is stored."""
+
+    @property
+    def subject(self) -> str:
+        """How the trail names it."""
+        return (
+            f"{f'the {self.rule} rule' if self.rule else 'all rules'} until {self.until:%Y-%m-%d %H:%M} UTC"
+        )
 
     def covers(self, instrument: str, rule: str | None) -> bool:
         return self.instrument in (None, instrument) and self.rule in (None, rule)

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from monitor.records.alerts import MONITOR, Actor, Alert, Switch
+from monitor.records.alerts import Actor, Alert, Switch
 from monitor.records.exceptions import Breach
 from monitor.records.holdings import SnapshotEdition, Valuation
 from monitor.records.instruments import Instrument, Specification, StoredSettings
@@ -147,7 +147,7 @@ class Changes:
 
     def log(self, now: datetime, action: str, subject: str, reason: str) -> None:
         """Add a line to the trail for something that the monitor does by itself."""
-        self.trail.append(TrailLine(Actor(MONITOR, now, reason), action, subject))
+        self.trail.append(TrailLine(Actor.monitor(now, reason), action, subject))
 
 
 _ALL_FIELDS = attrgetter(*Changes.__annotations__)

@@ -76,3 +76,6 @@ class ExceptionRow(TypedDict):
     reviewed_by: str | None
     reviewed_at: datetime | None
     review_reason: str | None
+    explainer_identity: str | None
+    reviewer_identity: str | None
+    """Where each of the two names came from: "login", "proxy" or "typed"."""

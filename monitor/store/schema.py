@@ -28,7 +28,7 @@ from sqlalchemy import (
 
 from monitor.records import RESULT_FIELDS
 
-REVISION = "0009"
+REVISION = "0010"
 VERSION_TABLE = "garch_monitor_version"
 
 
@@ -284,6 +284,7 @@ explanations = Table(  # the latest of each day; the trail has them all
     Column("explained_at", Moment, nullable=False),
     *(Column(name, Text) for name in ("cause", "review", "reviewed_by", "review_reason")),
     Column("reviewed_at", Moment),
+    *(Column(name, Text) for name in ("explainer_identity", "reviewer_identity")),
 )
 
 limit_uses = Table(  # a day's row may change until a later day has one
@@ -343,6 +344,7 @@ signed_reports = Table(  # a row is never changed
     Column("instruments", _Json, nullable=False),
     Column("last_restatement", Integer, nullable=False),
     Column("content", LargeBinary, nullable=False),  # compressed with zlib
+    Column("identity", Text, nullable=False, server_default="typed"),
 )
 
 alerts = Table(
@@ -440,6 +442,16 @@ actions = Table(  # triggers keep it append-only
     Column("instrument", Text),
     Column("subject", Text, nullable=False),
     Column("reason", Text),
+    Column("identity", Text),  # none on lines from before there were users
+    Column("submission", Text),
+    Index("ix_actions_submission", "submission"),
+)
+
+logins = Table(  # the dashboard's sessions that nobody has logged out of
+    "logins",
+    metadata,
+    Column("digest", Text, primary_key=True),  # the SHA-256 of a random number in the cookie
+    Column("began_at", Moment, nullable=False),
 )
 
 silences = Table(

@@ -10,7 +10,7 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.alerts.messages import FLAG_NOTES
-from monitor.alerts.phrases import NULL_NAMES, counted, losers, p_text, rule_title, sum_text
+from monitor.alerts.phrases import NULL_NAMES, counted, losers, p_text, person, rule_title, sum_text
 from monitor.alerts.supervision import count_sentences, measure_text, regime_title
 from monitor.alerts.verdicts import remarks, verdict_sentence
 from monitor.records import CAUSES, level_label, percent
@@ -100,6 +100,7 @@ def _environment() -> Environment:
         "total": lambda rows, key: float(sum(row[key] for row in rows)),
         "sort_by_size": lambda rows: sorted(rows, key=lambda row: -abs(row["share"])),
         "percent": percent,
+        "person": person,
         "losers": losers,
         "count_sentences": count_sentences,
         "measure": measure_text,

@@ -79,7 +79,7 @@ EXCEPTION = {
     **dict.fromkeys(("explanation", "explained_by"), str),
     **dict.fromkeys(("withdrawn", "corrected"), bool),
     **dict.fromkeys(("current_loss", "current_var"), float),
-    **dict.fromkeys(("pnl", "cause", "review"), str),
+    **dict.fromkeys(("pnl", "cause", "review", "explainer_identity", "reviewer_identity"), str),
     **dict.fromkeys(("official", "open"), bool),
 }
 DAY = {"date": date, "complete": bool, "missing": list, "restated": bool, "restated_instruments": list}
@@ -94,6 +94,7 @@ LIMIT = {
 SIGNED_REPORT = {
     "digest": str,
     "signed_by": str,
+    "identity": str,
     "start": date,
     "end": date,
     "instruments": list,

@@ -10,6 +10,7 @@ from monitor.records import (
     CAUSES,
     SET_ASIDE,
     ExceptionRow,
+    TrailLine,
 )
 from monitor.service.actions.acting import Acting
 from monitor.service.ownership import owner_of
@@ -29,10 +30,9 @@ class OnExceptions(Acting):
             raise InputError(f'cause: "{cause}" is not on the list; {suggest(str(cause), CAUSES)}')
         with self.database.writing() as session:
             found = _exceptions_of(session, names, day, explained=None if names else False)
-            for instrument in instruments.load(session, found).values():
-                exceptions.explain(session, instrument.id, day, self.actor, cause)
-                subject = f"the exception of {day}" + f", caused by: {cause}" * bool(cause)
-                trail.add(session, self.actor, "explain", instrument.name, subject)
+            exceptions.explain(session, instruments.ids(session, found), day, self.actor, cause)
+            line = TrailLine(self.actor, "explain", _subject(day) + f", caused by: {cause}" * bool(cause))
+            trail.write(session, [(name, line) for name in sorted(found)])
         return f"Explained the exception of {day} on {listed(list(found))}."
 
     def review(self, names: Sequence[str], day: date, verdict: str) -> str:
@@ -50,10 +50,9 @@ class OnExceptions(Acting):
                 raise InputError(
                     f'the exception of "{name}" on {day} has no explanation yet; explain it first'
                 )
-            for instrument in instruments.load(session, found).values():
-                exceptions.review(session, instrument.id, day, self.actor, verdict)
-                action = "set aside" if verdict == SET_ASIDE else "sign off"
-                trail.add(session, self.actor, action, instrument.name, f"the exception of {day}")
+            exceptions.review(session, instruments.ids(session, found), day, self.actor, verdict)
+            line = TrailLine(self.actor, "set aside" if verdict == SET_ASIDE else "sign off", _subject(day))
+            trail.write(session, [(name, line) for name in sorted(found)])
         done = "Set aside" if verdict == SET_ASIDE else "Signed off"
         return f"{done} the exception of {day} on {listed(list(found))}."
 
@@ -62,10 +61,9 @@ class OnExceptions(Acting):
     ) -> str:
         """Keep a report under its digest. ``written_after`` is the newest restatement that it has seen."""
         digest = hashlib.sha256(content).hexdigest()
-        who, at, reason = self.actor.who, self.actor.at, self.actor.reason
-        signature = Signature(
-            digest, who, at, reason, start or date.min, end or at.date(), list(names), written_after
-        )
+        who, at = self.actor.who, self.actor.at
+        covering = start or date.min, end or at.date(), list(names), written_after
+        signature = Signature(digest, who, at, self.actor.reason, *covering, self.actor.identity)
         with self.database.writing() as session:
             if any(earlier[:2] == (digest, who) for earlier in signed_reports.signatures(session)):
                 return f"{who} has already signed this report. Its SHA-256 is {digest}."
@@ -81,6 +79,10 @@ class OnExceptions(Acting):
                 session, self.actor, "sign", None, f"the report {period} on {listed(names)}, SHA-256 {digest}"
             )
         return f"Signed the report {period}. Its SHA-256 is {digest}."
+
+
+def _subject(day: date) -> str:
+    return f"the exception of {day}"
 
 
 def _exceptions_of(

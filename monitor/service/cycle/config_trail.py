@@ -5,7 +5,7 @@ from datetime import datetime
 from monitor.alerts.phrases import listed
 from monitor.config.base import short_hash
 from monitor.config.settings import Config
-from monitor.records import MONITOR, Actor
+from monitor.records import Actor
 from monitor.store.audit import cycles, trail
 from monitor.store.database import Session
 
@@ -27,7 +27,7 @@ def log_config_changes(session: Session, config: Config, owner: str, cycle_id: i
         "changed": [name for name in new if old.get(name, new[name]) != new[name]],
     }
     subject = "; ".join(f"{verb} {listed(names, 50)}" for verb, names in parts.items() if names)
-    trail.add(session, Actor(MONITOR, now, "the config changed"), "settings", None, subject)
+    trail.add(session, Actor.monitor(now, "the config changed"), "settings", None, subject)
 
 
 def _parts(config: Config) -> dict[str, str]:

@@ -13,7 +13,6 @@ from monitor.config.channels import Channel
 from monitor.config.settings import Config
 from monitor.records import (
     MODEL,
-    MONITOR,
     PROPOSAL,
     SEVERITIES,
     Actor,
@@ -125,5 +124,5 @@ def notice_restore(database: Database, now: datetime) -> None:
             instruments.ask_for_resync(session, "difference" if restore.is_known else "all")
             outbox.drop_waiting(session, RESTORED)
             lost = "pins, approvals and acknowledgements made since the backup are lost"
-            trail.add(session, Actor(MONITOR, now, lost), "restore", None, RESTORED)
+            trail.add(session, Actor.monitor(now, lost), "restore", None, RESTORED)
     journal.catch_up(database)

@@ -1,15 +1,20 @@
 """What people did: the append-only trail, and the silences in force."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from datetime import datetime
 
-from sqlalchemy import func, insert, select, update
+from sqlalchemy import case, func, insert, select, update
 
-from monitor.records import Actor, Row, Silence, TrailLine
+from monitor.records import MONITOR, Actor, Row, Silence, TrailLine
 from monitor.store.database import Session
 from monitor.store.engine import bulk
 from monitor.store.schema import actions, silences
+
+# A line cannot be changed, so the older ones get their identity as they are read.
+_IDENTITY = func.coalesce(actions.c.identity, case((actions.c.who == MONITOR, "monitor"), else_="typed"))
+_LINES = select(
+    *actions.c["at", "who", "action", "instrument", "subject", "reason"], _IDENTITY.label("identity")
+)
 
 
 def add(session: Session, actor: Actor, action: str, instrument: str | None, subject: str) -> None:
@@ -33,18 +38,18 @@ def last_id(session: Session) -> int:
 
 def read(session: Session, names: Sequence[str] = (), limit: int | None = None, offset: int = 0) -> list[Row]:
     """Newest first. What was done to all instruments was done to these too."""
-    query = select(*list(actions.c)[1:]).order_by(actions.c.id.desc()).limit(limit).offset(offset)
+    query = _LINES.order_by(actions.c.id.desc()).limit(limit).offset(offset)
     if names:
         query = query.where(actions.c.instrument.in_(names) | actions.c.instrument.is_(None))
     return [dict(row) for row in session.execute(query).mappings()]
 
 
 def silence(session: Session, new: Silence) -> None:
-    session.execute(insert(silences), asdict(new))
+    session.execute(insert(silences), {"instrument": new.instrument, "rule": new.rule, "until": new.until})
 
 
 def active_silences(session: Session, now: datetime) -> list[Silence]:
-    query = select(*silences.c["instrument", "rule", "until"]).where(silences.c.until > now)
+    query = select(*silences.c["instrument", "rule", "until", "id"]).where(silences.c.until > now)
     return [Silence(*row) for row in session.execute(query.order_by(silences.c.id))]
 
 
@@ -55,7 +60,5 @@ def end_silences(session: Session, instrument: str | None, now: datetime) -> int
 
 def after(session: Session, last_known: int, kinds: Sequence[str]) -> list[Row]:
     """The lines with these actions that came after the one with this id, oldest first."""
-    query = (
-        select(actions).where(actions.c.id > last_known, actions.c.action.in_(kinds)).order_by(actions.c.id)
-    )
+    query = _LINES.where(actions.c.id > last_known, actions.c.action.in_(kinds)).order_by(actions.c.id)
     return [dict(row) for row in session.execute(query).mappings()]

@@ -104,6 +104,11 @@ def versions(session: Session, names: Collection[str]) -> dict[str, int]:
     return dict(map(tuple, _VERSIONS.rows(session, names)))
 
 
+def ids(session: Session, names: Collection[str]) -> list[int]:
+    """The id of each of these instruments that exists."""
+    return [row.id for row in _IDS.rows(session, names)]
+
+
 def monitored_ids(session: Session) -> list[int]:
     """In the order in which they were stored, which is the quickest to read."""
     return list(session.scalars(select(instruments.c.id).where(instruments.c.monitored).order_by("id")).all())

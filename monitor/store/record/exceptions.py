@@ -6,7 +6,16 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, cast
 
-from sqlalchemy import ColumnElement, Executable, FromClause, delete, func, insert, select, tuple_, update
+from sqlalchemy import (
+    ColumnElement,
+    Executable,
+    FromClause,
+    bindparam,
+    delete,
+    func,
+    select,
+    tuple_,
+)
 
 from monitor.records import (
     ACTIVE,
@@ -51,6 +60,7 @@ _ROWS = select(
     _IS_OPEN.label("open"),
     exceptions.c.opened_at,
     *explanations.c["cause", "review", "reviewed_by", "reviewed_at", "review_reason"],
+    *explanations.c["explainer_identity", "reviewer_identity"],
 ).select_from(
     exceptions.join(instruments)
     .outerjoin(explanations, _EXPLAINED)
@@ -61,6 +71,9 @@ _ON_THE_LATEST_DAY = keyed.among(
     _ROWS.where(STANDS, exceptions.c.date == instruments.c.last_date).order_by(exceptions.c.model),
 )
 _OPEN = keyed.among(instruments.c.id, _ROWS.where(_IS_OPEN).order_by(*exceptions.c["date", "pnl"]))
+_FORGET = keyed.among(
+    explanations.c.instrument_id, delete(explanations).where(explanations.c.date == bindparam("day"))
+)
 _SET_ASIDE = keyed.among(
     explanations.c.instrument_id,
     select(*explanations.c["instrument_id", "date"]).where(explanations.c.review == SET_ASIDE),
@@ -190,19 +203,17 @@ def set_aside(session: Session, instrument_ids: Sequence[int]) -> defaultdict[in
     return found
 
 
-def explain(session: Session, instrument_id: int, day: date, actor: Actor, cause: str | None) -> None:
-    """It takes the place of an earlier explanation, and of the review of that."""
-    key = {"instrument_id": instrument_id, "date": day}
-    session.execute(delete(explanations).filter_by(**key))
-    said = {"explanation": actor.reason, "explained_by": actor.who, "explained_at": actor.at, "cause": cause}
-    session.execute(insert(explanations), key | said)
+def explain(
+    session: Session, instrument_ids: Sequence[int], day: date, actor: Actor, cause: str | None
+) -> None:
+    """Give each instrument this explanation of a day, in the place of an earlier one and of the review of that."""
+    said = {"date": day, "explanation": actor.reason, "explained_by": actor.who, "explained_at": actor.at}
+    said |= {"cause": cause, "explainer_identity": actor.identity}
+    _FORGET.run(session, instrument_ids, day=day)
+    bulk.add(session, explanations, [{"instrument_id": key, **said} for key in instrument_ids])
 
 
-def review(session: Session, instrument_id: int, day: date, actor: Actor, verdict: str) -> None:
-    said = {
-        "review": verdict,
-        "reviewed_by": actor.who,
-        "reviewed_at": actor.at,
-        "review_reason": actor.reason,
-    }
-    session.execute(update(explanations).filter_by(instrument_id=instrument_id, date=day).values(said))
+def review(session: Session, instrument_ids: Sequence[int], day: date, actor: Actor, verdict: str) -> None:
+    said = {"date": day, "review": verdict, "reviewed_by": actor.who, "reviewed_at": actor.at}
+    said |= {"review_reason": actor.reason, "reviewer_identity": actor.identity}
+    bulk.change(session, explanations, [{"instrument_id": key, **said} for key in instrument_ids])

@@ -20,6 +20,8 @@ class Signature(NamedTuple):
     instruments: list[str]
     last_restatement: int
     """The id of the newest restatement when it was signed."""
+    identity: str
+    """Where the signer's name came from."""
 
 
 def add(session: Session, signature: Signature, content: bytes) -> None:

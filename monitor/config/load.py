@@ -85,15 +85,18 @@ def _leave_out_secrets(given: dict[str, Any], needs: dict[str, bool]) -> None:
                 table["url"] = UNSET_URL
             if is_unset(table, "secret"):
                 del table["secret"]
-    for key in () if needs["serving"] else ("token", "read_token"):
-        if is_unset(given.get("web"), key):
-            del given["web"][key]
+    if not needs["serving"] and isinstance(web := given.get("web"), dict):
+        for table in [web, *(web["users"] if isinstance(web.get("users"), list) else ())]:
+            for key in ("token", "read_token"):
+                if is_unset(table, key):
+                    del table[key]
 
 
 def _remember_secrets(config: Config) -> None:
     for section in (
         config,
         config.web,
+        *config.web.users,
         config.heartbeat,
         *config.channels,
         *(entry.source for entry in config.instruments),

@@ -19,6 +19,7 @@ from monitor.records.alerts import (
     Switch,
     SwitchRow,
     alert_id,
+    name_key,
 )
 from monitor.records.changes import Changes, Edition, Publication, ReportedRow, TrailLine
 from monitor.records.exceptions import (
@@ -200,6 +201,7 @@ __all__ = [
     "in_money",
     "is_same_figure",
     "level_label",
+    "name_key",
     "number",
     "over_horizons",
     "percent",

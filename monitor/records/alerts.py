@@ -1,6 +1,7 @@
 """Alerts and switches, the events that tell of them, and what people do about them."""
 
 import hashlib
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
@@ -193,6 +194,11 @@ class Delivery:
     error: str | None
     reached: list[str] | None
     """If some recipients have it, their marks. The channel then counts as having heard it."""
+
+
+def name_key(name: str) -> str:
+    """What is the same for two spellings of one person's name, such as "Ann  Lee" and "ann lee"."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 Identity = Literal["login", "proxy", "typed", "monitor"]

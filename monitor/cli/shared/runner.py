@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -129,8 +130,11 @@ def serve_only(path: Path | None, log_format: str | None) -> None:
     from monitor.web.server import WebServer
     from monitor.web.site import Site
 
-    config, asked = load_config(path, pulling=False, sending=False, serving=True), list[bool]()
+    load = partial(load_config, path, pulling=False, sending=False, serving=True)
+    config, asked, reloads = load(), list[bool](), list[bool]()
     configure_logging(log_format or config.log.format)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: reloads.append(True))
     with (
         _on_stop(lambda: asked.append(True), 0),
         existing(config.database.get_secret_value(), create=True) as database,
@@ -139,7 +143,20 @@ def serve_only(path: Path | None, log_format: str | None) -> None:
         server.start()
         while not asked:  # on Windows, Ctrl-C cannot interrupt a wait that has no end
             time.sleep(0.2)
+            if reloads and reloads.pop():
+                config = _reloaded(config, load)
         server.stop()
+
+
+def _reloaded(old: Config, load: Callable[[], Config]) -> Config:
+    """The config as it now is, for a server that stays on its address and its database."""
+    try:
+        new = load()
+    except MonitorError as error:
+        structlog.get_logger().error("the new config is bad; keeping the old one", cause=str(error))
+        return old
+    structlog.get_logger().info("config reloaded")
+    return new.model_copy(update={"database": old.database, "web": old.web.reloaded(new.web)})
 
 
 @contextmanager

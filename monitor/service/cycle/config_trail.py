@@ -11,7 +11,7 @@ from monitor.store.database import Session
 
 
 def log_config_changes(session: Session, config: Config, owner: str, cycle_id: int, now: datetime) -> None:
-    """Name the entries and channels that came or went, and the channels and sections that changed.
+    """Name the entries, users and channels that came or went, and the channels and sections that changed.
 
     Only hashes are kept, since these parts hold secrets.
     """
@@ -44,5 +44,6 @@ def _parts(config: Config) -> dict[str, str]:
             f'the channel "{channel.name}"': short_hash(channel, channel.address)
             for channel in config.channels
         },
+        **{f'the {user.role} "{user.name}"': "" for user in config.web.users},
         **{name: short_hash(section) for name, section in sections.items()},
     }

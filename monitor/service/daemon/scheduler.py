@@ -178,8 +178,9 @@ class Daemon:
         self._reloading, old = False, self.job.config
         try:
             config = self._load()
-            needs_restart = (config.database, config.web, config.log) != (old.database, old.web, old.log)
-            kept = {"database": old.database, "web": old.web}
+            needs_restart = (config.database, config.log) != (old.database, old.log)
+            needs_restart |= not config.web.listens_as(old.web)
+            kept = {"database": old.database, "web": old.web.reloaded(config.web)}
             job = replace(self.job, reloads=True, config=config.model_copy(update=kept))
             if vars(trigger := _Trigger(config)) != vars(_Trigger(old)):
                 self._timer.reschedule(trigger)
@@ -191,7 +192,7 @@ class Daemon:
             log.error("the new config is bad; keeping the old one", cause=cause, exc_info=not known)
             return False
         if needs_restart:
-            log.warning("changes to database, [web] and [log] need a restart")
+            log.warning("changes to database, to [log] and to where [web] listens need a restart")
         self.job = job
         log.info("config reloaded")
         return True

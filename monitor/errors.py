@@ -1,8 +1,8 @@
 """Errors that a user can mend. Each message names the thing, the place and the mend, and holds no secret."""
 
 import difflib
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
 
 
 class MonitorError(Exception):
@@ -19,6 +19,19 @@ class ConfigError(InputError):
 
 class NotFoundError(InputError):
     """No instrument, alert or delivery goes by that name."""
+
+
+class RepeatedError(InputError):
+    """This very form has been taken already."""
+
+
+class OvertakenError(InputError):
+    """Someone has acted on a thing since the form for it was shown."""
+
+    def __init__(self, lines: Mapping[str, Sequence[Mapping[str, Any]]]) -> None:
+        """``lines`` has the trail's lines on each such thing, under the name or id that the form gave it."""
+        super().__init__("someone has acted on this since the page was shown, so nothing was saved")
+        self.lines = lines
 
 
 class EmptyError(InputError):

@@ -108,15 +108,22 @@ def silence(
         say(actions.silence(name, rule, until))
 
 
-def unsilence(name: OneOrAll = None, reason: Why = None, by: Who = None, config: ConfigFile = None) -> None:
+def unsilence(
+    name: OneOrAll = None,
+    reason: Why = None,
+    by: Who = None,
+    config: ConfigFile = None,
+    rule: RuleName = None,
+) -> None:
     """End the silences on one instrument, or the silences that were set on all instruments.
 
     \b
     Examples:
       garch-monitor alerts unsilence EURCHF
+      garch-monitor alerts unsilence EURCHF --rule data
     """
     with acting(config, by, reason) as actions:
-        say(actions.unsilence(name))
+        say(actions.unsilence(name, rule))
 
 
 def deliveries(

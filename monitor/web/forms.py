@@ -58,7 +58,7 @@ _CHANGES: dict[str, Callable[[Actions, Change], str]] = {
     ),
     "silence": lambda actions, form: actions.silence(form.instrument or None, form.rule or None, form.until),
     "unsilence": lambda actions, form: actions.unsilence(form.instrument or None),
-    "approve": lambda actions, form: actions.approve(form.instrument, form.model or None),
+    "approve": lambda actions, form: actions.approve(form.instrument, model=form.model or None),
     "pin": lambda actions, form: actions.pin(form.instrument, form.model),
     "unpin": lambda actions, form: actions.unpin(form.instrument),
     "resend": lambda actions, form: actions.resend(()),

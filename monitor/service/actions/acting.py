@@ -1,18 +1,20 @@
 """What all actions share. Each action and its lines in the trail commit together."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from monitor.config.settings import Config
-from monitor.errors import InputError
+from monitor.errors import InputError, OvertakenError, RepeatedError
 from monitor.records import (
     Actor,
-    Changes,
+    Instrument,
+    Row,
+    name_key,
 )
-from monitor.service.notify.audience import notice_restore
+from monitor.store.audit import trail
 from monitor.store.database import Database, Session
-from monitor.store.inputs import instruments
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Acting:
     config: Config
     database: Database
     actor: Actor
+    seen: int | None = None
+    """The id of the trail's last line when the person's form was shown. None if there was no form."""
 
     def __post_init__(self) -> None:
         if not self.actor.who.strip():
@@ -30,20 +34,40 @@ class Acting:
             raise InputError("a name or a reason must be plain text of at most 2,000 characters")
 
     @contextmanager
-    def _changing(self, name: str) -> Iterator[tuple[Session, Changes]]:
-        """One transaction on one instrument. Writing it raises its version, which is how a running cycle notices."""
-        notice_restore(self.database, self.actor.at)
+    def _writing(self) -> Iterator[Session]:
+        """The action's one transaction. Writers take turns, so of two copies of a form only the first gets in."""
         with self.database.writing() as session:
-            instrument = instruments.find(session, name)
-            yield session, Changes(instrument, instrument)
+            if self.actor.submission and trail.has_submission(session, self.actor.submission):
+                raise RepeatedError("this form has been taken already")
+            yield session
+
+    def _must_be_first(
+        self,
+        session: Session,
+        actions: Sequence[str],
+        keys: Collection[str],
+        key_of: Callable[[Row], str | None],
+    ) -> None:
+        """Refuse if one of these ``actions`` has been taken on one of ``keys`` since the form was shown.
+
+        ``key_of`` says which thing a line of the trail is about.
+        """
+        wanted, found = set(keys), defaultdict[str, list[Row]](list)
+        for line in () if self.seen is None else trail.after(session, self.seen, actions):
+            if (key := key_of(line)) is not None and key in wanted:
+                found[key].append(line)
+        if found:
+            raise OvertakenError(found)
+
+    def _needs_another_than(self, who: str | None) -> bool:
+        """Whether what this person did is the actor's own work, and so not the actor's to approve."""
+        return self.config.web.four_eyes and name_key(who or "") == name_key(self.actor.who)
 
     def _needs_reason(self) -> None:
         if not (self.actor.reason or "").strip():
             raise InputError("give a reason; it goes into the trail")
 
 
-def must_be_monitored(changes: Changes) -> None:
-    if not changes.instrument.monitored:
-        raise InputError(
-            f'"{changes.instrument.name}" is no longer monitored; put it back into the config first'
-        )
+def must_be_monitored(instrument: Instrument) -> None:
+    if not instrument.monitored:
+        raise InputError(f'"{instrument.name}" is no longer monitored; put it back into the config first')

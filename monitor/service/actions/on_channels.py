@@ -48,7 +48,10 @@ class OnChannels(Acting):
     def resend(self, ids: Sequence[int], channel: str | None = None) -> str:
         """These deliveries, or else all dead letters. They keep their events' ids, and the present follows them."""
         notice_restore(self.database, self.actor.at)
-        with self.database.writing() as session:
+        with self._writing() as session:
+            self._must_be_first(
+                session, ["resend"], [*map(str, ids)], lambda line: line["subject"].split()[1]
+            )
             chosen = self._to_resend(session, ids, channel)
             for name in sorted({row["channel"] for row in chosen}):
                 instrument_by_id = {row["id"]: row["instrument"] for row in chosen if row["channel"] == name}

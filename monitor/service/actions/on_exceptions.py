@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 
 from monitor.alerts.phrases import listed
 from monitor.errors import InputError, NotFoundError, suggest
@@ -10,6 +11,7 @@ from monitor.records import (
     CAUSES,
     SET_ASIDE,
     ExceptionRow,
+    Row,
     TrailLine,
 )
 from monitor.service.actions.acting import Acting
@@ -19,7 +21,10 @@ from monitor.store.audit import trail
 from monitor.store.database import Session
 from monitor.store.inputs import instruments
 from monitor.store.record import exceptions, signed_reports
+from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.signed_reports import Signature
+
+_ACTIONS = ("explain", "sign off", "set aside")
 
 
 class OnExceptions(Acting):
@@ -28,19 +33,33 @@ class OnExceptions(Acting):
         self._needs_reason()
         if cause not in (None, *CAUSES):
             raise InputError(f'cause: "{cause}" is not on the list; {suggest(str(cause), CAUSES)}')
-        with self.database.writing() as session:
+        with self._writing() as session:
+            self._must_be_first(session, _ACTIONS, names, partial(_instrument_on, day))
             found = _exceptions_of(session, names, day, explained=None if names else False)
             exceptions.explain(session, instruments.ids(session, found), day, self.actor, cause)
-            line = TrailLine(self.actor, "explain", _subject(day) + f", caused by: {cause}" * bool(cause))
-            trail.write(session, [(name, line) for name in sorted(found)])
-        return f"Explained the exception of {day} on {listed(list(found))}."
+            subject = _subject(day) + f", caused by: {cause}" * bool(cause)
+            undone = {
+                name: f", which undoes the review by {row['reviewed_by']}"
+                for name, row in found.items()
+                if row["review"]
+            }
+            trail.write(
+                session,
+                [
+                    (name, TrailLine(self.actor, "explain", subject + undone.get(name, "")))
+                    for name in sorted(found)
+                ],
+            )
+        again = f" That of {listed(list(undone))} must be reviewed again." * bool(undone)
+        return f"Explained the exception of {day} on {listed(list(found))}.{again}"
 
     def review(self, names: Sequence[str], day: date, verdict: str) -> str:
         """Sign off the explained exceptions of that day, or set them aside. With no names, it signs off all."""
         self._needs_reason()
         if verdict == SET_ASIDE and not names:
             raise InputError("name the instruments whose exception is to be set aside")
-        with self.database.writing() as session:
+        with self._writing() as session:
+            self._must_be_first(session, _ACTIONS, names, partial(_instrument_on, day))
             found = _exceptions_of(session, names, day, explained=None if names else True)
             if not names and not (found := {name: row for name, row in found.items() if not row["review"]}):
                 raise NotFoundError(
@@ -49,6 +68,11 @@ class OnExceptions(Acting):
             for name in (name for name, row in found.items() if not row["explanation"]):
                 raise InputError(
                     f'the exception of "{name}" on {day} has no explanation yet; explain it first'
+                )
+            if mine := [name for name, row in found.items() if self._needs_another_than(row["explained_by"])]:
+                raise InputError(
+                    f"you explained the exception of {day} on {listed(mine)}, and four_eyes is on; "
+                    "another approver must review it"
                 )
             exceptions.review(session, instruments.ids(session, found), day, self.actor, verdict)
             line = TrailLine(self.actor, "set aside" if verdict == SET_ASIDE else "sign off", _subject(day))
@@ -64,7 +88,7 @@ class OnExceptions(Acting):
         who, at = self.actor.who, self.actor.at
         covering = start or date.min, end or at.date(), list(names), written_after
         signature = Signature(digest, who, at, self.actor.reason, *covering, self.actor.identity)
-        with self.database.writing() as session:
+        with self._writing() as session:
             if any(earlier[:2] == (digest, who) for earlier in signed_reports.signatures(session)):
                 return f"{who} has already signed this report. Its SHA-256 is {digest}."
             book = awaited(session, self.config, owner_of(self.config, self.database))
@@ -73,6 +97,15 @@ class OnExceptions(Acting):
                     f"the period is not over for {listed(behind)}, whose figures do not reach {end}; "
                     "wait for them, or write the report with an earlier --end"
                 )
+            explained = exceptions.read(
+                session, ExceptionFilter(names, start, end, explained=True, official=True)
+            )
+            for row in (row for row in explained if not row["review"] and not row["withdrawn"]):
+                if self._needs_another_than(row["explained_by"]):
+                    raise InputError(
+                        f"you explained the exception of {row['date']} on {row['instrument']}, and four_eyes is on; "
+                        "another approver must sign that off first, or sign the report"
+                    )
             signed_reports.add(session, signature, content)
             period = f"from {start or 'the first result'} to {signature.end}"
             trail.add(
@@ -85,11 +118,17 @@ def _subject(day: date) -> str:
     return f"the exception of {day}"
 
 
+def _instrument_on(day: date, line: Row) -> str | None:
+    """The instrument of a line of the trail, if it is about that day's exception."""
+    name: str = line["instrument"]
+    return name if line["subject"].startswith(_subject(day)) else None
+
+
 def _exceptions_of(
     session: Session, names: Sequence[str], day: date, explained: bool | None
 ) -> dict[str, ExceptionRow]:
     """One of each instrument's exceptions on a day, by its name. Every named one must have some."""
-    rows = exceptions.read(session, exceptions.ExceptionFilter(names, day, day, explained=explained))
+    rows = exceptions.read(session, ExceptionFilter(names, day, day, explained=explained))
     found = {row["instrument"]: row for row in rows}
     for name in (name for name in names if name not in found):
         what = f'no exception of "{instruments.find(session, name).name}"'

@@ -1,56 +1,51 @@
 """Accept, rebuild or forget what is stored of an instrument."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from operator import itemgetter
 
-from monitor.alerts.phrases import listed
 from monitor.errors import InputError
 from monitor.records import (
-    Doubt,
-    Reported,
+    Changes,
     TrailLine,
 )
 from monitor.service.actions.acting import Acting, must_be_monitored
+from monitor.service.analysis.acceptance import acceptable
+from monitor.service.notify.audience import notice_restore
 from monitor.service.notify.retirement import retire
 from monitor.store.audit import trail
+from monitor.store.database import Session
 from monitor.store.inputs import instruments
 from monitor.store.record import restatements
 from monitor.store.write import write
 
 
 class OnInstruments(Acting):
-    def accept(self, name: str) -> str:
-        """Take a held source as it now is; or if it is not held, the doubted moves and reported figures as real."""
+    def accept(self, name: str, shown: str | None = None) -> str:
+        """Take a held source as it now is; or if it is not held, the doubted moves and reported figures as real.
+
+        With ``shown``, only if that is still the digest of what there is to accept.
+        """
         with self._changing(name) as (session, changes):
-            instrument = changes.instrument
-            if instrument.held:
-                changes.set(request=instrument.request or "accept")
-                what, said = "the source as it now is", f"The source of {name} is accepted as it now is."
-            elif instrument.doubted:
-                changes.set(accepted=(*instrument.accepted, *instrument.doubted))
-                what = f"the move of {listed([str(jump.date) for jump in instrument.doubted])}"
-                said = f"On {name}, {what} is accepted as real."
-            elif doubts := [
-                doubt for report in (*instrument.reported, *instrument.pnls) for doubt in _dismissible(report)
-            ]:
-                changes.set(reported=_accepting(instrument.reported), pnls=_accepting(instrument.pnls))
-                what = "the reported figures, though " + "; and ".join(
-                    doubt.text.partition(";")[0] for doubt in doubts
-                )
-                said = f"On {name}, {what}, are accepted as right."
-            else:
+            self._must_be_first(session, ["accept"], [name], itemgetter("instrument"))
+            if (found := acceptable(changes.instrument)) is None:
                 raise InputError(
                     f'"{name}" is not held and has no doubted figure, so there is nothing to accept; '
                     "see `garch-monitor status`"
                 )
-            changes.trail.append(TrailLine(self.actor, "accept", what))
+            if shown not in (None, found.digest):
+                raise InputError(
+                    f'what is in doubt on "{name}" has changed since the page was shown; look again'
+                )
+            changes.set(**found.fields)
+            changes.trail.append(TrailLine(self.actor, "accept", found.what))
             write(session, [changes], self.actor.at)
-        return said
+        return found.said
 
     def rebuild(self, name: str) -> str:
         with self._changing(name) as (session, changes):
             if not changes.instrument.prices_only:
-                must_be_monitored(changes)
+                must_be_monitored(changes.instrument)
             changes.set(request="rebuild")
             changes.trail.append(TrailLine(self.actor, "rebuild", "all observations and results"))
             write(session, [changes], self.actor.at)
@@ -64,14 +59,10 @@ class OnInstruments(Acting):
             trail.add(session, self.actor, "forget", name, "all observations, results and alerts")
         return f"{name} is forgotten. If it is still in the config, the next cycle starts it afresh."
 
-
-def _dismissible(report: Reported) -> list[Doubt]:
-    """What a heading raises is settled in the config."""
-    return [doubt for doubt in report.open_doubts if doubt.kind != "heading"]
-
-
-def _accepting(reports: Sequence[Reported]) -> tuple[Reported, ...]:
-    return tuple(
-        replace(report, accepted=(*report.accepted, *(doubt.key for doubt in _dismissible(report))))
-        for report in reports
-    )
+    @contextmanager
+    def _changing(self, name: str) -> Iterator[tuple[Session, Changes]]:
+        """One transaction on one instrument. Writing it raises its version, which is how a running cycle notices."""
+        notice_restore(self.database, self.actor.at)
+        with self._writing() as session:
+            instrument = instruments.find(session, name)
+            yield session, Changes(instrument, instrument)

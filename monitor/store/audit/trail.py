@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
-from sqlalchemy import case, func, insert, select, update
+from sqlalchemy import case, exists, func, insert, select, update
 
 from monitor.records import MONITOR, Actor, Row, Silence, TrailLine
 from monitor.store.database import Session
@@ -31,6 +31,10 @@ def write(session: Session, lines: Iterable[tuple[str | None, TrailLine]]) -> No
     bulk.add(session, actions, rows)
 
 
+def has_submission(session: Session, submission: str) -> bool:
+    return bool(session.scalar(select(exists().where(actions.c.submission == submission))))
+
+
 def last_id(session: Session) -> int:
     """It rises with each line, and so tells that someone has acted."""
     return session.scalar(select(func.max(actions.c.id))) or 0
@@ -53,12 +57,28 @@ def active_silences(session: Session, now: datetime) -> list[Silence]:
     return [Silence(*row) for row in session.execute(query.order_by(silences.c.id))]
 
 
-def end_silences(session: Session, instrument: str | None, now: datetime) -> int:
-    chosen = (silences.c.until > now) & silences.c.instrument.is_not_distinct_from(instrument)
-    return session.execute(update(silences).where(chosen).values(until=now)).rowcount
+def end_silences(session: Session, ended: Iterable[Silence], now: datetime) -> None:
+    session.execute(update(silences).where(silences.c.id.in_([one.id for one in ended])).values(until=now))
+
+
+def last_of(session: Session, name: str, kinds: Sequence[str]) -> Row | None:
+    """The newest line on an instrument that has one of these actions."""
+    query = _LINES.where(actions.c.instrument == name, actions.c.action.in_(kinds))
+    row = session.execute(query.order_by(actions.c.id.desc()).limit(1)).mappings().first()
+    return dict(row) if row else None
+
+
+def last_id_at(session: Session, moment: datetime) -> int:
+    """The id of the newest line that was written by then."""
+    return (
+        session.scalar(
+            select(actions.c.id).where(actions.c.at <= moment).order_by(actions.c.id.desc()).limit(1)
+        )
+        or 0
+    )
 
 
 def after(session: Session, last_known: int, kinds: Sequence[str]) -> list[Row]:
     """The lines with these actions that came after the one with this id, oldest first."""
-    query = _LINES.where(actions.c.id > last_known, actions.c.action.in_(kinds)).order_by(actions.c.id)
-    return [dict(row) for row in session.execute(query).mappings()]
+    query = _LINES.add_columns(actions.c.id).where(actions.c.id > last_known, actions.c.action.in_(kinds))
+    return [dict(row) for row in session.execute(query.order_by(actions.c.id)).mappings()]

@@ -25,6 +25,10 @@ _WITHOUT_DETAILS = select(
 ).order_by(*alerts.c["fired_on", "rule", "id"])
 _FIRING = keyed.among(alerts.c.instrument_id, _WITHOUT_DETAILS.where(_OPEN))
 _BY_ID = keyed.among(alerts.c.id, select(*_ALERT))
+_ID = re.compile("[0-9a-f]{4,}")
+_NAMED = select(alerts, instruments.c.name.label("instrument")).join_from(alerts, instruments)
+_NAMED_BY_ID = keyed.among(alerts.c.id, _NAMED)
+_UPDATE = keyed.among(alerts.c.id, update(alerts))
 _OF_THE_DATA_RULE = keyed.among(
     alerts.c.instrument_id, select(alerts.c.instrument_id).where(alerts.c.rule == DATA_RULE)
 )
@@ -139,23 +143,24 @@ def left_firing(session: Session) -> set[str]:
     return set(session.scalars(select(instruments.c.name).where(~instruments.c.monitored, open_ones)))
 
 
-def find(session: Session, start_of_id: str) -> AlertRow:
-    query = select(alerts, instruments.c.name.label("instrument")).join_from(alerts, instruments)
-    found = []
-    if re.fullmatch("[0-9a-f]{4,}", start_of_id):
-        found = list(session.execute(query.where(alerts.c.id.startswith(start_of_id)).limit(2)).mappings())
+def find(session: Session, ids: Sequence[str]) -> list[AlertRow]:
+    """The alert with each of these ids. The first characters of an id will do."""
+    whole = {row.id: row for row in _NAMED_BY_ID.rows(session, [key for key in ids if _ID.fullmatch(key)])}
+    found = (whole.get(key) or _starting_with(session, key) for key in ids)
+    return list({row.id: cast(AlertRow, row._asdict()) for row in found}.values())
+
+
+def _starting_with(session: Session, start_of_id: str) -> Any:
+    query = _NAMED.where(alerts.c.id.startswith(start_of_id)).limit(2)
+    found = session.execute(query).all() if _ID.fullmatch(start_of_id) else []
     if len(found) != 1:
         which = "several alerts have" if found else "no alert has"
         raise NotFoundError(f'{which} the id "{start_of_id}"; see `garch-monitor alerts list`')
-    return cast(AlertRow, dict(found[0]))
+    return found[0]
 
 
-def acknowledge(session: Session, alert_id: str, actor: Actor) -> None:
-    session.execute(
-        update(alerts)
-        .where(alerts.c.id == alert_id)
-        .values(acknowledged_by=actor.who, acknowledged_at=actor.at)
-    )
+def acknowledge(session: Session, ids: Iterable[str], actor: Actor) -> None:
+    _UPDATE.run(session, ids, acknowledged_by=actor.who, acknowledged_at=actor.at)
 
 
 def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:

@@ -46,7 +46,7 @@ def unpin(rig):
 def approve(rig):
     proposals = {name: row["proposed"] for name, row in rig.answers().status.items() if row["proposed"]}
     for name, model in proposals.items():
-        rig.actions.approve(name, model)
+        rig.actions.approve(name, model=model)
         rig.expected[name].chosen = model
         rig.expected[name].proposed = None
         _decided(rig, name)

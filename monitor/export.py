@@ -3,10 +3,12 @@
 import csv
 import io
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, TextIO
+
+_ROWS_AT_ONCE = 50
 
 
 def _iso(value: object) -> str:
@@ -27,26 +29,32 @@ def write_json(rows: Iterable[Mapping[str, Any]], file: TextIO) -> None:
     file.write("]")
 
 
-def to_csv(rows: Iterable[Mapping[str, Any]], blank_header: Sequence[str] = ()) -> str:
-    text = io.StringIO()
-    write_csv(rows, text, blank_header)
-    return text.getvalue()
+def csv_parts(rows: Iterable[Mapping[str, Any]], blank_header: Sequence[str] = ()) -> Iterator[str]:
+    """The text, some rows at a time. With no rows there is still a header, since many readers refuse an empty file."""
+    rows = iter(rows)
+    batch = list(islice(rows, _ROWS_AT_ONCE))
+    header = list(batch[0] if batch else blank_header)
+    lines: list[Sequence[Any]] = [header] if header else []
+    while lines := lines + [[_cell(row[name]) for name in header] for row in batch]:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(lines)
+        yield text.getvalue()
+        lines, batch = [], list(islice(rows, _ROWS_AT_ONCE))
 
 
 def write_csv(rows: Iterable[Mapping[str, Any]], file: TextIO, blank_header: Sequence[str] = ()) -> None:
-    """With no rows there is still a header, since many readers refuse an empty file."""
-    rows = iter(rows)
-    first = list(islice(rows, 1))
-    if header := list(first[0] if first else blank_header):
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows([_cell(row[name]) for name in header] for row in chain(first, rows))
+    file.writelines(csv_parts(rows, blank_header))
+
+
+def _is_word(item: object) -> bool:
+    """Whether it can be told from its neighbours in a list that is joined by spaces, and that list from JSON."""
+    return isinstance(item, str) and item.split() == [item] and not item.startswith("[")
 
 
 def _cell(value: Any) -> Any:
     if value is None or type(value) is float:  # nearly every cell of a long export
         return value
-    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+    if isinstance(value, list) and all(map(_is_word, value)):
         value = " ".join(value)
     if isinstance(value, bool | dict | list):
         return to_json(value)

@@ -144,7 +144,7 @@ def deliveries(
     from monitor.service.queries import listings
 
     with opened(config) as database:
-        rows = listings.list_deliveries(database, [state] if state else [], channel, limit)[::-1]
+        rows = list(listings.each_delivery(database, [state] if state else [], channel, limit))[::-1]
     keys = (
         "id",
         "created_at",

@@ -450,7 +450,7 @@ actions = Table(  # triggers keep it append-only
 logins = Table(  # the dashboard's sessions that nobody has logged out of
     "logins",
     metadata,
-    Column("digest", Text, primary_key=True),  # the SHA-256 of a random number in the cookie
+    Column("digest", Text, primary_key=True),  # the SHA-256 of the cookie
     Column("began_at", Moment, nullable=False),
 )
 

@@ -11,7 +11,7 @@ from pyarrow import parquet
 
 import monitor
 from monitor.api.frames import result_frame
-from monitor.export import to_csv, to_json
+from monitor.export import csv_parts, to_json
 from monitor.service.queries import spool
 from monitor.store.record import results
 from tests.helpers import ecb_rates
@@ -50,7 +50,7 @@ def test_pages_do_not_show_though_the_last_instrument_has_other_fields(desk, cli
 
     small_pages()
     assert history("--format", "json") == to_json(whole) + "\n"
-    assert history("--format", "csv") == to_csv(whole)
+    assert history("--format", "csv") == "".join(csv_parts(whole))
     history("--output", "all.parquet")
     assert parquet.read_table("all.parquet").to_pylist() == whole
     heading, rule, *lines = history().splitlines()
@@ -71,7 +71,7 @@ def test_it_reads_one_snapshot(desk, cli, small_pages, monkeypatch):
 
     small_pages()
     monkeypatch.setattr(results, "_with_forecasts", after_a_write)
-    assert cli("history", "--format", "csv", "--config", desk.config).out == to_csv(whole)
+    assert cli("history", "--format", "csv", "--config", desk.config).out == "".join(csv_parts(whole))
 
 
 def test_four_times_the_results_take_no_more_memory(home, cli, small_pages, monkeypatch):

@@ -10,6 +10,7 @@ def corrected(release, recorded, today):
     """The recorded answer, with a figure in money made exact where today's is that exact figure.
 
     Releases also called a comparison "no clear difference" whose p-value was small, but rested on too few exceptions.
+    In CSV they joined names by spaces even where a name held one, so that the list could not be read back.
     """
     positions = LINEAR_MONEY.get(release, ())
 
@@ -23,6 +24,8 @@ def corrected(release, recorded, today):
             return {name: walk(name, value, new.get(name)) for name, value in old.items()}
         if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
             return [walk(key, *pair) for pair in zip(old, new, strict=True)]
+        if isinstance(old, str) and isinstance(new, list) and any(" " in str(item) for item in new):
+            return new if old == " ".join(map(str, new)) else old
         if str(key).endswith("_money") and isinstance(old, float) and isinstance(new, float):
             exact = [
                 -position * math.expm1(-old / position) for position in positions if abs(old) < abs(position)

@@ -64,7 +64,7 @@ class OnChannels(Acting):
 
     def _to_resend(self, session: Session, ids: Sequence[int], channel: str | None) -> list[Row]:
         known = {configured.name for configured in self.config.channels}
-        chosen = outbox.read(session, () if ids else [State.DEAD], channel, ids)
+        chosen = list(outbox.stream(session, () if ids else [State.DEAD], channel, ids))
         for missing in sorted({*ids} - {row["id"] for row in chosen}):
             raise NotFoundError(f"no delivery {missing}; see `garch-monitor alerts deliveries`")
         for row in chosen:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from datetime import date, datetime
+from itertools import islice
 from typing import TypeVar, cast
 
 from monitor.alerts.severity import severity, severity_now
@@ -13,7 +14,6 @@ from monitor.records import (
     Instrument,
     Row,
     Silence,
-    Specification,
     StoredResult,
     SwitchRow,
 )
@@ -48,34 +48,43 @@ def long_history(database: Database, wanted: ResultFilter) -> AbstractContextMan
 
 
 def list_alerts(database: Database, wanted: AlertFilter) -> list[AlertRow]:
+    return list(each_alert(database, wanted))
+
+
+def each_alert(database: Database, wanted: AlertFilter) -> Iterator[AlertRow]:
     with database.reading() as session:
         _must_exist(session, wanted.instruments)
-        return graded_alerts(session, wanted)
+        yield from graded_alerts(session, wanted)
 
 
-def graded_alerts(session: Session, wanted: AlertFilter) -> list[AlertRow]:
+def graded_alerts(session: Session, wanted: AlertFilter) -> Iterator[AlertRow]:
     """A firing alert has its severity of now. One that has ended has what it had when it fired, less the news."""
-    rows, current = alerts.read(session, wanted), dict[str, Specification]()
-    names = sorted({row["instrument"] for row in rows if not row["resolved_on"]})
-    for first in range(0, len(names), _PAGE):
-        page = instruments.load(session, names[first : first + _PAGE]).values()
-        firing = alerts.firing(session, [instrument.id for instrument in page])
-        current |= {
-            alert.id: instrument.specification for instrument in page for alert in firing[instrument.id]
+    stream = alerts.stream(session, wanted)
+    while rows := list(islice(stream, _PAGE)):
+        stored = instruments.load(
+            session, {row["instrument"] for row in rows if not row["resolved_on"]}
+        ).values()
+        firing = alerts.firing(session, [instrument.id for instrument in stored])
+        current = {
+            alert.id: instrument.specification for instrument in stored for alert in firing[instrument.id]
         }
-    for row in rows:
-        if specification := current.get(row["id"]):
-            row["severity"] = severity_now(row["rule"], row["replayed"], specification)
-        else:
-            null, model = (row["details"].get(key, "") for key in ("null", "new_model"))
-            row["severity"] = severity(row["rule"], null, model, is_news=False)
-    return rows
+        for row in rows:
+            if specification := current.get(row["id"]):
+                row["severity"] = severity_now(row["rule"], row["replayed"], specification)
+            else:
+                null, model = (row["details"].get(key, "") for key in ("null", "new_model"))
+                row["severity"] = severity(row["rule"], null, model, is_news=False)
+        yield from rows
 
 
 def list_exceptions(database: Database, wanted: exceptions.ExceptionFilter) -> list[ExceptionRow]:
+    return list(each_exception(database, wanted))
+
+
+def each_exception(database: Database, wanted: exceptions.ExceptionFilter) -> Iterator[ExceptionRow]:
     with database.reading() as session:
         _must_exist(session, wanted.instruments)
-        return exceptions.read(session, wanted)
+        yield from exceptions.stream(session, wanted)
 
 
 def list_limit_uses(
@@ -92,19 +101,42 @@ def list_switches(database: Database, names: Sequence[str] = ()) -> list[SwitchR
         return switches.read(session, names)
 
 
-def list_deliveries(
+def each_delivery(
     database: Database, states: Sequence[str], channel: str | None, limit: int | None, offset: int = 0
-) -> list[Row]:
+) -> Iterator[Row]:
     with database.reading() as session:
-        return outbox.read(session, states, channel, limit=limit, offset=offset)
+        yield from outbox.stream(session, states, channel, limit=limit, offset=offset)
 
 
-def list_actions(
+def list_actions(database: Database, names: Sequence[str] = ()) -> list[Row]:
+    return list(each_action(database, names))
+
+
+def each_action(
     database: Database, names: Sequence[str] = (), limit: int | None = None, offset: int = 0
-) -> list[Row]:
+) -> Iterator[Row]:
     with database.reading() as session:
         _must_exist(session, names)
-        return trail.read(session, names, limit, offset)
+        yield from trail.stream(session, names, limit, offset)
+
+
+def last_action(database: Database) -> int:
+    """The id of the trail's newest line."""
+    with database.reading() as session:
+        return trail.last_id(session)
+
+
+def monitored_names(database: Database) -> list[str]:
+    with database.reading() as session:
+        return instruments.monitored_names(session)
+
+
+def names_like(database: Database, part: str) -> list[str]:
+    """The stored instruments that have this in their name, in any case. Those that begin with it come first."""
+    wanted = part.strip().casefold()
+    with database.reading() as session:
+        found = [name for name in instruments.names(session) if wanted in name.casefold()]
+    return sorted(found, key=lambda name: (not name.casefold().startswith(wanted), name.casefold(), name))
 
 
 def list_cycles(database: Database, limit: int) -> list[Row]:
@@ -130,5 +162,6 @@ def same_keys(rows: Sequence[R]) -> list[R]:
 
 
 def _must_exist(session: Session, names: Sequence[str]) -> None:
-    for name in names:
+    known = instruments.versions(session, [name for name in names if "\0" not in name])
+    for name in (name for name in names if name not in known):
         instruments.find(session, name)

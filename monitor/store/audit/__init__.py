@@ -1,1 +1,1 @@
-"""Who did what, and which cycles ran."""
+"""Who did what, who is logged in, and which cycles ran."""

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import ColumnElement, insert, select, update
 
 from monitor.records import Row
 from monitor.store.database import Session
@@ -58,13 +58,23 @@ def last_good(session: Session, entries: Collection[str]) -> Row | None:
 
     Those of a config that has none of these entries do not count.
     """
-    good = (cycles.c.kind == "run") & cycles.c.state.in_(["ok", "partial"])
+    return _last(session, entries, (cycles.c.kind == "run") & cycles.c.state.in_(["ok", "partial"]))
+
+
+def last_ended(session: Session, entries: Collection[str]) -> Row | None:
+    """The last cycle or retry that is over, however it ended, of a config that has one of these entries."""
+    return _last(session, entries, (cycles.c.kind != "backfill") & (cycles.c.state != "running"))
+
+
+def _last(session: Session, entries: Collection[str], wanted: ColumnElement[bool]) -> Row | None:
     owners = select(instruments.c.owner).where(
         instruments.c.entry.in_(entries), instruments.c.owner.is_not(None)
     )
     if ours := set(session.scalars(owners.distinct())):
-        good &= cycles.c.owner.in_(ours)
+        wanted &= cycles.c.owner.in_(ours)
     row = (
-        session.execute(select(*_SHOWN).where(good).order_by(cycles.c.id.desc()).limit(1)).mappings().first()
+        session.execute(select(*_SHOWN).where(wanted).order_by(cycles.c.id.desc()).limit(1))
+        .mappings()
+        .first()
     )
     return dict(row) if row else None

@@ -1,6 +1,6 @@
 """What people did: the append-only trail, and the silences in force."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 from sqlalchemy import case, exists, func, insert, select, update
@@ -8,6 +8,7 @@ from sqlalchemy import case, exists, func, insert, select, update
 from monitor.records import MONITOR, Actor, Row, Silence, TrailLine
 from monitor.store.database import Session
 from monitor.store.engine import bulk
+from monitor.store.engine.streaming import rows_of
 from monitor.store.schema import actions, silences
 
 # A line cannot be changed, so the older ones get their identity as they are read.
@@ -40,12 +41,14 @@ def last_id(session: Session) -> int:
     return session.scalar(select(func.max(actions.c.id))) or 0
 
 
-def read(session: Session, names: Sequence[str] = (), limit: int | None = None, offset: int = 0) -> list[Row]:
+def stream(
+    session: Session, names: Sequence[str] = (), limit: int | None = None, offset: int = 0
+) -> Iterator[Row]:
     """Newest first. What was done to all instruments was done to these too."""
     query = _LINES.order_by(actions.c.id.desc()).limit(limit).offset(offset)
     if names:
         query = query.where(actions.c.instrument.in_(names) | actions.c.instrument.is_(None))
-    return [dict(row) for row in session.execute(query).mappings()]
+    return rows_of(session, query)
 
 
 def silence(session: Session, new: Silence) -> None:

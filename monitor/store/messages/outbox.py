@@ -1,6 +1,6 @@
 """Events, and their deliveries to each channel."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from sqlalchemy import func, select, update
 from monitor.records import WHOLE_BOOK, Delivery, Event, EventType, Row
 from monitor.store.database import Session
 from monitor.store.engine import bulk, keyed
+from monitor.store.engine.streaming import rows_of
 from monitor.store.inputs.instruments import is_anothers
 from monitor.store.schema import deliveries, events
 
@@ -207,14 +208,14 @@ def counts(session: Session) -> list[Row]:
     return [dict(row) for row in session.execute(query).mappings()]
 
 
-def read(
+def stream(
     session: Session,
     states: Sequence[str] = (),
     channel: str | None = None,
     ids: Sequence[int] = (),
     limit: int | None = None,
     offset: int = 0,
-) -> list[Row]:
+) -> Iterator[Row]:
     """Newest first."""
     shown = deliveries.c[
         "id", "channel", "state", "attempts", "attempted_at", "next_attempt_at", "error", "event_id"
@@ -228,9 +229,4 @@ def read(
         (deliveries.c.id, ids),
     ):
         query = query.where(column.in_(wanted)) if wanted else query
-    return [
-        dict(row)
-        for row in session.execute(
-            query.order_by(deliveries.c.id.desc()).limit(limit).offset(offset)
-        ).mappings()
-    ]
+    return rows_of(session, query.order_by(deliveries.c.id.desc()).limit(limit).offset(offset))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any, NamedTuple, cast
@@ -14,6 +14,7 @@ from monitor.records import Actor, Alert, AlertRow, Changes, Instrument, Row
 from monitor.registry import DATA_RULE, UNREPLAYED_RULES
 from monitor.store.database import Session
 from monitor.store.engine import bulk, keyed
+from monitor.store.engine.streaming import rows_of
 from monitor.store.schema import alerts, instruments
 
 _ENDING = ("id", "resolved_on", "withdrawn", "superseded", "end_reason")
@@ -163,7 +164,7 @@ def acknowledge(session: Session, ids: Iterable[str], actor: Actor) -> None:
     _UPDATE.run(session, ids, acknowledged_by=actor.who, acknowledged_at=actor.at)
 
 
-def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:
+def stream(session: Session, wanted: AlertFilter) -> Iterator[AlertRow]:
     """Without ``severity``, which follows from the present."""
     shown = [
         alerts.c[name]
@@ -202,4 +203,4 @@ def read(session: Session, wanted: AlertFilter) -> list[AlertRow]:
         .limit(wanted.limit)
         .offset(wanted.offset)
     )
-    return [cast(AlertRow, dict(row)) for row in session.execute(query).mappings()]
+    return cast(Iterator[AlertRow], rows_of(session, query))

@@ -45,6 +45,15 @@ def completion_of(session: Session, owner: str, day: date) -> CompletedDay | Non
     return CompletedDay._make(row) if row else None
 
 
+def completed_before(session: Session, owner: str, day: date) -> CompletedDay | None:
+    """The last day that was complete before this one was. Those that one cycle completed with it do not count."""
+    query = _COMPLETED.where(completed_days.c.owner == owner, completed_days.c.date < day)
+    if completion := completion_of(session, owner, day):
+        query = query.where(completed_days.c.completed_at < completion.completed_at)
+    row = session.execute(query.order_by(completed_days.c.date.desc())).first()
+    return CompletedDay._make(row) if row else None
+
+
 def complete(session: Session, owner: str, days: Sequence[CompletedDay]) -> None:
     if days:
         session.execute(insert(completed_days), [{"owner": owner, **day._asdict()} for day in days])

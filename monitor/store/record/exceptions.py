@@ -1,7 +1,7 @@
 """The register of exceptions, and people's explanations of them."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, cast
@@ -33,6 +33,7 @@ from monitor.records import (
 )
 from monitor.store.database import Session
 from monitor.store.engine import bulk, keyed
+from monitor.store.engine.streaming import rows_of
 from monitor.store.schema import exceptions, explanations, instruments, specifications
 
 _IS_OURS = func.substr(exceptions.c.model, 1, len(REPORTED)) != REPORTED
@@ -43,6 +44,7 @@ _IS_OFFICIAL = (exceptions.c.model == func.coalesce(instruments.c.official, ""))
     instruments.c.official.is_(None) & _IS_OURS
 )
 _IS_OPEN = exceptions.c.opened_at.is_not(None) & STANDS & explanations.c.date.is_(None)
+_IS_REVIEWED = explanations.c.review.is_not(None)
 _CHANGING = ("date", "model", "pnl", "current_loss", "current_var", "withdrawn", "opened_at")
 _EXPLAINED = (explanations.c.instrument_id == exceptions.c.instrument_id) & (
     explanations.c.date == exceptions.c.date
@@ -71,6 +73,10 @@ _ON_THE_LATEST_DAY = keyed.among(
     _ROWS.where(STANDS, exceptions.c.date == instruments.c.last_date).order_by(exceptions.c.model),
 )
 _OPEN = keyed.among(instruments.c.id, _ROWS.where(_IS_OPEN).order_by(*exceptions.c["date", "pnl"]))
+_TO_REVIEW = keyed.among(
+    instruments.c.id,
+    _ROWS.where(exceptions.c.opened_at.is_not(None), STANDS, explanations.c.date.is_not(None), ~_IS_REVIEWED),
+)
 _FORGET = keyed.among(
     explanations.c.instrument_id, delete(explanations).where(explanations.c.date == bindparam("day"))
 )
@@ -100,6 +106,7 @@ class ExceptionFilter:
     open: bool | None = None
     official: bool | None = None
     opened_after: datetime | None = None
+    reviewed: bool | None = None
 
 
 def _of_model(model: str) -> ColumnElement[bool]:
@@ -153,6 +160,10 @@ def _row(stored: Any) -> ExceptionRow:
 
 
 def read(session: Session, wanted: ExceptionFilter) -> list[ExceptionRow]:
+    return list(stream(session, wanted))
+
+
+def stream(session: Session, wanted: ExceptionFilter) -> Iterator[ExceptionRow]:
     query = _ROWS.where(
         instruments.c.name.in_(wanted.instruments) if wanted.instruments else instruments.c.monitored,
         exceptions.c.date.between(wanted.start or date.min, wanted.end or date.max),
@@ -165,7 +176,8 @@ def read(session: Session, wanted: ExceptionFilter) -> list[ExceptionRow]:
         query = query.where(exceptions.c.withdrawn == wanted.withdrawn)
     elif wanted.explained is False:
         query = query.where(STANDS)
-    for choice, condition in (wanted.open, _IS_OPEN), (wanted.official, _IS_OFFICIAL):
+    choices = wanted.open, wanted.official, wanted.reviewed
+    for choice, condition in zip(choices, (_IS_OPEN, _IS_OFFICIAL, _IS_REVIEWED), strict=True):
         query = query if choice is None else query.where(condition if choice else ~condition)
     if wanted.opened_after:
         query = query.where(exceptions.c.opened_at > wanted.opened_after)
@@ -173,7 +185,7 @@ def read(session: Session, wanted: ExceptionFilter) -> list[ExceptionRow]:
     if wanted.after:
         query = query.where(tuple_(*key) > (*wanted.after, HYPOTHETICAL)[: len(key)])
     query = query.order_by(key[0].desc() if wanted.newest_first else key[0], *key[1:])
-    return [_row(row) for row in session.execute(query.limit(wanted.limit).offset(wanted.offset)).mappings()]
+    return map(_row, rows_of(session, query.limit(wanted.limit).offset(wanted.offset)))
 
 
 def on_the_latest_day(
@@ -186,6 +198,11 @@ def on_the_latest_day(
 def open_ones(session: Session, instrument_ids: Sequence[int]) -> defaultdict[str, list[ExceptionRow]]:
     """Each instrument's exceptions that wait for an explanation, oldest first, by its name."""
     return _by_name(_OPEN.rows(session, instrument_ids))
+
+
+def to_review(session: Session, instrument_ids: Sequence[int]) -> list[ExceptionRow]:
+    """The exceptions that came as news and have been explained, but not yet signed off or set aside."""
+    return [_row(row._asdict()) for row in _TO_REVIEW.rows(session, instrument_ids)]
 
 
 def _by_name(rows: Sequence[Any]) -> defaultdict[str, list[ExceptionRow]]:

@@ -404,7 +404,7 @@ class Rig:
             if expected.is_monitored and name not in self.world.names:
                 if expected.pinned or expected.proposed:
                     assert name in lapses, f"{name} left with a pin or a proposal, and no line in the trail"
-                    sent = listings.list_deliveries(self.database, (), None, None)
+                    sent = list(listings.each_delivery(self.database, (), None, None))
                     ended = {row["instrument"] for row in sent if row["type"] == "model.lapsed"}
                     assert name in ended or not expected.pinned, f"the pin of {name} ended with no event"
                 expected.is_monitored = False

@@ -46,6 +46,12 @@ def rule_title(rule: str) -> str:
     return title or _TITLES.get(rule) or rule.replace("_", " ").capitalize()
 
 
+def title_now(rule: str, rejected: bool | None) -> str:
+    """That of a firing rule. `normality` fires on for a while after the latest test has ceased to be ``rejected``."""
+    is_past = rule == "normality" and rejected is False
+    return "K_n passes now, but its alert is still firing" if is_past else rule_title(rule)
+
+
 def var_name(level: float, model: str | None = None) -> str:
     """As in "the active 99% VaR", or 'the reported 99% VaR "house"'."""
     if model and model.startswith(REPORTED):
@@ -100,6 +106,23 @@ def exception_clause(row: AnyRow) -> str:
     loss, var = (in_units(row[key], row["units"]) for key in ("loss", "var"))
     most = f", most of all in {losers(row['holdings'][:3])}" if row.get("holdings") else ""
     return f"{'an actual' if is_actual else 'a'} loss of {loss} against a VaR of {var} ({row['model']}){most}"
+
+
+def losses_clause(rows: Sequence[AnyRow]) -> str:
+    """One day's exceptions of one VaR, which may be on both P&Ls."""
+    var, units = rows[0]["var"], rows[0]["units"]
+    if var is None:
+        return "there was no VaR" + " and no P&L" * (rows[0]["loss"] is None)
+    parts = []
+    for row in sorted(rows, key=lambda row: row["pnl"] == ACTUAL):
+        which = "actual " * (row["pnl"] == ACTUAL)
+        parts.append(
+            f"no {which}P&L"
+            if row["loss"] is None
+            else f"{'an' if which else 'a'} {which}loss of {in_units(row['loss'], units)}"
+        )
+    most = next((f", most of all in {losers(row['holdings'][:3])}" for row in rows if row["holdings"]), "")
+    return f"{listed(parts)} against a VaR of {in_units(var, units)}{most}"
 
 
 def losers(holdings: Sequence[AnyRow] | None) -> str:

@@ -43,8 +43,8 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
 
     def show() -> None:
         assert news is not None
-        if state and state["last_good_cycle"] and not state["ready"]:
-            say(f"These figures may be stale: {state['reason']}.", "")
+        if state and state["last_ended_cycle"] and state["trouble"]:
+            say(f"These figures may be stale: {state['trouble']}.", "")
         _show_news(news)
         _show_official([row for row in map(dict, rows) if row.get("official")])
         _show_instruments(rows)
@@ -58,9 +58,11 @@ def _lines(items: Sequence["Item"]) -> list[str]:
 
 
 def _show_news(news: "Morning") -> None:
-    from monitor.alerts.phrases import listed
+    from monitor.alerts.phrases import counted, listed
     from monitor.service.book_days import market_headline
 
+    if news.unusable:
+        say(f"Do not use {counted(news.unusable, 'VaR')}. The notes under the table say why.", "")
     say(f"Need attention: {news.needing:,} of {news.total:,}" if news.needing else "Nothing needs attention.")
     if news.market and news.unexplained:
         say(
@@ -111,7 +113,7 @@ def _state(row: Row) -> str:
 
 
 def _show_instruments(rows: Sequence[Row]) -> None:
-    from monitor.alerts.phrases import listed, rule_title
+    from monitor.alerts.phrases import listed, title_now
 
     layout: Layout = {
         "Instrument": "instrument",
@@ -121,7 +123,7 @@ def _show_instruments(rows: Sequence[Row]) -> None:
         "Zone": "zone",
         "K_n": fixed("kn"),
         "Critical": fixed("critical_value"),
-        "Firing": lambda row: [rule_title(rule) for rule in row["firing"]],
+        "Firing": lambda row: [title_now(rule, row["rejected"]) for rule in row["firing"]],
         "Since": "since",
     }
     table(rows, layout)
@@ -134,6 +136,8 @@ def _show_instruments(rows: Sequence[Row]) -> None:
         notes += [f"{name}: {text}" for text in row.get("warnings") or () if text not in reason]
         if row["as_of"] and row["unusable"]:
             unusable[row["unusable"]].append(name)
+        for report in (report for report in row["reported"] if report["unusable"]):
+            notes.append(f"{name}: do not use {report['model']}: {report['unusable']}")
         if row["pinned"] or row["proposed"]:
             waiting = f"a switch to {row['proposed']} waits for `garch-monitor model approve`"
             notes.append(f"{name}: " + (f"pinned to {row['pinned']}" if row["pinned"] else waiting))

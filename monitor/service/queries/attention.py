@@ -1,8 +1,9 @@
 """What, of an instrument's present, needs a person."""
 
 from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
-from monitor.alerts.phrases import counted, exception_clause, rule_title
+from monitor.alerts.phrases import counted, exception_clause, title_now
 from monitor.alerts.severity import severity_now, tests_the_null
 from monitor.alerts.supervision import use_clause
 from monitor.records import REPORTED, ExceptionRow, Instrument, title_of
@@ -13,31 +14,56 @@ from monitor.service.queries.present import Present, Supervised
 
 NO_VAR = "no usable VaR"
 """What the most pressing reason begins with."""
-NEWS = "which is news"
-"""What the reason for a rejection ends with, once the fallback has answered it."""
 EXCEPTION = "unexplained exception"
 """What the least pressing reason begins with."""
 
 
-def reasons(present: Present) -> Iterator[str]:
-    """Each thing about an instrument that needs a person, the most pressing first."""
+Kind = Literal["unusable", "problem", "limit", "switch", "alert", "doubt", "exception", "news"]
+"""From the most pressing to the least. "news" is a rejection that the fallback has just answered."""
+
+
+class Need(NamedTuple):
+    """One thing about an instrument that needs a person."""
+
+    kind: Kind
+    text: str
+    topic: str = ""
+    """What it shares with its like on other instruments: a rule, the model that is proposed, or a day."""
+    alerts: tuple[str, ...] = ()
+    """The ids of the alerts whose acknowledgement settles it."""
+
+
+def needs(present: Present) -> Iterator[Need]:
+    """The most pressing first."""
     fault = _fault(present)
     if (official := _fault_of_the_official(present)) and present.instrument.official:
-        yield f"{NO_VAR}: the official {present.instrument.official}: {official}"
+        yield Need("unusable", f"{NO_VAR}: the official {present.instrument.official}: {official}")
     if fault:
-        yield f"{NO_VAR}: {(present.forecast is None and present.instrument.problem) or fault}"
+        yield Need(
+            "unusable", f"{NO_VAR}: {(present.forecast is None and present.instrument.problem) or fault}"
+        )
     if present.supervised:
         yield from _of_limits(present, present.supervised, bool(fault or official))
     if proposed := present.instrument.announced.get("proposed"):
-        yield f"a switch to {proposed} awaits approval"
+        yield Need("switch", f"a switch to {proposed} awaits approval", proposed)
     yield from of_alerts(present)
+    rows = unexplained(present)
+    if rows and present.supervised and present.instrument.regime:
+        yield Need("exception", f"{EXCEPTION}{open_clause(present.supervised, rows)}")
+    else:
+        yield from (
+            Need("exception", f"{EXCEPTION} on {row['date']}: {exception_clause(row)}") for row in rows
+        )
+
+
+def unexplained(present: Present) -> Sequence[ExceptionRow]:
+    """The exceptions that wait for a person: all that are open under a regime, and otherwise the latest day's."""
     if present.supervised and present.instrument.regime:
-        if waiting := present.supervised.open:
-            yield f"{EXCEPTION}{open_clause(present.supervised, waiting)}"
-        return
-    for row in present.exceptions:
-        if not row["explanation"] and (row["official"] or not present.instrument.official):
-            yield f"{EXCEPTION} on {row['date']}: {exception_clause(row)}"
+        return present.supervised.open
+    is_any_official = not present.instrument.official
+    return [
+        row for row in present.exceptions if not row["explanation"] and (row["official"] or is_any_official)
+    ]
 
 
 def open_clause(supervised: Supervised, rows: Sequence[ExceptionRow]) -> str:
@@ -61,7 +87,7 @@ def _fault_of_the_official(present: Present) -> str | None:
     return fault_of(report) if report else None
 
 
-def _of_limits(present: Present, supervised: Supervised, is_var_at_fault: bool) -> Iterator[str]:
+def _of_limits(present: Present, supervised: Supervised, is_var_at_fault: bool) -> Iterator[Need]:
     """A limit that is passed or near needs a person until its alert is acknowledged."""
     seen = {alert.rule for alert in present.firing if alert.acknowledged_by}
     seen -= {alert.rule for alert in present.firing if not alert.acknowledged_by}
@@ -70,31 +96,37 @@ def _of_limits(present: Present, supervised: Supervised, is_var_at_fault: bool) 
         last = recorded.get(use["limit"], use)
         rule = RULE_OF.get(last["state"])
         if rule and rule not in seen:
-            yield use_clause(last) + f" on {last['date']}" * (use["state"] == "unknown")
+            unseen = (
+                alert.id for alert in present.firing if alert.rule == rule and not alert.acknowledged_by
+            )
+            text = use_clause(last) + f" on {last['date']}" * (use["state"] == "unknown")
+            yield Need("limit", text, rule, tuple(unseen))
         elif last["state"] == "unknown" and not is_var_at_fault:
-            yield use_clause(last)
+            yield Need("limit", use_clause(last))
 
 
-def of_alerts(present: Present) -> Iterator[str]:
+def of_alerts(present: Present) -> Iterator[Need]:
     """What is doubtful in its reported figures, and each alert that nobody has seen, but for those on limits."""
     instrument, specification = present.instrument, present.instrument.specification
     if instrument.reported or instrument.pnls:
-        yield from _doubtful_reports(instrument)
+        yield from (Need("doubt", text) for text in _doubtful_reports(instrument))
+    rejected = present.forecast.result.fields.get("rejected") if present.forecast else None
     for alert in present.firing:
         severity = severity_now(alert.rule, alert.replayed, specification)
         if alert.acknowledged_by or severity == "info" or alert.rule in RULE_OF.values():
             continue
-        text = f"{rule_title(alert.rule)} since {alert.fired_on}"
+        text, is_news = f"{title_now(alert.rule, rejected)} since {alert.fired_on}", severity == "warning"
         if alert.model:
-            yield f"{text}, on {alert.model if alert.model.startswith(REPORTED) else 'the active VaR'}"
+            text += f", on {alert.model if alert.model.startswith(REPORTED) else 'the active VaR'}"
         elif tests_the_null(alert.rule):
-            yield f"{text}, {NEWS if severity == 'warning' else 'and no fallback is in use'}"
-        elif alert.rule != DATA_RULE:
-            yield text
-        elif not _is_said(instrument, _fault(present)) and not _ends_with(
-            instrument, _fault_of_the_official(present)
-        ):
-            yield f"{text}: {instrument.data_reason}"
+            text += ", which is news" if is_news else ", and no fallback is in use"
+        elif alert.rule == DATA_RULE:
+            if _is_said(instrument, _fault(present)) or _ends_with(
+                instrument, _fault_of_the_official(present)
+            ):
+                continue
+            text += f": {instrument.data_reason}"
+        yield Need("news" if is_news else "alert", text, alert.rule, (alert.id,))
 
 
 def _ends_with(instrument: Instrument, fault: str | None) -> bool:

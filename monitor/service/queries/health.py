@@ -12,14 +12,12 @@ _LONGEST_GRACE = timedelta(minutes=30)
 
 
 def health(database: Database, config: Config, now: datetime) -> Row:
-    """Ready until the cycle after the last good one is overdue."""
+    """Ready until the cycle after the last good one is overdue. ``trouble`` also tells of a last one that failed."""
     schedule = config.schedule
+    entries = [entry.key for entry in config.instruments[:100]]
     with database.reading() as session:
-        good, last, undelivered = (
-            cycles.last_good(session, [entry.key for entry in config.instruments[:100]]),
-            next(iter(cycles.read(session, 1)), None),
-            outbox.counts(session),
-        )
+        good, ended = cycles.last_good(session, entries), cycles.last_ended(session, entries)
+        last, undelivered = next(iter(cycles.read(session, 1)), None), outbox.counts(session)
     due = schedule.next_after(good["finished_at"]) if good else None
     if good is None or due is None:
         reason = "no cycle has succeeded yet"
@@ -34,8 +32,22 @@ def health(database: Database, config: Config, now: datetime) -> Row:
     return {
         "ready": not reason,
         "reason": reason or None,
+        "trouble": _failure(ended) or reason or None,
         "last_cycle": last,
+        "last_ended_cycle": ended,
         "last_good_cycle": good,
         "next_cycle": due if due and due > now else schedule.next_after(now),
         "undelivered": undelivered,
     }
+
+
+def _failure(cycle: Row | None) -> str | None:
+    """A retry is of the few instruments that failed, so its failing is their trouble alone."""
+    if cycle is None or cycle["state"] in ("ok", "partial"):
+        return None
+    which = f"the last cycle, of {cycle['started_at']:%Y-%m-%d %H:%M} UTC,"
+    if cycle["state"] != "failed":
+        return f"{which} was {cycle['state']} before its end"
+    if cycle["error"]:
+        return f"{which} failed: {cycle['error']}"
+    return f"{which} failed for every instrument" if cycle["kind"] == "run" else None

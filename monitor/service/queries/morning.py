@@ -1,4 +1,4 @@
-"""What a person reads first: what needs attention, and what the last session changed."""
+"""What `status` shows first: what needs attention, and what the last session changed."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from monitor.alerts.phrases import exception_clause, rule_title
 from monitor.records import REPORTED, StatusRow
 from monitor.service.book_days import FEWEST_IN_A_MARKET_EVENT, BookDay, book_days
 from monitor.service.queries.attention import EXCEPTION, NO_VAR
+from monitor.service.queries.status import unusable_vars
 from monitor.store.database import Database, Session
 from monitor.store.record import alerts, exceptions, switches
 
@@ -31,7 +32,7 @@ class Morning:
     unexplained: list[str] = field(default_factory=list)
     """Those in the market event whose exception nobody has explained."""
     unusable: int = 0
-    """How many have no usable VaR, whether or not that calls for a person."""
+    """How many VaRs must not be used, whether or not that calls for a person."""
 
 
 def morning(database: Database | None, rows: Sequence[StatusRow]) -> Morning:
@@ -64,7 +65,7 @@ def morning(database: Database | None, rows: Sequence[StatusRow]) -> Morning:
         [Item(name, "; ".join(texts)) for name, texts in sorted(changes.items())],
         market,
         sorted(in_event.intersection(unexplained)),
-        sum(bool(row["unusable"] and row["as_of"]) for row in rows),
+        sum(1 for row in rows for _ in unusable_vars(row)),
     )
 
 

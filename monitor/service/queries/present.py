@@ -61,6 +61,15 @@ class Present(NamedTuple):
     """Those of its latest day."""
     supervised: Supervised | None
     """None unless the config names an official VaR, a regime, a second P&L or a limit."""
+    reported: Sequence[OfficialVar]
+    """The newest figure of each reported VaR, official or not, with the verdict on it."""
+    light_days: int
+    """Over how many days the active VaR's traffic light counts."""
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether its latest result has taken the place of the one that was first published for that day."""
+        return bool(self.forecast and self.forecast.result.fields["edition"])
 
 
 def presents(
@@ -118,6 +127,10 @@ def presents(
             firing[instrument.id],
             passed[instrument.name],
             supervised(instrument) if instrument.is_supervised else None,
+            [judged(instrument).newest(report.terms.model) for report in instrument.reported],
+            min(state.backtested, settings_of(instrument).rules.backtest.days)
+            if (state := instrument.specification.state)
+            else 0,
         )
         for instrument in instruments
     ]

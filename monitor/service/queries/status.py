@@ -1,6 +1,6 @@
 """Each instrument now."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import cache
 from itertools import compress
@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import cast, get_args
 
 from monitor.config.settings import Config
-from monitor.records import Instrument, Row, State, StatusRow
+from monitor.records import Row, State, StatusRow
 from monitor.service.queries import attention
 from monitor.service.queries.listings import same_keys
 from monitor.service.queries.present import Present, presents
@@ -29,24 +29,36 @@ _VERDICTS = (
     "jb_p_value",
     "jb_p_value_bound",
 )
+FIELDS = (*_VERDICTS, "last_return")
+"""Those of the latest result that a status, and the morning message on it, need."""
 _FOR_THE_CYCLE = ("is_scaled", "newest_date", "newest", "previous", "untested_loss", "last_move")
 """What is kept in a reported VaR's status, and is no field of the answer."""
 
 
 def status(database: Database, config: Config, now: datetime) -> list[StatusRow]:
     """Each monitored instrument at the moment ``now``, in order of name."""
-    rows = []
     with database.reading() as session:
-        ids = instruments.monitored_ids(session)
-        for first in range(0, len(ids), _PAGE):
-            rows += status_rows(
-                session, instruments.with_ids(session, ids[first : first + _PAGE]), config, now
-            )
+        rows = [status_row(present) for present in monitored(session, config, now)]
     return same_keys(sorted(rows, key=itemgetter("instrument")))
 
 
-def status_rows(session: Session, chosen: list[Instrument], config: Config, now: datetime) -> list[StatusRow]:
-    return [_status(present) for present in presents(session, chosen, _VERDICTS, config, now)]
+def monitored(session: Session, config: Config, now: datetime) -> Iterator[Present]:
+    """The present of every monitored instrument, read a page at a time."""
+    ids = instruments.monitored_ids(session)
+    for first in range(0, len(ids), _PAGE):
+        yield from presents(
+            session, instruments.with_ids(session, ids[first : first + _PAGE]), FIELDS, config, now
+        )
+
+
+def unusable_vars(row: StatusRow) -> Iterator[tuple[str | None, str]]:
+    """The name of each VaR that must not be used, None for our own, and why.
+
+    An instrument that is there for its reported VaR does not lack ours while it waits for a first window.
+    """
+    if row["unusable"] and (row["as_of"] or not row["reported"]):
+        yield None, row["unusable"]
+    yield from ((report["model"], report["unusable"]) for report in row["reported"] if report["unusable"])
 
 
 def limits(database: Database, config: Config, names: Sequence[str], now: datetime) -> list[Row]:
@@ -87,7 +99,7 @@ def _level(*figures: str) -> float | None:
     return 0.99 if 0.99 in levels else max(levels, default=None)
 
 
-def _status(present: Present) -> StatusRow:
+def status_row(present: Present) -> StatusRow:
     instrument, forecast, firing = present.instrument, present.forecast, present.firing
     state = instrument.specification.state
     result = forecast.result.fields if forecast else {}
@@ -95,7 +107,7 @@ def _status(present: Present) -> StatusRow:
     is_unseen = any(alert.acknowledged_by is None for alert in firing)
     is_troubled = instrument.problem or (instrument.data_since and is_unseen)
     conditions = is_troubled, instrument.announced.get("proposed"), is_unseen, firing, True
-    reasons = list(attention.reasons(present))
+    reasons = [need.text for need in attention.needs(present)]
     row = {
         "instrument": instrument.name,
         "state": next(compress(STATES, conditions)),
@@ -122,7 +134,8 @@ def _status(present: Present) -> StatusRow:
         "covered": attention.covered(present),
         "reported": [
             {key: value for key, value in reported.status.items() if key not in _FOR_THE_CYCLE}
-            for reported in instrument.reported
+            | {"latest_var": newest.var, "latest_as_of": newest.as_of, "unusable": newest.unusable}
+            for reported, newest in zip(instrument.reported, present.reported, strict=True)
         ],
         **figures,
     }

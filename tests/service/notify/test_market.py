@@ -56,7 +56,8 @@ def test_a_first_run_tells_of_no_earlier_day_and_one_crash_is_no_market_event(bo
 
 def test_status_shows_it_as_one_event(book, desk, cli):
     book(-2)
-    lines = cli("status", "--config", desk.config).out.splitlines()
+    warning, _, *lines = cli("status", "--config", desk.config).out.splitlines()
+    assert warning.startswith("Do not use 6 VaRs.")  # they are years old
     assert lines[0] == "Need attention: 4 of 6"
     assert (lines[1][:29], lines[2]) == (
         "  Market event on 2017-02-21:",
@@ -64,7 +65,7 @@ def test_status_shows_it_as_one_event(book, desk, cli):
     )
     assert "the VaR model went from normal to fhs" in "".join(lines)
     cli("exceptions", "--explain=2017-02-21", "--reason=a crash", "--config", desk.config)
-    assert cli("status", "--config", desk.config).out.startswith("Nothing needs attention.")
+    assert cli("status", "--config", desk.config).out.splitlines()[2] == "Nothing needs attention."
 
 
 def test_corrected_prices_withdraw_it_to_those_who_heard_and_it_can_come_again(desk, mailbox):

@@ -1,10 +1,11 @@
 """Whether all figures of a day have come, and what has been restated since."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
 from monitor.alerts.phrases import listed
+from monitor.config.schedule import Schedule
 from monitor.config.settings import Config, Watched
 from monitor.feeds.calendars import last_session
 from monitor.records import title_of
@@ -38,6 +39,23 @@ def missing_on(instruments: Iterable[Awaited], day: date) -> list[str]:
     """The names of those that still lack a figure for a day, or for the last session before it if they were closed."""
     behind = (one for one in instruments if one.ready_through < day)
     return sorted(one.name for one in behind if one.ready_through < last_session(one.settings.calendar, day))
+
+
+def day_to_tell(instruments: Sequence[Awaited], schedule: Schedule, moment: datetime) -> date:
+    """The newest day that is complete, or whose deadline has passed. With lateness off, only data makes a day."""
+    if not instruments:
+        return date.min
+    newest = max(one.last_date for one in instruments)
+    complete = min(one.ready_through for one in instruments) if missing_on(instruments, newest) else newest
+    passed = schedule.last_day_due(moment)
+    due = (
+        last_session(
+            one.settings.calendar,
+            min(passed, newest) if one.settings.rules.data.late_after is False else passed,
+        )
+        for one in instruments
+    )
+    return max(complete, *due)
 
 
 def restated_since(session: Session, signature: Signature) -> list[Restatement]:

@@ -1,17 +1,17 @@
 """Gather what the morning message says: the present, and what has happened since the last message."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from monitor.alerts.briefing import Briefing, Section
-from monitor.alerts.phrases import counted, in_units, listed, losers, rule_title, sum_text
+from monitor.alerts.phrases import counted, in_units, listed, losses_clause, rule_title, sum_text
 from monitor.alerts.supervision import calendar_doubt, count_clause, outlook, passed_clause, use_clause
 from monitor.config.settings import Config
 from monitor.errors import InputError
-from monitor.records import ACTUAL, ExceptionRow, LimitUse, Row, title_of
+from monitor.records import ExceptionRow, LimitUse, Row, title_of
 from monitor.service.analysis.limits import OVERLAP
 from monitor.service.analysis.official import Judged, OfficialVar, zone_of
 from monitor.service.analysis.usability import AgeLimit
@@ -19,7 +19,9 @@ from monitor.service.queries import attention
 from monitor.service.queries.portfolios.subject import Subject
 from monitor.service.queries.portfolios.var_change import var_change_of
 from monitor.service.queries.present import Present, presents
+from monitor.service.queries.status import FIELDS
 from monitor.service.readiness import Awaited, missing_on, restated_clause, signed_and_touched, signed_clause
+from monitor.service.specification import settings_in
 from monitor.store.audit import trail
 from monitor.store.database import Session
 from monitor.store.inputs import instruments
@@ -33,12 +35,30 @@ _ZONES = ("red", "amber", "green")
 Line = tuple[str, str]
 
 
-class _Standing(NamedTuple):
+class Standing(NamedTuple):
     """One instrument's present, with its official VaR and the zone of that."""
 
     present: Present
     official: OfficialVar
     zone: Row | None
+
+
+def standings_of(
+    found: Iterable[Present], config: Config, now: datetime, as_of: date | None = None
+) -> dict[str, Standing]:
+    standings, settings_of = {}, settings_in(config)
+    for present in found:
+        instrument, its = present.instrument, settings_of(present.instrument)
+        official = Judged(
+            instrument, present.forecast, present.usability, AgeLimit.of(its), now, as_of
+        ).official
+        zone = (
+            present.supervised.zone
+            if present.supervised
+            else zone_of(instrument, official.level, its.rules.backtest.days)
+        )
+        standings[instrument.name] = Standing(present, official, zone)
+    return standings
 
 
 def brief(
@@ -51,20 +71,8 @@ def brief(
     as_of: date | None,
 ) -> tuple[Briefing, Row]:
     """The message for a day, and the zones that are not green, which the next message is to compare with."""
-    settings = {one.name: one.settings for one in book}
-    stored = list(instruments.load(session, settings).values())
-    standings = {}
-    for present in presents(session, stored, ["last_return"], config, now, as_of):
-        instrument, its = present.instrument, settings[present.instrument.name]
-        official = Judged(
-            instrument, present.forecast, present.usability, AgeLimit.of(its), now, as_of
-        ).official
-        zone = (
-            present.supervised.zone
-            if present.supervised
-            else zone_of(instrument, official.level, its.rules.backtest.days)
-        )
-        standings[instrument.name] = _Standing(present, official, zone)
+    stored = list(instruments.load(session, [one.name for one in book]).values())
+    standings = standings_of(presents(session, stored, FIELDS, config, now, as_of), config, now, as_of)
     zones = {
         name: one.zone["zone"]
         for name, one in standings.items()
@@ -91,7 +99,36 @@ def brief(
     return Briefing(day, len(book), missing, [*urgent, of_zones, changes, *later], standing), zones
 
 
-def _missing(standings: Sequence[_Standing], day: date) -> Section:
+def news(
+    session: Session,
+    standings: Mapping[str, Standing],
+    missing: Sequence[str],
+    day: date,
+    last: SentMorning | None,
+    called: Mapping[str, Collection[str]],
+) -> list[Section]:
+    """The message's sections for a page that already shows what needs a person.
+
+    ``called`` has, for each kind of need, the instruments that the page has a line on.
+    """
+
+    def without(kind: attention.Kind) -> dict[str, Standing]:
+        return {name: one for name, one in standings.items() if name not in called[kind]}
+
+    uncalled = without("exception")
+    sections = [
+        _missing([standings[name] for name in missing], day),
+        _limits(session, without("limit"), day, last),
+        _exceptions([row for row in _new_exceptions(session, day, last) if row["instrument"] in uncalled]),
+        _zones(standings, None, day, is_quiet=False),
+        _changes(session, standings, last.date if last else day - timedelta(days=1), is_quiet=False),
+        _switches(session, without("switch"), last),
+        _restated(session, standings, last),
+    ]
+    return [section for section in sections if section.lines]
+
+
+def _missing(standings: Sequence[Standing], day: date) -> Section:
     """A loss that waits for its VaR is set against the last one, so that a bad day is not hidden by a late feed."""
     by_lack, lines = defaultdict(list), []
     for present, official, _ in standings:
@@ -113,7 +150,7 @@ def _missing(standings: Sequence[_Standing], day: date) -> Section:
     return Section("Missing at the deadline", lines, f"{len(standings):,} missing")
 
 
-def _unusable(standings: Mapping[str, _Standing]) -> Section:
+def _unusable(standings: Mapping[str, Standing]) -> Section:
     by_reason = defaultdict(list)
     for name, (_, official, _) in standings.items():
         if official.unusable:
@@ -124,7 +161,7 @@ def _unusable(standings: Mapping[str, _Standing]) -> Section:
 
 
 def _limits(
-    session: Session, standings: Mapping[str, _Standing], day: date, last: SentMorning | None
+    session: Session, standings: Mapping[str, Standing], day: date, last: SentMorning | None
 ) -> Section:
     """Those that are not kept now, and then those that have been breached or unknown since the last message."""
     order = {"breach": "breached", "unknown": "unknown", "warning": "near"}
@@ -172,28 +209,11 @@ def _exceptions(rows: Sequence[ExceptionRow]) -> Section:
     by_day = defaultdict[tuple[str, date], list[ExceptionRow]](list)
     for row in sorted(rows, key=lambda row: -(row["loss"] or 0) / (row["var"] or 1)):
         by_day[row["instrument"], row["date"]].append(row)
-    lines = [(name, f"on {day}, {_losses_clause(same)}") for (name, day), same in by_day.items()]
+    lines = [(name, f"on {day}, {losses_clause(same)}") for (name, day), same in by_day.items()]
     return Section("New exceptions", lines, counted(len(lines), "new exception"))
 
 
-def _losses_clause(rows: Sequence[ExceptionRow]) -> str:
-    """One day's exceptions, which may be on both P&Ls."""
-    var, units = rows[0]["var"], rows[0]["units"]
-    if var is None:
-        return "there was no VaR" + " and no P&L" * (rows[0]["loss"] is None)
-    parts = []
-    for row in sorted(rows, key=lambda row: row["pnl"] == ACTUAL):
-        which = "actual " * (row["pnl"] == ACTUAL)
-        parts.append(
-            f"no {which}P&L"
-            if row["loss"] is None
-            else f"{'an' if which else 'a'} {which}loss of {in_units(row['loss'], units)}"
-        )
-    most = next((f", most of all in {losers(row['holdings'][:3])}" for row in rows if row["holdings"]), "")
-    return f"{listed(parts)} against a VaR of {in_units(var, units)}{most}"
-
-
-def _open(standings: Mapping[str, _Standing], new: Sequence[ExceptionRow]) -> Section:
+def _open(standings: Mapping[str, Standing], new: Sequence[ExceptionRow]) -> Section:
     told = {(row["instrument"], row["date"]) for row in new}
     found = [
         (name, supervised, rows)
@@ -211,13 +231,16 @@ def _open(standings: Mapping[str, _Standing], new: Sequence[ExceptionRow]) -> Se
 
 
 def _zones(
-    standings: Mapping[str, _Standing], before: Mapping[str, str], day: date, is_quiet: bool
+    standings: Mapping[str, Standing], before: Mapping[str, str] | None, day: date, is_quiet: bool
 ) -> Section:
-    """Each change of zone. On a day that is not quiet anyway, the zones under a regime that are not green follow."""
+    """Each change of zone. On a day that is not quiet anyway, the zones under a regime that are not green follow.
+
+    If the zones ``before`` are not known, it gives all that are not green.
+    """
     changed, standing = list[Line](), list[Line]()
     counts = [(name, one.zone) for name, one in standings.items() if one.zone and one.zone["zone"]]
     for name, count in sorted(counts, key=lambda pair: _ZONES.index(pair[1]["zone"])):
-        zone, old, has_regime = count["zone"], before.get(name, "green"), "name" in count
+        zone, old, has_regime = count["zone"], (before or {}).get(name, "green"), "name" in count
         if zone == old and not (has_regime and zone != "green"):
             continue
         clauses = [
@@ -226,7 +249,7 @@ def _zones(
         ]
         if (rest := count.get("without_set_aside")) and rest["zone"] != zone:
             clauses.insert(1, f"{rest['zone']} without those set aside")
-        text = f"still {zone}" if zone == old else f"now {zone}, from {old}"
+        text = f"still {zone}" if zone == old else f"now {zone}, from {old}" if before is not None else zone
         (standing if zone == old else changed).append(
             (name, f"{text}{_dated(count['end'], day)}, with {'; '.join(clauses)}")
         )
@@ -234,7 +257,7 @@ def _zones(
     return Section("Zones", lines, f"{counted(len(changed), 'zone')} changed" if changed else "")
 
 
-def _changes(session: Session, standings: Mapping[str, _Standing], since: date, is_quiet: bool) -> Section:
+def _changes(session: Session, standings: Mapping[str, Standing], since: date, is_quiet: bool) -> Section:
     fresh = {
         name: one
         for name, one in standings.items()
@@ -268,7 +291,7 @@ def _changes(session: Session, standings: Mapping[str, _Standing], since: date, 
     return Section("Largest changes", lines, counted(len(found), "large change") if is_quiet else "")
 
 
-def _why(session: Session, standing: _Standing, previous_model: str) -> Iterator[str]:
+def _why(session: Session, standing: Standing, previous_model: str) -> Iterator[str]:
     """A reported VaR is computed elsewhere, so only the day's move can be given for it."""
     present, official, _ = standing
     instrument = present.instrument
@@ -293,7 +316,7 @@ def _why(session: Session, standing: _Standing, previous_model: str) -> Iterator
         yield f"after {words[move < 0]} of {in_units(abs(move), instrument.units)} on {day}"
 
 
-def _switches(session: Session, standings: Mapping[str, _Standing], last: SentMorning | None) -> Section:
+def _switches(session: Session, standings: Mapping[str, Standing], last: SentMorning | None) -> Section:
     lines = [
         (name, f"a switch to {proposed} waits for your approval")
         for name, one in standings.items()
@@ -327,7 +350,7 @@ def _switch_clause(line: Row, whose: str) -> str:
     return f"{whose} went from {line['subject'].replace('->', 'to')} ({why})"
 
 
-def _restated(session: Session, standings: Mapping[str, _Standing], last: SentMorning | None) -> Section:
+def _restated(session: Session, standings: Mapping[str, Standing], last: SentMorning | None) -> Section:
     """A new figure for the day of the last message is a switch or a correction, and the former is said already."""
     if last is None:
         return Section("Restated", ())
@@ -357,12 +380,12 @@ def _restated(session: Session, standings: Mapping[str, _Standing], last: SentMo
     return Section("Restated", signed + lines, f"{len(lines):,} restated" if lines else "")
 
 
-def _others(standings: Mapping[str, _Standing]) -> Section:
+def _others(standings: Mapping[str, Standing]) -> Section:
     """A rejection of normality that the fallback has answered is no call to act, and is left out."""
     lines = [
-        (name, text)
+        (name, need.text)
         for name, one in standings.items()
-        for text in attention.of_alerts(one.present)
-        if not text.endswith(attention.NEWS)
+        for need in attention.of_alerts(one.present)
+        if need.kind != "news"
     ]
     return Section("To be checked and acknowledged", lines, f"{len(lines):,} to acknowledge")

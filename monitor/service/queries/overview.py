@@ -8,8 +8,13 @@ from typing import Any
 
 from monitor.config.settings import Config
 from monitor.records import StatusRow, figure
+from monitor.service.ownership import owner_of
 from monitor.service.queries import status
-from monitor.service.queries.morning import Morning, morning, urgency
+from monitor.service.queries.health import health
+from monitor.service.queries.listings import same_keys
+from monitor.service.queries.morning import urgency
+from monitor.service.queries.morning_page import MorningPage, Verdict, morning_page, verdict_on
+from monitor.service.queries.present import Present
 from monitor.store.database import Database
 from monitor.store.record import results
 
@@ -38,11 +43,13 @@ class Selection:
     tag: str | None = None
     rule: str | None = None
     attention: bool | None = None
+    usable: bool | None = None
 
     def keeps(self, row: StatusRow) -> bool:
         return (
             self.q.strip().casefold() in row["instrument"].casefold()
             and self.attention in (None, row["attention"])
+            and (self.usable is None or self.usable != any(status.unusable_vars(row)))
             and self.state in (None, row["state"])
             and (self.tag is None or self.tag in row["tags"])
             and (self.rule is None or self.rule in row["firing"])
@@ -55,7 +62,9 @@ class Overview:
     counts: Counter[str]
     """Of every state, before the selection."""
     tags: list[str]
-    morning: Morning
+    presents: dict[str, Present]
+    verdict: Verdict
+    morning: MorningPage | None
 
 
 def overview(
@@ -65,16 +74,26 @@ def overview(
     selection: Selection,
     sort: str = "attention",
     reverse: bool = False,
+    with_morning: bool = False,
 ) -> Overview:
-    every, key = status.status(database, config, now), SORTS[sort]
+    """The instruments are read once, so the table and the morning page cannot disagree."""
+    state, key = health(database, config, now), SORTS[sort]
+    with database.reading() as session:
+        presents = {present.instrument.name: present for present in status.monitored(session, config, now)}
+        every = same_keys([status.status_row(presents[name]) for name in sorted(presents)])
+        verdict, owner = verdict_on(presents, every, config, state, now), owner_of(config, database)
+        morning = (
+            morning_page(session, presents, every, verdict, config, owner, now) if with_morning else None
+        )
     rows = list(filter(selection.keeps, every))
     ranked = sorted((row for row in rows if key(row) is not None), key=key, reverse=reverse)
-    tags = sorted({tag for row in every for tag in row["tags"]})
     return Overview(
         ranked + [row for row in rows if key(row) is None],
         Counter(row["state"] for row in every),
-        tags,
-        morning(database, every),
+        sorted({tag for row in every for tag in row["tags"]}),
+        presents,
+        verdict,
+        morning,
     )
 
 

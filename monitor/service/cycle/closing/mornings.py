@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime, time
 
 from monitor.alerts.briefing import briefing_data
-from monitor.config.schedule import Schedule
-from monitor.feeds.calendars import last_session
 from monitor.records import EventType
 from monitor.service.cycle.closing.days import about_the_book, once_a_day
 from monitor.service.cycle.job import Job
 from monitor.service.queries.briefing import brief
-from monitor.service.readiness import Awaited, missing_on
+from monitor.service.readiness import Awaited, day_to_tell
 from monitor.store.audit import trail
 from monitor.store.database import Session
 from monitor.store.messages import outbox
@@ -25,7 +23,7 @@ def send_mornings(session: Session, job: Job, instruments: Sequence[Awaited], no
     moment = min(now, datetime.combine(job.as_of, time.max, UTC)) if job.as_of else now
     for channel in channels:
         followed = [one for one in instruments if channel.follows(one.name, one.settings.tags)]
-        last, day = sent.get(channel.name), _day_to_tell(followed, job.config.schedule, moment)
+        last, day = sent.get(channel.name), day_to_tell(followed, job.config.schedule, moment)
         if day <= (last.date if last else date.min):
             continue
         briefing, zones = brief(session, job.config, followed, day, last, now, job.as_of)
@@ -33,20 +31,3 @@ def send_mornings(session: Session, job: Job, instruments: Sequence[Awaited], no
         outbox.enqueue(session, [(once_a_day(event, job.owner, channel.name), [channel.name])])
         marks = restatements.last_id(session), trail.last_id(session)
         closings.note_morning(session, job.owner, channel.name, SentMorning(day, now, *marks, zones))
-
-
-def _day_to_tell(instruments: Sequence[Awaited], schedule: Schedule, moment: datetime) -> date:
-    """The newest day that is complete, or whose deadline has passed. With lateness off, only data makes a day."""
-    if not instruments:
-        return date.min
-    newest = max(one.last_date for one in instruments)
-    complete = min(one.ready_through for one in instruments) if missing_on(instruments, newest) else newest
-    passed = schedule.last_day_due(moment)
-    due = (
-        last_session(
-            one.settings.calendar,
-            min(passed, newest) if one.settings.rules.data.late_after is False else passed,
-        )
-        for one in instruments
-    )
-    return max(complete, *due)

@@ -3,12 +3,10 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import NamedTuple
 
 from monitor.alerts.verdicts import is_in_use
 from monitor.config.method import Method
 from monitor.config.settings import Config
-from monitor.errors import NotFoundError
 from monitor.records import (
     ACTIVE,
     AlertRow,
@@ -26,10 +24,12 @@ from monitor.service.queries import status
 from monitor.service.queries.backtests import backtested
 from monitor.service.queries.inputs import revisions_within
 from monitor.service.queries.listings import graded_alerts
-from monitor.service.specification import method_from_store, method_of
+from monitor.service.queries.present import Present, presents
+from monitor.service.queries.reconciliation import reconciliation
+from monitor.service.specification import method_of
 from monitor.store.database import Database
-from monitor.store.inputs import instruments, specifications
-from monitor.store.record import exceptions, limit_uses, publications, results, switches
+from monitor.store.inputs import instruments
+from monitor.store.record import exceptions, limit_uses, results, switches
 from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.results import ResultFilter
 
@@ -38,6 +38,7 @@ from monitor.store.record.results import ResultFilter
 class InstrumentHistory:
     instrument: Instrument
     method: Method
+    present: Present
     status: StatusRow
     results: list[StoredResult]
     """As published, since those are what the alerts and the backtests rest on."""
@@ -93,6 +94,20 @@ class InstrumentHistory:
         return [row for row in self.backtests if is_in_use(row["model"], row["level"], row["horizon"], level)]
 
     @property
+    def reconciliation(self) -> list[str]:
+        """Why the register and the backtests count the period's exceptions as they do."""
+        return list(reconciliation(self.exceptions, self.in_use))
+
+    @property
+    def common_period(self) -> tuple[date, date] | None:
+        """The days that all one-day backtests have, unless each has just those anyway."""
+        spans = {(row["start"], row["end"]) for row in self.backtests if row["horizon"] == 1}
+        if len(spans) < 2:
+            return None
+        start, end = max(start for start, _ in spans), min(end for _, end in spans)
+        return (start, end) if start <= end else None
+
+    @property
     def rejections(self) -> int:
         return sum(bool(row["rejected"]) for row in self.results)
 
@@ -112,10 +127,12 @@ def instrument_history(
         method = method_of(session, instrument)
         rows, watches, official = backtested(session, instrument, method, Period(start, end, dating))
         level = method.backtest_level
+        (present,) = presents(session, [instrument], status.FIELDS, config, now)
         return InstrumentHistory(
             instrument,
             method,
-            status.status_rows(session, [instrument], config, now)[0],
+            present,
+            status.status_row(present),
             results.read(session, ResultFilter([name], start, end, "published")),
             [
                 watch
@@ -123,30 +140,10 @@ def instrument_history(
                 if is_in_use(watch.model, watch.level, watch.horizon, level) and len(watch)
             ],
             exceptions.read(session, exceptions.ExceptionFilter([name], start, end)),
-            graded_alerts(session, AlertFilter([name], start=start, end=end)),
+            list(graded_alerts(session, AlertFilter([name], start=start, end=end))),
             [switch for switch in switches.read(session, [name], first) if switch["switched_on"] <= last],
             rows,
             revisions_within(session, instrument, first, last),
             official,
             limit_uses.read(session, [name], start, end),
         )
-
-
-class Day(NamedTuple):
-    result: StoredResult
-    method: Method
-    units: str | None
-    before: date | None
-    after: date | None
-
-
-def result_on(database: Database, name: str, day: date) -> Day:
-    """The result that was served for ``day``, and the dates of the results on either side of it."""
-    with database.reading() as session:
-        instrument = instruments.find(session, name)
-        if (published := publications.last_until(session, instrument.id, day)) is None:
-            raise NotFoundError(f'"{name}" has no result on or before {day}; choose a later date')
-        (result,) = results.read(session, ResultFilter([name], published.as_of, published.as_of, "served"))
-        stored = specifications.settings(session, [published.specification_id])[published.specification_id]
-        neighbours = publications.neighbours(session, instrument.id, published.as_of)
-    return Day(result, method_from_store(stored), stored.units or instrument.units, *neighbours)

@@ -54,7 +54,7 @@ class _Answer(NamedTuple):
 def var_as_of(database: Database, config: Config, name: str, as_of: date | None, now: datetime) -> Row:
     """Today's forecast. With ``as_of``, the last that was published by then, just as it was served."""
     with database.reading() as session:
-        (row,) = _rows(session, [instruments.find(session, name)], config, as_of, now)
+        (row,) = var_rows(session, [instruments.find(session, name)], config, as_of, now)
     if row["as_of"] is None and not row.get("official", {}).get("as_of"):
         raise NotFoundError(
             f'"{name}" has no VaR' + (f" as of {as_of}; give a later as_of" if as_of else " yet")
@@ -71,12 +71,13 @@ def book_var(
     """
     with database.reading() as session:
         names = [name for name in instruments.monitored_names(session) if name > after][:limit]
-        return _rows(session, list(instruments.load(session, names).values()), config, as_of, now)
+        return var_rows(session, list(instruments.load(session, names).values()), config, as_of, now)
 
 
-def _rows(
+def var_rows(
     session: Session, chosen: list[Instrument], config: Config, as_of: date | None, now: datetime
 ) -> list[Row]:
+    """Each instrument's VaR today, or as it was served by ``as_of``."""
     if as_of:
         return [
             _row(instrument, _served(session, instrument, config, as_of, now), as_of, now)

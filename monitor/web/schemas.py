@@ -157,8 +157,10 @@ ERRORS: Responses = {
     status: {"description": meaning, "content": {"application/json": {"schema": _object({"detail": str})}}}
     for status, meaning in (
         (401, "A token is set, and the request lacks it."),
+        (403, "A proxy names someone who is no user."),
         (404, "There is no such instrument, or it has no VaR by that date."),
         (422, "A parameter is wrong; `detail` names it."),
+        (429, "Too many wrong tokens have come from this address; see `Retry-After`."),
         (503, "The database is unavailable."),
     )
 }

@@ -19,6 +19,7 @@ class WebServer:
             log_config=None,
             access_log=False,
             server_header=False,
+            proxy_headers=False,  # or a header could choose the address that trusted_proxies is checked against
             lifespan="off",
             ws="none",
             timeout_graceful_shutdown=2,

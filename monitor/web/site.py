@@ -10,6 +10,7 @@ from fastapi import Depends, Request
 
 from monitor.config.settings import Config
 from monitor.store.database import Database
+from monitor.web.access.guesses import Guesses
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Site:
     """The daemon's can be reloaded."""
     database: Database
     clock: Callable[[], datetime] = field(default=partial(datetime.now, UTC))
+    guesses: Guesses = field(default_factory=Guesses)
 
     @property
     def config(self) -> Config:

@@ -1,6 +1,7 @@
 """HTML files that stand alone: the report for a model validator, and the view of one window."""
 
 import base64
+import hashlib
 import json
 import re
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from monitor.records import Instrument, Row
 from monitor.registry import VAR_MODELS
 from monitor.service.analysis.usability import AgeLimit
 from monitor.service.analysis.workers import Progress
-from monitor.service.queries import listings, status
+from monitor.service.queries import listings
 from monitor.service.queries.instrument_history import instrument_history
 from monitor.service.queries.portfolios.view import portfolio_view
 from monitor.service.queries.signed import last_restatement, list_signed
@@ -66,7 +67,7 @@ def report(
 
     The same record and arguments give the same text, which is how `verified` knows a report.
     """
-    names = list(dict.fromkeys(names)) or [row["instrument"] for row in status.status(database, config, now)]
+    names = list(dict.fromkeys(names)) or listings.monitored_names(database)
     trail = [row for row in listings.list_actions(database, names)[::-1] if row["at"] <= now]
     parts: dict[str, list[Markup]] = {"report_official_row": [], "report_row": [], "report_section": []}
     models: set[str] = set()
@@ -144,10 +145,27 @@ def verified(
         raise InputError(
             f"{place} is no report of this monitor; write one with `garch-monitor report`"
         ) from None
+    digest = hashlib.sha256(content).hexdigest()
+    _, seen = as_read(database, config, names, start, end, written_at, digest, place)
+    return start, end or written_at.date(), names, seen
+
+
+def as_read(
+    database: Database,
+    config: Config,
+    names: Sequence[str],
+    start: date | None,
+    end: date | None,
+    written_at: datetime,
+    digest: str,
+    place: str = "this report",
+) -> tuple[bytes, int]:
+    """The report with this SHA-256, written again from the record, and the newest restatement that it has seen."""
     seen = last_restatement(database)
-    if report(database, config, names, start, end, written_at, Progress()).encode() != content:
+    content = report(database, config, names, start, end, written_at.astimezone(UTC), Progress()).encode()
+    if hashlib.sha256(content).hexdigest() != digest:
         raise InputError(
             f"{place} no longer agrees with the record: the file was edited, or a figure or an explanation has "
             "changed since it was written; write it again, read it, and sign that"
         )
-    return start, end or written_at.date(), names, seen
+    return content, seen

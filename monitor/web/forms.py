@@ -1,115 +1,93 @@
-"""Logging in, and every change. Each is a POST that ends in a redirect."""
+"""Take a form. One that cannot be taken comes back as it was typed, with the cause."""
 
-import datetime
-import re
-from collections.abc import Callable
-from typing import Annotated, Literal
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, Request
-from fastapi.responses import RedirectResponse, Response
-from pydantic import BaseModel
+from fastapi.responses import Response
 
-from monitor.errors import InputError
+from monitor.errors import InputError, OvertakenError, RepeatedError, suggest
 from monitor.records import Actor
-from monitor.registry import RuleName
 from monitor.service.actions.operator import Actions
-from monitor.web import access
-from monitor.web.parameters import Day
-from monitor.web.replies import as_json, page, trouble
+from monitor.web.access.people import Visitor
+from monitor.web.changes import CHANGES, Change, pack
+from monitor.web.replies import as_json, back_to, failure, own_address, page, wants_a_page
 from monitor.web.site import TheSite
 
 router = APIRouter(include_in_schema=False)
 
 
-class Login(BaseModel):
-    token: str = ""
-    name: str = ""
-    back: str = "/"
-
-
-class Change(BaseModel):
-    key: str = ""
-    back: str = "/"
-    who: str = ""
-    reason: str = ""
-    instrument: str = ""
-    alert: str = ""
-    model: str = ""
-    rule: RuleName | Literal[""] = ""
-    until: str = ""
-    cause: str = ""
-    verdict: Literal["signed_off", "set_aside"] = "signed_off"
-    date: Day | None = None
-
-
-def _day(form: Change) -> datetime.date:
-    if form.date is None:
-        raise InputError("date: give the day of the exception")
-    return form.date
-
-
-_CHANGES: dict[str, Callable[[Actions, Change], str]] = {
-    "ack": lambda actions, form: actions.acknowledge(form.alert),
-    "explain": lambda actions, form: actions.explain(
-        [form.instrument] if form.instrument else (), _day(form), form.cause or None
-    ),
-    "review": lambda actions, form: actions.review(
-        [form.instrument] if form.instrument else (), _day(form), form.verdict
-    ),
-    "silence": lambda actions, form: actions.silence(form.instrument or None, form.rule or None, form.until),
-    "unsilence": lambda actions, form: actions.unsilence(form.instrument or None),
-    "approve": lambda actions, form: actions.approve(form.instrument, model=form.model or None),
-    "pin": lambda actions, form: actions.pin(form.instrument, form.model),
-    "unpin": lambda actions, form: actions.unpin(form.instrument),
-    "resend": lambda actions, form: actions.resend(()),
-}
-
-
-def _back_to(address: str) -> RedirectResponse:
-    """Only to a page of our own."""
-    return RedirectResponse(address if re.fullmatch(r"/(?![/\\])[!-~]*", address) else "/", 303)
-
-
-@router.get("/login")
-def login_page(request: Request) -> Response:
-    return _back_to("/") if request.state.visitor else page(request, "login.html", back="/", failed=False)
-
-
-@router.post("/login")
-def login(request: Request, site: TheSite, form: Annotated[Login, Form()]) -> Response:
-    web = site.config.web
-    if (cookie := access.log_in(web, form.token, form.name.strip(), site.clock())) is None:
-        return page(request, "login.html", 401, back=form.back, failed=True)
-    reply, secure = _back_to(form.back), request.headers.get("origin", "").startswith("https:")
-    reply.set_cookie(
-        access.COOKIE,
-        cookie,
-        int(access.SESSION.total_seconds()),
-        httponly=True,
-        samesite="lax",
-        secure=secure,
-    )
-    return reply
-
-
-@router.post("/logout")
-def logout() -> Response:
-    reply = _back_to("/login")
-    reply.delete_cookie(access.COOKIE)
-    return reply
-
-
 @router.post("/actions/{action}")
 def change(request: Request, site: TheSite, action: str, form: Annotated[Change, Form()]) -> Response:
-    visitor: access.Visitor = request.state.visitor
-    if not visitor.can_change:
-        return trouble(request, 403, "the read-only token cannot change anything")
-    if not access.has_form_key(site.config.web, visitor, form.key):
-        return trouble(
-            request, 403, "this form has expired, or came from another site; go back, reload and try again"
+    visitor: Visitor = request.state.visitor
+    if action not in CHANGES:
+        raise InputError(f"no such action; {suggest(action, CHANGES)}")
+
+    def refuse(status: int, message: str) -> Response:
+        if wants_a_page(request):
+            return form_again(request, action, form, status, message)
+        return as_json({"detail": message}, status)
+
+    if not visitor.may(role := CHANGES[action].role):
+        return refuse(403, f"this needs the role {role}, and yours is {visitor.role}")
+    if not visitor.has_form_key(form.key):
+        return refuse(
+            403, "this form is from before a login or a restart, so it was not saved; send it again"
         )
-    if action not in _CHANGES:
-        raise InputError(f"no such action; choose from {', '.join(_CHANGES)}")
-    actor = Actor((visitor.name or form.who).strip(), site.clock(), form.reason.strip() or None)
-    done = _CHANGES[action](Actions(site.config, site.database, actor), form)
-    return as_json({"detail": done}) if visitor.is_program else _back_to(form.back)
+    who = (visitor.name or form.who).strip()
+    actor = Actor(
+        who, site.clock(), form.reason.strip() or None, visitor.identity, _submission(action, who, form)
+    )
+    try:
+        done = CHANGES[action].make(Actions(site.config, site.database, actor, form.seen), form)
+    except RepeatedError:
+        done = f"Done: {CHANGES[action].title(form)}."
+    except OvertakenError as error:
+        return _overtaken(request, action, form, error)
+    except Exception as error:
+        return refuse(*failure(error))
+    return as_json({"detail": done}) if visitor.is_program else back_to(form.back, done)
+
+
+def _submission(action: str, who: str, form: Change) -> str | None:
+    """What two copies of a form share. One that was edited before it was sent again is another form."""
+    fields = form.model_dump(exclude={"key", "back", "seen", "who"})
+    return hashlib.sha256(ascii((action, who, fields)).encode()).hexdigest() if form.once else None
+
+
+def _overtaken(request: Request, action: str, form: Change, error: OvertakenError) -> Response:
+    """Show what the other person wrote. A form for many goes on with the rest, and one for one may replace it."""
+    lines = [line for some in error.lines.values() for line in some]
+    if not wants_a_page(request):
+        return as_json({"detail": str(error), "lines": lines}, 409)
+    if form.chosen[1:]:
+        rest = [item for item in form.chosen if item not in error.lines]
+        can_send, changes = bool(rest), dict[str, Any](items=pack(rest) if rest else form.items)
+    else:
+        can_send, changes = CHANGES[action].replaces, {"seen": max(line["id"] for line in lines)}
+    return form_again(request, action, form.model_copy(update=changes), 409, str(error), lines, can_send)
+
+
+def form_again(
+    request: Request,
+    action: str,
+    form: Change,
+    status: int,
+    message: str,
+    lines: Sequence[Mapping[str, Any]] = (),
+    can_send: bool = True,
+) -> Response:
+    """A page with just this form, filled in. ``lines`` are those of the trail that have come in its way."""
+    return page(
+        request,
+        "again.html",
+        status,
+        action=action,
+        title=CHANGES[action].title(form),
+        message=message,
+        form=form,
+        lines=lines,
+        can_send=can_send,
+        back=own_address(form.back),
+    )

@@ -8,7 +8,7 @@ from monitor.service.queries import listings, signed, status
 from monitor.service.queries.days import day_status
 from monitor.web import schemas
 from monitor.web.parameters import Day, LimitsQuery, Parameters
-from monitor.web.replies import as_csv, as_json
+from monitor.web.replies import as_csv, as_file, as_json
 from monitor.web.site import TheSite
 
 router = APIRouter(prefix="/api/v1", tags=["api"], responses=schemas.ERRORS)
@@ -42,5 +42,4 @@ def reports(site: TheSite, query: Annotated[Parameters, Query()]) -> Response:
 def report(site: TheSite, digest: str) -> Response:
     """A signed report, just as it was signed, as a download."""
     row, content = signed.signed_report(site.database, digest)
-    headers = {"content-disposition": f'attachment; filename="report-{row["digest"][:12]}.html"'}
-    return Response(content, headers=headers, media_type="text/html")
+    return as_file(content, f"report-{row['digest'][:12]}.html")

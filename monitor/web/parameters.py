@@ -1,6 +1,7 @@
 """What a request may ask for. A parameter that is not known is refused, since ignoring a filter would mislead."""
 
 import re
+from collections.abc import Sequence
 from datetime import date
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -10,7 +11,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from monitor.records import State
 from monitor.registry import RULE_NAMES, RegimeName
 from monitor.service.pricing.shares import By
+from monitor.service.queries.overview import Selection
 from monitor.service.queries.portfolios.contributions import Of
+from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.results import Editions, Verdict
 
 DEFAULT_LIMIT, MAX_LIMIT = 1000, 10_000
@@ -72,6 +75,13 @@ class InstrumentSearch(Parameters):
     attention: bool | None = Field(
         default=None, description="Only those that need a person, or only the others."
     )
+    usable: bool | None = Field(
+        default=None, description="Only those whose every VaR is usable, or only the others."
+    )
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.q, self.state, self.tag, self.rule, self.attention, self.usable)
 
 
 class InstrumentsQuery(InstrumentSearch, Paged):
@@ -118,6 +128,15 @@ class ExceptionSearch(Period):
         default=None, description="Only the official VaR's that wait for an explanation."
     )
     official: bool | None = None
+    reviewed: bool | None = Field(
+        default=None, description="Only those signed off or set aside, or only the others."
+    )
+
+    def filter(self, names: Sequence[str], **paging: Any) -> ExceptionFilter:
+        chosen = self.model_dump(
+            include={"start", "end", "model", "explained", "withdrawn", "open", "official", "reviewed"}
+        )
+        return ExceptionFilter(names, **chosen, **paging)
 
 
 class ExceptionsQuery(ExceptionSearch, Paged):

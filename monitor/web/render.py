@@ -1,5 +1,6 @@
 """Templates, and how figures are written in them."""
 
+import operator
 from datetime import date, datetime
 from functools import cache
 from importlib.util import find_spec
@@ -10,7 +11,17 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.alerts.messages import FLAG_NOTES
-from monitor.alerts.phrases import NULL_NAMES, counted, losers, p_text, person, rule_title, sum_text
+from monitor.alerts.phrases import (
+    NULL_NAMES,
+    counted,
+    listed,
+    losers,
+    p_text,
+    person,
+    rule_title,
+    sum_text,
+    title_now,
+)
 from monitor.alerts.supervision import count_sentences, measure_text, regime_title
 from monitor.alerts.verdicts import remarks, verdict_sentence
 from monitor.records import CAUSES, level_label, percent
@@ -18,6 +29,7 @@ from monitor.registry import RULE_NAMES, UNREPLAYED_RULES
 from monitor.service.analysis.window_sets import model_of
 from monitor.service.book_days import market_headline
 from monitor.service.queries.present import age_in_days
+from monitor.service.queries.status import unusable_vars
 
 STATIC = Path(__file__).with_name("static")
 STATE_LABELS = {
@@ -72,6 +84,10 @@ def _prose(text: str) -> str:
     return text.replace("K_n", "K\u2099")
 
 
+def _sentence(text: str) -> str:
+    return _prose(f"{text[:1].upper()}{text[1:]}{'.' * (not text.endswith(('.', '?')))}")
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -90,7 +106,12 @@ def _environment() -> Environment:
     environment.filters |= {
         "prose": _prose,
         "rule": lambda name: _prose(rule_title(name)),
+        "firing": lambda name, rejected: _prose(title_now(name, rejected)),
+        "sentence": _sentence,
         "counted": counted,
+        "listed": listed,
+        "zip": lambda first, second: list(zip(first, second, strict=True)),
+        "merged": operator.or_,
     }
     environment.filters |= {"verdict": verdict_sentence, "remarks": remarks, "market": market_headline}
     environment.filters |= {
@@ -106,7 +127,13 @@ def _environment() -> Environment:
         "measure": measure_text,
         "regime": regime_title,
     }
-    environment.globals.update(instrument_url=instrument_url, with_query=with_query, age_in_days=age_in_days)
+    environment.tests["written_by"] = lambda name, visitor: visitor.is_named(name)
+    environment.globals.update(
+        instrument_url=instrument_url,
+        with_query=with_query,
+        age_in_days=age_in_days,
+        unusable_vars=unusable_vars,
+    )
     environment.globals |= {
         "FLAG_NOTES": FLAG_NOTES,
         "NULL_NAMES": NULL_NAMES,

@@ -16,10 +16,8 @@ from monitor.service.analysis.backtests import Period as BacktestPeriod
 from monitor.service.queries import listings, status
 from monitor.service.queries.backtests import backtests
 from monitor.service.queries.book_view import days_of
-from monitor.service.queries.overview import Selection
 from monitor.service.queries.var import book_var, var_as_of
 from monitor.store.record.alerts import AlertFilter
-from monitor.store.record.exceptions import ExceptionFilter
 from monitor.store.record.results import ResultFilter
 from monitor.web import schemas
 from monitor.web.parameters import (
@@ -88,10 +86,7 @@ def _page(
 @router.get("/instruments", responses=schemas.list_of(schemas.STATUS))
 def instruments(request: Request, site: TheSite, query: Annotated[InstrumentsQuery, Query()]) -> Response:
     """Each monitored instrument now, in order of name."""
-    selection, after = (
-        Selection(query.q, query.state, query.tag, query.rule, query.attention),
-        _after(query, str),
-    )
+    selection, after = query.selection, _after(query, str)
     rows = [
         row
         for row in status.status(site.database, site.config, site.clock())
@@ -138,7 +133,6 @@ def all_var(request: Request, site: TheSite, query: Annotated[BookVarQuery, Quer
     """Each monitored instrument's VaR, in order of name. One that has none yet is stale, and has no `as_of`."""
     (after,) = _after(query, str) or ("",)
     rows = book_var(site.database, site.config, query.as_of, site.clock(), after, query.limit + 1)
-    rows = listings.same_keys(rows) if query.format == "csv" else rows
     return _page(request, query, rows, "var", lambda row: [row["instrument"]])
 
 
@@ -176,18 +170,10 @@ def alerts(request: Request, site: TheSite, query: Annotated[AlertsQuery, Query(
 @router.get("/exceptions", responses=schemas.list_of(schemas.EXCEPTION))
 def exceptions(request: Request, site: TheSite, query: Annotated[ExceptionsQuery, Query()]) -> Response:
     """Each loss above the active VaR or a reported one, with its explanation, oldest first."""
-    chosen = query.instrument, query.start, query.end, query.model, query.explained
-    rows = listings.list_exceptions(
-        site.database,
-        ExceptionFilter(
-            *chosen,
-            _after(query, date, str, str, more=str),
-            query.limit + 1,
-            withdrawn=query.withdrawn,
-            open=query.open,
-            official=query.official,
-        ),
+    wanted = query.filter(
+        query.instrument, after=_after(query, date, str, str, more=str), limit=query.limit + 1
     )
+    rows = listings.list_exceptions(site.database, wanted)
     return _page(
         request,
         query,

@@ -1,15 +1,17 @@
 """The book through time, and the overview's small lines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import NamedTuple
 
 from monitor.records import Row
-from monitor.service.queries.book_view import BookView
+from monitor.service.queries.book_view import EXCEPTION, REJECTED, UNTESTED, BookView
 from monitor.web.charts.figures import (
     BLUE,
     INK,
     RED,
-    as_text,
     chart,
+    points,
     trace,
 )
 
@@ -29,26 +31,19 @@ def book_charts(view: BookView) -> dict[str, Row]:
     }
     expected = trace("Expected", dates, (day["expected"] for day in view.days), INK, "dash")
     share = trace("K<sub>n</sub> rejects", dates, (day["rejecting"] for day in view.days), BLUE)
-    shades = [[0, "#e3eaf2"], [0.33, "#e3eaf2"], [0.33, "#a9bfd8"], [0.67, "#a9bfd8"], [0.67, RED], [1, RED]]
-    cells = {
-        "type": "heatmap",
-        "x": dates,
-        "z": view.cells,
-        "zmin": 0,
-        "zmax": 2,
-        "colorscale": shades,
-        "ygap": 1,
-    }
-    cells |= {
-        "showscale": False,
-        "showlegend": False,
-        "hoverongaps": False,
-        "hovertemplate": "%{x}<extra></extra>",
-    }
+    events = [day for day in view.days if day["market_event"]]
+    marks = points(
+        "Market event",
+        (day["date"] for day in events),
+        (day["exceptions"] for day in events),
+        RED,
+        "diamond",
+        10,
+        cliponaxis=False,
+    )
     figures = {
-        "exceptions": chart([bars, expected], "Instruments"),
+        "exceptions": chart([bars, expected, *[marks] * bool(events)], "Instruments"),
         "rejecting": chart([share], "Share of the book"),
-        "map": chart([cells], "", height=76 + 22 * len(view.names), hovermode="closest", showlegend=False),
     }
     figures["exceptions"]["layout"]["yaxis"] |= {
         "range": [0, max(*counts, 3) * 1.08],
@@ -56,15 +51,35 @@ def book_charts(view: BookView) -> dict[str, Row]:
         "nticks": 5,
     }
     figures["rejecting"]["layout"]["yaxis"] |= {"range": [0, 1.03], "tickformat": ".0%"}
-    labels = [as_text(name if len(name) <= 18 else f"{name[:17]}\u2026") for name in view.names]
-    figures["map"]["layout"]["yaxis"] |= {
-        "tickvals": list(range(len(labels))),
-        "ticktext": labels,
-        "autorange": "reversed",
-    }
-    figures["map"]["layout"]["yaxis"] |= {"showgrid": False, "zeroline": False}
-    figures["map"]["layout"]["margin"] |= {"t": 32}  # or the toolbar would lie over the newest cells
     return figures
+
+
+class Strip(NamedTuple):
+    """One instrument's days, side by side. Each day is one unit wide, so a place on it is a place in the days."""
+
+    name: str
+    tested: str
+    rejected: str
+    """These two are SVG paths."""
+    exceptions: list[int]
+
+
+def strips(view: BookView) -> list[Strip]:
+    return [
+        Strip(
+            name,
+            _runs(cell is not UNTESTED for cell in cells),
+            _runs(cell == REJECTED for cell in cells),
+            [place for place, cell in enumerate(cells) if cell == EXCEPTION],
+        )
+        for name, cells in zip(view.names, view.cells, strict=True)
+    ]
+
+
+def _runs(marks: Iterable[bool]) -> str:
+    """A horizontal line over each run of marked days."""
+    runs = ((is_marked, len(list(days))) for is_marked, days in groupby(marks))
+    return "M0 0" + "".join(f"h{length}" if is_marked else f"m{length} 0" for is_marked, length in runs)
 
 
 def sparkline(values: Sequence[float], critical: float | None) -> Row | None:

@@ -91,13 +91,18 @@ def _returns_and_var(in_use: Sequence[Watch], sign: int, name: str) -> Iterable[
         for day, gain in zip(own.dates.tolist(), plain(-sign * own.losses), strict=True)
     }
     yield trace(name, sorted(gains), (gains[day] for day in sorted(gains)), GREY, width=0.8)
-    colours = cycle((PURPLE, GREEN, INK))
-    for own in reversed(in_use):
-        is_ours, passed = own.model == ACTIVE, own[own.losses > own.var]
-        colour, title = (BLUE, "Active") if is_ours else (next(colours), as_text(own.model))
-        yield trace(f"{title} {100 * own.level:g}% VaR", own.dates, plain(-sign * own.var), colour)
-        look = (RED, "x", 7) if is_ours else (colour, "circle-open", 9)
-        yield points("Exception" if is_ours else "Its exception", passed.dates, -sign * passed.losses, *look)
+    looks = cycle(
+        ((PURPLE, "dash", "circle-open"), (GREEN, "dot", "square-open"), (INK, "dashdot", "diamond-open"))
+    )
+    for watch in reversed(in_use):
+        is_ours, passed = watch.model == ACTIVE, watch[watch.losses > watch.var]
+        colour, dash, symbol = (BLUE, "solid", "x") if is_ours else next(looks)
+        title = "Active" if is_ours else as_text(watch.model)
+        yield trace(
+            f"{title} {100 * watch.level:g}% VaR", watch.dates, plain(-sign * watch.var), colour, dash
+        )
+        mark = (RED, symbol, 7) if is_ours else (colour, symbol, 9)
+        yield points("Exception" if is_ours else "Its exception", passed.dates, -sign * passed.losses, *mark)
 
 
 def _alert_periods(history: InstrumentHistory) -> Iterable[Row]:

@@ -5,7 +5,8 @@ from monitor.records import Row
 from monitor.service.queries.portfolios.view import PortfolioView
 from monitor.web.charts.figures import BLUE, GREEN, INK, RED, as_text, chart, short
 
-MOST_BARS = 12
+MOST_BARS = 10
+"""As many as the table beside them has, which gives in full a name that is cut here."""
 _LONGEST_LABEL = 22
 
 

@@ -67,7 +67,7 @@ def test_from_the_overview_to_why_a_day_was_judged_so(home, serve, tab):
     tab.get_by_role("link", name="EUR/USD").first.click()
     drawn(tab, 4)
     assert tab.locator(".chart").nth(1).evaluate("chart => chart.layout.shapes.length") == 2
-    tab.get_by_role("button", name="Explain").press("Enter")
+    tab.get_by_role("button", name="Open the day").press("Enter")
     expect(tab.locator("h1")).to_have_text("EUR/USD on 2019-07-03")
     drawn(tab, 3)
     expect(tab.locator(".lead")).to_contain_text("do not look normal")

@@ -45,7 +45,7 @@ class WebSettings(Section):
     user_header: str | None = None
     trusted_proxies: tuple[str, ...] = ()
     default_role: Role | None = None
-    session: Duration = timedelta(hours=12)
+    session: Annotated[Duration, Field(le=timedelta(days=365))] = timedelta(hours=12)
     four_eyes: bool = False
     _was_guarded: bool = PrivateAttr(default=False)
 

@@ -42,12 +42,9 @@ def health(database: Database, config: Config, now: datetime) -> Row:
 
 
 def _failure(cycle: Row | None) -> str | None:
-    """A retry is of the few instruments that failed, so its failing is their trouble alone."""
     if cycle is None or cycle["state"] in ("ok", "partial"):
         return None
     which = f"the last cycle, of {cycle['started_at']:%Y-%m-%d %H:%M} UTC,"
     if cycle["state"] != "failed":
         return f"{which} was {cycle['state']} before its end"
-    if cycle["error"]:
-        return f"{which} failed: {cycle['error']}"
-    return f"{which} failed for every instrument" if cycle["kind"] == "run" else None
+    return f"{which} failed: {cycle['error']}" if cycle["error"] else f"{which} failed for every instrument"

@@ -10,6 +10,7 @@ from monitor.records import Row
 from monitor.store.database import Session
 from monitor.store.schema import cycles, instruments
 
+_IS_GOOD = cycles.c.state.in_(["ok", "partial"])
 _SHOWN = [column for column in cycles.c if column.name not in ("owner", "config_digest", "config_parts")]
 
 
@@ -58,12 +59,13 @@ def last_good(session: Session, entries: Collection[str]) -> Row | None:
 
     Those of a config that has none of these entries do not count.
     """
-    return _last(session, entries, (cycles.c.kind == "run") & cycles.c.state.in_(["ok", "partial"]))
+    return _last(session, entries, (cycles.c.kind == "run") & _IS_GOOD)
 
 
 def last_ended(session: Session, entries: Collection[str]) -> Row | None:
-    """The last cycle or retry that is over, however it ended, of a config that has one of these entries."""
-    return _last(session, entries, (cycles.c.kind != "backfill") & (cycles.c.state != "running"))
+    """The last whole cycle that is over, however it ended; or a later retry, if that has mended something."""
+    is_over = (cycles.c.kind == "run") & (cycles.c.state != "running")
+    return _last(session, entries, is_over | ((cycles.c.kind == "retry") & _IS_GOOD))
 
 
 def _last(session: Session, entries: Collection[str], wanted: ColumnElement[bool]) -> Row | None:

@@ -26,11 +26,13 @@ class RepeatedError(InputError):
 
 
 class OvertakenError(InputError):
-    """Someone has acted on a thing since the form for it was shown."""
+    """A thing has changed since the form for it was shown."""
 
-    def __init__(self, lines: Mapping[str, Sequence[Mapping[str, Any]]]) -> None:
+    def __init__(
+        self, lines: Mapping[str, Sequence[Mapping[str, Any]]], what: str = "someone has acted on this"
+    ) -> None:
         """``lines`` has the trail's lines on each such thing, under the name or id that the form gave it."""
-        super().__init__("someone has acted on this since the page was shown, so nothing was saved")
+        super().__init__(f"{what} since the page was shown, so nothing was saved")
         self.lines = lines
 
 

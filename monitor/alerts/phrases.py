@@ -108,6 +108,12 @@ def exception_clause(row: AnyRow) -> str:
     return f"{'an actual' if is_actual else 'a'} loss of {loss} against a VaR of {var} ({row['model']}){most}"
 
 
+def corrected_clause(row: AnyRow) -> str:
+    """A line of the register as it is today, and not as it was published."""
+    today = {**row, "loss": row["current_loss"], "var": row["current_var"], "holdings": None}
+    return "withdrawn" if row["withdrawn"] else exception_clause(today)
+
+
 def losses_clause(rows: Sequence[AnyRow]) -> str:
     """One day's exceptions of one VaR, which may be on both P&Ls."""
     var, units = rows[0]["var"], rows[0]["units"]

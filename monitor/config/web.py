@@ -7,13 +7,28 @@ from datetime import timedelta
 from typing import Annotated, Literal, Self, get_args
 from urllib.parse import urlsplit
 
-from pydantic import Field, PrivateAttr, SecretStr, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PrivateAttr,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from monitor.config.base import Name, Section
 from monitor.config.schedule import Duration
 from monitor.records import MONITOR, name_key
 
-Token = Annotated[SecretStr, Field(min_length=8)]
+
+def _check_token(token: SecretStr) -> SecretStr:
+    if len(token) < 8:
+        raise ValueError("a token needs at least 8 characters; make it long and random")
+    return token
+
+
+Token = Annotated[SecretStr, AfterValidator(_check_token)]
 Role = Literal["reader", "writer", "approver"]
 ROLES: tuple[Role, ...] = get_args(Role)
 """Each may do all that the one before it may."""

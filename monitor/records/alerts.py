@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from enum import StrEnum
-from typing import Literal, TypedDict, get_args
+from typing import Literal, NamedTuple, TypedDict, get_args
 
 from monitor.records.reported import REPORTED
 from monitor.records.values import Row
@@ -220,6 +220,13 @@ class Actor:
     def monitor(cls, at: datetime, reason: str | None) -> "Actor":
         """The daemon, acting by itself."""
         return cls(MONITOR, at, reason, "monitor")
+
+
+class Seen(NamedTuple):
+    """How far the record had come when a page was shown: the ids of its newest trail line and restatement."""
+
+    action: int
+    restatement: int
 
 
 @dataclass(frozen=True)

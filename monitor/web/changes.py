@@ -41,14 +41,15 @@ def _check_items(text: str) -> str:
 
 
 class Change(BaseModel):
-    """The fields of every form. A program needs none of the first four."""
+    """The fields of every form. A program needs none of the first five."""
 
     key: str = ""
     back: str = "/"
     once: str = ""
     """A random mark of the page that showed it. Two copies of a form have the same."""
     seen: Id | None = None
-    """The trail's last line when that page was shown."""
+    restated: Id | None = None
+    """The ids of the trail's last line, and of the last restatement, when that page was shown."""
     who: str = ""
     reason: str = ""
     items: Annotated[str, AfterValidator(_check_items)] = ""

@@ -78,6 +78,7 @@ def report(
         values = {
             "d": found,
             "number": number,
+            "now": now,
             "ends_early": end and _ends_before(found.instrument, end),
             "charts": charts.history_charts(found) if number < MOST_CHARTED else {},
             "portfolio": portfolio_view(database, name, end) if found.instrument.portfolio else None,
@@ -165,7 +166,7 @@ def as_read(
     content = report(database, config, names, start, end, written_at.astimezone(UTC), Progress()).encode()
     if hashlib.sha256(content).hexdigest() != digest:
         raise InputError(
-            f"{place} no longer agrees with the record: the file was edited, or a figure or an explanation has "
-            "changed since it was written; write it again, read it, and sign that"
+            f"{place} no longer agrees with the record: the file was edited, or a figure, an explanation or a "
+            "model has changed since it was written; write it again, read it, and sign that"
         )
     return content, seen

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Form, Request
 from fastapi.responses import Response
 
 from monitor.errors import InputError, OvertakenError, RepeatedError, suggest
-from monitor.records import Actor
+from monitor.records import Actor, Seen
 from monitor.service.actions.operator import Actions
 from monitor.web.access.people import Visitor
 from monitor.web.changes import CHANGES, Change, pack
@@ -39,10 +39,11 @@ def change(request: Request, site: TheSite, action: str, form: Annotated[Change,
     actor = Actor(
         who, site.clock(), form.reason.strip() or None, visitor.identity, _submission(action, who, form)
     )
+    seen = None if form.seen is None else Seen(form.seen, form.restated or 0)
     try:
-        done = CHANGES[action].make(Actions(site.config, site.database, actor, form.seen), form)
-    except RepeatedError:
-        done = f"Done: {CHANGES[action].title(form)}."
+        done = CHANGES[action].make(Actions(site.config, site.database, actor, seen), form)
+    except RepeatedError as repeat:
+        done = f"{CHANGES[action].title(form)}: {repeat}. The form came again, and nothing more was done."
     except OvertakenError as error:
         return _overtaken(request, action, form, error)
     except Exception as error:
@@ -52,7 +53,7 @@ def change(request: Request, site: TheSite, action: str, form: Annotated[Change,
 
 def _submission(action: str, who: str, form: Change) -> str | None:
     """What two copies of a form share. One that was edited before it was sent again is another form."""
-    fields = form.model_dump(exclude={"key", "back", "seen", "who"})
+    fields = form.model_dump(exclude={"key", "back", "seen", "restated", "who"})
     return hashlib.sha256(ascii((action, who, fields)).encode()).hexdigest() if form.once else None
 
 
@@ -61,12 +62,18 @@ def _overtaken(request: Request, action: str, form: Change, error: OvertakenErro
     lines = [line for some in error.lines.values() for line in some]
     if not wants_a_page(request):
         return as_json({"detail": str(error), "lines": lines}, 409)
-    if form.chosen[1:]:
-        rest = [item for item in form.chosen if item not in error.lines]
-        can_send, changes = bool(rest), dict[str, Any](items=pack(rest) if rest else form.items)
+    if rest := [item for item in form.chosen if item not in error.lines] if form.chosen[1:] else []:
+        form, offer = form.model_copy(update={"items": pack(rest)}), "Go on with the rest"
     else:
-        can_send, changes = CHANGES[action].replaces, {"seen": max(line["id"] for line in lines)}
-    return form_again(request, action, form.model_copy(update=changes), 409, str(error), lines, can_send)
+        marks = {
+            field: max(getattr(form, field) or 0, *(line.get(key, 0) for line in lines))
+            for field, key in (("seen", "id"), ("restated", "restatement"))
+        }
+        form, offer = (
+            form.model_copy(update=marks),
+            "Save yours all the same" if CHANGES[action].replaces else "",
+        )
+    return form_again(request, action, form, 409, str(error), lines, offer)
 
 
 def form_again(
@@ -76,9 +83,12 @@ def form_again(
     status: int,
     message: str,
     lines: Sequence[Mapping[str, Any]] = (),
-    can_send: bool = True,
+    offer: str = "Send it again",
 ) -> Response:
-    """A page with just this form, filled in. ``lines`` are those of the trail that have come in its way."""
+    """A page with just this form, filled in. ``lines`` are those of the trail that have come in its way.
+
+    ``offer`` heads the form. Without one, only what was typed is shown.
+    """
     return page(
         request,
         "again.html",
@@ -88,6 +98,6 @@ def form_again(
         message=message,
         form=form,
         lines=lines,
-        can_send=can_send,
+        offer=offer,
         back=own_address(form.back),
     )

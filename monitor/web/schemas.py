@@ -93,11 +93,11 @@ LIMIT = {
 }
 SIGNED_REPORT = {
     "digest": str,
-    "signed_by": str,
-    "identity": str,
+    **dict.fromkeys(("signed_by", "signed_at", "reason"), str),
     "start": date,
     "end": date,
     "instruments": list,
+    "identity": str,
     "restated": list,
 }
 BOOK = {

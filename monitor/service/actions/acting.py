@@ -11,6 +11,7 @@ from monitor.records import (
     Actor,
     Instrument,
     Row,
+    Seen,
     name_key,
 )
 from monitor.store.audit import trail
@@ -24,8 +25,8 @@ class Acting:
     config: Config
     database: Database
     actor: Actor
-    seen: int | None = None
-    """The id of the trail's last line when the person's form was shown. None if there was no form."""
+    seen: Seen | None = None
+    """How far the record had come when the person's form was shown. None if there was no form."""
 
     def __post_init__(self) -> None:
         if not self.actor.who.strip():
@@ -37,8 +38,8 @@ class Acting:
     def _writing(self) -> Iterator[Session]:
         """The action's one transaction. Writers take turns, so of two copies of a form only the first gets in."""
         with self.database.writing() as session:
-            if self.actor.submission and trail.has_submission(session, self.actor.submission):
-                raise RepeatedError("this form has been taken already")
+            if self.actor.submission and (then := trail.taken_at(session, self.actor.submission)):
+                raise RepeatedError(f"saved at {then:%H:%M} UTC on {then.date()}")
             yield session
 
     def _must_be_first(
@@ -53,7 +54,7 @@ class Acting:
         ``key_of`` says which thing a line of the trail is about.
         """
         wanted, found = set(keys), defaultdict[str, list[Row]](list)
-        for line in () if self.seen is None else trail.after(session, self.seen, actions):
+        for line in () if self.seen is None else trail.after(session, self.seen.action, actions):
             if (key := key_of(line)) is not None and key in wanted:
                 found[key].append(line)
         if found:

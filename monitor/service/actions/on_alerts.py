@@ -60,12 +60,12 @@ class OnAlerts(Acting):
     def unsilence(self, name: str | None, rule: str | None = None, silence_id: int | None = None) -> str:
         """End the silences on one instrument, or those on all. A ``rule`` or an id keeps it to some of them."""
         with self._writing() as session:
-            if name:
-                instruments.find(session, name)
             there = [one for one in trail.active_silences(session, self.actor.at) if one.instrument == name]
             chosen = [one for one in there if rule in (None, one.rule) and silence_id in (None, one.id)]
             if not chosen:
                 self._must_be_first(session, ["unsilence"], [name or WHOLE_BOOK], _instrument)
+                if name:
+                    instruments.find(session, name)
                 which = f" of the {rule} rule" * bool(rule)
                 raise InputError(f"there is no silence{which} on {name or 'all instruments'} to end")
             trail.end_silences(session, chosen, self.actor.at)

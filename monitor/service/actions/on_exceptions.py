@@ -1,15 +1,17 @@
 """Explain and review exceptions, and sign the report on them."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
-from monitor.alerts.phrases import listed
-from monitor.errors import InputError, NotFoundError, suggest
+from monitor.alerts.phrases import corrected_clause, listed
+from monitor.errors import InputError, NotFoundError, OvertakenError, suggest
 from monitor.records import (
     CAUSES,
     SET_ASIDE,
+    Actor,
     ExceptionRow,
     Row,
     TrailLine,
@@ -20,8 +22,9 @@ from monitor.service.readiness import awaited, missing_on
 from monitor.store.audit import trail
 from monitor.store.database import Session
 from monitor.store.inputs import instruments
-from monitor.store.record import exceptions, signed_reports
+from monitor.store.record import exceptions, restatements, signed_reports
 from monitor.store.record.exceptions import ExceptionFilter
+from monitor.store.record.restatements import Restatement
 from monitor.store.record.signed_reports import Signature
 
 _ACTIONS = ("explain", "sign off", "set aside")
@@ -34,7 +37,7 @@ class OnExceptions(Acting):
         if cause not in (None, *CAUSES):
             raise InputError(f'cause: "{cause}" is not on the list; {suggest(str(cause), CAUSES)}')
         with self._writing() as session:
-            self._must_be_first(session, _ACTIONS, names, partial(_instrument_on, day))
+            self._must_be_as_shown(session, names, day)
             found = _exceptions_of(session, names, day, explained=None if names else False)
             exceptions.explain(session, instruments.ids(session, found), day, self.actor, cause)
             subject = _subject(day) + f", caused by: {cause}" * bool(cause)
@@ -59,7 +62,7 @@ class OnExceptions(Acting):
         if verdict == SET_ASIDE and not names:
             raise InputError("name the instruments whose exception is to be set aside")
         with self._writing() as session:
-            self._must_be_first(session, _ACTIONS, names, partial(_instrument_on, day))
+            self._must_be_as_shown(session, names, day)
             found = _exceptions_of(session, names, day, explained=None if names else True)
             if not names and not (found := {name: row for name, row in found.items() if not row["review"]}):
                 raise NotFoundError(
@@ -112,6 +115,29 @@ class OnExceptions(Acting):
                 session, self.actor, "sign", None, f"the report {period} on {listed(names)}, SHA-256 {digest}"
             )
         return f"Signed the report {period}. Its SHA-256 is {digest}."
+
+    def _must_be_as_shown(self, session: Session, names: Sequence[str], day: date) -> None:
+        """Refuse if someone has acted on these exceptions since the form was shown, or a cycle has corrected one."""
+        self._must_be_first(session, _ACTIONS, names, partial(_instrument_on, day))
+        later = restatements.after(session, self.seen.restatement, end=day) if self.seen else []
+        chosen = set(names)
+        changes = {change.instrument: change for change in later if change.instrument in chosen}
+        rows = exceptions.read(session, ExceptionFilter(list(changes), day, day)) if changes else []
+        lines = defaultdict(list)
+        for row in (row for row in rows if row["corrected"]):
+            lines[row["instrument"]].append(_correction(row, changes[row["instrument"]]))
+        if lines:
+            raise OvertakenError(lines, "a cycle has corrected its figures")
+
+
+def _correction(row: ExceptionRow, change: Restatement) -> Row:
+    """An exception as it now is, in the form of a line of the trail."""
+    return vars(Actor.monitor(change.noticed_at, f"it is now {corrected_clause(row)}")) | {
+        "action": "correct",
+        "instrument": row["instrument"],
+        "subject": _subject(row["date"]),
+        "restatement": change.id,
+    }
 
 
 def _subject(day: date) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import NamedTuple, get_args
 
-from monitor.alerts.phrases import counted, losses_clause
+from monitor.alerts.phrases import corrected_clause, counted, losses_clause
 from monitor.records import ExceptionRow, StatusRow
 from monitor.service.analysis.acceptance import Acceptable, acceptable
 from monitor.service.queries import attention
@@ -75,7 +75,7 @@ def calls_of(row: StatusRow, present: Present | None, today: date) -> list[Call]
     if present is None:
         return calls
     if row["attention"]:
-        calls += _of_needs(present, is_unusable=bool(calls))
+        calls += list(_of_needs(present, "; ".join(call.text for call in calls)))
         calls += of_exceptions(attention.unexplained(present), today)
     if problem and not any(problem in call.text for call in calls):
         calls.append(Call("problem", name, f"the last cycle failed for it: {problem}"))
@@ -89,11 +89,15 @@ def _of_an_unusable(row: StatusRow, model: str | None, reason: str) -> str:
     return f"do not use {which}: {reason}"
 
 
-def _of_needs(present: Present, is_unusable: bool) -> Iterator[Call]:
-    """Limits that one acknowledgement settles share a line, so that its button acts on no more than it shows."""
+def _of_needs(present: Present, said: str) -> Iterator[Call]:
+    """Limits that one acknowledgement settles share a line, so that its button acts on no more than it shows.
+
+    ``said`` is what the lines on unusable VaRs say, which is not repeated.
+    """
     texts = defaultdict(list)
     for need in attention.needs(present):
-        if need.kind != "exception" and not (need.kind == "unusable" and is_unusable):
+        is_said = bool(said) if need.kind == "unusable" else need.kind == "doubt" and need.text in said
+        if need.kind != "exception" and not is_said:
             texts[need.kind, need.topic, need.alerts].append(need.text)
     for (kind, topic, alerts), some in texts.items():
         yield Call(kind, present.instrument.name, "; ".join(some), topic, alerts)
@@ -121,6 +125,8 @@ def of_exceptions(rows: Iterable[ExceptionRow], today: date) -> Iterator[Call]:
             f"{losses_clause([row for row in same if row['model'] == model])} ({model})" for model in models
         )
         text = f"on {day}{lasting}, {'; '.join(losses)}"
+        if corrected := [row for row in same if row["corrected"]]:
+            text += f"; as corrected, {'; '.join(map(corrected_clause, corrected))}"
         yield Call("exception", name, text, str(day), rows=same)
 
 

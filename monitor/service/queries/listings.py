@@ -13,6 +13,7 @@ from monitor.records import (
     ExceptionRow,
     Instrument,
     Row,
+    Seen,
     Silence,
     StoredResult,
     SwitchRow,
@@ -22,7 +23,7 @@ from monitor.store.audit import cycles, trail
 from monitor.store.database import Database, Session
 from monitor.store.inputs import instruments
 from monitor.store.messages import outbox
-from monitor.store.record import alerts, exceptions, limit_uses, results, switches
+from monitor.store.record import alerts, exceptions, limit_uses, restatements, results, switches
 from monitor.store.record.alerts import AlertFilter
 from monitor.store.record.results import ResultFilter
 
@@ -120,10 +121,9 @@ def each_action(
         yield from trail.stream(session, names, limit, offset)
 
 
-def last_action(database: Database) -> int:
-    """The id of the trail's newest line."""
+def seen_now(database: Database) -> Seen:
     with database.reading() as session:
-        return trail.last_id(session)
+        return Seen(trail.last_id(session), restatements.last_id(session))
 
 
 def monitored_names(database: Database) -> list[str]:

@@ -13,7 +13,7 @@ from monitor.service.book_days import FEWEST_IN_A_MARKET_EVENT, BookDay, book_da
 from monitor.service.queries import briefing
 from monitor.service.queries.calls import Call, Group, calls_of, grouped, of_exceptions
 from monitor.service.queries.present import Present
-from monitor.service.queries.status import unusable_vars, with_unseen
+from monitor.service.queries.status import unusable_vars
 from monitor.service.readiness import Awaited, day_to_tell, missing_on
 from monitor.service.specification import settings_in
 from monitor.store.audit import trail
@@ -70,7 +70,7 @@ class MorningPage:
 def verdict_on(
     presents: Mapping[str, Present], rows: list[StatusRow], config: Config, health: Row, now: datetime
 ) -> Verdict:
-    settings_of, rows = settings_in(config), with_unseen(config, rows)
+    settings_of = settings_in(config)
     book = [
         Awaited(name, settings_of(stored), stored.last_date or date.min, stored.ready_through or date.min)
         for name, present in presents.items()
@@ -99,11 +99,7 @@ def morning_page(
     owner: str,
     now: datetime,
 ) -> MorningPage:
-    calls = [
-        call
-        for row in with_unseen(config, rows)
-        for call in calls_of(row, presents.get(row["instrument"]), now.date())
-    ]
+    calls = [call for row in rows for call in calls_of(row, presents.get(row["instrument"]), now.date())]
     called = defaultdict[str, set[str]](set)
     for call in calls:
         called[call.kind].add(call.instrument)

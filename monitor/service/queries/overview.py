@@ -51,7 +51,7 @@ class Selection:
             and self.attention in (None, row["attention"])
             and (self.usable is None or self.usable != any(status.unusable_vars(row)))
             and self.state in (None, row["state"])
-            and (self.tag is None or self.tag in row["tags"])
+            and (self.tag is None or self.tag in (row["tags"] or ()))
             and (self.rule is None or self.rule in row["firing"])
         )
 
@@ -75,12 +75,17 @@ def overview(
     sort: str = "attention",
     reverse: bool = False,
     with_morning: bool = False,
+    with_unseen: bool = False,
 ) -> Overview:
-    """The instruments are read once, so the table and the morning page cannot disagree."""
+    """The instruments are read once, so the table and the morning page cannot disagree.
+
+    ``with_unseen`` adds the config's entries that no cycle has seen yet.
+    """
     state, key = health(database, config, now), SORTS[sort]
     with database.reading() as session:
         presents = {present.instrument.name: present for present in status.monitored(session, config, now)}
         every = same_keys([status.status_row(presents[name]) for name in sorted(presents)])
+        every = status.with_unseen(config, every) if with_unseen else every
         verdict, owner = verdict_on(presents, every, config, state, now), owner_of(config, database)
         morning = (
             morning_page(session, presents, every, verdict, config, owner, now) if with_morning else None
@@ -90,7 +95,7 @@ def overview(
     return Overview(
         ranked + [row for row in rows if key(row) is None],
         Counter(row["state"] for row in every),
-        sorted({tag for row in every for tag in row["tags"]}),
+        sorted({tag for row in every for tag in row["tags"] or ()}),
         presents,
         verdict,
         morning,

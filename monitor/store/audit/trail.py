@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
-from sqlalchemy import case, exists, func, insert, select, update
+from sqlalchemy import case, func, insert, select, update
 
 from monitor.records import MONITOR, Actor, Row, Silence, TrailLine
 from monitor.store.database import Session
@@ -32,8 +32,12 @@ def write(session: Session, lines: Iterable[tuple[str | None, TrailLine]]) -> No
     bulk.add(session, actions, rows)
 
 
-def has_submission(session: Session, submission: str) -> bool:
-    return bool(session.scalar(select(exists().where(actions.c.submission == submission))))
+def taken_at(session: Session, submission: str) -> datetime | None:
+    """When the form with this digest was taken, if it was."""
+    moment: datetime | None = session.scalar(
+        select(actions.c.at).where(actions.c.submission == submission).limit(1)
+    )
+    return moment
 
 
 def last_id(session: Session) -> int:

@@ -62,9 +62,9 @@ class _Holder(NamedTuple):
 
 
 def _holders(web: WebSettings) -> Iterator[_Holder]:
-    """Anyone can type any name beside the shared token, so under four_eyes that token approves nothing."""
+    """Anyone can type any name beside the shared token, so under four_eyes that token only reads."""
     shared = (
-        (web.token, Visitor("writer" if web.four_eyes else "approver")),
+        (web.token, Visitor("reader" if web.four_eyes else "approver")),
         (web.read_token, Visitor("reader")),
     )
     for token, visitor in (
@@ -87,9 +87,12 @@ def _find(web: WebSettings, token: str) -> _Holder | None:
     return next((holder for holder in _holders(web) if _equal(token, holder.token)), None)
 
 
-def _holder_of(site: Site, request: Request, token: str) -> _Holder | None:
+def _holder_of(site: Site, request: Request, token: str, way: str) -> _Holder | None:
+    """Each ``way`` in is counted apart, so that people who mistype do not shut out a program at their address."""
     web = site.config.web
-    return site.guesses.attempt(sender_of(web, request), token.strip(), site.clock(), partial(_find, web))
+    return site.guesses.attempt(
+        f"{sender_of(web, request)} by {way}", token.strip(), site.clock(), partial(_find, web)
+    )
 
 
 def identify(site: Site, request: Request) -> Visitor | None:
@@ -100,7 +103,7 @@ def identify(site: Site, request: Request) -> Visitor | None:
     if visitor := _by_proxy(web, name_from_proxy(web, request)):
         return visitor
     scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
-    if scheme.lower() == "bearer" and (holder := _holder_of(site, request, bearer)):
+    if scheme.lower() == "bearer" and (holder := _holder_of(site, request, bearer, "header")):
         return replace(holder.visitor, is_program=True)
     return _logged_in(site, cookie) if (cookie := request.cookies.get(COOKIE)) else None
 
@@ -136,12 +139,14 @@ def _logged_in(site: Site, cookie: str) -> Visitor | None:
         with suppress(BadData):
             _, typed_name = holder.cookies.loads(cookie)
             return replace(holder.visitor, name=holder.visitor.name or typed_name, cookie=cookie)
+    with site.database.writing() as session:  # or it would count again if its user came back
+        logins.end(session, _digest(cookie))
     return None
 
 
 def log_in(site: Site, request: Request, token: str, typed_name: str) -> Visitor | None:
     """Begin a login, if the token is right. The typed name counts only beside a shared token."""
-    if (holder := _holder_of(site, request, token)) is None:
+    if (holder := _holder_of(site, request, token, "login")) is None:
         return None
     name = holder.visitor.name or typed_name.strip()[:100].encode(errors="replace").decode()
     cookie, now = holder.cookies.dumps([secrets.token_urlsafe(24), name]), site.clock()

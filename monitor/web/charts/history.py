@@ -57,8 +57,8 @@ def history_charts(history: InstrumentHistory) -> dict[str, Row]:
         ("alpha", RED, "solid"),
         ("beta", BLUE, "dash"),
         ("persistence", INK, "dot"),
-        ("ar", GREY, "solid"),
-        *[("gamma", ORANGE, "solid")] * any("gamma" in row for row in rows),
+        ("ar", GREY, "longdash"),
+        *[("gamma", ORANGE, "dashdot")] * any("gamma" in row for row in rows),
     ]
     figures = {"returns": chart(returns, f"Return{unit}" if unit else "P&amp;L", shapes=switches)}
     if rows:

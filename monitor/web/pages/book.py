@@ -37,7 +37,14 @@ def overview_page(request: Request, site: TheSite, query: Annotated[OverviewQuer
     """The morning's work stands above the table, unless the table is what was asked for."""
     is_morning = not query.asked and query.page == 1
     book = overview(
-        site.database, site.config, site.clock(), query.selection, query.sort, query.reverse, is_morning
+        site.database,
+        site.config,
+        site.clock(),
+        query.selection,
+        query.sort,
+        query.reverse,
+        is_morning,
+        query.format != "csv",
     )
     limit, offset = query.span
     rows = book.rows[offset:][:limit]

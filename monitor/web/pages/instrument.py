@@ -18,6 +18,7 @@ from monitor.service.queries.portfolios.view import portfolio_view
 from monitor.service.queries.portfolios.what_if import side_by_side, what_if
 from monitor.service.queries.served_days import last_served, served_day
 from monitor.service.queries.window_explanation import explain_stored_window
+from monitor.store.record.results import ResultFilter
 from monitor.web import charts
 from monitor.web.pages.paging import periods
 from monitor.web.parameters import Day, Period, Trial
@@ -30,9 +31,9 @@ router = APIRouter()
 class InstrumentQuery(Period, Trial):
     date: Day | None = None
     by: By = "holding"
-    table: Literal["results", "backtests", "alerts", "switches", "revisions", "exceptions", "limit_uses"] = (
-        "results"
-    )
+    table: Literal[
+        "results", "served", "backtests", "alerts", "switches", "revisions", "exceptions", "limit_uses"
+    ] = "results"
     dates: Dating | None = None
     """The page goes by the day of the loss, as the report does. A download goes by the forecast's unless told."""
 
@@ -64,6 +65,11 @@ def instrument_page(
     if query.date:
         return _day_page(request, site, name, query, query.date)
     database, config, now = site.database, site.config, site.clock()
+    if (query.format, query.table) == ("csv", "served"):
+        return as_csv(
+            listings.history(database, ResultFilter([name], query.start, query.end, "served")),
+            f"{name}-results",
+        )
     dating = query.dates or ("forecast" if query.format == "csv" else "loss")
     found = instrument_history(database, config, name, query.start, query.end, now, dating)
     if query.format == "csv":

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.helpers import crashing, wait_for
+from tests.web.team import bearer
 
 TOKENS = 'token = "write-s3cret"\nread_token = "read-s3cret"'
 GUARDED = [
@@ -18,10 +19,6 @@ GUARDED = [
     "/openapi.json",
     "/nowhere",
 ]
-
-
-def bearer(token):
-    return {"authorization": f"Bearer {token}"}
 
 
 @pytest.fixture

@@ -7,55 +7,13 @@ from datetime import date
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.helpers import ECB, crashing, ecb_rates, free_port, instrument, market_crash, program, webhook
+from tests.helpers import ECB, crashing, ecb_rates, free_port, instrument, market_crash, webhook
 from tests.portfolios import fund
+from tests.web.team import drawn
 
 HOSTILE = '<img src=x onerror="document.title=1"></script> =1+1'
-# Chromium calls its makers at start-up unless it is told not to.
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
-        yield chromium
-        chromium.close()
-
-
-@pytest.fixture
-def tab(browser, home):
-    """Any console error, and any request for something that is not ours, fails the test."""
-    page, faults = browser.new_page(base_url=home.site), []
-    page.on(
-        "console",
-        lambda message: (
-            message.type == "error" and "status of 401" not in message.text and faults.append(message.text)
-        ),
-    )
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on(
-        "request",
-        lambda request: (
-            request.url.startswith((home.site, "file:", "data:", "blob:")) or faults.append(request.url)
-        ),
-    )
-    yield page
-    page.close()
-    assert faults == []
-
-
-def drawn(tab, count):
-    expect(tab.locator(".chart[data-drawn]")).to_have_count(count, timeout=60_000)
-    assert tab.locator(".chart").evaluate_all(
-        "charts => charts.every(chart => chart.querySelector('.scatterlayer path, .hm image, .bars path'))"
-    )
 
 
 def test_from_the_overview_to_why_a_day_was_judged_so(home, serve, tab):
@@ -81,42 +39,28 @@ def test_from_the_overview_to_why_a_day_was_judged_so(home, serve, tab):
     expect(tab.locator("h1")).to_contain_text("EUR/USD on 2019-06")
 
 
-def test_logging_in_acknowledging_approving_pinning_and_silencing(home, serve, tab):
+def test_with_the_shared_token_one_acknowledges_approves_pins_and_silences(home, serve, tab):
     home.configure(home.file("A", crashing(), 'switch = "manual"'), web='token = "s3cret-token"')
     home.run()
     serve(home)
-    tab.goto("/alerts")
+    tab.goto("/instruments/A")
     tab.get_by_label("Your name").fill("Risk")
     tab.get_by_label("Token").fill("s3cret-token")
     tab.keyboard.press("Enter")
-    tab.get_by_text("Acknowledge", exact=True).first.press("Enter")
-    tab.get_by_role("button", name="Confirm").click()
-    expect(tab.get_by_text("By Risk")).to_be_visible()
-
-    tab.goto("/instruments/A")
-    for opener, action, button in (
-        (None, "approve", "Approve"),
-        ("Pin a model", "pin", "Pin"),
-        ("Silence this instrument", "silence", "Silence"),
-    ):
-        if opener:
-            tab.get_by_text(opener).click()
-        form = tab.locator(f"form[action='/actions/{action}']")
-        form.get_by_label("Reason").fill(f"to {action}")
-        if action == "silence":
+    for opener in "Acknowledge", "Approve", "Pin a model", "Silence this instrument":
+        tab.locator("summary", has_text=opener).first.click()
+        form = tab.locator("details[open] form")
+        form.get_by_label("Reason").fill("a reason")
+        if opener.startswith("Silence"):
             form.get_by_label("Through").fill("2999-01-01")
         with tab.expect_navigation():
-            form.get_by_role("button", name=button).click()
-    expect(tab.get_by_text("Silenced until 2999-01-02")).to_be_visible()
+            form.get_by_role("button").click()
+    expect(tab.get_by_role("status")).to_contain_text("Silenced A: all rules until 2999-01-02")
     assert (home.status()["A"]["var_model"], home.status()["A"]["pinned"]) == ("fhs", "fhs")
     tab.get_by_role("link", name="Trail").click()
-    assert tab.locator("td[data-label=Action]").all_inner_texts() == [
-        "silence",
-        "pin",
-        "approve",
-        "ack",
-        "propose",
-    ]
+    actions = tab.locator("td[data-label=Action]").all_inner_texts()
+    assert actions == ["silence", "pin", "approve", "ack", "propose"]
+    expect(tab.get_by_text("typed, not checked")).to_have_count(4)
 
 
 @pytest.mark.parametrize("width", [1280, 360])
@@ -135,6 +79,8 @@ def test_a_hostile_name_stays_text_and_no_page_is_wider_than_the_screen(home, se
         "/",
         own,
         f"{own}?date=2019-07-03",
+        "/book",
+        "/exceptions",
         "/alerts",
         "/alerts/deliveries",
         "/alerts/trail",
@@ -236,15 +182,11 @@ def test_from_the_morning_page_through_the_book_to_a_day_and_an_explanation(home
     home.run()
     client = serve(home)
     tab.goto("/")
-    expect(tab.locator(".morning")).to_contain_text("Need attention: 4 of 6")
+    expect(tab.locator(".verdict")).to_contain_text("Need attention: 4 of 6")
     tab.get_by_role("link", name="market event").click()
-    drawn(tab, 3)
-    assert any(name.startswith("<img src=x") for name in tab.locator(".map .ytick").all_text_contents())
-    cells = tab.locator(".map .nsewdrag")
-    cells.scroll_into_view_if_needed()
-    corner = {"x": cells.bounding_box()["width"] - 3, "y": 8}
-    cells.hover(position=corner, force=True)
-    cells.click(position=corner, force=True)
+    drawn(tab, 2)
+    expect(tab.locator(".map")).to_contain_text(HOSTILE)
+    tab.get_by_role("link", name="B, exception on 2017-02-21").press("Enter")
     expect(tab.locator("h1")).to_have_text("B on 2017-02-21")
     last = client.get("/api/v1/book").json()[-1]
     rejecting = sum(row["rejected"] for row in home.status().values()) / 6
@@ -256,8 +198,8 @@ def test_from_the_morning_page_through_the_book_to_a_day_and_an_explanation(home
     ]
 
     tab.goto("/exceptions?start=2017-02-21&end=2017-02-21")
-    for opener, text in ("Add an explanation", HOSTILE), ("Explain them all at once", "a crash"):
-        tab.get_by_text(opener).first.click()
+    for opener, text in ("Explain", HOSTILE), ("Explain all 3", "a crash"):
+        tab.get_by_text(opener, exact=True).first.click()
         form = tab.locator("details[open] form")
         form.get_by_label("Your name").fill("Risk")
         form.get_by_label("Reason").fill(text)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import structlog
 
-from benchmarks import arrivals, book, fitting, holdings, serving, wide_book
+from benchmarks import arrivals, book, fitting, holdings, morning, serving, wide_book
 
 PARTS = [
     fitting.speed,
@@ -20,6 +20,7 @@ PARTS = [
     wide_book.ten_thousand,
     holdings.holdings,
     serving.pages,
+    morning.morning_page,
 ]
 
 

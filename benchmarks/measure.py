@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from subprocess import PIPE
 from typing import Any
@@ -97,11 +98,15 @@ def set_up(folder: Path, prices: pd.DataFrame) -> Path:
     return folder
 
 
-def client_of(stack: ExitStack, folder: Path) -> httpx.Client:
-    config = Config(web=WebSettings(port=0))
-    server = WebServer(
-        Site(lambda: config, stack.enter_context(closing(Database(f"sqlite:///{folder}/monitor.db"))))
-    )
+def client_of(
+    stack: ExitStack,
+    folder: Path,
+    config: Config | None = None,
+    clock: Callable[[], datetime] = lambda: datetime.now(UTC),
+) -> httpx.Client:
+    served = (config or Config()).model_copy(update={"web": WebSettings(port=0)})
+    database = stack.enter_context(closing(Database(f"sqlite:///{folder}/monitor.db")))
+    server = WebServer(Site(lambda: served, database, clock))
     server.start()
     stack.callback(server.stop)
     return stack.enter_context(httpx.Client(base_url=str(server.url), timeout=60))

@@ -13,7 +13,7 @@ from benchmarks.book import LEAD, count_results
 from benchmarks.measure import Figure, best_of, client_of, get, process, seconds, set_up
 
 INSTRUMENTS = 200
-PAGES = {"the overview": "/", "a page of history": "/api/v1/instruments/S7/results?limit=50"}
+PAGES = {"the morning page": "/", "a page of history": "/api/v1/instruments/S7/results?limit=50"}
 
 
 def pages(scratch: Path) -> Iterator[Figure]:

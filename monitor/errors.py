@@ -21,6 +21,10 @@ class NotFoundError(InputError):
     """No instrument, alert or delivery goes by that name."""
 
 
+class FieldError(InputError):
+    """Something that a person typed for an action is wrong, and they can mend it in the same form."""
+
+
 class RepeatedError(InputError):
     """This very form has been taken already."""
 

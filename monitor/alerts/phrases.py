@@ -114,6 +114,12 @@ def corrected_clause(row: AnyRow) -> str:
     return "withdrawn" if row["withdrawn"] else exception_clause(today)
 
 
+def since_corrected(rows: Sequence[AnyRow]) -> str:
+    """What follows the published figures of one day's exceptions, if any of them has changed since."""
+    changed = [corrected_clause(row) for row in rows if row["corrected"]]
+    return f"; as corrected, {'; '.join(changed)}" if changed else ""
+
+
 def losses_clause(rows: Sequence[AnyRow]) -> str:
     """One day's exceptions of one VaR, which may be on both P&Ls."""
     var, units = rows[0]["var"], rows[0]["units"]

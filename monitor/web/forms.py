@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Form, Request
 from fastapi.responses import Response
 
-from monitor.errors import InputError, OvertakenError, RepeatedError, suggest
+from monitor.errors import FieldError, InputError, OvertakenError, RepeatedError, suggest
 from monitor.records import Actor, Seen
 from monitor.service.actions.operator import Actions
 from monitor.web.access.people import Visitor
@@ -17,6 +17,8 @@ from monitor.web.site import TheSite
 
 router = APIRouter(include_in_schema=False)
 
+_AGAIN = "Send it again"
+
 
 @router.post("/actions/{action}")
 def change(request: Request, site: TheSite, action: str, form: Annotated[Change, Form()]) -> Response:
@@ -24,9 +26,9 @@ def change(request: Request, site: TheSite, action: str, form: Annotated[Change,
     if action not in CHANGES:
         raise InputError(f"no such action; {suggest(action, CHANGES)}")
 
-    def refuse(status: int, message: str) -> Response:
+    def refuse(status: int, message: str, offer: str = _AGAIN) -> Response:
         if wants_a_page(request):
-            return form_again(request, action, form, status, message)
+            return form_again(request, action, form, status, message, offer=offer)
         return as_json({"detail": message}, status)
 
     if not visitor.may(role := CHANGES[action].role):
@@ -47,7 +49,8 @@ def change(request: Request, site: TheSite, action: str, form: Annotated[Change,
     except OvertakenError as error:
         return _overtaken(request, action, form, error)
     except Exception as error:
-        return refuse(*failure(error))
+        is_final = isinstance(error, InputError) and not isinstance(error, FieldError)
+        return refuse(*failure(error), "" if is_final else _AGAIN)
     return as_json({"detail": done}) if visitor.is_program else back_to(form.back, done)
 
 
@@ -83,7 +86,7 @@ def form_again(
     status: int,
     message: str,
     lines: Sequence[Mapping[str, Any]] = (),
-    offer: str = "Send it again",
+    offer: str = _AGAIN,
 ) -> Response:
     """A page with just this form, filled in. ``lines`` are those of the trail that have come in its way.
 

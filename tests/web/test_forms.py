@@ -181,7 +181,8 @@ def test_a_doubt_that_came_after_the_page_is_not_accepted_with_it(team, desk):
     prices = market_crash()["F"][:-2]
     write_prices(desk.folder / "F.csv", prices.mask(prices.index == prices.index[-1], 1000 * prices))
     desk.run(clock=AFTER_THE_CRASH)
-    assert "has changed since the page was shown" in text_of(bob.submit("accept", form))
+    reply = bob.submit("accept", form)
+    assert ("has changed since the page was shown" in text_of(reply), forms_of(reply, "accept")) == (True, [])
 
 
 def test_what_is_signed_is_the_report_that_was_downloaded(team, desk):

@@ -9,7 +9,7 @@ from monitor.config.load import load_config
 from monitor.service.queries.calls import MOST_LINES, Call, grouped
 from tests.helpers import at, free_port, market_crash, webhook, write_prices
 from tests.official import firm
-from tests.web.team import AFTER_THE_CRASH, crash, forms_of, text_of
+from tests.web.team import AFTER_THE_CRASH, CRASH, crash, forms_of, text_of
 
 CALM, EVENING = market_crash()[["E", "F"]][:-2], AFTER_THE_CRASH
 
@@ -209,3 +209,47 @@ def test_any_number_of_calls_fit_a_screen_and_none_is_lost(instruments, days, li
     assert len(groups) == lines <= MOST_LINES
     assert sorted(call for group in groups for call in group.calls) == sorted(calls)
     assert (groups[0].kind, groups[-1].topic) == ("switch", f"day {days - 1:02}")
+
+
+def test_exceptions_left_unexplained_are_counted_and_a_late_newcomer_does_not_turn_the_day_back(home, serve):
+    crash(home, web="")
+    prices = market_crash()
+    for name in prices:
+        write_prices(home.folder / f"{name}.csv", prices[name])
+    home.run(clock=(later := at(2017, 2, 23, 22)))
+    home.config.write_text(home.config.read_text() + home.file("Late", prices["E"][:-5]))
+    home.run(clock=later)
+    page = text_of(serve(home, clock=later).get("/"))
+    assert ("4 earlier exceptions still without" in page, "lacks figures for 2017-02-23" in page) == (
+        True,
+        True,
+    )
+
+
+def test_a_change_of_the_var_names_the_correction_of_the_day_before(home, serve):
+    crash(home, web="")
+    published, prices = home.status()["D"]["var_99"], market_crash()[:-1]
+    prices.loc[CRASH:, "D"] *= 1.07
+    for name in prices:
+        write_prices(home.folder / f"{name}.csv", prices[name])
+    home.run(clock=(later := at(2017, 2, 22, 22)))
+    assert f"a correction took the VaR of {CRASH} from {published:.2f}% to" in text_of(
+        serve(home, clock=later).get("/")
+    )
+
+
+def test_a_holding_that_is_kept_only_as_prices_is_named_and_accepted_on_its_own_page(home, serve, person):
+    prices = market_crash()[["E", "F"]][:-2]
+    prices.loc[CRASH, "E"] *= 10
+    (home.folder / "held.csv").write_text("Date,Symbol,Value\n2017-02-01,E,500\n2017-02-01,F,500\n")
+    fund = '[[portfolios]]\nname = "Fund"\nholdings = { type = "file", path = "held.csv" }'
+    home.configure(*(home.file(name, prices[name], "monitored = false") for name in prices), fund)
+    home.run(clock=EVENING)
+    serve(home, clock=EVENING)
+    anyone = person(home)
+    assert ("Look into E" in anyone.read("/"), forms_of(anyone.get("/"), "accept")) == (True, [])
+    anyone.submit("accept", anyone.form("/instruments/E", "accept"), who="ann", reason="it is real")
+    home.run(clock=EVENING)
+    assert "suspect price" not in anyone.read("/")
+    lose("F")(home)
+    assert "F the last cycle failed for it" in anyone.read("/")

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from monitor.config.settings import Config
-from monitor.errors import InputError, OvertakenError, RepeatedError
+from monitor.errors import FieldError, InputError, OvertakenError, RepeatedError
 from monitor.records import (
     Actor,
     Instrument,
@@ -30,9 +30,9 @@ class Acting:
 
     def __post_init__(self) -> None:
         if not self.actor.who.strip():
-            raise InputError("say who is doing this")
+            raise FieldError("say who is doing this")
         if any("\0" in text or len(text) > 2000 for text in (self.actor.who, self.actor.reason or "")):
-            raise InputError("a name or a reason must be plain text of at most 2,000 characters")
+            raise FieldError("a name or a reason must be plain text of at most 2,000 characters")
 
     @contextmanager
     def _writing(self) -> Iterator[Session]:
@@ -66,7 +66,7 @@ class Acting:
 
     def _needs_reason(self) -> None:
         if not (self.actor.reason or "").strip():
-            raise InputError("give a reason; it goes into the trail")
+            raise FieldError("give a reason; it goes into the trail")
 
 
 def must_be_monitored(instrument: Instrument) -> None:

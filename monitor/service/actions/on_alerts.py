@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from monitor.alerts.phrases import counted, listed
 from monitor.config.schedule import parse_duration
-from monitor.errors import InputError
+from monitor.errors import FieldError, InputError
 from monitor.records import (
     WHOLE_BOOK,
     Row,
@@ -87,11 +87,11 @@ class OnAlerts(Acting):
                 end = datetime.fromisoformat(text)
             end = end.replace(tzinfo=end.tzinfo or zone).astimezone(UTC)
         except (ValueError, OverflowError):
-            raise InputError(
+            raise FieldError(
                 f'until: "{text}" is not a time; give "3d", "2024-01-31" or "2024-01-31T09:00"'
             ) from None
         if end <= self.actor.at:
-            raise InputError(f'until: "{text}" is in the past; give a later time')
+            raise FieldError(f'until: "{text}" is in the past; give a later time')
         return end
 
 

@@ -34,7 +34,7 @@ def book_view(database: Database, start: date | None, end: date | None, count: i
     with database.reading() as session:
         days, last = book_days(session, *(period := _period(session, start, end))), book.last_day(session)
         breaches = Counter(name for day in days for name in day["breached"])
-        every = sorted(instruments.known(session), key=lambda name: (-breaches[name], name))
+        every = sorted(instruments.monitored_names(session), key=lambda name: (-breaches[name], name))
         names = every[offset : offset + count]
         verdicts = book.verdicts(session, names, *period)
     marks = {

@@ -7,11 +7,19 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from monitor.alerts.briefing import Briefing, Section
-from monitor.alerts.phrases import counted, in_units, listed, losses_clause, rule_title, sum_text
+from monitor.alerts.phrases import (
+    counted,
+    in_units,
+    listed,
+    losses_clause,
+    rule_title,
+    since_corrected,
+    sum_text,
+)
 from monitor.alerts.supervision import calendar_doubt, count_clause, outlook, passed_clause, use_clause
 from monitor.config.settings import Config
 from monitor.errors import InputError
-from monitor.records import ExceptionRow, LimitUse, Row, title_of
+from monitor.records import ExceptionRow, LimitUse, Publication, Row, is_same_figure, title_of
 from monitor.service.analysis.limits import OVERLAP
 from monitor.service.analysis.official import Judged, OfficialVar, zone_of
 from monitor.service.analysis.usability import AgeLimit
@@ -25,7 +33,7 @@ from monitor.service.specification import settings_in
 from monitor.store.audit import trail
 from monitor.store.database import Session
 from monitor.store.inputs import instruments
-from monitor.store.record import exceptions, limit_uses, publications, restatements
+from monitor.store.record import days, exceptions, limit_uses, publications, restatements
 from monitor.store.record.closings import SentMorning
 from monitor.store.record.exceptions import ExceptionFilter
 
@@ -209,7 +217,10 @@ def _exceptions(rows: Sequence[ExceptionRow]) -> Section:
     by_day = defaultdict[tuple[str, date], list[ExceptionRow]](list)
     for row in sorted(rows, key=lambda row: -(row["loss"] or 0) / (row["var"] or 1)):
         by_day[row["instrument"], row["date"]].append(row)
-    lines = [(name, f"on {day}, {losses_clause(same)}") for (name, day), same in by_day.items()]
+    lines = [
+        (name, f"on {day}, {losses_clause(same)}{since_corrected(same)}")
+        for (name, day), same in by_day.items()
+    ]
     return Section("New exceptions", lines, counted(len(lines), "new exception"))
 
 
@@ -287,8 +298,31 @@ def _changes(session: Session, standings: Mapping[str, Standing], since: date, i
         present, official, _ = standings[name]
         figure = in_units(official.var or 0, present.instrument.units)
         how = f"the VaR {'rose' if change > 0 else 'fell'} by {abs(change):.0%} to {figure}"
-        lines.append((name, ", ".join([how, *_why(session, standings[name], model)])))
+        clauses = [
+            how,
+            *_why(session, standings[name], model),
+            *_correction(session, standings[name], published),
+        ]
+        lines.append((name, ", ".join(clauses)))
     return Section("Largest changes", lines, counted(len(found), "large change") if is_quiet else "")
+
+
+def _correction(
+    session: Session, standing: Standing, published: Mapping[int, Sequence[Publication]]
+) -> Iterator[str]:
+    """A change is counted from the VaR that was published, and its parts from that day's VaR as now known."""
+    instrument = standing.present.instrument
+    earlier = [
+        row for row in published.get(instrument.id, ()) if row.as_of < (standing.official.as_of or date.min)
+    ]
+    if earlier and (then := earlier[-1]).var:
+        key = then.specification_id, then.as_of
+        now, _ = days.read(session, [key], ())[key][-1].forecasts.get(
+            (then.var_model, then.level), (then.var, None)
+        )
+        if not is_same_figure(now, then.var):
+            figures = (in_units(figure, instrument.units) for figure in (then.var, now))
+            yield "and a correction took the VaR of {} from {} to {}".format(then.as_of, *figures)
 
 
 def _why(session: Session, standing: Standing, previous_model: str) -> Iterator[str]:

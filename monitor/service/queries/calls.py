@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import NamedTuple, get_args
 
-from monitor.alerts.phrases import corrected_clause, counted, losses_clause
-from monitor.records import ExceptionRow, StatusRow
+from monitor.alerts.phrases import counted, losses_clause, since_corrected
+from monitor.records import ExceptionRow, Instrument, StatusRow
 from monitor.service.analysis.acceptance import Acceptable, acceptable
+from monitor.service.analysis.usability import doubt_in
 from monitor.service.queries import attention
 from monitor.service.queries.attention import Kind
 from monitor.service.queries.present import Present, age_in_days
@@ -31,6 +32,8 @@ class Call(NamedTuple):
     alerts: tuple[str, ...] = ()
     to_accept: Acceptable | None = None
     rows: Sequence[ExceptionRow] = ()
+    holding: str | None = None
+    """The instrument whose doubted price is the cause, and on whose page it is accepted."""
 
 
 class Group(NamedTuple):
@@ -78,8 +81,19 @@ def calls_of(row: StatusRow, present: Present | None, today: date) -> list[Call]
         calls += list(_of_needs(present, "; ".join(call.text for call in calls)))
         calls += of_exceptions(attention.unexplained(present), today)
     if problem and not any(problem in call.text for call in calls):
-        calls.append(Call("problem", name, f"the last cycle failed for it: {problem}"))
-    return _with_acceptance(calls, present) if calls else calls
+        calls.append(_failure(name, problem))
+    return _with_acceptance(calls, present.instrument) if calls else calls
+
+
+def calls_of_prices(instrument: Instrument) -> list[Call]:
+    """Those of an instrument that is kept only as prices, and so has no VaR and no alerts."""
+    calls = [_failure(instrument.name, instrument.problem)] if instrument.problem else []
+    calls += [Call("doubt", instrument.name, text) for text in [doubt_in(instrument)] if text]
+    return _with_acceptance(calls, instrument)
+
+
+def _failure(name: str, problem: str) -> Call:
+    return Call("problem", name, f"the last cycle failed for it: {problem}")
 
 
 def _of_an_unusable(row: StatusRow, model: str | None, reason: str) -> str:
@@ -103,12 +117,17 @@ def _of_needs(present: Present, said: str) -> Iterator[Call]:
         yield Call(kind, present.instrument.name, "; ".join(some), topic, alerts)
 
 
-def _with_acceptance(calls: list[Call], present: Present) -> list[Call]:
+def _with_acceptance(calls: list[Call], instrument: Instrument) -> list[Call]:
     """The first line on doubted data gets the button to accept it, unless that has been asked for already."""
-    found = None if present.instrument.request else acceptable(present.instrument)
-    place = next((place for place, call in enumerate(calls) if call.kind in ("unusable", "doubt")), None)
-    if found and place is not None:
-        calls[place] = calls[place]._replace(to_accept=found)
+    kinds = ("unusable", "doubt", "problem") if instrument.held else ("unusable", "doubt")
+    place = next((place for place, call in enumerate(calls) if call.kind in kinds), None)
+    if place is None or instrument.request:
+        return calls
+    members = [jump.member for jump in instrument.doubted if instrument.has_holdings and not instrument.held]
+    holding = next(filter(None, members), None)
+    calls[place] = calls[place]._replace(
+        holding=holding, to_accept=None if holding else acceptable(instrument)
+    )
     return calls
 
 
@@ -124,9 +143,7 @@ def of_exceptions(rows: Iterable[ExceptionRow], today: date) -> Iterator[Call]:
         losses = (
             f"{losses_clause([row for row in same if row['model'] == model])} ({model})" for model in models
         )
-        text = f"on {day}{lasting}, {'; '.join(losses)}"
-        if corrected := [row for row in same if row["corrected"]]:
-            text += f"; as corrected, {'; '.join(map(corrected_clause, corrected))}"
+        text = f"on {day}{lasting}, {'; '.join(losses)}{since_corrected(same)}"
         yield Call("exception", name, text, str(day), rows=same)
 
 

@@ -11,13 +11,14 @@ from monitor.config.settings import Config
 from monitor.records import Row, Silence, StatusRow
 from monitor.service.book_days import FEWEST_IN_A_MARKET_EVENT, BookDay, book_days
 from monitor.service.queries import briefing
-from monitor.service.queries.calls import Call, Group, calls_of, grouped, of_exceptions
+from monitor.service.queries.calls import Call, Group, calls_of, calls_of_prices, grouped, of_exceptions
 from monitor.service.queries.present import Present
 from monitor.service.queries.status import unusable_vars
 from monitor.service.readiness import Awaited, day_to_tell, missing_on
 from monitor.service.specification import settings_in
 from monitor.store.audit import trail
 from monitor.store.database import Session
+from monitor.store.inputs import instruments
 from monitor.store.record import closings, exceptions
 from monitor.store.record.closings import SentMorning
 
@@ -59,6 +60,8 @@ class MorningPage:
     to_do: list[Group]
     to_review: list[Group]
     """The official VaRs' exceptions that have been explained, and that an approver may now sign off."""
+    left_open: int
+    """How many earlier exceptions have no explanation, though no regime asks for one."""
     market: BookDay | None
     """The newest day, if it was a market event."""
     silences: list[Silence]
@@ -68,15 +71,25 @@ class MorningPage:
 
 
 def verdict_on(
-    presents: Mapping[str, Present], rows: list[StatusRow], config: Config, health: Row, now: datetime
+    presents: Mapping[str, Present],
+    rows: list[StatusRow],
+    config: Config,
+    health: Row,
+    completed: date,
+    now: datetime,
 ) -> Verdict:
+    """``completed`` is the last day that was complete. As with the message, the day never goes back before it."""
     settings_of = settings_in(config)
     book = [
         Awaited(name, settings_of(stored), stored.last_date or date.min, stored.ready_through or date.min)
         for name, present in presents.items()
         if (stored := present.instrument)
     ]
-    day = day_to_tell(book, config.schedule, now) if any(one.last_date > date.min for one in book) else None
+    day = (
+        max(day_to_tell(book, config.schedule, now), completed)
+        if any(one.last_date > date.min for one in book)
+        else None
+    )
     uses = (use for present in presents.values() if present.supervised for use in present.supervised.limits)
     return Verdict(
         day,
@@ -100,6 +113,7 @@ def morning_page(
     now: datetime,
 ) -> MorningPage:
     calls = [call for row in rows for call in calls_of(row, presents.get(row["instrument"]), now.date())]
+    calls += [call for stored in instruments.failed_prices(session) for call in calls_of_prices(stored)]
     called = defaultdict[str, set[str]](set)
     for call in calls:
         called[call.kind].add(call.instrument)
@@ -111,6 +125,10 @@ def morning_page(
     return MorningPage(
         grouped(calls),
         grouped(_to_review(session, presents, now.date())),
+        len(
+            exceptions.open_days(session)
+            - {(call.instrument, call.rows[0]["date"]) for call in calls if call.rows}
+        ),
         _market_event(session, presents),
         trail.active_silences(session, now),
         news,

@@ -16,7 +16,7 @@ from monitor.service.queries.morning import urgency
 from monitor.service.queries.morning_page import MorningPage, Verdict, morning_page, verdict_on
 from monitor.service.queries.present import Present
 from monitor.store.database import Database
-from monitor.store.record import results
+from monitor.store.record import closings, results
 
 _ZONES = ("red", "amber", "green")
 SPARK_DAYS = 120
@@ -81,12 +81,13 @@ def overview(
 
     ``with_unseen`` adds the config's entries that no cycle has seen yet.
     """
-    state, key = health(database, config, now), SORTS[sort]
+    state, owner, key = health(database, config, now), owner_of(config, database), SORTS[sort]
     with database.reading() as session:
         presents = {present.instrument.name: present for present in status.monitored(session, config, now)}
         every = same_keys([status.status_row(presents[name]) for name in sorted(presents)])
         every = status.with_unseen(config, every) if with_unseen else every
-        verdict, owner = verdict_on(presents, every, config, state, now), owner_of(config, database)
+        last = closings.last_completed(session, owner)
+        verdict = verdict_on(presents, every, config, state, last.date if last else date.min, now)
         morning = (
             morning_page(session, presents, every, verdict, config, owner, now) if with_morning else None
         )

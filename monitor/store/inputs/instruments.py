@@ -94,6 +94,13 @@ def load(session: Session, names: Collection[str] | None = None) -> dict[str, In
     return dict(sorted(found.items()))
 
 
+def failed_prices(session: Session) -> list[Instrument]:
+    """Those kept only as prices for which the last cycle failed."""
+    return list(
+        _parse(session.execute(_LOAD.where(instruments.c.prices_only, instruments.c.problem.is_not(None))))
+    )
+
+
 def load_all(session: Session) -> dict[str, Instrument]:
     """Every stored instrument, monitored or not, by name."""
     return {instrument.name: instrument for instrument in _parse(session.execute(_LOAD))}

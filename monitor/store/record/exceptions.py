@@ -200,6 +200,14 @@ def open_ones(session: Session, instrument_ids: Sequence[int]) -> defaultdict[st
     return _by_name(_OPEN.rows(session, instrument_ids))
 
 
+def open_days(session: Session) -> set[tuple[str, date]]:
+    """The name and the day of each monitored instrument's exceptions that wait for an explanation."""
+    query = _ROWS.with_only_columns(instruments.c.name, exceptions.c.date).where(
+        instruments.c.monitored, _IS_OPEN
+    )
+    return {(name, day) for name, day in session.execute(query)}
+
+
 def to_review(session: Session, instrument_ids: Sequence[int]) -> list[ExceptionRow]:
     """The exceptions that came as news and have been explained, but not yet signed off or set aside."""
     return [_row(row._asdict()) for row in _TO_REVIEW.rows(session, instrument_ids)]

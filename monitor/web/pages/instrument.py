@@ -7,12 +7,12 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 
 from monitor.config.trial import parse_changes, parse_trades
-from monitor.errors import InputError
+from monitor.errors import InputError, NotFoundError
 from monitor.records import Row
 from monitor.service.analysis.watch import Dating
 from monitor.service.pricing.shares import By
 from monitor.service.queries import listings
-from monitor.service.queries.calls import calls_of, grouped
+from monitor.service.queries.calls import calls_of, calls_of_prices, grouped
 from monitor.service.queries.instrument_history import instrument_history
 from monitor.service.queries.portfolios.view import portfolio_view
 from monitor.service.queries.portfolios.what_if import side_by_side, what_if
@@ -22,7 +22,8 @@ from monitor.store.record.results import ResultFilter
 from monitor.web import charts
 from monitor.web.pages.paging import periods
 from monitor.web.parameters import Day, Period, Trial
-from monitor.web.replies import as_csv, page
+from monitor.web.render import with_query
+from monitor.web.replies import as_csv, back_to, page
 from monitor.web.site import Site, TheSite
 
 router = APIRouter()
@@ -76,6 +77,10 @@ def instrument_page(
         return as_csv(getattr(found, query.table), f"{name}-{query.table}")
     portfolio = portfolio_view(database, name, query.end, query.by) if found.instrument.portfolio else None
     served = last_served(database, config, name, found.results[-1]["as_of"], 10, now) if found.results else []
+    stored = found.instrument
+    calls = (
+        calls_of_prices(stored) if stored.prices_only else calls_of(found.status, found.present, now.date())
+    )
     return page(
         request,
         "instrument.html",
@@ -87,16 +92,20 @@ def instrument_page(
         query=query,
         periods=periods(found.status["last_date"], 1, 5),
         served=[(row, change) for row, change in served if row["as_of"] >= (query.start or date.min)],
-        calls=[]
-        if found.instrument.prices_only
-        else grouped(calls_of(found.status, found.present, now.date())),
+        calls=grouped(calls),
         elsewhere=(),
         silences=[one for one in listings.list_silences(database, now) if one.instrument in (None, name)],
     )
 
 
 def _day_page(request: Request, site: Site, name: str, query: InstrumentQuery, asked: date) -> Response:
-    day = served_day(site.database, site.config, name, asked, site.clock())
+    try:
+        day = served_day(site.database, site.config, name, asked, site.clock())
+    except NotFoundError:
+        if query.format == "csv" or not listings.stored_instrument(site.database, name).reported:
+            raise
+        # Before our first window, all that a day has is the reported VaR's exception.
+        return back_to(with_query("/exceptions", instrument=name, start=asked, end=asked))
     if query.format == "csv":
         return as_csv([day.result], f"{name}-{day.result['as_of']}")
     view = explain_stored_window(site.database, day.result, day.method)

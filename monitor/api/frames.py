@@ -15,6 +15,19 @@ from monitor.service.analysis.watch import Dating
 _DTYPES: dict[type, Any] = {float: np.dtype(float), int: pd.Int64Dtype(), bool: pd.BooleanDtype()}
 
 
+def in_pandas(given: Any) -> Any:
+    """A series or a frame of another library, in pandas. Anything else is given back as it is."""
+    if type(given).__module__.partition(".")[0] != "polars":
+        return given.to_pandas() if hasattr(type(given), "to_pandas") else given
+    if hasattr(given, "collect"):
+        raise InputError("this frame is lazy; pass frame.collect()")
+    # polars' own `to_pandas` needs pyarrow, which we do not install.
+    if hasattr(given, "get_columns"):
+        return pd.DataFrame({column.name: in_pandas(column) for column in given.get_columns()})
+    has_zone = getattr(given.dtype, "time_zone", None)
+    return pd.Series(given.to_list() if has_zone else given.to_numpy(), name=given.name)
+
+
 def as_date(value: date | str | None, name: str) -> date | None:
     try:
         return (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from monitor.api.frames import as_date, with_timestamps
+from monitor.api.frames import as_date, in_pandas, with_timestamps
 from monitor.api.result import Result
 from monitor.api.returns import dated_values
 from monitor.config.explain import validated
@@ -79,9 +79,8 @@ def check_holdings(
 
 def _in_pandas(given: Any) -> Any:
     """A frame of polars or Arrow, with its first column as the index if that holds dates."""
-    if not hasattr(type(given), "to_pandas"):
+    if (frame := in_pandas(given)) is given:
         return given
-    frame = given.to_pandas()
     is_dated = isinstance(frame, pd.DataFrame) and frame.dtypes.iloc[0].kind == "M"
     return frame.set_index(frame.columns[0]) if is_dated else frame
 

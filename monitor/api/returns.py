@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from monitor.api.frames import in_pandas
 from monitor.errors import InputError, suggest
 from monitor.records import Dates, Values
 from monitor.service.analysis.series import Series
@@ -72,10 +73,7 @@ def _in_order(series: "pd.Series[Any]") -> tuple[Dates | None, Values]:
 
 
 def _one_series(returns: Any) -> "pd.Series[Any]":
-    if hasattr(returns, "collect") and not hasattr(returns, "to_pandas"):
-        raise InputError("this frame is lazy; pass frame.collect()")
-    if hasattr(returns, "to_pandas"):
-        returns = returns.to_pandas()
+    returns = in_pandas(returns)
     if isinstance(returns, pd.DataFrame):
         dated = [name for name, column in returns.items() if _holds_dates(column)]
         frame = returns.set_index(dated[0]) if len(dated) == 1 else returns

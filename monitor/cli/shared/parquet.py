@@ -1,56 +1,70 @@
 """Results as a Parquet file."""
 
+import shutil
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
-from itertools import islice
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, date, datetime, timedelta
+from itertools import accumulate, islice
 from typing import Any
 
-import pyarrow
-from pyarrow import parquet
+from arro3 import io
+from arro3.core import Array, DataType, Field, RecordBatch, RecordBatchReader, list_array
 
 from monitor.errors import InputError
 from monitor.records import RESULT_FIELDS
 
 ROWS_AT_ONCE = 500
-BATCHES_IN_A_GROUP = 20
+ROWS_IN_A_GROUP = 10_000
 
-_TYPES = {
-    date: pyarrow.date32(),
-    int: pyarrow.int64(),
-    float: pyarrow.float64(),
-    str: pyarrow.string(),
-    bool: pyarrow.bool_(),
-}
+_PLAIN = {int: DataType.int64(), float: DataType.float64(), str: DataType.string(), bool: DataType.bool()}
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def write_parquet(rows: Iterable[Mapping[str, Any]], samples: Sequence[Mapping[str, Any]]) -> None:
     """To stdout. ``samples`` show every type of value that the rows have."""
     if sys.stdout.isatty():
         raise InputError("Parquet is not text; give --output FILE, or redirect it")
-    schema, rest = _schema(samples), iter(rows)
+    kinds, rest = _kinds(samples), iter(rows)
 
-    def next_group() -> pyarrow.Table:
-        batches = (list(islice(rest, ROWS_AT_ONCE)) for _ in range(BATCHES_IN_A_GROUP))
-        packed = [pyarrow.RecordBatch.from_pylist(batch, schema) for batch in batches if batch]
-        return pyarrow.Table.from_batches(packed, schema).combine_chunks()
+    def batch_of(some: Sequence[Mapping[str, Any]]) -> RecordBatch:
+        return RecordBatch.from_pydict(
+            {name: _column([row[name] for row in some], kind) for name, kind in kinds.items()}
+        )
 
-    with parquet.ParquetWriter(sys.stdout.buffer, schema) as writer:
-        writer.write_table(next_group())
-        while group := next_group():
-            writer.write_table(group)
+    def batches() -> Iterator[RecordBatch]:
+        while some := list(islice(rest, ROWS_AT_ONCE)):
+            yield batch_of(some)
+
+    # The library makes no ordinary error of a closed pipe, so it does not get to write to one.
+    with tempfile.TemporaryFile() as file:
+        reader = RecordBatchReader.from_batches(batch_of([]).schema, batches())
+        io.write_parquet(reader, file, compression="snappy", max_row_group_size=ROWS_IN_A_GROUP)
+        file.seek(0)
+        shutil.copyfileobj(file, sys.stdout.buffer)
     sys.stdout.flush()
 
 
-def _schema(samples: Sequence[Mapping[str, Any]]) -> pyarrow.Schema:
-    """A column keeps its type even where all its values are missing."""
-    kinds = {name: _TYPES[kind] for name, kind in RESULT_FIELDS.items()} | {
-        "flags": pyarrow.list_(pyarrow.string())
-    }
-    found = {
-        name: pyarrow.array([row[name] for row in samples], kinds.get(name)).type
-        for name in (samples[0] if samples else RESULT_FIELDS)
-    }
-    return pyarrow.schema(
-        {name: _TYPES[float] if pyarrow.types.is_null(kind) else kind for name, kind in found.items()}
-    )
+def _kinds(samples: Sequence[Mapping[str, Any]]) -> dict[str, type]:
+    """The type of each column. A result's own fields keep theirs even where all values are missing."""
+    known, kinds = RESULT_FIELDS | {"flags": list}, {}
+    for name in samples[0] if samples else RESULT_FIELDS:
+        found = {type(row[name]) for row in samples if row[name] is not None}
+        kinds[name] = known.get(name) or (found.pop() if len(found) == 1 else float)
+    return kinds
+
+
+def _column(values: list[Any], kind: type) -> Array:
+    if kind is list:
+        offsets = Array([0, *accumulate(map(len, values))], DataType.int32())
+        texts = _column([text for some in values for text in some], str)
+        return list_array(offsets, texts, type=Field("", DataType.list(Field("element", _PLAIN[str]))))
+    if kind is date:
+        days = [None if day is None else (day - _EPOCH.date()).days for day in values]
+        return Array(days, DataType.int32()).cast(DataType.date32())
+    if kind is datetime:
+        ticks = [
+            None if moment is None else (moment - _EPOCH) // timedelta(microseconds=1) for moment in values
+        ]
+        return Array(ticks, DataType.int64()).cast(DataType.timestamp("us", tz="UTC"))
+    return Array(values, _PLAIN[kind])

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from io import BytesIO
 
 from monitor.config.sources import FileOptions
-from monitor.feeds.files.formats.sheets import parquet_grid, workbook_grids
+from monitor.feeds.files.formats.parquet import parquet_grid
+from monitor.feeds.files.formats.sheets import workbook_grids
 from monitor.feeds.files.formats.text import decode, text_grid
 from monitor.feeds.files.grid import Grid
 

@@ -1,4 +1,4 @@
-"""Formats with typed cells: workbooks and Parquet."""
+"""Workbooks, and the text of a typed cell."""
 
 import io
 import math
@@ -10,7 +10,7 @@ from decimal import Decimal
 
 from monitor.errors import InputError, suggest
 from monitor.feeds.files.grid import Grid
-from monitor.feeds.files.limits import check_shape, check_size
+from monitor.feeds.files.limits import check_shape
 
 
 def cell_text(value: object) -> str:
@@ -65,32 +65,3 @@ def _check_extent(name: str, content: bytes) -> None:
                 )
                 columns = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
                 check_shape(name, max((int(row) for _, row in cells), default=0), columns)
-
-
-def parquet_grid(name: str, content: bytes) -> Grid:
-    import pyarrow
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(io.BytesIO(content))
-        about = file.metadata
-        check_shape(name, about.num_rows, about.num_columns)
-        check_size(
-            name, sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)), unpacked=True
-        )
-        # pandas writes a plain row number, or an unnamed index of dates, under such a name.
-        header = [
-            field.name
-            for field in file.schema_arrow
-            if not (field.name.startswith("__index_level") and pyarrow.types.is_integer(field.type))
-        ]
-
-        def rows() -> Iterator[list[str]]:
-            yield list(header)
-            for batch in file.iter_batches(max(1, 200_000 // max(len(header), 1)), columns=header):
-                for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-                    yield [cell_text(value) for value in row]
-
-        return Grid.of(name, enumerate(rows()), None, {"format": "Parquet"})
-    except (pyarrow.ArrowException, OSError):
-        raise InputError(f"{name}: the Parquet file is damaged or incomplete; write it again") from None

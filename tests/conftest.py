@@ -17,11 +17,17 @@ from monitor.feeds import http
 from monitor.web.server import WebServer
 from monitor.web.site import Site
 from tests.desk import Desk
-from tests.helpers import Mailbox, Server, spawn
+from tests.helpers import PUBLIC_DATA, Mailbox, Server, spawn
 from tests.postgres import Postgres
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_report_header():
+    return f"public data: {PUBLIC_DATA}" + (
+        "" if PUBLIC_DATA.is_dir() else " is not there, so its tests are skipped"
+    )
 
 
 @pytest.fixture(autouse=True)

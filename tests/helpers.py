@@ -25,12 +25,17 @@ from monitor.stats.distributions.garch_process import BURN_IN, Process
 
 ROOT = Path(__file__).parents[1]
 ECB = ROOT / "monitor" / "demo" / "ecb.csv"
+PUBLIC_DATA = Path(os.environ.get("GARCH_MONITOR_TEST_DATA") or ROOT.parent / "shared" / "data").absolute()
 
 
 def public_data(name):
-    path = Path(os.environ.get("GARCH_MONITOR_TEST_DATA", ROOT.parent / "shared" / "data")) / name
-    if not path.exists():
-        pytest.skip(f"{name} belongs to its publisher; set GARCH_MONITOR_TEST_DATA to a folder that has it")
+    """The path of a file that belongs to its publisher. Without their whole folder, the test is skipped."""
+    if not PUBLIC_DATA.is_dir():
+        pytest.skip(
+            f"there is no folder {PUBLIC_DATA}; set GARCH_MONITOR_TEST_DATA to one with the public files"
+        )
+    if not (path := PUBLIC_DATA / name).exists():
+        pytest.fail(f"{PUBLIC_DATA} lacks {name}")
     return path
 
 

@@ -30,7 +30,7 @@ from tests.helpers import ECB, ROOT, ecb_rates, write_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A guide's steps build on each other, so each guide has a test of its own that runs them in order.
-GUIDES = ("first-hour.md", "holdings-guide.md", "official-guide.md")
+GUIDES = ("first-hour.md", "holdings-guide.md", "official-guide.md", "morning-guide.md", "report-guide.md")
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES if page.name not in GUIDES)
 
 

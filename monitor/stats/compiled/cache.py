@@ -3,10 +3,13 @@
 import hashlib
 import os
 import tempfile
+import zlib
 from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
+_CHECKSUM_BYTES = 4
+_CHECKSUM_START = 1  # from 0, a file of four zero bytes would pass
 
 
 @cache
@@ -39,4 +42,18 @@ def cache_directory() -> Path | None:
 def is_compiled() -> bool:
     """Whether an earlier run left compiled code to load."""
     directory = cache_directory()
-    return directory is not None and any(directory.rglob("*.nbi"))
+    return directory is not None and any(map(is_whole, directory.rglob("*.nbi")))
+
+
+def with_checksum(content: bytes) -> bytes:
+    """The bytes to write to a file of the cache, so that `is_whole` can check it."""
+    return content + zlib.crc32(content, _CHECKSUM_START).to_bytes(_CHECKSUM_BYTES)
+
+
+def is_whole(file: Path) -> bool:
+    """Whether a file of the cache can be read, and still holds all that was written to it."""
+    try:
+        stored = file.read_bytes()
+    except OSError:
+        return False
+    return stored == with_checksum(stored[:-_CHECKSUM_BYTES])

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pydantic_core import from_json
-from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select
+from sqlalchemy import URL, Connection, Engine, create_engine, event
 from sqlalchemy.exc import OperationalError, SQLAlchemyError, StatementError
 from sqlalchemy.pool import QueuePool
 
 from monitor.errors import RefusedError, StoreError, UnusableStoreError
 from monitor.redact import redact
-from monitor.store.engine import postgresql
+from monitor.store.engine import advisory, postgresql
 
 Session: TypeAlias = Connection
 
@@ -80,7 +80,7 @@ class Database:
         with self.explained(), self.engine.connect() as session:
             with session.execution_options(writing=True, foreign_keys=foreign_keys).begin():
                 if not self.file:
-                    session.execute(select(func.pg_advisory_xact_lock(_WRITE_LOCK)))
+                    advisory.wait_for(session, _WRITE_LOCK)
                 if not all(holds(session) for holds in self.fences):
                     raise StoreError(
                         f"database {self.label}: this process has lost its lock, so it writes nothing more"

@@ -5,20 +5,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sqlalchemy import func, select, text
+from sqlalchemy import text
 from sqlalchemy.exc import SQLAlchemyError
 
 from monitor.errors import StoreError
 from monitor.store.database import Database, Session
+from monitor.store.engine import advisory
 from monitor.store.engine.file_owner import hand_over
 
 Lease = Callable[[], bool]
 """Tells whether the lock is still held. A server forgets the locks of a broken session, and a file can be deleted."""
 
-_IS_HELD = text(
-    "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND granted AND pid = :pid "
-    "AND (CAST(classid AS bigint) << 32) + CAST(objid AS bigint) = :key"
-)
 # The session is idle by design, for as long as its lock is held.
 _STAY = text("SELECT set_config(name, '0', false) FROM pg_settings WHERE name = 'idle_session_timeout'")
 
@@ -71,25 +68,26 @@ def _in_file(file: Path, digest: str) -> Iterator[_Check | None]:
 
 
 @contextmanager
-def _advisory(database: Database, key: int) -> Iterator[_Check | None]:
+def _advisory(database: Database, number: int) -> Iterator[_Check | None]:
     with (
         database.explained(),
         database.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as session,
     ):
-        is_taken, pid = session.execute(select(func.pg_try_advisory_lock(key), func.pg_backend_pid())).one()
+        lock = advisory.try_to_take(session, number)
 
         def holds(writer: Session | None) -> bool:
+            assert lock
             if writer:
-                return bool(writer.scalar(_IS_HELD, {"pid": pid, "key": key}))
+                return advisory.is_held(writer, lock)
             with suppress(SQLAlchemyError):
-                return not session.invalidated and bool(session.scalar(_IS_HELD, {"pid": pid, "key": key}))
+                return not session.invalidated and advisory.is_held(session, lock)
             return False
 
         try:
-            if is_taken:
+            if lock:
                 session.execute(_STAY)
-            yield holds if is_taken else None
+            yield holds if lock else None
         finally:
             with suppress(SQLAlchemyError):  # a lost connection has given the lock up already
-                if is_taken and not session.invalidated:
-                    session.execute(select(func.pg_advisory_unlock(key)))
+                if not session.invalidated:
+                    advisory.release(session)

@@ -14,10 +14,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import structlog
-from sqlalchemy import select, text, update
+from sqlalchemy import Text, literal_column, select, text, update
 
 from monitor.records import Heard
 from monitor.store.database import BUSY_SECONDS, Database, Session
+from monitor.store.engine.advisory import SCHEMA
 from monitor.store.engine.file_owner import hand_over
 from monitor.store.messages import heard
 from monitor.store.schema import instruments, lineage
@@ -48,7 +49,7 @@ def notice_restore(database: Database, session: Session) -> Restore | None:
     # Daemons on several hosts each have a journal, so beside a server a missing one says nothing.
     is_lost = old_place not in (None, place)
     is_ahead = False
-    with _opened(database, identity) as journal:
+    with _opened(database, session) as journal:
         if journal:
             theirs = journal.execute("SELECT id FROM lineage").fetchone()
             is_foreign = theirs not in (None, (identity,))
@@ -71,7 +72,7 @@ def notice_restore(database: Database, session: Session) -> Restore | None:
 
 def catch_up(database: Database) -> None:
     """Copy what has been committed since the last time. So the journal is ahead only after a restore."""
-    with database.reading() as session, _opened(database, session.scalar(select(lineage.c.id))) as journal:
+    with database.reading() as session, _opened(database, session) as journal:
         if journal:
             (serial,) = journal.execute("SELECT coalesce(max(serial), -1) FROM heard").fetchone()
             rows = [
@@ -81,18 +82,21 @@ def catch_up(database: Database) -> None:
             journal.executemany("INSERT OR REPLACE INTO heard VALUES (?, ?, ?, ?)", rows)
 
 
-def _path(database: Database, identity: str) -> Path:
+def _path(database: Database, session: Session) -> Path:
     if database.file:
         return Path(f"{database.file}-heard")
     state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111 (never raises)
     folder = os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or f"{state}/garch-monitor"
-    return Path(folder) / f"heard-{hashlib.sha256(f'{identity} {database.label}'.encode()).hexdigest()[:16]}"
+    identity, schema = session.execute(select(lineage.c.id, literal_column(SCHEMA, Text))).one()
+    # A copy keeps the identity, and in another schema of the same database it also has the same address.
+    name = f"{identity} {database.label}" + ("" if schema == "public" else f" {schema}")
+    return Path(folder) / f"heard-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
 
 
 @contextmanager
-def _opened(database: Database, identity: str | None) -> Iterator[sqlite3.Connection | None]:
+def _opened(database: Database, session: Session) -> Iterator[sqlite3.Connection | None]:
     """One transaction, or None. Alerts matter more than the journal, so its failure stops nothing."""
-    path, connection = _path(database, identity or ""), None
+    path, connection = _path(database, session), None
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         connection = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None)

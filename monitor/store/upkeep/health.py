@@ -12,7 +12,7 @@ from monitor.store.migrate import stored_revision
 from monitor.store.schema import REVISION, instruments, metadata, observations
 
 _LOCKED_SEQUENCE = text("""
-    SELECT relname FROM pg_class WHERE relnamespace = current_schema()::regnamespace
+    SELECT relname FROM pg_class WHERE pg_table_is_visible(oid)
     AND CASE WHEN relkind = 'S' AND relname = ANY(:names) THEN NOT has_sequence_privilege(oid, 'USAGE, UPDATE') END
 """)
 

@@ -28,6 +28,9 @@ _PACKAGES = {
     "psycopg2": "the package psycopg2-binary",
     "mysql": "the package mysql-connector-python",
 }
+# Under other settings the driver cannot read times and intervals, and the server rounds numbers.
+# "ISO" leaves the order of day and month, in which the query's own dates are read, as the user has it.
+_POSTGRESQL_OUTPUT = ("DateStyle = ISO", "IntervalStyle = postgres", "extra_float_digits = 3")
 
 
 class SqlSource(TableFeed):
@@ -102,10 +105,11 @@ def query_grid(source: SqlSource, start: date | None) -> Grid:
 
 
 def _restrain(connection: Connection, timeout: float) -> None:
-    """Read only, and for a limited time, on the databases where we know how to say so."""
+    """Read only, for a limited time and with exact values, on the databases where we know how to say so."""
     if connection.dialect.name == "postgresql":
         connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-        connection.exec_driver_sql(f"SET LOCAL statement_timeout = {max(1, int(1000 * timeout))}")
+        for setting in (f"statement_timeout = {max(1, int(1000 * timeout))}", *_POSTGRESQL_OUTPUT):
+            connection.exec_driver_sql(f"SET LOCAL {setting}")
     elif connection.dialect.name == "sqlite":
         deadline = time.monotonic() + timeout
         connection.exec_driver_sql("PRAGMA query_only = ON")

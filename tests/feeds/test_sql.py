@@ -92,3 +92,18 @@ def test_a_cast_parameter_and_midnights_of_another_zone(home, postgres, clock):
     home.configure(entry(url, "SELECT at, px FROM bars WHERE at >= :start::date").replace("{}", "A"))
     assert home.run().problems == {}
     assert home.sql("SELECT date FROM observations ORDER BY date") == [(f"{day:%F}",) for day in RATES.index]
+
+
+def test_the_servers_ways_of_writing_values_change_nothing_and_its_order_of_dates_holds(home, postgres):
+    theirs, prices = Desk(home.folder / "theirs", postgres.new_database()), RATES / 3
+    theirs.sql("CREATE TABLE bars (at timestamptz, px float, span interval DEFAULT '1 day')")
+    theirs.sql("INSERT INTO bars VALUES " + ", ".join(f"('{day}Z', {px})" for day, px in prices.items()))
+    options = (
+        "-cDateStyle%3DSQL,DMY%20-cextra_float_digits%3D0%20-cIntervalStyle%3Diso_8601%20-ctimezone%3DUTC"
+    )
+    query = "SELECT at, px AS close, span FROM bars WHERE at >= '10/01/2016'"
+    home.configure(entry(f"{theirs.url}?options={options}", query).replace("{}", "A"))
+    assert home.run().problems == {}
+    assert home.sql("SELECT date, value FROM observations ORDER BY date") == [
+        (f"{day:%F}", px) for day, px in prices["2016-01-10":].items()
+    ]

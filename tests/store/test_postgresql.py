@@ -5,8 +5,10 @@ import signal
 import socket
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
+from hashlib import sha256
 from pathlib import Path
 
 import psycopg
@@ -14,8 +16,9 @@ import pytest
 from sqlalchemy import text
 
 from monitor.errors import StoreError
+from monitor.store.engine.locks import try_lock
 from tests.desk import Desk
-from tests.helpers import crashing, free_port, instrument, program, wait_for
+from tests.helpers import crashing, free_port, instrument, program, wait_for, webhook
 from tests.postgres import PASSWORD
 
 
@@ -62,8 +65,8 @@ def test_a_server_that_has_frozen_is_given_up(desk, monkeypatch):
 def test_an_idle_timeout_does_not_take_the_lock_and_a_lost_lock_stops_all_writes(desk, server):
     desk.sql(f"ALTER DATABASE {desk.url.rpartition('/')[2]} SET idle_session_timeout = '1s'")
     desk.configure(instrument("A", server.url))
-    holders = "SELECT pid FROM pg_locks JOIN pg_database d ON d.oid = database WHERE locktype = 'advisory'"
-    holders, held = f"{holders} AND datname = current_database()", []
+    holders = "SELECT DISTINCT pid FROM pg_locks JOIN pg_database d ON d.oid = database"
+    holders, held = f"{holders} WHERE locktype = 'advisory' AND datname = current_database()", []
 
     def slowly(request):
         with psycopg.connect(desk.url) as other:
@@ -95,6 +98,7 @@ def test_the_users_options_are_kept_beside_ours(desk, monkeypatch, how):
 
 
 def test_through_a_session_pooler(desk, postgres):
+    set_for_database(desk, *ODD_SETTINGS)
     command, port = [program("pgbouncer"), "pooler.ini"], free_port()
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o755)
@@ -119,6 +123,7 @@ def test_through_a_session_pooler(desk, postgres):
                     True,
                     False,
                 ]
+                assert desk.history()[-1]["as_of"] == desk.status()["A"]["as_of"]
             finally:
                 pooler.kill()
 
@@ -154,3 +159,109 @@ def test_doctor_passes_only_if_a_cycle_can_write(desk, cli, is_set_up, grant, st
     ]
     assert cli("run", "--once").status == (state == "problem")
     assert desk.sql("SELECT to_regclass('garch_monitor_trial')") == [(None,)]
+
+
+def in_schema(desk, schema):
+    """Another desk, with its tables in a new schema of the same database."""
+    desk.sql(f'CREATE SCHEMA "{schema}"')
+    other = Desk(desk.folder / schema, f"{desk.url}?options=-csearch_path%3D%22{schema}%22")
+    other.configure(other.file("A", crashing()))
+    return other
+
+
+@pytest.mark.parametrize("first_is_public", [True, False])
+def test_monitors_in_two_schemas_do_not_wait_for_each_other(desk, cli, first_is_public):
+    first, second = desk if first_is_public else in_schema(desk, "rates"), in_schema(desk, "Equities")
+    first.run(as_of=date(2019, 7, 2))
+    with first.database() as database, try_lock(database, "cycle") as held, database.writing():
+        assert second.run().results > 0
+        assert held()
+    checks = cli("doctor", "--format=json", "--config", second.config).json
+    assert [row["state"] for row in checks if row["check"] == "database"] == ["ok"]
+
+
+def test_two_search_paths_that_lead_to_the_same_tables_share_their_locks(desk):
+    desk.run(as_of=date(2019, 7, 2))
+    desk.sql("CREATE SCHEMA mine")
+    other = Desk(
+        desk.folder / "other", f"{desk.url}?options=-csearch_path%3Dmine,public%20-clock_timeout%3D50"
+    )
+    with desk.database() as first, other.database() as second:
+        with try_lock(first, "cycle"), try_lock(second, "cycle") as held:
+            assert held is None
+        with first.writing(), pytest.raises(StoreError, match="lock timeout"), second.writing():
+            pass
+
+
+@pytest.mark.parametrize("schema", [None, "risk"])
+def test_a_released_daemon_and_a_new_one_exclude_each_other(desk, monkeypatch, schema):
+    """The keys are those that every release up to 0.2.0 locks, whatever its schema."""
+    cycle, write = int(sha256(b"garch-monitor cycle").hexdigest()[:15], 16), 0x6761_7263_6802
+    desk = in_schema(desk, schema) if schema else desk
+    monkeypatch.setattr("monitor.store.database.BUSY_SECONDS", 0.05)
+    with psycopg.connect(desk.url, autocommit=True) as released, desk.database() as database:
+
+        def takes(key):
+            return released.execute("SELECT pg_try_advisory_lock(%s)", [key]).fetchone()[0]
+
+        with try_lock(database, "cycle"), database.writing():
+            assert (takes(cycle), takes(write)) == (False, False)
+        assert (takes(cycle), takes(write)) == (True, True)
+        with try_lock(database, "cycle") as held:
+            assert held is None
+        with pytest.raises(StoreError, match="lock timeout"), database.writing():
+            pass
+        others = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid <> pg_backend_pid()"
+        assert released.execute(others).fetchone() == (0,)
+
+
+def test_a_copy_in_another_schema_is_not_taken_for_the_originals_future(desk, cli, server):
+    desk.configure(desk.file("A", crashing()), webhook(server.url))
+    desk.run(as_of=date(2019, 7, 2))
+    trial = in_schema(desk, "trial")
+    assert cli("db", "copy", trial.url).status == 0
+    for url in (trial.url, desk.url):
+        desk.url = url
+        server.requests.clear()
+        desk.configure(desk.file("A", crashing()), webhook(server.url))
+        desk.run()
+        assert "alert.firing" in [event["type"] for event in server.events]
+
+
+def set_for_database(desk, *settings):
+    for setting in settings:
+        desk.sql(f"ALTER DATABASE {desk.url.rpartition('/')[2]} SET {setting}")
+
+
+ODD_SETTINGS = [
+    "DateStyle = 'SQL, DMY'",
+    "extra_float_digits = 0",
+    "TimeZone = 'Pacific/Kiritimati'",
+    "array_nulls = off",
+    "bytea_output = escape",
+    "standard_conforming_strings = off",
+]
+
+
+def test_the_servers_ways_of_writing_values_change_nothing(desk, tmp_path, server):
+    plain = Desk(tmp_path / "plain")
+    plain.configure(plain.file("A", crashing()))
+    desk.configure(desk.file("A", crashing()), webhook(server.url))
+    set_for_database(desk, *ODD_SETTINGS)
+    for day in (2, 3):
+        assert desk.run(as_of=date(2019, 7, day)).results == plain.run(as_of=date(2019, 7, day)).results
+    assert desk.record() == plain.record()
+    assert desk.status()["A"]["as_of"] == plain.status()["A"]["as_of"]
+    assert "alert.firing" in [event["type"] for event in server.events]
+    assert desk.sql("SELECT ARRAY[1, NULL] = CAST('{1,NULL}' AS int[])") == [(True,)]
+
+
+def test_a_writer_that_had_to_wait_sees_what_the_one_before_it_wrote(desk):
+    set_for_database(desk, "default_transaction_isolation = 'repeatable read'")
+    desk.sql("CREATE TABLE notes (id INTEGER)")
+    with ThreadPoolExecutor() as pool, desk.database() as database:
+        with database.writing() as first:
+            first.execute(text("INSERT INTO notes VALUES (1)"))
+            second = pool.submit(desk.sql, "SELECT id FROM notes")
+            wait_for(lambda: first.scalar(text("SELECT count(*) FROM pg_locks WHERE NOT granted")))
+        assert second.result() == [(1,)]

@@ -19,10 +19,18 @@ LONGEST_SILENCE = 1800.0  # one statement of a migration may be slow
 _CLIENT = {"connect_timeout": "10", "keepalives_idle": "30", "tcp_user_timeout": "60000"}
 # The server, too, must notice a daemon whose host has died, or its locks would stay held for hours.
 _SERVER = {"tcp_keepalives_idle": "20", "tcp_keepalives_interval": "5", "tcp_keepalives_count": "3"}
+# What is read and written would be wrong without these, so they are set whatever the user or the server says.
+_NEEDED = {
+    "DateStyle": "ISO",  # the driver reads a time with a zone in no other style
+    "extra_float_digits": "3",  # at 0 or less, the server rounds the numbers that it sends
+    "array_nulls": "on",
+    # At a stricter level, a writer would see the database as it was before it waited for its turn.
+    "default_transaction_isolation": "read committed",
+}
 # A pooler refuses settings in the startup packet, and they would displace the user's. So they are made afterwards.
 _SET = """
     SELECT set_config(name, value, false) FROM pg_settings JOIN json_each_text(%s) ON key = name
-    WHERE source = 'default'
+    WHERE source = 'default' OR name = ANY(%s)
 """
 
 
@@ -48,7 +56,8 @@ def engine(text: str, options: dict[str, Any], lock_seconds: float) -> Engine:
     @event.listens_for(made, "do_connect")
     def connect(_: Any, __: Any, arguments: list[Any], keywords: dict[str, Any]) -> Any:
         connection = _watched_connection().connect(*arguments, **keywords)
-        connection.execute(_SET, [json.dumps(_SERVER | {"lock_timeout": f"{lock_seconds}s"})])
+        settings = _SERVER | _NEEDED | {"lock_timeout": f"{lock_seconds}s"}
+        connection.execute(_SET, [json.dumps(settings), list(_NEEDED)])
         connection.commit()
         return connection
 

@@ -31,7 +31,7 @@ tables: $(VENV)/.installed
 	$(BIN)/python scripts/make_tables.py
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name one, as in: make demo PYTHON=python3.12")'
+	@$(PYTHON) scripts/check_platform.py
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip

@@ -11,6 +11,7 @@ from monitor.errors import ConfigError, InputError, StoreError
 from monitor.records import Actor
 from monitor.redact import remember
 from monitor.service.notify.audience import notice_restore
+from monitor.service.ownership import owner_in_copy
 from monitor.store.audit import trail
 from monitor.store.database import Database, Session
 from monitor.store.engine.locks import try_lock
@@ -43,7 +44,7 @@ def copy_database(source: Database, url: str, actor: Actor) -> Copied:
             notice_restore(source, actor.at)  # the copy has no journal, so it could not notice one
             with _between_cycles(target), target.writing() as session:
                 _must_be_empty(target, session)
-                counts = copy_tables(source, target, session, partial(_owner_in_copy, source, target))
+                counts = copy_tables(source, target, session, partial(owner_in_copy, source, target))
                 subject = f"{sum(counts.values()):,} rows from {source.label} to {target.label}"
                 trail.add(session, actor, "copy", None, subject)
             try:
@@ -92,9 +93,3 @@ def _between_cycles(database: Database) -> Iterator[None]:
 def _must_be_empty(target: Database, session: Session) -> None:
     if holds_data(session):
         raise InputError(f"{target.label} already holds garch-monitor's data; name a new or empty database")
-
-
-def _owner_in_copy(source: Database, target: Database, owner: str) -> str:
-    """The same config, named as `owner_of` names it for the target: relative to SQLite, and whole otherwise."""
-    path = os.path.normpath(source.file.parent.resolve() / owner) if source.file else owner
-    return os.path.relpath(path, target.file.parent.resolve()) if target.file else path

@@ -12,7 +12,8 @@ RUN useradd --create-home --uid 10001 monitor \
 COPY --from=build /opt/monitor /opt/monitor
 ENV PATH=/opt/monitor/bin:$PATH \
     GARCH_MONITOR_CONFIG=/etc/garch-monitor/monitor.toml \
-    XDG_CACHE_HOME=/var/lib/garch-monitor/cache
+    XDG_CACHE_HOME=/var/lib/garch-monitor/cache \
+    XDG_STATE_HOME=/var/lib/garch-monitor/state
 USER monitor
 WORKDIR /var/lib/garch-monitor
 VOLUME /var/lib/garch-monitor

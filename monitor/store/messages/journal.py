@@ -100,7 +100,7 @@ def _opened(database: Database, session: Session) -> Iterator[sqlite3.Connection
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         connection = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None)
-        connection.executescript(f"PRAGMA synchronous = OFF; {_TABLES} BEGIN IMMEDIATE;")
+        connection.executescript(f"PRAGMA synchronous = FULL; {_TABLES} BEGIN IMMEDIATE;")
         if database.file:
             hand_over(database.file, path)
     except (OSError, sqlite3.Error) as error:

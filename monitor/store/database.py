@@ -1,9 +1,10 @@
 """Connections and transactions."""
 
 import json
+import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,10 +20,12 @@ from monitor.store.engine import advisory, postgresql
 Session: TypeAlias = Connection
 
 BUSY_SECONDS = 15
+OLDEST_SQLITE = (3, 26)
 _WRITE_LOCK = 0x6761_7263_6802  # a PostgreSQL advisory lock
 _MENDS = {
     "locked": "another program is holding it; close that program",
     "lock timeout": "another session is holding a lock; find it in pg_locks, and end it",
+    "certificate": "check sslrootcert, sslcert and sslkey, and that this user can read those files or ~/.postgresql",
     "permission denied": "grant this user the right to create and write to the tables",
     "read-only": "connect to the primary, as a user that may write",
     "is full": "free some disk space",
@@ -129,7 +132,24 @@ def _read_json(text: str | bytes) -> Any:
         return json.loads(text)
 
 
+def _sqlite_lack() -> str | None:
+    """What makes this Python's SQLite unfit for us, if anything does."""
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        return f"is older than {'.'.join(map(str, OLDEST_SQLITE))}"
+    with closing(sqlite3.connect(":memory:")) as connection:
+        try:
+            connection.execute("SELECT json('1')")
+        except sqlite3.OperationalError:
+            return "was built without its JSON functions"  # they were optional before 3.38
+    return None
+
+
 def _sqlite(file: Path, options: dict[str, Any]) -> Engine:
+    if lack := _sqlite_lack():
+        raise UnusableStoreError(
+            f"database {file}: this Python has SQLite {sqlite3.sqlite_version}, which {lack}; "
+            "use a Python with a newer SQLite, or set `database` to PostgreSQL"
+        )
     # Left to itself the driver opens no transaction for reads or DDL, so BEGIN is issued here.
     arguments = {"timeout": BUSY_SECONDS, "isolation_level": None}
     engine = create_engine(

@@ -1,20 +1,26 @@
 import json
 import os
+import re
 import shutil
+import sqlite3
 from contextlib import closing
 from datetime import date
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import inspect, text
+from sqlalchemy import event, inspect, text
 
 import monitor
+from monitor.config.load import load_config
 from monitor.errors import StoreError
 from monitor.service.connect import prepare
+from monitor.service.cycle.job import Job
+from monitor.service.cycle.run import run_once
 from monitor.store import schema
 from monitor.store.database import Database
 from monitor.store.engine.locks import try_lock
+from monitor.store.messages import journal
 from monitor.store.migrate import stored_revision, upgrade
 from tests.helpers import crashing, free_port, webhook
 
@@ -160,3 +166,41 @@ def test_a_run_as_root_leaves_every_file_to_the_services_user(home, root_is_firs
     files = [*home.folder.glob("monitor.db*"), *home.folder.glob("monitor.db-locks/*")]
     assert {(path.name, path.stat().st_uid) for path in files} == {(path.name, 65534) for path in files}
     assert {"monitor.db-locks", "monitor.db-heard"} < {path.name for path in files}
+
+
+def pretend_sqlite(monkeypatch, *version):
+    for module in (sqlite3, sqlite3.dbapi2):
+        monkeypatch.setattr(module, "sqlite_version_info", version)
+        monkeypatch.setattr(module, "sqlite_version", ".".join(map(str, version)))
+
+
+def test_a_cycle_says_nothing_that_the_oldest_sqlite_lacks(home, monkeypatch, server):
+    """These words came after 3.26. The library here is newer, and would take them."""
+    newer = r"RETURNING|FILTER \(|NULLS (FIRST|LAST)|MATERIALIZED|DROP COLUMN|->|(FULL|RIGHT) .*JOIN"
+    statements = []
+
+    def note(connection, cursor, statement, *_):
+        statements.append(statement)
+
+    pretend_sqlite(monkeypatch, 3, 26, 0)
+    home.configure(home.file("A", crashing()), webhook(server.url))
+    with home.database() as database:
+        event.listen(database.engine, "before_cursor_execute", note)
+        assert run_once(Job(load_config(home.config), database)).results > 0
+    assert any(statement.startswith("INSERT INTO cycles") for statement in statements)
+    assert [statement for statement in statements if re.search(newer, statement)] == []
+
+
+@pytest.mark.parametrize("command", [["run", "--once"], ["run"], ["status"]])
+def test_an_older_sqlite_is_refused_by_name_before_a_file_is_made(home, cli, monkeypatch, command):
+    pretend_sqlite(monkeypatch, 3, 22, 0)
+    home.configure(home.file("A", crashing()))
+    ran = cli(*command)
+    assert (ran.status, "SQLite 3.22.0" in ran.err, list(home.folder.glob("monitor.db*"))) == (1, True, [])
+
+
+def test_the_journal_is_synced_to_the_disk(desk):
+    with desk.database() as database:
+        upgrade(database)
+        with database.reading() as session, journal._opened(database, session) as opened:
+            assert opened.execute("PRAGMA synchronous").fetchone() == (2,)  # FULL

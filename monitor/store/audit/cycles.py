@@ -19,7 +19,9 @@ def begin(session: Session, kind: str, host: str, owner: str, digest: str, now: 
     session.execute(update(cycles).where(cycles.c.state == "running").values(state="interrupted"))
     values = {"kind": kind, "host": host, "started_at": now, "state": "running"}
     values |= {"owner": owner, "config_digest": digest}
-    return int(session.execute(insert(cycles).returning(cycles.c.id), values).scalar_one())
+    key = session.execute(insert(cycles), values).inserted_primary_key  # SQLite has RETURNING only from 3.35
+    assert key
+    return int(key.id)
 
 
 def end(session: Session, cycle_id: int, state: str, now: datetime, **values: Any) -> None:

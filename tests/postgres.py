@@ -15,7 +15,8 @@ PASSWORD = "pg-s3cret-for-tests"
 
 
 class Postgres:
-    def __init__(self, durable=False):
+    def __init__(self, durable=False, certificate=None):
+        """``certificate`` is a key and its certificate in PEM, and turns TLS on."""
         self._durable = durable
         self._programs = Path(program("pg_ctl")).resolve().parent
         # PostgreSQL refuses to run as root.
@@ -39,7 +40,18 @@ class Postgres:
             "UTF8",
             "-N",
         )
+        if certificate:
+            self._use_tls(certificate)
         self.start()
+
+    def _use_tls(self, certificate):
+        file = self._home / "server.pem"
+        file.write_bytes(certificate)
+        file.chmod(0o600)
+        if self._user:
+            shutil.chown(file, self._user)
+        with (self._home / "data/postgresql.conf").open("a") as settings:
+            settings.write(f"ssl = on\nssl_cert_file = '{file}'\nssl_key_file = '{file}'\n")
 
     def _run(self, name, *arguments):
         command = [self._programs / name, *arguments]

@@ -1,16 +1,19 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import httpx
+import pytest
+import trustme
 import yaml
 
 from monitor.config.load import load_config
 from tests.helpers import ROOT, crashing, free_port, program, wait_for, webhook
-from tests.postgres import PASSWORD
+from tests.postgres import PASSWORD, Postgres
 
 SCRIPTS = Path(sys.executable).parent
 SECRETS = {"POSTGRES_PASSWORD": PASSWORD, "MONITOR_TOKEN": "token-for-tests"}
@@ -47,6 +50,7 @@ def test_the_compose_command_and_environment_run_against_postgresql(postgres, ma
         "postgres:5432/monitor": postgres.new_database().partition("@")[2],
         "mail:1025?smtp=mail": f"127.0.0.1:{mailbox.port}?smtp=127.0.0.1",
         "/etc/garch-monitor": str(tmp_path),
+        "/var/lib/garch-monitor": str(tmp_path / "volume"),
         "/data": str(ROOT / "monitor" / "demo"),
         "0.0.0.0": "127.0.0.1",
         "8050": str(port),
@@ -56,9 +60,12 @@ def test_the_compose_command_and_environment_run_against_postgresql(postgres, ma
         return re.sub("|".join(map(re.escape, places)), lambda match: places[match[0]], text)
 
     Path("monitor.toml").write_text(here((ROOT / "config/compose.toml").read_text()))
+    Path("read-only").touch()  # like the image's home under read_only, nothing can be made in it
+    of_image = dict(re.findall(r"(XDG_\w+)=(\S+)", (ROOT / "Dockerfile").read_text()))
     environment = {
         "PATH": str(SCRIPTS),
-        **{key: here(value) for key, value in service["environment"].items()},
+        "HOME": str(tmp_path / "read-only"),
+        **{key: here(value) for key, value in (of_image | service["environment"]).items()},
     }
     with Path("log").open("w") as log:
         daemon = subprocess.Popen(service["command"], env=environment, stderr=log)
@@ -72,6 +79,7 @@ def test_the_compose_command_and_environment_run_against_postgresql(postgres, ma
         assert daemon.wait(30) == 0
     assert digest["subject"].startswith("Digest for 6 instruments")
     assert "cycle done" in [json.loads(line)["event"] for line in Path("log").read_text().splitlines()]
+    assert len(list(Path("volume").rglob("heard-*"))) == 1
 
 
 def test_the_prometheus_rules_fire_when_they_should_on_metrics_that_exist(home, start):
@@ -93,6 +101,53 @@ def test_systemd_accepts_the_unit():
         [program("systemd-analyze"), "verify", "./garch-monitor.service"], capture_output=True, text=True
     )
     assert (ran.returncode, "garch-monitor" in ran.stderr) == (0, False), ran.stderr
+
+
+@pytest.fixture(scope="module")
+def tls_postgres():
+    """A server that takes connections with TLS and without, and the authority that signed its certificate."""
+    authority = trustme.CA()
+    server = Postgres(certificate=authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.bytes())
+    yield server, authority
+    server.remove()
+
+
+def connect_from_unit(url, protect_home, shown):
+    """Gives "True" if the connection has TLS, "False" if it has none, or else the error.
+
+    /home is as systemd.exec(5) says that a unit sees it. The folder ``home`` stands for the service's own.
+    """
+    seen = Path(f"seen-{protect_home}").absolute()
+    seen.mkdir()
+    if protect_home == "tmpfs" and "/home/garch-monitor" in shown and Path("home").exists():
+        shutil.copytree("home", seen / "garch-monitor")
+    seen.chmod({"yes": 0, "tmpfs": 0o755}[protect_home])
+    ask = (
+        "import sys; from monitor.store.database import Database\n"
+        "with Database(sys.argv[1]).reading() as session:\n"
+        "    print(session.exec_driver_sql('SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()').scalar())"
+    )
+    as_a_user = [] if os.geteuid() else [program("setpriv"), "--bounding-set=-dac_override,-dac_read_search"]
+    environment = os.environ | {"HOME": str(seen / "garch-monitor")}
+    ran = subprocess.run(
+        [*as_a_user, sys.executable, "-c", ask, url], env=environment, capture_output=True, text=True
+    )
+    seen.chmod(0o755)
+    return ran.stdout.strip() or ran.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("mode", "if_home_is_barred"), [("prefer", "False"), ("verify-full", "check sslrootcert")]
+)
+def test_the_unit_lets_postgresqls_client_use_tls(tls_postgres, mode, if_home_is_barred):
+    server, authority = tls_postgres
+    if mode == "verify-full":
+        Path("home/.postgresql").mkdir(parents=True)
+        authority.cert_pem.write_to_path("home/.postgresql/root.crt")
+    url = f"{server.url('postgres')}?sslmode={mode}"
+    unit = dict(re.findall(r"(?m)^(\w+)=-?(.*)", (ROOT / "config/garch-monitor.service").read_text()))
+    assert connect_from_unit(url, unit["ProtectHome"], unit["BindReadOnlyPaths"].split()) == "True"
+    assert if_home_is_barred in connect_from_unit(url, "yes", [])
 
 
 def test_the_production_example_loads(monkeypatch):

@@ -36,6 +36,11 @@ def outlook(count: AnyRow) -> Iterator[str]:
 
 def calendar_doubt(count: AnyRow) -> str | None:
     """A clause if some of a count's exceptions may be no more than holidays."""
+    if possible := count.get("possible_holidays"):
+        return (
+            f"its count includes {counted(len(possible), 'day')} with neither a P&L nor a VaR on which the market "
+            f"may have been closed, since the holidays of {count['calendar']} are unknown for {listed(possible)}"
+        )
     if not count["days_without_a_row"] or count["calendar"] != "weekdays":
         return None
     days = counted(count["days_without_a_row"], "weekday")

@@ -27,6 +27,7 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
     """
     gc.set_threshold(2_000_000)  # a large book makes many objects, and no garbage
     from monitor.config.load import load_config
+    from monitor.service.analysis.lateness import calendar_warnings
     from monitor.service.connect import NothingStoredError, existing
     from monitor.service.queries import status
     from monitor.service.queries.health import health
@@ -45,6 +46,8 @@ def status(config: ConfigFile = None, form: Output = Format.TABLE) -> None:
         assert news is not None
         if state and state["last_ended_cycle"] and state["trouble"]:
             say(f"These figures may be stale: {state['trouble']}.", "")
+        for warning in calendar_warnings(settings, now.date()):
+            say(f"Note that {warning}.", "")
         _show_news(news)
         _show_official([row for row in map(dict, rows) if row.get("official")])
         _show_instruments(rows)

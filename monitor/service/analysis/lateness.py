@@ -5,8 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.config.settings import Watched
-from monitor.feeds.calendars import due_days
+from monitor.config.settings import Config, Watched
+from monitor.feeds.calendars import due_days, known_span
+
+_NOTICE = timedelta(days=90)  # how long before a calendar's end people are warned
 
 
 @lru_cache(maxsize=256)
@@ -40,7 +42,30 @@ def lateness(
         return None
     for day, what in (last, "late: it ends on"), (frozen_since, "frozen: a value has not moved since"):
         if day and (missing := sessions_since(day, settings.calendar, now, as_of)) > tolerance:
-            return (
-                f"the data is {what} {day}, {sessions_text(missing)} ago by the calendar {settings.calendar}"
-            )
+            age = f"{sessions_text(missing)} ago by the calendar {settings.calendar}"
+            caveat = holiday_caveat(settings.calendar, day, min(now.date(), as_of or date.max))
+            return f"the data is {what} {day}, {age}{caveat}"
     return None
+
+
+def holiday_caveat(calendar: str, first: date, last: date) -> str:
+    """What to add to a verdict on the sessions after ``first`` up to ``last``. Empty if their holidays are known."""
+    known_from, known_until = known_span(calendar, last.year)
+    if known_from <= first and last <= known_until:
+        return ""
+    when = f"after {known_until}" if last > known_until else f"before {known_from}"
+    return f" (the market may have been closed: its holidays {when} are unknown)"
+
+
+def calendar_warnings(config: Config, today: date) -> list[str]:
+    """One sentence for each calendar in use whose list of holidays has ended, or soon will."""
+    warnings = []
+    for calendar in sorted({entry.calendar for entry in (*config.instruments, *config.portfolios)}):
+        _, end = known_span(calendar, today.year)
+        if end - today <= _NOTICE:
+            warnings.append(
+                f"the holidays of the calendar {calendar} are unknown after {end}, so "
+                f"{'a holiday now counts' if today > end else 'a later holiday will count'} as a day without data; "
+                "upgrade the package exchange_calendars once it has them, and restart the monitor"
+            )
+    return warnings

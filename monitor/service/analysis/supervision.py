@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor import registry
-from monitor.feeds.calendars import sessions
+from monitor.feeds.calendars import known_span, sessions
 from monitor.records import (
     ACTUAL,
     HYPOTHETICAL,
@@ -99,6 +99,8 @@ class Supervisor:
                 if first <= (day := day_at(watch.dates, place)) <= last:
                     found.setdefault(pnl, []).append(str(day))
                     lacking.update([str(day)] if np.isnan(watch.losses[place] + watch.var[place]) else ())
+        without_a_row = days.dates[np.isnan(days.losses) & np.isnan(days.var)].tolist()
+        known_from, known_until = known_span(self.calendar, last.year)
         row: Row = {
             "name": self.regime,
             "level": days.level,
@@ -108,7 +110,8 @@ class Supervisor:
             "days": len(days),
             "exception_days": {pnl: found.get(pnl, []) for pnl in watches},
             "missing_days": sorted(lacking),
-            "days_without_a_row": int(np.count_nonzero(np.isnan(days.losses) & np.isnan(days.var))),
+            "days_without_a_row": len(without_a_row),
+            "possible_holidays": [str(day) for day in without_a_row if not known_from <= day <= known_until],
             "actual_from": _later_start(watches.get(ACTUAL), first),
         }
         return row | tally(row) | self._oldest(row, days.dates)

@@ -11,7 +11,7 @@ from monitor.alerts.messages import FLAG_NOTES, GUARD_NOTES, NO_RESULT
 from monitor.alerts.phrases import amount
 from monitor.config.settings import Watched
 from monitor.records import DayResult, Instrument, Jump, Row, in_money
-from monitor.service.analysis.lateness import sessions_since, sessions_text
+from monitor.service.analysis.lateness import holiday_caveat, sessions_since, sessions_text
 from monitor.service.analysis.suspect_data import possible_errors
 
 _TOLERANCE = 3  # sessions, where the alert on lateness is turned off
@@ -139,11 +139,13 @@ def age_of(
 ) -> str | None:
     """Why a VaR of this day is too old, if it is."""
     calendar, tolerance = limit
+    today = min(now.date(), as_of or date.max)
     if (behind := sessions_since(day, calendar, now, as_of)) > tolerance:
-        return f"{sessions_text(behind)} have closed since {day}"
+        return f"{sessions_text(behind)} have closed since {day}{holiday_caveat(calendar, day, today)}"
     if frozen_since and (behind := sessions_since(frozen_since, calendar, now, as_of)) > tolerance:
         closed = f"{sessions_text(behind)} have closed since {frozen_since}"
-        return f"{closed}, and a source has only repeated that day's value"
+        caveat = holiday_caveat(calendar, frozen_since, today)
+        return f"{closed}{caveat}, and a source has only repeated that day's value"
     return None
 
 

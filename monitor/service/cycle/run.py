@@ -18,6 +18,7 @@ from monitor.config.settings import Config
 from monitor.errors import MonitorError, SendError, StoreError
 from monitor.service.analysis.dask_cluster import cluster
 from monitor.service.analysis.fitting_process import fitting_process
+from monitor.service.analysis.lateness import calendar_warnings
 from monitor.service.analysis.workers import Pool, Stopped, threads
 from monitor.service.connect import prepare
 from monitor.service.cycle.batch import Road
@@ -52,6 +53,7 @@ def run_cycle(job: Job) -> Outcome:
     prepare(job.database)
     with _alone(job), _logged(job) as outcome:
         notice_restore(job.database, job.clock())
+        _warn_of_calendars(job)
         with job.database.reading() as session:
             known = instruments.known(session)
         with _pool(job, known) as pool, threads(1) as reader, closing(pull_instruments(job, known)) as pulls:
@@ -68,6 +70,18 @@ def run_cycle(job: Job) -> Outcome:
         if job.notify:
             _tell_of_the_book(job)
     return outcome
+
+
+def _warn_of_calendars(job: Job) -> None:
+    """Log the calendars that are running out, in the first cycle of each day."""
+    today = job.clock().date()
+    if not (warnings := calendar_warnings(job.config, today)):
+        return
+    with job.database.reading() as session:
+        previous = cycles.last_ended(session, [entry.key for entry in job.config.instruments[:100]])
+    if previous is None or previous["started_at"].date() != today:
+        for warning in warnings:
+            log.warning(warning)
 
 
 def _retire(job: Job, outcome: Outcome) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.records import Bools, Dates, Gap, Jump, Observations, Places, day_at, doubted, percent, place_of
 from monitor.service.analysis import doubts
-from monitor.service.analysis.lateness import sessions_between
+from monitor.service.analysis.lateness import holiday_caveat, sessions_between
 from monitor.service.analysis.suspect_data import possible_errors
 from monitor.service.analysis.usability import move_of
 from monitor.service.analysis.window_sets import WindowSet
@@ -34,7 +34,8 @@ def faults_of(listing: Listing, series: Observations, dates: Dates, tolerance: i
     last = day_at(known.dates, -1)
     if sessions_between(last, day, listing.calendar) > tolerance:
         mend = "if it is delisted, take it out, and if its market is closed, set its calendar"
-        yield Fault("stale", f"has had no price since {last}; {mend}", 1.0)
+        caveat = holiday_caveat(listing.calendar, last, day)
+        yield Fault("stale", f"has had no price since {last}{caveat}; {mend}", 1.0)
     within = known[known.dates.searchsorted(dates[0]) :].with_returns()
     if len(within) < 3:
         return

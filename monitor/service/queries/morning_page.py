@@ -9,6 +9,7 @@ from typing import Literal
 from monitor.alerts.briefing import Section
 from monitor.config.settings import Config
 from monitor.records import Row, Silence, StatusRow
+from monitor.service.analysis.lateness import calendar_warnings
 from monitor.service.book_days import FEWEST_IN_A_MARKET_EVENT, BookDay, book_days
 from monitor.service.queries import briefing
 from monitor.service.queries.calls import Call, Group, calls_of, calls_of_prices, grouped, of_exceptions
@@ -41,6 +42,8 @@ class Verdict:
     over_a_limit: int
     """How many limits are breached or unknown, whether or not someone has acknowledged that."""
     health: Row
+    calendar_warnings: Sequence[str]
+    """Which calendars are running out of holidays. That does not change the colour."""
 
     @property
     def undelivered(self) -> int:
@@ -100,6 +103,7 @@ def verdict_on(
         missing_on(book, day) if day else [],
         sum(use["state"] in ("breach", "unknown") for use in uses),
         health,
+        calendar_warnings(config, now.date()),
     )
 
 

@@ -10,7 +10,7 @@ from monitor.errors import MonitorError
 from monitor.feeds.currencies import inversion_warning
 from monitor.feeds.plausibility import warnings_about
 from monitor.records import REPORTED, Pull, Row
-from monitor.service.analysis.lateness import lateness
+from monitor.service.analysis.lateness import calendar_warnings, lateness
 from monitor.service.analysis.reported import reported_watch
 from monitor.service.analysis.reported_doubts import doubts_about_pnl
 from monitor.service.analysis.supervision import Gains
@@ -41,6 +41,8 @@ def examine(config: Config) -> Iterator[Row]:
             "ok",
             f"the next cycle would be at {config.schedule.next_after(job.clock()):%Y-%m-%d %H:%M} UTC",
         )
+        for text in calendar_warnings(config, job.clock().date()):
+            yield _finding("calendar", "warning", text)
         try:
             yield _finding("database", "ok", health(database))
         except MonitorError as error:

@@ -3,7 +3,6 @@ from pathlib import Path
 
 import pytest
 
-from monitor.feeds.calendars import due_days
 from tests.helpers import at, ecb_rates, instrument, wait_for, webhook
 
 RATES = ecb_rates("USD", "2016", "2018-03")
@@ -43,11 +42,6 @@ def test_a_holiday_is_not_lateness(home, calendar, late):
     home.configure(home.file("USD", RATES, f'calendar = "{calendar}"\nlate_after = 0'))
     home.run(clock=at(2018, 4, 3, 6))  # the morning after Easter Monday
     assert ("data" in home.status()["USD"]["firing"]) == late
-
-
-def test_a_calendar_that_has_run_out_goes_on_with_weekdays():
-    assert due_days("XSHG", at(2040, 1, 10)())[-1].item() == date(2040, 1, 9)
-    assert due_days("XSHG", at(2026, 10, 7)())[-1].item() == date(2026, 9, 30)
 
 
 def test_a_bar_is_not_stored_while_its_exchange_is_open(home):

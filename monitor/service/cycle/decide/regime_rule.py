@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 from monitor.alerts.phrases import var_name
-from monitor.alerts.supervision import count_clause, regime_title
+from monitor.alerts.supervision import calendar_doubt, count_clause, regime_title
 from monitor.config.method import Method
 from monitor.records import Alert, Changes, alert_id
 from monitor.registry import REGIME_RULE
@@ -28,6 +28,8 @@ def step_regime_rule(changes: Changes, method: Method, firing: Sequence[Alert]) 
             f"{var_name(count['level'], watched)} has {count_clause(count)}, "
             f"which is the red zone under {regime_title(count['name'])}"
         )
+        if doubt := calendar_doubt(count):
+            reason += f"; {doubt}"
         key = alert_id(instrument.name, REGIME_RULE, count["end"], instrument.id, instrument.version)
         details = {"as_of": count["end"], "reason": reason}
         alert = Alert(key, REGIME_RULE, date.fromisoformat(count["end"]), False, details)

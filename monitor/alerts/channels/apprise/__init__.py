@@ -67,12 +67,11 @@ class AppriseChannel(Channel):
         self.send_to_the_rest(events, ())
 
     def send_to_the_rest(self, events: Sequence[Event], reached: Collection[str]) -> None:
-        import apprise
-
         from monitor.alerts.channels.apprise import incidents, mail
-        from monitor.alerts.channels.apprise.sending import Recipients, notify
+        from monitor.alerts.channels.apprise.sending import Recipients, notify, service_for
 
-        service: Any = apprise.Apprise.instantiate(self.url.get_secret_value())
+        url = self.url.get_secret_value()
+        service = service_for(url, self.timeout)
         title, body = _message(service, events)
         recipients, kind = Recipients(service, reached), _kind(events)
         if "mailto" in service.schemas():
@@ -89,7 +88,7 @@ class AppriseChannel(Channel):
         (event,) = events
         key = f"garch-monitor-{event.data.get('alert_id', event.id)}"
         for opens in [True, False] if event.type == EventType.TEST else [event.type == EventType.FIRING]:
-            service = apprise.Apprise.instantiate(self.url.get_secret_value())
+            service = service_for(url, self.timeout)
             incidents.aim(service, key, opens=opens)
             notify(Recipients(service, ()), title, body, kind, self.timeout, self.ca_file)
 

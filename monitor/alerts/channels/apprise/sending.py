@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 import apprise
+from apprise.plugins import url_to_dict
 
 from monitor import tls
 from monitor.config.base import short_hash
@@ -12,6 +13,17 @@ from monitor.errors import Blame, SendError
 from monitor.retry import blame_for
 
 _SHOWN = re.compile(r"[\w.+-]+@[\w.-]+|[#@][\w.-]{1,30}|\+?\d{7,15}")  # any other target may be a secret
+
+
+def service_for(url: str, timeout: float, **defaults: str) -> Any:
+    """Apprise's plugin for a valid URL. ``defaults`` are options of that plugin, and the URL's own come first.
+
+    Left to itself, Apprise gives a socket 4 seconds and a whole send 60, whatever `notify` is told. It also follows
+    redirects, and so takes a login page's 200 for the receiver's.
+    """
+    options = {"cto": timeout, "rto": timeout, **defaults, **url_to_dict(url)}  # type: ignore[no-untyped-call]
+    asset = apprise.AppriseAsset(service_timeout=timeout, http_redirects=False)
+    return apprise.Apprise.instantiate(options, asset=asset)
 
 
 class Recipients:
@@ -73,10 +85,12 @@ def notify(
             status = result.status.name.lower()
     outcome = f"answered {codes[-1]}" if codes else f"did not accept the message ({status})"
     cause = recipients.cause or tls.distrust(log.fault, "set ca_file")
+    if codes and codes[-1].startswith("3"):
+        cause = "a redirect is not followed, since it may lead to a login page; give the final url"
     named = [own for own in recipients.failed.values() if recipients.reached or own != "one target"]
     if named:
         outcome = f"{outcome + ', and ' if codes else ''}did not reach {', '.join(named)}"
-    elif cause:
+    elif cause and not codes:
         outcome = "did not go out"
     text = f"{service.service_name} {outcome}" + (
         f": {cause}" if cause else "; check the url and the service"

@@ -32,13 +32,17 @@ def step(request):
     return key, False
 
 
-@pytest.fixture(params=URLS)
-def pager(request, server, monkeypatch):
+@pytest.fixture
+def _stand_ins(server, monkeypatch):
     for addresses in (pagerduty.PAGERDUTY_API_LOOKUP, opsgenie.OPSGENIE_API_LOOKUP, jira.JIRA_API_LOOKUP):
         monkeypatch.setitem(addresses, "us", server.url)
     monkeypatch.setattr(splunk.NotifySplunk, "notify_url", server.url)
     for plugin in (pagerduty.NotifyPagerDuty, opsgenie.NotifyOpsgenie, jira.NotifyJira, splunk.NotifySplunk):
         monkeypatch.setattr(plugin, "request_rate_per_sec", 0)
+
+
+@pytest.fixture(params=URLS)
+def pager(request, server, _stand_ins):
     server.answer = lambda _: (
         200 if request.param == "splunk" else 202,
         json.dumps({"requestId": "r"}).encode(),
@@ -71,3 +75,27 @@ def test_a_close_that_is_refused_is_not_called_sent(home, server, cli, pager):
     home.configure(home.file("A", crashing()), pager)
     ran = cli("alerts", "test")
     assert (ran.status, "answered 500" in ran.out) == (1, True)
+
+
+@pytest.mark.usefixtures("_stand_ins")
+@pytest.mark.parametrize(
+    ("url", "critical", "info"),
+    [
+        (URLS["pagerduty"], "critical", "info"),
+        (URLS["pagerduty"] + "?severity=error", "error", "error"),
+        (URLS["jira"], "P1", "P3"),
+        (URLS["opsgenie"], "P1", "P3"),
+        (URLS["jira"] + "?priority=P2", "P2", "P2"),
+    ],
+)
+def test_an_incident_is_as_urgent_as_its_alert_unless_the_url_says(home, server, url, critical, info):
+    """A rejection with no fallback in use is critical, and a replayed one on fallback is only information."""
+    server.answer = lambda _: (202, b'{"requestId": "r"}', {})
+    waiting = home.file("WAITING", crashing(), 'switch = "manual"')
+    home.configure(waiting, home.file("SWITCHED", crashing()), channel(url))
+    assert home.run().undelivered == {}
+    arrived = {
+        (b"WAITING" in request.body, request.json.get("priority") or request.json["payload"]["severity"])
+        for request in server.requests
+    }
+    assert arrived == {(True, critical), (False, info)}

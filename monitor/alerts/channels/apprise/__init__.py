@@ -87,8 +87,10 @@ class AppriseChannel(Channel):
             return
         (event,) = events
         key = f"garch-monitor-{event.data.get('alert_id', event.id)}"
+        # An event that was queued before an upgrade may have no severity.
+        urgency = incidents.urgency(service, event.data.get("severity", "warning"))
         for opens in [True, False] if event.type == EventType.TEST else [event.type == EventType.FIRING]:
-            service = service_for(url, self.timeout)
+            service = service_for(url, self.timeout, **urgency)
             incidents.aim(service, key, opens=opens)
             notify(Recipients(service, ()), title, body, kind, self.timeout, self.ca_file)
 

@@ -6,6 +6,18 @@ import requests
 from apprise.plugins.jira import JIRA_API_LOOKUP
 from apprise.plugins.opsgenie import OPSGENIE_API_LOOKUP
 
+from monitor.records import Severity
+
+
+def urgency(service: Any, severity: Severity) -> dict[str, str]:
+    """The plugin's options that tell the service how severe an alert is."""
+    schemas = service.schemas()
+    if "pagerduty" in schemas:  # it has our three words
+        return {"severity": severity}
+    if severity == "critical" and not schemas.isdisjoint({"jira", "opsgenie"}):
+        return {"priority": "P1"}
+    return {}
+
 
 def aim(service: Any, key: str, *, opens: bool) -> None:
     schemas = service.schemas()

@@ -1,6 +1,8 @@
 """Incident services, against stand-ins that keep incidents by the same keys as they do."""
 
 import json
+import subprocess
+import sys
 from datetime import date
 from urllib.parse import urlsplit
 
@@ -99,3 +101,17 @@ def test_an_incident_is_as_urgent_as_its_alert_unless_the_url_says(home, server,
         for request in server.requests
     }
     assert arrived == {(True, critical), (False, info)}
+
+
+def test_doctor_warns_of_the_end_of_opsgenie(home, cli):
+    home.configure(home.file("A", crashing()), channel(URLS["opsgenie"], "old"), channel(URLS["jira"], "new"))
+    findings = {row["check"]: row for row in cli("doctor", "--format=json").json}
+    assert (findings["channel old"]["state"], findings["channel new"]["state"]) == ("warning", "ok")
+    assert "2027-04-05" in findings["channel old"]["detail"]
+
+
+def test_other_channels_work_with_an_apprise_that_has_no_opsgenie(home, mailbox):
+    home.configure(home.file("A", crashing()), channel(mailbox.url))
+    program = "import sys; sys.modules['apprise.plugins.opsgenie'] = None; from monitor.cli.main import main; main()"
+    subprocess.run([sys.executable, "-c", program, "alerts", "test"], check=True, cwd=home.folder)
+    assert len(mailbox.messages) == 1

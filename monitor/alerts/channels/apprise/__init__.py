@@ -13,6 +13,10 @@ from monitor.config.channels import Channel
 from monitor.records import Event, EventType, Severity
 
 _PAGERS = ("pagerduty:", "opsgenie:", "jira:", "splunk:", "victorops:", "https://alert.victorops.com/")
+_CAUTIONS = {
+    "mailto": "mailto:// may send without TLS; prefer mailtos://",
+    "opsgenie": "the last day of Opsgenie's API is 2027-04-05; move to Jira Service Management, with jira://",
+}
 _TEAMS_BYTES = (
     20_000  # Teams takes about 28 KB with the card around the text; Apprise states 1,000 characters
 )
@@ -54,8 +58,7 @@ class AppriseChannel(Channel):
 
     @property
     def caution(self) -> str | None:
-        is_plain = self.url.get_secret_value().lower().startswith("mailto:")
-        return "mailto:// may send without TLS; prefer mailtos://" if is_plain else None
+        return _CAUTIONS.get(self.url.get_secret_value().lower().partition(":")[0])
 
     def wants(self, instrument: str, tags: Collection[str], rule: str | None, severity: Severity) -> bool:
         return (rule is not None or not self.is_pager) and super().wants(instrument, tags, rule, severity)

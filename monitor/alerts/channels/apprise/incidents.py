@@ -1,10 +1,9 @@
 """Make an incident service open or close the one incident that has our key."""
 
+from importlib import import_module
 from typing import Any
 
 import requests
-from apprise.plugins.jira import JIRA_API_LOOKUP
-from apprise.plugins.opsgenie import OPSGENIE_API_LOOKUP
 
 from monitor.records import Severity
 
@@ -29,11 +28,13 @@ def aim(service: Any, key: str, *, opens: bool) -> None:
         # One request names all responders, since a second one with the same alias would be taken for a repeat.
         service.action, service.alias, service.batch_size = "new", key, service.default_batch_size
     else:
-        _close_by_alias(service, key, OPSGENIE_API_LOOKUP if "opsgenie" in schemas else JIRA_API_LOOKUP)
+        _close_by_alias(service, key, "opsgenie" if "opsgenie" in schemas else "jira")
 
 
-def _close_by_alias(service: Any, key: str, addresses: dict[Any, str]) -> None:
+def _close_by_alias(service: Any, key: str, plugin: str) -> None:
     """Apprise closes only what the same object has opened. Otherwise it sends nothing, and reports success."""
+    # Only the plugin in use is imported, so that other channels go on working when Apprise drops one.
+    addresses = getattr(import_module(f"apprise.plugins.{plugin}"), f"{plugin.upper()}_API_LOOKUP")
 
     def send(body: str, **_: Any) -> bool:
         note = {"source": service.app_desc, "note": body, **({"user": service.user} if service.user else {})}

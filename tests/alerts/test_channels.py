@@ -97,6 +97,19 @@ def test_teams_gets_a_whole_digest_and_no_link_out_of_a_name(home, server, monke
     assert "日本株 599" in str(server.events[-1])
 
 
+@pytest.mark.parametrize(("options", "limit"), [("", 8000), ("?blocks=yes", 3000)])
+def test_a_long_message_fits_what_slack_shows_and_keeps_its_link_and_id(server, monkeypatch, options, limit):
+    """Slack cuts an attachment at 8,000 (integrations/slack#812), counted in bytes (hubot-stackstorm#108)."""
+    monkeypatch.setattr(slack.NotifySlack, "webhook_url", server.url)
+    server.answer = lambda request: (200, b"ok", {})
+    names = [f"S&P 日本 {number}" for number in range(400)]
+    AppriseChannel(type="apprise", name="chat", url=SLACK + options).send(events_of(names))
+    (attachment,) = server.events[0]["attachments"]
+    text = attachment["blocks"][1]["text"]["text"] if options else attachment["text"]
+    assert 0.95 * limit < len(text if options else text.encode()) <= limit
+    assert text.endswith("https://risk.example.com/\nId: msg_1")
+
+
 def events_of(names):
     data = {"reason": "K_n rejects " * 8, "dashboard": "https://risk.example.com/"}
     return [

@@ -1,5 +1,6 @@
 """Mail, chat and pagers, through Apprise."""
 
+import html
 import json
 import re
 from collections.abc import Collection, Sequence
@@ -17,6 +18,7 @@ _CAUTIONS = {
     "mailto": "mailto:// may send without TLS; prefer mailtos://",
     "opsgenie": "the last day of Opsgenie's API is 2027-04-05; move to Jira Service Management, with jira://",
 }
+_SLACK_BYTES = 8000  # Slack cuts the text of an attachment here; Apprise states 35,000 characters
 _TEAMS_BYTES = (
     20_000  # Teams takes about 28 KB with the card around the text; Apprise states 1,000 characters
 )
@@ -124,6 +126,9 @@ def _message(service: Any, events: Sequence[Event]) -> tuple[str, str]:
                 len(json.dumps(shown(title + body))) + 2 * len(re.findall(r"[!-/:-@\[-`{-~]", body))
                 <= _TEAMS_BYTES
             )
+        if "slack" in service.schemas():  # Apprise escapes <, > and &, which makes the text longer
+            sent = html.escape(shown(body), quote=False)
+            return len(sent) <= service.body_maxlen and len(sent.encode()) <= _SLACK_BYTES
         return bool(
             len(shown(body if service.title_maxlen > 0 else f"{title}\r\n{body}")) <= service.body_maxlen
         )

@@ -41,6 +41,13 @@ class Entry(NamedTuple):
 
 
 _WAITING = deliveries.c.state.in_([State.PENDING, State.SILENCED])
+_ON_THEIR_WAY = keyed.among(
+    events.c.instrument,
+    select(deliveries.c.channel, *events.c["id", "type", "created_at", "data"])
+    .join_from(deliveries, events)
+    .where(_WAITING, deliveries.c.reached.is_(None))
+    .order_by(deliveries.c.id),
+)
 
 
 def enqueue(session: Session, addressed: Sequence[tuple[Event, Iterable[str]]]) -> None:
@@ -114,12 +121,10 @@ def history(session: Session, channel: str, names: Collection[str], first_id: in
         *events.c["id", "type", "created_at", "data"], *deliveries.c["id", "state", "attempted_at"]
     )
     query = query.join_from(deliveries, events).where(
-        deliveries.c.state.in_(kept),
-        deliveries.c.channel == channel,
-        deliveries.c.id >= first_id,
-        events.c.instrument.in_(names),
+        deliveries.c.state.in_(kept), deliveries.c.channel == channel, deliveries.c.id >= first_id
     )
-    return [Entry(Event(*row[:4]), *row[4:]) for row in session.execute(query.order_by(deliveries.c.id))]
+    rows = keyed.among(events.c.instrument, query.order_by(deliveries.c.id)).rows(session, names)
+    return [Entry(Event(*row[:4]), *row[4:]) for row in rows]
 
 
 def first_dead(session: Session, channel: str) -> int:
@@ -186,12 +191,7 @@ def drop_waiting(session: Session, why: str) -> None:
 
 def on_their_way(session: Session, names: Collection[str]) -> list[tuple[str, Event]]:
     """Each channel and event that still waits, of these instruments, in order."""
-    query = select(deliveries.c.channel, *events.c["id", "type", "created_at", "data"]).join_from(
-        deliveries, events
-    )
-    unheard = _WAITING & deliveries.c.reached.is_(None)
-    rows = session.execute(query.where(unheard, events.c.instrument.in_(names)).order_by(deliveries.c.id))
-    return [(channel, Event(*event)) for channel, *event in rows]
+    return [(channel, Event(*event)) for channel, *event in _ON_THEIR_WAY.rows(session, names)]
 
 
 def counts(session: Session) -> list[Row]:
@@ -223,10 +223,11 @@ def stream(
     query = select(*shown, *events.c["type", "instrument", "alert_id", "created_at"]).join_from(
         deliveries, events
     )
-    for column, wanted in (
-        (deliveries.c.state, states),
-        (deliveries.c.channel, [channel] if channel else ()),
-        (deliveries.c.id, ids),
-    ):
-        query = query.where(column.in_(wanted)) if wanted else query
-    return rows_of(session, query.order_by(deliveries.c.id.desc()).limit(limit).offset(offset))
+    if states:
+        query = query.where(deliveries.c.state.in_(states))
+    if channel:
+        query = query.where(deliveries.c.channel == channel)
+    query = query.order_by(deliveries.c.id.desc()).limit(limit).offset(offset)
+    if ids:
+        return (row._asdict() for row in keyed.among(deliveries.c.id, query).rows(session, ids))
+    return rows_of(session, query)

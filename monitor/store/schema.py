@@ -45,8 +45,43 @@ class Moment(TypeDecorator[datetime]):
         return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
 
 
-_TYPES: dict[type, Any] = {date: Date, int: Integer, float: Double, str: Text, bool: Boolean}
-_Json = JSON(none_as_null=True)
+def storable(value: Any) -> Any:
+    """The value, with each character that a database would refuse written as its Python escape, at any depth.
+
+    PostgreSQL refuses a NUL, and neither database takes half of a surrogate pair. A server's error may hold both.
+    """
+    if isinstance(value, str):
+        if value.isascii() and "\0" not in value:
+            return value
+        escaped = value.replace("\0", r"\x00").encode(errors="backslashreplace").decode()
+        return value if escaped == value else escaped
+    if isinstance(value, dict):
+        return {storable(key): storable(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [storable(part) for part in value]
+    return value
+
+
+class _StorableText(TypeDecorator[str]):
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> Any:
+        return storable(value)
+
+
+class _StorableJson(TypeDecorator[Any]):
+    impl = JSON(none_as_null=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> Any:
+        return storable(value)
+
+
+# As variants, they leave each column an instance of the plain type, by which other modules tell its kind.
+_Text = Text().with_variant(_StorableText(), "sqlite", "postgresql")
+_Json = JSON(none_as_null=True).with_variant(_StorableJson(), "sqlite", "postgresql")
+_TYPES: dict[type, Any] = {date: Date, int: Integer, float: Double, str: _Text, bool: Boolean}
 
 metadata = MetaData(
     naming_convention={
@@ -64,7 +99,7 @@ def _refers(name: str, target: str, **options: Any) -> Column[int]:
 critical_values = Table(
     "critical_values",
     metadata,
-    Column("name", Text, primary_key=True),
+    Column("name", _Text, primary_key=True),
     Column("r", Integer, primary_key=True),
     Column("significance", Double, primary_key=True),
     Column("value", Double, nullable=False),
@@ -75,26 +110,26 @@ instruments = Table(
     "instruments",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("name", Text, nullable=False, unique=True),
+    Column("name", _Text, nullable=False, unique=True),
     Column("monitored", Boolean, nullable=False),
-    Column("fingerprint", Text, nullable=False),  # of the specification in force
-    Column("units", Text),  # of its returns: "percent", or "own" for P&L and absolute changes
+    Column("fingerprint", _Text, nullable=False),  # of the specification in force
+    Column("units", _Text),  # of its returns: "percent", or "own" for P&L and absolute changes
     Column("first_return", Date),
     Column("last_date", Date),
     Column("data_version", Integer, nullable=False),
-    Column("digest", Text),
-    Column("problem", Text),
+    Column("digest", _Text),
+    Column("problem", _Text),
     Column("announced", _Json, nullable=False),
-    Column("entry", Text),  # the key of the config entry that it comes from
+    Column("entry", _Text),  # the key of the config entry that it comes from
     Column("failures", Integer, nullable=False, server_default="0"),
     Column("data_since", Date),
-    Column("data_reason", Text),
+    Column("data_reason", _Text),
     Column("tags", _Json),
     Column("manual", Boolean, nullable=False, server_default=false()),
-    Column("pinned", Text),
-    Column("owner", Text),  # the path of the config that monitors it
-    *(Column(name, Text) for name in ("held", "request", "resync")),
-    Column("late", Text),  # no longer written: lateness goes by the clock of whoever asks
+    Column("pinned", _Text),
+    Column("owner", _Text),  # the path of the config that monitors it
+    *(Column(name, _Text) for name in ("held", "request", "resync")),
+    Column("late", _Text),  # no longer written: lateness goes by the clock of whoever asks
     *(Column(name, _Json) for name in ("origin", "excluded", "decisions", "horizons", "reported", "rest")),
     Column("position", Double),
     Column("version", Integer, nullable=False, server_default="0"),
@@ -102,7 +137,7 @@ instruments = Table(
     *(Column(name, _Json) for name in ("jumps", "accepted", "data_settings")),
     Column("prices_only", Boolean, nullable=False, server_default=false()),
     *(Column(name, _Json) for name in ("rescaled", "portfolio")),
-    *(Column(name, Text) for name in ("official", "regime")),
+    *(Column(name, _Text) for name in ("official", "regime")),
     *(Column(name, _Json) for name in ("pnls", "regime_count", "limits", "limit_uses")),
     Column("ready_through", Date),
 )
@@ -112,16 +147,16 @@ specifications = Table(
     metadata,
     Column("id", Integer, primary_key=True),
     _refers("instrument_id", "instruments.id"),
-    Column("fingerprint", Text, nullable=False),
+    Column("fingerprint", _Text, nullable=False),
     Column("settings", _Json, nullable=False),
     Column("created_at", Moment, nullable=False),
     Column("state", _Json),
     Column("judged_through", Date),
     Column("data_version", Integer, nullable=False),
     Column("live", Boolean, nullable=False),
-    Column("pending", Text),
-    Column("units", Text),  # those of its series, once another has replaced that
-    Column("series", Text, nullable=False, server_default=""),
+    Column("pending", _Text),
+    Column("units", _Text),  # those of its series, once another has replaced that
+    Column("series", _Text, nullable=False, server_default=""),
     Column("published_through", Date),
     Column("checkpoint", _Json),
     UniqueConstraint("instrument_id", "fingerprint"),
@@ -158,7 +193,7 @@ revisions = Table(
     Column("old_return", Double),
     Column("new_return", Double),
     Column("noticed_at", Moment, nullable=False),
-    Column("reason", Text),
+    Column("reason", _Text),
 )
 
 snapshots = Table(  # a portfolio's holdings at one close; only ``is_current`` is ever changed
@@ -170,9 +205,9 @@ snapshots = Table(  # a portfolio's holdings at one close; only ``is_current`` i
     Column("serial", Integer, nullable=False),
     *(Column(name, Boolean, nullable=False) for name in ("is_current", "is_late")),
     Column("noticed_at", Moment, nullable=False),
-    Column("digest", Text),  # none once the day is withdrawn
+    Column("digest", _Text),  # none once the day is withdrawn
     Column("total", Double),  # the sum of the values that the source gives
-    Column("holdings", Text),  # JSON, by column
+    Column("holdings", _Text),  # JSON, by column
 )
 
 bases = Table(  # which prices and snapshots each portfolio of holdings was last valued from
@@ -188,7 +223,7 @@ valuations = Table(  # the window that each fit of a portfolio of holdings saw, 
     _refers("specification_id", "specifications.id", primary_key=True),
     Column("as_of", Date, primary_key=True),
     Column("edition", Integer, primary_key=True),
-    Column("digest", Text, nullable=False),
+    Column("digest", _Text, nullable=False),
     *(Column(name, LargeBinary, nullable=False) for name in ("dates", "pnl")),
 )
 
@@ -200,7 +235,7 @@ results = Table(
     Column("edition", Integer, primary_key=True),  # 0 as published; corrections count up
     Column("data_version", Integer, nullable=False),
     Column("computed_at", Moment, nullable=False),
-    Column("var_model", Text, nullable=False),
+    Column("var_model", _Text, nullable=False),
     Column("position", Double),
     *(Column(name, _TYPES[kind]) for name, kind in RESULT_FIELDS.items() if name != "as_of"),
     Column("extra", _Json),
@@ -214,7 +249,7 @@ forecasts = Table(
     _refers("specification_id", "specifications.id", primary_key=True),
     Column("as_of", Date, primary_key=True),
     Column("edition", Integer, primary_key=True),
-    Column("model", Text, primary_key=True),
+    Column("model", _Text, primary_key=True),
     Column("level", Double, primary_key=True),
     Column("var", Double, nullable=False),
     Column("es", Double, nullable=False),
@@ -229,13 +264,13 @@ publications = Table(  # what was served for each day; a row is never changed
     Column("serial", Integer, primary_key=True),  # 0 as first served
     Column("specification_id", Integer, nullable=False),
     Column("edition", Integer, nullable=False),
-    Column("var_model", Text, nullable=False),
+    Column("var_model", _Text, nullable=False),
     Column("level", Double, nullable=False),
     *(Column(name, Double) for name in ("var", "es")),
-    *(Column(name, Text, nullable=False) for name in ("firing", "horizons")),  # joined by spaces
-    Column("calendar", Text),
+    *(Column(name, _Text, nullable=False) for name in ("firing", "horizons")),  # joined by spaces
+    Column("calendar", _Text),
     Column("late_after", Integer),
-    Column("doubt", Text),
+    Column("doubt", _Text),
     Column("frozen_since", Date),
     Column("answers", Boolean, nullable=False),  # the last such row of a day is what `as_of` gives
     Column(
@@ -248,7 +283,7 @@ reported_values = Table(
     "reported_values",
     metadata,
     _refers("instrument_id", "instruments.id", primary_key=True),
-    Column("model", Text, primary_key=True),
+    Column("model", _Text, primary_key=True),
     Column("date", Date, primary_key=True),  # that of the source's row
     Column("edition", Integer, primary_key=True),  # 0 as first seen; revisions count up
     Column("var", Double),  # none once the day is withdrawn
@@ -261,16 +296,16 @@ exceptions = Table(  # a row is never deleted, and its first figures are never c
     metadata,
     _refers("instrument_id", "instruments.id", primary_key=True),
     Column("date", Date, primary_key=True),
-    Column("model", Text, primary_key=True),
+    Column("model", _Text, primary_key=True),
     Column("level", Double, nullable=False),
     *(Column(name, Double) for name in ("loss", "var", "es")),
-    Column("flags", Text, nullable=False),
+    Column("flags", _Text, nullable=False),
     Column("replayed", Boolean, nullable=False),
     Column("specification_id", Integer),
     *(Column(name, Double) for name in ("current_loss", "current_var")),
     *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("restated_in", "withdrawn")),
     Column("holdings", _Json),
-    Column("pnl", Text, primary_key=True, server_default="hypothetical"),
+    Column("pnl", _Text, primary_key=True, server_default="hypothetical"),
     Column("opened_at", Moment),
     Index("ix_exceptions_date", "date"),
 )
@@ -280,11 +315,11 @@ explanations = Table(  # the latest of each day; the trail has them all
     metadata,
     _refers("instrument_id", "instruments.id", primary_key=True),
     Column("date", Date, primary_key=True),
-    *(Column(name, Text, nullable=False) for name in ("explanation", "explained_by")),
+    *(Column(name, _Text, nullable=False) for name in ("explanation", "explained_by")),
     Column("explained_at", Moment, nullable=False),
-    *(Column(name, Text) for name in ("cause", "review", "reviewed_by", "review_reason")),
+    *(Column(name, _Text) for name in ("cause", "review", "reviewed_by", "review_reason")),
     Column("reviewed_at", Moment),
-    *(Column(name, Text) for name in ("explainer_identity", "reviewer_identity")),
+    *(Column(name, _Text) for name in ("explainer_identity", "reviewer_identity")),
 )
 
 limit_uses = Table(  # a day's row may change until a later day has one
@@ -292,12 +327,12 @@ limit_uses = Table(  # a day's row may change until a later day has one
     metadata,
     _refers("instrument_id", "instruments.id", primary_key=True),
     Column("date", Date, primary_key=True),
-    Column("name", Text, primary_key=True),
-    *(Column(name, Text, nullable=False) for name in ("state", "measure", "model")),
+    Column("name", _Text, primary_key=True),
+    *(Column(name, _Text, nullable=False) for name in ("state", "measure", "model")),
     *(Column(name, Double) for name in ("value", "use")),
     *(Column(name, Double, nullable=False) for name in ("max", "level")),
     *(Column(name, Integer, nullable=False) for name in ("days_in_breach", "horizon")),
-    Column("reason", Text),
+    Column("reason", _Text),
     Column("checked_at", Moment, nullable=False),
 )
 
@@ -305,7 +340,7 @@ restatements = Table(  # each run of days that changed after it had been taken; 
     "restatements",
     metadata,
     Column("id", Integer, primary_key=True),
-    *(Column(name, Text, nullable=False) for name in ("instrument", "what")),
+    *(Column(name, _Text, nullable=False) for name in ("instrument", "what")),
     *(Column(name, Date, nullable=False) for name in ("first", "last")),
     Column("noticed_at", Moment, nullable=False),
 )
@@ -313,7 +348,7 @@ restatements = Table(  # each run of days that changed after it had been taken; 
 completed_days = Table(  # the days for which all of one config's figures have come
     "completed_days",
     metadata,
-    Column("owner", Text, primary_key=True),
+    Column("owner", _Text, primary_key=True),
     Column("date", Date, primary_key=True),
     Column("completed_at", Moment, nullable=False),
     Column("last_restatement", Integer, nullable=False),  # the id of the newest at that time
@@ -325,8 +360,8 @@ completed_days = Table(  # the days for which all of one config's figures have c
 mornings = Table(  # the last morning message to each channel
     "mornings",
     metadata,
-    Column("owner", Text, primary_key=True),
-    Column("channel", Text, primary_key=True),
+    Column("owner", _Text, primary_key=True),
+    Column("channel", _Text, primary_key=True),
     Column("date", Date, nullable=False),
     Column("sent_at", Moment, nullable=False),
     *(Column(name, Integer, nullable=False) for name in ("last_restatement", "last_action")),
@@ -336,35 +371,35 @@ mornings = Table(  # the last morning message to each channel
 signed_reports = Table(  # a row is never changed
     "signed_reports",
     metadata,
-    Column("digest", Text, primary_key=True),  # the SHA-256 of the file
-    Column("signed_by", Text, primary_key=True),
+    Column("digest", _Text, primary_key=True),  # the SHA-256 of the file
+    Column("signed_by", _Text, primary_key=True),
     Column("signed_at", Moment, nullable=False),
-    Column("reason", Text),
+    Column("reason", _Text),
     *(Column(name, Date, nullable=False) for name in ("start", "end")),
     Column("instruments", _Json, nullable=False),
     Column("last_restatement", Integer, nullable=False),
     Column("content", LargeBinary, nullable=False),  # compressed with zlib
-    Column("identity", Text, nullable=False, server_default="typed"),
+    Column("identity", _Text, nullable=False, server_default="typed"),
 )
 
 alerts = Table(
     "alerts",
     metadata,
-    Column("id", Text, primary_key=True),
+    Column("id", _Text, primary_key=True),
     _refers("instrument_id", "instruments.id"),
     _refers("specification_id", "specifications.id", nullable=True),  # none if about data or a reported VaR
-    Column("rule", Text, nullable=False),
+    Column("rule", _Text, nullable=False),
     Column("fired_on", Date, nullable=False),
     Column("resolved_on", Date),
     Column("replayed", Boolean, nullable=False),
     Column("details", _Json, nullable=False),
-    Column("acknowledged_by", Text),
+    Column("acknowledged_by", _Text),
     Column("acknowledged_at", Moment),
     Column("superseded", Boolean, nullable=False, server_default=false()),
     Column("withdrawn", Boolean, nullable=False, server_default=false()),
-    Column("end_reason", Text),
+    Column("end_reason", _Text),
     Column("published", _Json),  # no longer written: `publications` has the rules that were firing
-    Column("model", Text),  # whose VaR its rule watched
+    Column("model", _Text),  # whose VaR its rule watched
     Index("ix_alerts_instrument", "instrument_id", "resolved_on"),
 )
 
@@ -374,10 +409,10 @@ switches = Table(
     Column("id", Integer, primary_key=True),
     _refers("specification_id", "specifications.id"),
     Column("switched_on", Date, nullable=False),
-    Column("old_model", Text, nullable=False),
-    Column("new_model", Text, nullable=False),
-    Column("rule", Text),
-    Column("reason", Text, nullable=False),
+    Column("old_model", _Text, nullable=False),
+    Column("new_model", _Text, nullable=False),
+    Column("rule", _Text),
+    Column("reason", _Text, nullable=False),
     Column("replayed", Boolean, nullable=False),
     Column("correction", Boolean, nullable=False, server_default=false()),
     Index("ix_switches_specification", "specification_id", "switched_on"),
@@ -386,12 +421,12 @@ switches = Table(
 events = Table(
     "events",
     metadata,
-    Column("id", Text, primary_key=True),
-    Column("type", Text, nullable=False),
+    Column("id", _Text, primary_key=True),
+    Column("type", _Text, nullable=False),
     Column("created_at", Moment, nullable=False),
     Column("data", _Json, nullable=False),
-    Column("instrument", Text),
-    Column("alert_id", Text),
+    Column("instrument", _Text),
+    Column("alert_id", _Text),
     Index("ix_events_instrument", "instrument"),
 )
 
@@ -399,12 +434,12 @@ deliveries = Table(
     "deliveries",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("event_id", Text, ForeignKey("events.id"), nullable=False),
-    Column("channel", Text, nullable=False),
-    Column("state", Text, nullable=False),
+    Column("event_id", _Text, ForeignKey("events.id"), nullable=False),
+    Column("channel", _Text, nullable=False),
+    Column("state", _Text, nullable=False),
     Column("attempts", Integer, nullable=False),
     Column("attempted_at", Moment),
-    Column("error", Text),
+    Column("error", _Text),
     Column("queued_at", Moment),
     Column("next_attempt_at", Moment),
     Column("asked_to_wait", Boolean, nullable=False, server_default=false()),
@@ -416,11 +451,11 @@ deliveries = Table(
 heard = Table(
     "heard",
     metadata,
-    Column("instrument", Text, primary_key=True),
-    Column("channel", Text, primary_key=True),
+    Column("instrument", _Text, primary_key=True),
+    Column("channel", _Text, primary_key=True),
     Column("alerts", _Json),
     Column("doubts", _Json),
-    *(Column(name, Text) for name in ("var_model", "proposed", "address")),
+    *(Column(name, _Text) for name in ("var_model", "proposed", "address")),
     Column("serial", Integer, nullable=False),  # rises with each change to any row
     Index("ix_heard_serial", "serial"),
 )
@@ -428,8 +463,8 @@ heard = Table(
 lineage = Table(  # one row
     "lineage",
     metadata,
-    Column("id", Text, primary_key=True),  # the same in every copy of the database
-    Column("place", Text),  # what this copy was known by when it last ran
+    Column("id", _Text, primary_key=True),  # the same in every copy of the database
+    Column("place", _Text),  # what this copy was known by when it last ran
 )
 
 actions = Table(  # triggers keep it append-only
@@ -437,20 +472,20 @@ actions = Table(  # triggers keep it append-only
     metadata,
     Column("id", Integer, primary_key=True),
     Column("at", Moment, nullable=False),
-    Column("who", Text, nullable=False),
-    Column("action", Text, nullable=False),
-    Column("instrument", Text),
-    Column("subject", Text, nullable=False),
-    Column("reason", Text),
-    Column("identity", Text),  # none on lines from before there were users
-    Column("submission", Text),
+    Column("who", _Text, nullable=False),
+    Column("action", _Text, nullable=False),
+    Column("instrument", _Text),
+    Column("subject", _Text, nullable=False),
+    Column("reason", _Text),
+    Column("identity", _Text),  # none on lines from before there were users
+    Column("submission", _Text),
     Index("ix_actions_submission", "submission"),
 )
 
 logins = Table(  # the dashboard's sessions that nobody has logged out of
     "logins",
     metadata,
-    Column("digest", Text, primary_key=True),  # the SHA-256 of the cookie
+    Column("digest", _Text, primary_key=True),  # the SHA-256 of the cookie
     Column("began_at", Moment, nullable=False),
 )
 
@@ -458,8 +493,8 @@ silences = Table(
     "silences",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("instrument", Text),
-    Column("rule", Text),
+    Column("instrument", _Text),
+    Column("rule", _Text),
     Column("until", Moment, nullable=False),
 )
 
@@ -467,17 +502,17 @@ cycles = Table(
     "cycles",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("kind", Text, nullable=False),
-    Column("host", Text, nullable=False),
-    Column("state", Text, nullable=False),
+    Column("kind", _Text, nullable=False),
+    Column("host", _Text, nullable=False),
+    Column("state", _Text, nullable=False),
     Column("started_at", Moment, nullable=False),
     Column("finished_at", Moment),
     Column("instruments", Integer),
     Column("results", Integer),
     Column("problems", Integer),
-    Column("error", Text),
-    Column("owner", Text),
-    Column("config_digest", Text),
+    Column("error", _Text),
+    Column("owner", _Text),
+    Column("config_digest", _Text),
     Column("config_parts", _Json),  # a hash of each part of the config, if any differs from the cycle before
     Index("ix_cycles_state", "state"),
 )

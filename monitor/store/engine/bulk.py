@@ -1,6 +1,6 @@
 """Write the rows of many instruments with one statement."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import chain, islice
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import (
     Table,
+    Text,
     bindparam,
     insert,
     update,
@@ -17,6 +18,7 @@ from sqlalchemy import (
 from monitor.records import Row, plain
 from monitor.store.database import Session
 from monitor.store.engine import postgresql
+from monitor.store.schema import storable
 
 _VALUES_AT_ONCE = 990  # the oldest SQLite takes 999 in a statement
 
@@ -40,6 +42,14 @@ def change(session: Session, table: Table, rows: Sequence[Row]) -> None:
 
 def insert_rows(session: Session, table: Table, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Values go to the driver as they are: dates as ISO text, JSON as text, None for what is missing."""
+    # Free text is never part of a key, so the longest tables, which have no other text, are spared this step.
+    columns = [table.c[name] for name in names]
+    if places := [
+        place
+        for place, column in enumerate(columns)
+        if isinstance(column.type, Text) and not column.primary_key
+    ]:
+        rows = _with_storable_text(rows, places)
     target = f"{table.name} ({', '.join(map(session.dialect.identifier_preparer.quote, names))})"
     if session.dialect.name != "sqlite":
         postgresql.copy_rows(session, target, rows)
@@ -53,6 +63,14 @@ def insert_rows(session: Session, table: Table, names: Sequence[str], rows: Iter
         session.exec_driver_sql(
             f"INSERT INTO {target} VALUES {', '.join([marks] * (len(same[0]) // size))}", same
         )
+
+
+def _with_storable_text(rows: Iterable[Sequence[Any]], places: Sequence[int]) -> Iterator[list[Any]]:
+    """Does for the values at these places what their column's type does in any other statement."""
+    for row in map(list, rows):
+        for place in places:
+            row[place] = storable(row[place])
+        yield row
 
 
 def cells(column: NDArray[Any]) -> list[Any]:

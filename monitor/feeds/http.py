@@ -136,15 +136,12 @@ def get(
     def attempt() -> Reply:
         deadline, content = time.monotonic() + _DEADLINE * timeout, bytearray()
         try:
-            with httpx.stream(
-                "GET",
-                url,
-                params=params,
-                headers=headers,
-                timeout=timeout,
-                follow_redirects=True,
-                verify=tls.context(),
-            ) as reply:
+            with (
+                tls.client() as client,
+                client.stream(
+                    "GET", url, params=params, headers=headers, timeout=timeout, follow_redirects=True
+                ) as reply,
+            ):
                 if reply.status_code in (408, 423) or reply.status_code >= 500:
                     raise Passing(f"the service answered {reply.status_code}", retry_after(reply.headers))
                 check_size(name, int(reply.headers.get("content-length", 0)))

@@ -69,9 +69,10 @@ def request(
     from monitor import tls
 
     try:
-        with httpx.stream(
-            method, url, content=body, headers=headers, timeout=timeout, verify=tls.context(ca_file)
-        ) as reply:
+        with (
+            tls.client(ca_file) as client,
+            client.stream(method, url, content=body, headers=headers, timeout=timeout) as reply,
+        ):
             status, wait = reply.status_code, retry_after(reply.headers)
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         # The URL is a secret, and the text of an error may quote it.

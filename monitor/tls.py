@@ -18,6 +18,12 @@ import certifi
 import httpx
 
 _VARIABLES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE")
+# OpenSSL's words for faults that naming an authority cannot mend. It looks for the first kind only under
+# VERIFY_X509_STRICT, which is the default from Python 3.13 on.
+_STRICT_FAULTS = re.compile(
+    "Key Identifier|key usage extension|marked critical|for non-CA|Path length given|name empty|Empty Subject|X509v3"
+)
+_SERVERS_FAULTS = re.compile("Hostname mismatch|address mismatch|expired|not yet valid")
 
 
 def _private(ca_file: str | None) -> tuple[str, ...]:
@@ -50,13 +56,24 @@ def bundle(ca_file: str | None) -> Iterator[str | bool]:
         yield str(path)
 
 
-def distrust(error: object, mend: str) -> str | None:
+def distrust(error: object, how_to_trust: str) -> str | None:
     """If an error, or its text, is about the server's certificate, what to say of it. The text may hold a secret."""
-    if match := re.search(
-        r"CERTIFICATE_VERIFY_FAILED\W+(?:certificate verify failed: ([A-Za-z -]+))?", str(error)
-    ):
-        return f"its certificate is not trusted ({(match[1] or 'unknown').strip()}); for a private authority, {mend}"
-    return None
+    match = re.search(
+        r"CERTIFICATE_VERIFY_FAILED\W+(?:certificate verify failed: ([A-Za-z0-9 -]+))?", str(error)
+    )
+    if not match:
+        return None
+    fault = (match[1] or "unknown").strip()
+    if _STRICT_FAULTS.search(fault):
+        mend = (
+            "Python 3.13 and later refuse this even from a trusted authority, so have the certificate or "
+            "the authority's own issued again to RFC 5280, or use Python 3.12 until then"
+        )
+    elif _SERVERS_FAULTS.search(fault):
+        mend = "check the host's name and this machine's clock, or have the certificate issued again"
+    else:
+        mend = f"for a private authority, {how_to_trust}"
+    return f"its certificate is not trusted ({fault}); {mend}"
 
 
 def client(ca_file: str | None = None) -> httpx.Client:

@@ -1,14 +1,17 @@
 """A message that reaches some of its recipients, and servers with a private certificate."""
 
 import ssl
+import subprocess
 from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
 
 import pytest
 import trustme
+import urllib3.connection
 from apprise.plugins import slack
 
-from tests.helpers import Mailbox, Server, channel, crashing, webhook
+from tests.helpers import Mailbox, Server, channel, crashing, program, webhook
 
 START = datetime(2019, 7, 4, tzinfo=UTC)
 PEOPLE = [f"{name}@example.com" for name in ("desk", "gone", "head")]
@@ -81,3 +84,55 @@ def test_a_private_certificate_authority(home, cli, monkeypatch, how):
         server.answer = lambda request: (200, crashing().to_csv().encode(), {})
         problems = home.run(as_of=date(2019, 7, 2)).problems
         assert "set SSL_CERT_FILE" in problems["A"] if how == "ca_file" else problems == {}
+
+
+@pytest.fixture
+def _strict_checks(monkeypatch):
+    """What Python and urllib3 do by themselves from Python 3.13 on."""
+
+    def strict(make):
+        def make_strict(*arguments, **options):
+            context = make(*arguments, **options)
+            context.verify_flags |= ssl.VERIFY_X509_STRICT
+            return context
+
+        return make_strict
+
+    for module, name in (ssl, "create_default_context"), (urllib3.connection, "create_urllib3_context"):
+        monkeypatch.setattr(module, name, strict(getattr(module, name)))
+
+
+def home_made_authority():
+    """As most guides make one. It has no key usage extension."""
+    arguments = "req -x509 -newkey rsa:2048 -nodes -subj /CN=firm -keyout ca.key -out ca.pem"
+    subprocess.run([program("openssl"), *arguments.split()], check=True, capture_output=True)
+    return trustme.CA.from_pem(Path("ca.pem").read_bytes(), Path("ca.key").read_bytes())
+
+
+@pytest.mark.usefixtures("_strict_checks", "impatient")
+@pytest.mark.parametrize(
+    ("make_authority", "host", "advice"),
+    [
+        (home_made_authority, "127.0.0.1", "key usage extension); Python 3.13 and later refuse this"),
+        (trustme.CA, "risk.example.com", "mismatch); check the host's name"),
+    ],
+)
+def test_a_fault_that_trusting_the_authority_cannot_mend_gets_other_advice(
+    home, cli, monkeypatch, make_authority, host, advice
+):
+    authority, context = make_authority(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert(host).configure_cert(context)
+    authority.cert_pem.write_to_path("ca.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", "ca.pem")
+    with closing(Server(tls=context)) as server, closing(Mailbox(tls_context=context)) as box:
+        home.configure(
+            f'[[instruments]]\nname = "A"\nsource = "{server.url}/a.csv"',
+            webhook(server.url),
+            channel(server.url.replace("https", "jsons"), "chat"),
+            channel(box.url.replace("mailto", "mailtos"), "mail"),
+        )
+        errors = [
+            row["error"] for row in cli("alerts", "test", "--format=json").json if row["channel"] != "log"
+        ]
+        errors.append(home.run().problems["A"])
+    assert [(advice in error, "private authority" in error) for error in errors] == [(True, False)] * 4

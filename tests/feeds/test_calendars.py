@@ -10,6 +10,7 @@ from structlog.testing import capture_logs
 from monitor.feeds.calendars import due_days, open_session, sessions
 from tests.helpers import at, garch, prices_of
 from tests.official import firm
+from tests.portfolios import fund
 
 END = exchange_calendars.get_calendar("XSHG").bound_max().date()
 UNKNOWN = f"its holidays after {END} are unknown"
@@ -64,6 +65,22 @@ def test_late_data_and_an_old_var_say_when_holidays_are_unknown(home, days, is_i
     assert [UNKNOWN in status[key] for key in ("data_reason", "unusable")] == [is_in_doubt] * 2
 
 
+def test_a_holding_s_stale_price_says_that_holidays_are_unknown(home):
+    prices = fund.market(["ACME", "BETA"], days=230)
+    prices.index = pd.bdate_range(end=END + timedelta(days=14), periods=len(prices), name="Date")
+    home.configure(
+        "[model]\nwindow = 201",
+        home.file("ACME", prices.ACME, "monitored = false"),
+        home.file("BETA", prices.BETA[:-8], 'monitored = false\ncalendar = "XSHG"'),
+        '[[portfolios]]\nname = "Fund"\nholdings = { path = "fund.csv" }',
+    )
+    rows = (f"{prices.index[-12]:%F},{name},1000\n" for name in ("ACME", "BETA"))
+    (home.folder / "fund.csv").write_text("Date,Ticker,Market Value\n" + "".join(rows))
+    home.run(clock=noon(END + timedelta(days=15)))
+    (gap,) = home.status()["Fund"]["gaps"]
+    assert (gap["reason"], UNKNOWN in str(gap)) == ("stale", True)
+
+
 def test_a_count_names_the_missing_days_that_may_be_holidays(home, cli):
     days = sessions("XSHG", END - timedelta(days=60), END + timedelta(days=60))
     frame = firm.figures(len(days)).set_axis(pd.DatetimeIndex(days, name="Date"))
@@ -74,6 +91,8 @@ def test_a_count_names_the_missing_days_that_may_be_holidays(home, cli):
     count = home.status(now)["Desk"]["official"]["regime"]
     assert (count["exceptions"], count["possible_holidays"]) == (11, [f"{day:%F}" for day in closed])
     assert f"the holidays of XSHG are unknown for {closed[0]:%F}" in cli("status").out
+    (alert,) = home.alerts(rule="regime")
+    assert "10 days with neither a P&L nor a VaR on which the market may" in alert["details"]["reason"]
 
 
 def test_the_log_warns_once_a_day_from_90_days_before_the_end(home):

@@ -36,3 +36,10 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instrument }} has no current verdict."
+      # With metrics = "totals" under [web], no series names an instrument, and this takes the place of the rule above.
+      - alert: GarchMonitorNoVerdicts
+        expr: max(garch_monitor_instruments_with_problem) > 0
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: "Instruments without a current verdict: {{ $value }}. `garch-monitor status` names them."

@@ -62,6 +62,7 @@ class WebSettings(Section):
     default_role: Role | None = None
     session: Annotated[Duration, Field(le=timedelta(days=365))] = timedelta(hours=12)
     four_eyes: bool = False
+    metrics: Literal["instruments", "totals"] = "instruments"
     _was_guarded: bool = PrivateAttr(default=False)
 
     @property

@@ -1,7 +1,8 @@
 """For whatever watches the monitor."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime, time
+from datetime import UTC, date, datetime, time
 from typing import cast
 
 from fastapi import APIRouter
@@ -12,7 +13,7 @@ from prometheus_client.registry import Collector
 
 from monitor.errors import StoreError
 from monitor.records import Row, StatusRow, figure
-from monitor.registry import LIMIT_RULE, LIMIT_WARNING_RULE, REGIME_RULE, RULE_NAMES
+from monitor.registry import LIMIT_RULE, LIMIT_WARNING_RULE, REGIME_RULE, RULE_NAMES, VAR_MODELS
 from monitor.service.queries import status
 from monitor.service.queries.health import health
 from monitor.web.site import Site, TheSite
@@ -20,6 +21,7 @@ from monitor.web.site import Site, TheSite
 router = APIRouter(tags=["monitoring"])
 
 _OF_THE_OFFICIAL = (LIMIT_RULE, LIMIT_WARNING_RULE, REGIME_RULE)
+_LIMIT_STATES = ("within", "warning", "breach", "unknown")
 _BY_INSTRUMENT: dict[str, tuple[str, Callable[[StatusRow], float | None]]] = {
     "kn": ("The latest K_n.", lambda row: row["kn"]),
     "critical_value": ("The critical value that judged the latest K_n.", lambda row: row["critical_value"]),
@@ -27,12 +29,28 @@ _BY_INSTRUMENT: dict[str, tuple[str, Callable[[StatusRow], float | None]]] = {
     "var_99": ("The active model's one-day 99% VaR.", lambda row: figure(row, "var_99")),
     "last_data_timestamp_seconds": (
         "The date of the last observation.",
-        lambda row: datetime.combine(row["last_date"], time(), UTC).timestamp() if row["last_date"] else None,
+        lambda row: _timestamp(row["last_date"]),
     ),
     "problem": ("Whether the last cycle gave no current verdict.", lambda row: bool(row["problem"])),
     "var_usable": ("Whether the VaR may be used.", lambda row: not row["unusable"]),
     "needs_attention": ("Whether something about it needs a person.", lambda row: row["attention"]),
     "switch_proposed": ("Whether a switch waits for approval.", lambda row: bool(row["proposed"])),
+}
+_COUNTS: dict[str, tuple[str, Callable[[StatusRow], object]]] = {
+    "instruments": ("How many instruments are monitored.", lambda row: True),
+    "instruments_with_problem": (
+        "How many got no current verdict in the last cycle.",
+        lambda row: row["problem"],
+    ),
+    "instruments_with_unusable_var": (
+        "How many have a VaR that must not be used.",
+        lambda row: row["unusable"],
+    ),
+    "instruments_needing_attention": ("How many need a person.", lambda row: row["attention"]),
+    "instruments_with_switch_proposed": (
+        "How many have a switch that waits for approval.",
+        lambda row: row["proposed"],
+    ),
 }
 
 
@@ -74,6 +92,10 @@ def _gauge(
     return family
 
 
+def _timestamp(day: date | None) -> float | None:
+    return datetime.combine(day, time(), UTC).timestamp() if day else None
+
+
 class _Stored(Collector):
     def __init__(self, site: Site) -> None:
         self.site = site
@@ -91,7 +113,8 @@ class _Stored(Collector):
         )
         if found:
             yield from self._of_the_monitor(found[0])
-            yield from self._of_instruments(found[1])
+            of_the_book = self._totals if site.config.web.metrics == "totals" else self._of_instruments
+            yield from of_the_book(found[1])
 
     def _of_the_monitor(self, state: Row) -> Iterator[GaugeMetricFamily]:
         good, names = state["last_good_cycle"], [channel.name for channel in self.site.config.channels]
@@ -117,6 +140,38 @@ class _Stored(Collector):
             "When the oldest waiting delivery was queued.",
             oldest,
             "channel",
+        )
+
+    def _totals(self, rows: list[StatusRow]) -> Iterator[GaugeMetricFamily]:
+        """Counts over the whole book. The number of series does not depend on the number of instruments."""
+        for name, (meaning, applies) in _COUNTS.items():
+            yield _gauge(name, meaning, {(): sum(1 for row in rows if applies(row))})
+        oldest = min((row["last_date"] for row in rows if row["last_date"]), default=None)
+        yield _gauge(
+            "oldest_data_timestamp_seconds",
+            "The date of the last observation of the instrument that is furthest behind.",
+            {(): _timestamp(oldest)},
+        )
+        firing = Counter(rule for row in rows for rule in row["firing"])
+        yield _gauge(
+            "instruments_firing",
+            "For how many instruments this rule is firing.",
+            {(rule,): firing[rule] for rule in RULE_NAMES},
+            "rule",
+        )
+        models = Counter(row["var_model"] for row in rows)
+        yield _gauge(
+            "instruments_on_model",
+            "For how many instruments this VaR model is active.",
+            {(model,): models[model] for model in VAR_MODELS},
+            "model",
+        )
+        states = Counter(use["state"] for row in rows for use in cast(Row, row).get("limits") or ())
+        yield _gauge(
+            "limits",
+            "How many limits are in this state.",
+            {(state,): states[state] for state in _LIMIT_STATES},
+            "state",
         )
 
     def _of_instruments(self, rows: list[StatusRow]) -> Iterator[GaugeMetricFamily]:

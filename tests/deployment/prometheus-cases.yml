@@ -10,6 +10,7 @@ tests:
       - {series: 'garch_monitor_deliveries{channel="c",state="dead"}', values: 0x200}
       - {series: 'garch_monitor_oldest_pending_timestamp_seconds{channel="c"}', values: 0+60x200}
       - {series: 'garch_monitor_problem{instrument="A"}', values: 0x200}
+      - {series: garch_monitor_instruments_with_problem, values: 0x200}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 3h, exp_samples: []}
   - name: each fault raises its alert
@@ -21,6 +22,7 @@ tests:
       - {series: 'garch_monitor_deliveries{channel="c",state="dead"}', values: 2x200}
       - {series: 'garch_monitor_oldest_pending_timestamp_seconds{channel="c"}', values: 0x200}
       - {series: 'garch_monitor_problem{instrument="A"}', values: 1x200}
+      - {series: garch_monitor_instruments_with_problem, values: 3x200}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 140m
@@ -30,6 +32,7 @@ tests:
           - {labels: '{alertname="GarchMonitorDeliveryStuck"}', value: 1}
           - {labels: '{alertname="GarchMonitorDeadLetters"}', value: 1}
           - {labels: '{alertname="GarchMonitorNoVerdict"}', value: 1}
+          - {labels: '{alertname="GarchMonitorNoVerdicts"}', value: 1}
       - expr: count(ALERTS{alertstate="firing",alertname="GarchMonitorDatabaseDown"})
         eval_time: 3h
         exp_samples: [{labels: "{}", value: 1}]

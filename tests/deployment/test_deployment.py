@@ -82,16 +82,21 @@ def test_the_compose_command_and_environment_run_against_postgresql(postgres, ma
     assert len(list(Path("volume").rglob("heard-*"))) == 1
 
 
-def test_the_prometheus_rules_fire_when_they_should_on_metrics_that_exist(home, start):
+def test_the_prometheus_rules_fire_when_they_should_on_metrics_that_exist(home, start, serve):
     promtool = program("promtool")
     subprocess.run([promtool, "test", "rules", Path(__file__).with_name("prometheus-cases.yml")], check=True)
     home.configure(home.file('A "b"\\', crashing()), webhook(f"http://127.0.0.1:{free_port()}"))
-    start("run")
+    daemon = start("run")
     wait_for(lambda: "cycle done" in Path("daemon.log").read_text())
     metrics = httpx.get(f"{home.site}/metrics").text
-    subprocess.run([promtool, "check", "metrics"], input=metrics, text=True, check=True)
+    daemon.kill()
+    daemon.wait()
+    home.configure(home.file('A "b"\\', crashing()), web='metrics = "totals"')
+    totals = serve(home).get("/metrics").text
+    for text in metrics, totals:
+        subprocess.run([promtool, "check", "metrics"], input=text, text=True, check=True)
     used = set(re.findall(r"garch_monitor_\w+", (ROOT / "config/prometheus-rules.yml").read_text()))
-    assert used <= set(re.findall(r"^\w+", metrics, re.MULTILINE))
+    assert used <= set(re.findall(r"^\w+", metrics + totals, re.MULTILINE))
 
 
 def test_systemd_accepts_the_unit():

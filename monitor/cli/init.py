@@ -28,6 +28,7 @@ def init(
       garch-monitor init book.csv --kind pnl --config desk.toml
       garch-monitor init prices.csv --holdings holdings/ --name Growth
     """
+    from monitor.alerts.phrases import listed
     from monitor.config.explain import validated
     from monitor.config.fund import fund_of
     from monitor.config.load import config_path
@@ -36,12 +37,17 @@ def init(
 
     path = config_path(config)
     fund = fund_of(holdings, pricing, reading)
-    names = write_config(path, files or [], validated(FileOptions, options), fund)
+    names, old_files = write_config(path, files or [], validated(FileOptions, options), fund)
     choice = f" --config {shlex.quote(str(config))}" if config else ""
     names = [
         f"every series of {file}" if "{}" in name else name
         for name, file in zip(names, files or (), strict=not fund)
     ]
+    if old_files:
+        say(
+            f"The data of {listed(old_files)} is late already, so the alert on late data is off for it. "
+            "If it will get new rows, remove `rules.data.late_after = false` from the config."
+        )
     say(
         f"Wrote {path} with {', '.join(names)}. Next:"
         if names

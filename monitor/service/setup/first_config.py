@@ -4,33 +4,47 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from importlib import resources
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
 
 from monitor.config.explain import validated
 from monitor.config.fund import Fund
+from monitor.config.method import DataRule
 from monitor.config.settings import InstrumentSettings
 from monitor.config.sources import EVERY, FileOptions, is_url
 from monitor.demo.holdings import invented_holdings
-from monitor.errors import InputError
+from monitor.errors import InputError, MonitorError
 from monitor.feeds.files.read import Reader
 from monitor.feeds.holdings.sources import HoldingsFiles, HoldingsReader, Seen
 from monitor.feeds.source import Opened, feed_of
-from monitor.records import Row
+from monitor.records import Pull, Row, day_at
+from monitor.service.analysis.lateness import lateness
 from monitor.service.analysis.series import file_returns
 from monitor.stats.risk.historical import historical_var
 
 _PLACEHOLDER = '# [[instruments]]\n# name = "HSI"\n# source = { type = "file", path = "hsi.csv" }\n'
+_NEVER_LATE = (
+    "rules.data.late_after = false     # init found its data old; remove this once it gets new rows\n"
+)
 
 
-def write_config(
-    path: Path, files: Sequence[str], options: FileOptions, fund: Fund | None = None
-) -> list[str]:
-    """Each file is read first, so that a config is written only if it will work. Gives the names of what it monitors.
+class Written(NamedTuple):
+    """What a first config holds."""
+
+    names: list[str]
+    """Those of what it monitors."""
+    old_files: list[str]
+    """The files whose data is late already, and for which the alert on late data is therefore off."""
+
+
+def write_config(path: Path, files: Sequence[str], options: FileOptions, fund: Fund | None = None) -> Written:
+    """Each file is read first, so that a config is written only if it will work.
 
     With a ``fund``, the files are the prices of its holdings, and only the fund is monitored.
     """
@@ -38,6 +52,7 @@ def write_config(
         raise InputError(f"{path} exists already; edit it, or name a new file with --config")
     names: list[str] = []
     entries = []
+    old_files = []
     for file in files:
         stem = _stem(file) or "series"
         name = next(
@@ -51,20 +66,25 @@ def write_config(
         if chosen.is_many:
             name = "{}" if len(files) == 1 or fund else f"{name} {{}}"
         names.append(name)
-        entries.append(
-            _instrument(
-                path, name, file, chosen, {"currency": fund.prices_in, "monitored": False} if fund else {}
-            )
-        )
+        more: Row = {"currency": fund.prices_in, "monitored": False} if fund else {}
+        entry, is_old = _instrument(path, name, file, chosen, more)
+        entries.append(entry + _NEVER_LATE if is_old and not fund else entry)
+        if is_old:
+            old_files.append(file)
     if fund:
         names = [
             fund.name
             or next(name for name in (_stem(fund.holdings), "Portfolio") if name and name not in names)
         ]
         entries += _fund_entries(path, names[0], fund, has_prices=bool(files))
+        if len(old_files) == len(files):
+            # Holdings that are older than the prices are still told of.
+            entries[-1] += f"{_NEVER_LATE}holdings_late_after = {DataRule().late_after}\n"
+        else:
+            old_files = []
     template = resources.files("monitor.config").joinpath("template.toml").read_text(encoding="utf-8")
     _create(path, template.replace(_PLACEHOLDER, "\n".join(entries) or _PLACEHOLDER).encode())
-    return names
+    return Written(names, old_files)
 
 
 def _stem(file: str) -> str:
@@ -77,11 +97,12 @@ def _has_many_series(file: str, options: FileOptions) -> bool:
     return not options.symbol and len(Reader.of_file(file, options).chooser.symbols(options.column)) > 1
 
 
-def _instrument(config: Path, name: str, file: str, options: FileOptions, more: Row) -> str:
+def _instrument(config: Path, name: str, file: str, options: FileOptions, more: Row) -> tuple[str, bool]:
+    """The entry of a file that has been read without an error, and whether its data is late already."""
     keys = {"type": "file", "path": _seen_from(config, file), **options.model_dump(exclude_defaults=True)}
     more = {key: value for key, value in more.items() if value is not None}
-    _try_out(validated(InstrumentSettings, {"name": name, "source": keys | {"path": file}, **more}))
-    return _entry("instruments", {"name": name, "source": keys, **more})
+    is_old = _try_out(validated(InstrumentSettings, {"name": name, "source": keys | {"path": file}, **more}))
+    return _entry("instruments", {"name": name, "source": keys, **more}), is_old
 
 
 def _fund_entries(config: Path, name: str, fund: Fund, *, has_prices: bool) -> list[str]:
@@ -101,9 +122,10 @@ def _fund_entries(config: Path, name: str, fund: Fund, *, has_prices: bool) -> l
     entries = []
     if fund.rates and fund.rate:
         options = FileOptions(symbol=EVERY if "{}" in fund.rate else None)
-        entries.append(
-            _instrument(config, fund.rate, fund.rates, options, {"rate": fund.rate, "monitored": False})
+        entry, _ = _instrument(
+            config, fund.rate, fund.rates, options, {"rate": fund.rate, "monitored": False}
         )
+        entries.append(entry)
     return [*entries, _entry("portfolios", {"name": name, "holdings": keys, **fund.terms})]
 
 
@@ -117,10 +139,24 @@ def _seen_from(config: Path, file: str) -> str:
     return Path(os.path.relpath(Path(file).resolve(), config.resolve().parent)).as_posix()
 
 
-def _try_out(entry: InstrumentSettings) -> None:
-    opened = Opened.of(feed_of(entry), None, datetime.now(UTC))
-    for settings in opened.members(entry)[:1] if entry.source.is_many else [entry]:
-        opened.pull(settings)
+def _try_out(entry: InstrumentSettings) -> bool:
+    """Raise if the entry's first series cannot be read. Gives whether the data of all its series is late already."""
+    now = datetime.now(UTC)
+    opened = Opened.of(feed_of(entry), None, now)
+
+    def is_current(pull: Pull | None) -> bool:
+        if pull is None or not len(pull.observations):
+            return False
+        return not lateness(day_at(pull.observations.dates, -1), entry, now, None)
+
+    members = opened.members(entry) if entry.source.is_many else [entry]
+    if not members or is_current(opened.pull(members[0])):
+        return False
+    for member in members[1:]:
+        with suppress(MonitorError):  # the first cycle tells of it, and goes on with the others
+            if is_current(opened.pull(member)):
+                return False
+    return True
 
 
 def write_demo(folder: Path) -> Path:

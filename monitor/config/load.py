@@ -14,7 +14,7 @@ from monitor.config.explain import validated
 from monitor.config.limits import check_depth, check_text, read_limited
 from monitor.config.method import ModelSettings, VarSettings
 from monitor.config.settings import Config, ConfigFile, MethodSections
-from monitor.config.sources import is_url
+from monitor.config.sources import file_by_default, is_url
 from monitor.errors import ConfigError
 from monitor.redact import remember
 
@@ -169,8 +169,8 @@ def _inherit(entry: Any, shared: dict[str, Any], defaults: MethodSections) -> An
             entry[section] = _overlay(bare, entry.get(section, {}))
     if "late_after" in entry:
         entry["rules"] = _overlay({"data": {"late_after": entry.pop("late_after")}}, entry.get("rules", {}))
-    if isinstance(entry.get("source"), dict) and "changes" in entry:
-        entry["source"] = {"changes": entry.pop("changes"), **entry["source"]}
+    if "changes" in entry and isinstance(source := file_by_default(entry.get("source")), dict):
+        entry["source"] = {"changes": entry.pop("changes"), **source}
     for section in MethodSections.model_fields:
         own = section in entry
         entry[section] = (

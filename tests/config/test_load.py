@@ -98,6 +98,12 @@ def test_an_instrument_overrides_one_key_and_inherits_the_rest(override):
     assert (other.model.window, other.model.significance) == ("2y", 0.01)
 
 
+@pytest.mark.parametrize("source", ['"a.csv"', '{ path = "a.csv" }', '{ type = "file", path = "a.csv" }'])
+def test_changes_may_stand_beside_a_source_however_that_is_written(source):
+    (entry,) = load(f'[[instruments]]\nname = "A"\nsource = {source}\nchanges = "absolute"').instruments
+    assert (entry.source.changes, entry.source.path) == ("absolute", str(Path("desk/a.csv").absolute()))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows(encoding):
     assert load(instrument("Zürich").replace("\n", "\r\n").encode(encoding)).instruments[0].name == "Zürich"

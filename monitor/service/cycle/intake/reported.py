@@ -1,7 +1,7 @@
 """Work out how the pulls of an instrument's reported VaRs and further P&Ls change their stored values."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from monitor.errors import MonitorError
 from monitor.records import Changes, Reported, ReportedRow, ReportedValues, StoredValues, day_at, plain
 from monitor.redact import redact
 from monitor.service.cycle.intake.load import Inputs, digest
+from monitor.service.cycle.pull.pacing import report_rest_after, report_rests, with_report_rests
 
 _NO_VALUES = StoredValues.none()
 
@@ -48,6 +49,19 @@ def take_reports(changes: Changes, inputs: Inputs) -> dict[str, ReportedValues]:
     count = len(inputs.pulled.settings.reported)
     changes.set(reported=tuple(watched[:count]), pnls=tuple(watched[count:]))
     return values
+
+
+def note_rests(changes: Changes, inputs: Inputs, now: datetime) -> None:
+    """Keep with the instrument for how long the services of its reported VaRs and further P&Ls need not be asked."""
+    earlier = report_rests(inputs.stored.rest if inputs.stored else None)
+    rests = {}
+    for settings, pull, _ in inputs.pulled.reports:
+        rest = earlier.get(settings.model)
+        if isinstance(pull, ReportedValues):
+            rest = report_rest_after(settings, pull, rest, now)
+        if rest and not isinstance(pull, Exception):
+            rests[settings.model] = rest
+    changes.set(rest=with_report_rests(changes.instrument.rest, rests))
 
 
 def _merge(

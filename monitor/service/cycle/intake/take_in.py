@@ -17,7 +17,7 @@ from monitor.records import (
 )
 from monitor.service.cycle.intake.load import Inputs
 from monitor.service.cycle.intake.observations import exclude, settle, take_pull
-from monitor.service.cycle.intake.reported import take_reports
+from monitor.service.cycle.intake.reported import note_rests, take_reports
 from monitor.service.cycle.intake.settings import apply_settings, method_to_use
 from monitor.service.cycle.job import Occasion, describe
 from monitor.service.cycle.pull.sources import Pulled
@@ -83,7 +83,10 @@ def take_in(inputs: Inputs, occasion: Occasion) -> Intake:
         series = exclude(changes, series, exclusion)
     is_whole = inputs.start <= (old.first_return or date.max)
     settle(changes, series, is_whole, pulled.settings.exclude)
-    reported = take_reports(changes, inputs) if pulled.reports or old.reported or old.pnls else {}
+    reported = {}
+    if pulled.reports or old.reported or old.pnls:
+        reported = take_reports(changes, inputs)
+        note_rests(changes, inputs, occasion.now)
     error = error or next(
         (report.values for report in pulled.reports if isinstance(report.values, Exception)), None
     )

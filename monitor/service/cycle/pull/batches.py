@@ -33,7 +33,7 @@ def in_batches(
         if stored and (problem := _conflict(job, pulled, stored)):
             outcome.note_problem(name, problem)
         elif not (stored and job.is_before(stored.last_date)):
-            batch.append(pulled._replace(reports=reports.pull(pulled.settings), known=stored))
+            batch.append(pulled._replace(reports=reports.pull(pulled.settings, stored), known=stored))
             observations += pulled.size
         if len(batch) == MOST_INSTRUMENTS or observations >= _MOST_OBSERVATIONS:
             yield batch

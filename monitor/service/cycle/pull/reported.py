@@ -17,6 +17,8 @@ from monitor.feeds.source import Opened
 from monitor.records import PNL, Reading, ReportedValues
 from monitor.service.analysis.workers import Stopped, in_order
 from monitor.service.cycle.job import Job
+from monitor.service.cycle.pull.pacing import is_report_resting
+from monitor.store.inputs.instruments import Known
 
 _KEPT_OPEN = 8
 
@@ -26,7 +28,7 @@ class PulledReport(NamedTuple):
 
     settings: ReportedSettings
     values: ReportedValues | Exception | None
-    """None where the source has nothing for it, which is no failure."""
+    """None where the source has nothing for it or is resting, which is no failure."""
     origin: str
     """What tells its source from another."""
 
@@ -40,12 +42,15 @@ class ReportedSources:
     _opened: dict[Hashable, Future[Opened]] = field(default_factory=dict)
     _origins: dict[int, str] = field(default_factory=dict)
 
-    def pull(self, watched: Watched) -> list[PulledReport]:
+    def pull(self, watched: Watched, stored: Known | None = None) -> list[PulledReport]:
+        """Each further series of an instrument. With what is ``stored`` of it, a resting service is not asked."""
         symbol = getattr(watched.source, "symbol", None) if isinstance(watched, InstrumentSettings) else None
-        return [
-            PulledReport(settings, self._attempt(settings, symbol), self._origin(settings))
-            for settings in watched.further_series
-        ]
+        reports = []
+        for settings in watched.further_series:
+            is_resting = is_report_resting(self.job, settings, watched.calendar, stored)
+            values = None if is_resting else self._attempt(settings, symbol)
+            reports.append(PulledReport(settings, values, self._origin(settings)))
+        return reports
 
     def _origin(self, settings: ReportedSettings) -> str:
         """The thousands of instruments of one entry share its settings, and so this is worked out once."""

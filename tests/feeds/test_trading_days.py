@@ -10,6 +10,7 @@ from monitor.errors import InputError
 from tests.feeds.samples import assert_read, prices, read
 
 YEAR = prices("2023-01-09", 260)
+FROM_SUNDAY = YEAR.shift(-1, freq="D")
 SPELLINGS = [
     lambda stamp: stamp.isoformat(),
     lambda stamp: f"{stamp:%d.%m.%Y %H:%M:%S}.000",
@@ -84,16 +85,46 @@ def test_a_close_that_is_the_next_morning():
     ("hours", "clock"), [(0, "Asia/Riyadh"), (15, "Asia/Riyadh"), (10, "UTC"), (0, "UTC")]
 )
 def test_a_market_that_trades_from_sunday_to_thursday(hours, clock):
-    series = YEAR.set_axis(YEAR.index - pd.Timedelta(days=1))
-    assert_read(read(stamped(series.to_frame(), "Asia/Riyadh", hours, clock)), series)
+    assert_read(read(stamped(FROM_SUNDAY.to_frame(), "Asia/Riyadh", hours, clock)), FROM_SUNDAY)
+
+
+@pytest.mark.parametrize("count", [15, 260])
+@pytest.mark.parametrize(
+    ("market", "minutes"),
+    [("Asia/Jerusalem", 17 * 60 + 25), ("Asia/Jerusalem", 17 * 60 + 30), ("Asia/Riyadh", 15 * 60 + 20)],
+)
+def test_a_close_that_is_no_markets_midnight_keeps_its_sunday(market, minutes, count):
+    series = FROM_SUNDAY[:count]
+    for spell in SPELLINGS:
+        assert_read(read(stamped(series.to_frame(), market, minutes / 60, market, spell)), series)
+    for clock in ("UTC", "Europe/London", "America/New_York"):
+        assert_read(read(stamped(series.to_frame(), market, minutes / 60, clock)), series)
+
+
+@pytest.mark.parametrize(("market", "hours"), [("Asia/Jerusalem", 17), ("Asia/Dhaka", 14)])
+def test_a_close_on_the_hour_is_known_by_its_clock(market, hours):
+    assert_read(read(stamped(FROM_SUNDAY.to_frame(), market, hours, market)), FROM_SUNDAY)
+
+
+@pytest.mark.parametrize("spell", SPELLINGS[:2])
+def test_a_close_that_is_also_a_midnight_in_tokyo_is_questioned(spell):
+    winter = FROM_SUNDAY[:30]
+    text = stamped(winter.to_frame(), "Asia/Jerusalem", 17, "Asia/Jerusalem", spell)
+    assert "17:00 from Sunday to Thursday are read as the evening before" in read(text).notes.doubt
+    assert_read(read(text, timezone="Asia/Jerusalem"), winter)
+
+
+@pytest.mark.parametrize("spell", SPELLINGS)
+def test_currencies_that_open_a_little_after_five_belong_to_the_next_day(spell):
+    assert_read(read(stamped(YEAR.to_frame(), "America/New_York", -6.75, "America/New_York", spell)), YEAR)
 
 
 def test_the_timezone_settles_what_the_weekdays_cannot():
-    always, sundays = prices(freq="D"), YEAR.set_axis(YEAR.index - pd.Timedelta(days=1))
+    always = prices(freq="D")
     for series, zone, hours in (
         (always, "Asia/Seoul", 0),
         (YEAR[6:9], "Europe/Athens", 0),
-        (sundays, "Asia/Riyadh", 15),
+        (FROM_SUNDAY, "Asia/Riyadh", 15),
     ):
         for spell in SPELLINGS:
             assert_read(read(stamped(series.to_frame(), zone, hours, "UTC", spell), timezone=zone), series)

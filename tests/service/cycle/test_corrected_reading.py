@@ -67,3 +67,15 @@ def test_another_series_is_still_held(desk):
     store_as(desk, TRUE)
     prices("2016-01-04", 330, seed=3).shift(freq=EVENING).to_csv(desk.folder / "A.csv")
     assert "disagrees" in desk.run().problems["A"]
+
+
+def test_a_sunday_market_that_was_stored_a_day_late_is_moved_back(desk):
+    from_sunday = TRUE.shift(-1, freq="D")
+    closes = from_sunday.shift(freq=pd.Timedelta(hours=17, minutes=25)).tz_localize("Asia/Jerusalem")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("monitor.feeds.files.dates.trading_days._is_in_a_session", lambda *_: False)
+        store_as(desk, closes)
+    assert stored_days(desk) == [(f"{day:%F}", value) for day, value in TRUE.items()]
+    assert desk.run().problems == {}
+    assert stored_days(desk) == [(f"{day:%F}", value) for day, value in from_sunday.items()]
+    assert desk.sql("SELECT count(*) FROM specifications") == [(1,)]

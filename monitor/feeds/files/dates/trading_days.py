@@ -1,7 +1,8 @@
 """Which trading day a timestamp stands for.
 
 A daily bar is often stamped when it opens, which in the writer's clock may be the evening before. The weekdays on which
-the price moved give that away: there are Sundays, and no Fridays.
+the price moved give that away: there are Sundays, and no Fridays. A market that trades from Sunday to Thursday has the
+same weekdays, so the time of day must tell the two apart.
 """
 
 from datetime import datetime
@@ -15,10 +16,14 @@ from monitor.feeds.files.dates.column import DateColumn
 from monitor.records import Dates, Values
 
 MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
-_HOUR, _DAY = 3600, 86_400
+_MINUTE, _HOUR, _DAY = 60, 3600, 86_400
 _NEAR = 2 * _HOUR  # clock changes move a stamp by up to this much
 _EARLIEST_EVENING = 10 * _HOUR  # midnight in New Zealand is not much later in UTC
-_SURE_EVENING = 17 * _HOUR  # by then the markets that trade from Sunday to Thursday have closed
+_SUNDAY_MARKETS_CLOSED = (
+    17 * _HOUR
+)  # in UTC; by then the markets that trade from Sunday to Thursday have closed
+_SURE_EVENING = 18 * _HOUR  # the same in their own clocks
+_CURRENCIES_OPEN = 17 * _HOUR  # in New York's clock; brokers begin the day up to a quarter of an hour later
 _SET = 'set timezone to the market\'s own, such as "Asia/Tokyo"'
 
 Mask = NDArray[np.bool_]
@@ -50,13 +55,13 @@ def trading_days(column: DateColumn, values: Values, timezone: str | None) -> Tr
         if evening.any():
             time, offset = times[evening].min(), offsets[evening][0]
             at = f"{int(time // _HOUR):02}:{int(time % _HOUR // 60):02}"
-            if (offset >= 0) if timezone else (time < _SURE_EVENING and 2 * _HOUR <= offset <= 4 * _HOUR):
-                continue  # in the market's own clock, Sunday is a trading day
+            if (offset >= 0) if timezone else _is_in_a_session(times[evening], offsets[evening]):
+                continue  # a Sunday is then a trading day
             if (late[SUNDAY] > (late[SATURDAY] > 0) and late[FRIDAY] <= late[SUNDAY] // 10) or (
                 morning.any() and (late[SUNDAY] or not late[FRIDAY])
             ):
                 shift[evening] = 1
-                if time < _SURE_EVENING and not timezone:
+                if not timezone and _may_be_in_a_session(time, offset):
                     doubt = f"stamps at {at} from Sunday to Thursday are read as the evening before; if not, {_SET}"
                 continue
             if time >= 21 * _HOUR and not timezone and not late[FRIDAY] and not late[SUNDAY]:
@@ -69,6 +74,37 @@ def trading_days(column: DateColumn, values: Values, timezone: str | None) -> Tr
     how += ["stamped the evening before"] * bool((shift > 0).any())
     how += ["stamped the morning after"] * bool((shift < 0).any())
     return TradingDays(dates + shift, ", ".join(how), doubt)
+
+
+def _may_be_in_a_session(time: float, offset: float) -> bool:
+    """Whether a market that trades from Sunday to Thursday could be open, or just closed, at this time of day."""
+    if np.isnan(offset):
+        return time < _SURE_EVENING
+    return time <= _SURE_EVENING + _HOUR and time - offset < _SUNDAY_MARKETS_CLOSED
+
+
+def _is_in_a_session(times: Values, offsets: Values) -> bool:
+    """Whether these stamps lie within their own trading day, so that none stands for the next.
+
+    A bar that is stamped the day before has the time of its market's midnight, or of an opening in the evening.
+    """
+    if np.isnan(offsets).any():  # the clock is unknown
+        is_india = (times % _HOUR == _HOUR / 2) & (times < 15 * _HOUR)  # its midnight, in American clocks
+        is_opening = (times >= _CURRENCIES_OPEN) & (times <= _CURRENCIES_OPEN + 15 * _MINUTE)
+        begins_a_day = _is_on_the_hour(times) | is_india | is_opening | (times >= _SURE_EVENING)
+        return bool(begins_a_day.mean() < 0.5)
+    utc = times - offsets
+    if 2 * _HOUR <= offsets[0] <= 4 * _HOUR:  # the clocks of the Middle East
+        # A midnight further east would move when these clocks change.
+        keeps_its_time = np.ptp(offsets) > 0 and np.ptp(times) == 0
+        if times.min() < 17 * _HOUR or (keeps_its_time and utc.max() < _SUNDAY_MARKETS_CLOSED):
+            return True
+    begins_a_day = (_is_on_the_hour(utc) & (utc >= _EARLIEST_EVENING)) | (utc >= _SUNDAY_MARKETS_CLOSED)
+    return bool(begins_a_day.mean() < 0.5)
+
+
+def _is_on_the_hour(times: Values) -> Mask:
+    return (times + _MINUTE) % _HOUR <= 2 * _MINUTE
 
 
 def _alike(times: Values) -> list[Mask]:

@@ -68,3 +68,48 @@ def test_each_format_that_a_message_suggests_gives_the_day_that_it_names(cells):
     days, formats = str(caught.value).split("could be ")[1].split("; set date_format to ")
     for day, form in zip(days.split(" or "), re.findall(r'"(.*?)"', formats), strict=True):
         assert pd.Timestamp(day).date() in read(text, date_format=form).dates.tolist()
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "ns"])
+@pytest.mark.parametrize("header", ["timestamp,close", ",close"])
+@pytest.mark.parametrize(
+    ("first", "count", "zone"),
+    [
+        ("1969-12-22", 15, "UTC"),  # one of them is 0
+        ("1969-12-22", 15, "Europe/Berlin"),
+        ("1962-01-02", 30, "America/New_York"),
+        ("1969-06-02", 1200, "America/New_York"),  # some look like dates without separators
+        ("1970-01-05", 30, "UTC"),  # in milliseconds, they look like the seconds of later years
+        ("1972-09-26", 30, "UTC"),  # only the first two are early
+    ],
+)
+def test_unix_times_around_1970(first, count, zone, header, unit):
+    series = prices(first, count)
+    stamps = series.index.tz_localize(zone).as_unit(unit).astype("int64")
+    assert_read(read(table(series.set_axis(stamps), str, header)), series)
+
+
+@pytest.mark.parametrize("orient", ["columns", "index", "split"])
+def test_unix_times_before_1970_in_json(orient):
+    series = prices("1969-12-01", 40)
+    stamps = series.index.as_unit("ms").astype("int64")
+    assert_read(read(series.set_axis(stamps).to_frame().to_json(orient=orient)), series)
+
+
+def test_a_timezone_has_its_summer_time_before_1970():
+    series = prices("1968-06-03", 4, freq="D")
+    stamps = series.index.tz_localize("America/New_York").as_unit("s").astype("int64")
+    assert_read(read(table(series.set_axis(stamps), str), timezone="America/New_York"), series)
+
+
+def test_unix_times_whose_unit_changes_are_not_taken_for_1970():
+    series = prices(count=40)
+    units = [10**3] * 3 + [10**6] * 37
+    stamps = series.index.as_unit("s").astype("int64") * units
+    assert_read(read(table(series.set_axis(stamps), str)), series)
+
+
+def test_a_stray_zero_among_unix_times_is_no_date():
+    text = table(prices(count=9), lambda day: int(day.timestamp()) * (day.day != 10))
+    with pytest.raises(InputError, match='line 4: "0" is not a date'):
+        read(text)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.feeds.files.dates.early_unix import EARLY_DAYS, LATEST_DAYS, UNITS, early_unix_seconds
 from monitor.feeds.files.dates.spelling import Spelling, spell
 from monitor.records import Dates, Values
 
@@ -71,6 +72,8 @@ def parse_format(text: str, date_format: str) -> date | None:
 
 
 def _by_looking(texts: list[str], order: str | None, where: Callable[[str], str]) -> _Reading:
+    if seconds := early_unix_seconds(texts):
+        return _from_seconds([seconds.get(text) for text in texts], _UNIX_ZERO, "Unix time", 0)
     spellings = _six_digits(texts) or [spell(text) for text in texts]
     usual = Counter(spelling.form for spelling in spellings if spelling).most_common(1)[0][0]
     if usual == "month":
@@ -168,9 +171,11 @@ def _from_numbers(numbers: list[float]) -> _Reading:
     if typical < 100_000:
         # Serials below 61 are off by one, through Excel's 29 February 1900.
         seconds = [round(_DAY * number) if 61 <= number < 100_000 else None for number in numbers]
-        zero, decision, offset = _EXCEL_ZERO, "Excel serials", None
-    else:
-        seconds, zero, decision, offset = list(map(_seconds_since_1970, numbers)), _UNIX_ZERO, "Unix time", 0
+        return _from_seconds(seconds, _EXCEL_ZERO, "Excel serials", None)
+    return _from_seconds(list(map(_seconds_since_1970, numbers)), _UNIX_ZERO, "Unix time", 0)
+
+
+def _from_seconds(seconds: list[int | None], zero: date, decision: str, offset: int | None) -> _Reading:
     days = [None if own is None else zero + timedelta(own // _DAY) for own in seconds]
     return days, decision, [((own or 0) % _DAY, offset) for own in seconds]
 
@@ -178,5 +183,5 @@ def _from_numbers(numbers: list[float]) -> _Reading:
 def _seconds_since_1970(number: float) -> int | None:
     """Each number has its own unit, since vendors have changed theirs in mid-history."""
     return next(
-        (int(number // unit) for unit in (1, 1e3, 1e6, 1e9) if 1000 < number / unit / _DAY < 60_000), None
+        (int(number // unit) for unit in UNITS if EARLY_DAYS < number / unit / _DAY < LATEST_DAYS), None
     )

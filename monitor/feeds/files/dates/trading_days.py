@@ -5,7 +5,7 @@ the price moved give that away: there are Sundays, and no Fridays. A market that
 same weekdays, so the time of day must tell the two apart.
 """
 
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -24,6 +24,7 @@ _SUNDAY_MARKETS_CLOSED = (
 )  # in UTC; by then the markets that trade from Sunday to Thursday have closed
 _SURE_EVENING = 18 * _HOUR  # the same in their own clocks
 _CURRENCIES_OPEN = 17 * _HOUR  # in New York's clock; brokers begin the day up to a quarter of an hour later
+_UNIX_ZERO = datetime(1970, 1, 1, tzinfo=UTC)
 _SET = 'set timezone to the market\'s own, such as "Asia/Tokyo"'
 
 Mask = NDArray[np.bool_]
@@ -121,7 +122,9 @@ def _alike(times: Values) -> list[Mask]:
 def _in_zone(dates: Dates, times: Values, offsets: Values, zone: ZoneInfo) -> tuple[Dates, Values, Values]:
     """A time without an offset is taken as UTC. A plain date stays as it is."""
     moments = _DAY * dates.view(np.int64) + times - np.nan_to_num(offsets)
-    local = [datetime.fromtimestamp(max(own, 0), zone).utcoffset() for own in moments.tolist()]
+    local = [
+        (_UNIX_ZERO + timedelta(seconds=moment)).astimezone(zone).utcoffset() for moment in moments.tolist()
+    ]
     offsets = np.where(
         np.isnan(offsets) & (times == 0), 0, [own.total_seconds() if own else 0 for own in local]
     )

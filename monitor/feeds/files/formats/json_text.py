@@ -139,12 +139,12 @@ def _with_header(node: Record) -> list[Record]:
 def _of_mapping(node: Record, name: str) -> list[Record]:
     """One whose keys are dates, or pandas' row numbers."""
     keys = [*node][:20]
-    if not all(map(spell, keys)) or any(
+    if not all(map(_is_key, keys)) or any(
         isinstance(own, list) and not all(map(_is_plain, own)) for own in node.values()
     ):
         return []
     if any(
-        isinstance(own := node[key], dict) and len(own) > 1 and all(map(spell, own)) for key in keys[:1]
+        isinstance(own := node[key], dict) and len(own) > 1 and all(map(_is_key, own)) for key in keys[:1]
     ) and not _is_day(keys[0]):
         return []  # numeric codes, each with a mapping of its own
     return [
@@ -169,7 +169,10 @@ def _of_arrays(node: Record) -> list[Record]:
     dated = [
         own
         for own in node.values()
-        if isinstance(own, list) and own and all(map(_is_plain, own)) and _is_day(own[0])
+        if isinstance(own, list)
+        and own
+        and all(map(_is_plain, own))
+        and (_is_day(own[0]) or _is_day(own[-1]))
     ]
     length = max(map(len, dated), default=0)
     columns = {key: own for key, own in arrays(node, 0) if len(own) == length}
@@ -209,8 +212,13 @@ def _flat(record: Record, depth: int = 0) -> Record:
     return flat
 
 
+def _is_key(text: str) -> bool:
+    """Whether it could be a date or a row's number. A Unix time from before 1970 is negative."""
+    return spell(text.removeprefix("-")) is not None
+
+
 def _is_day(value: Any) -> bool:
-    own = spell(str(value))
+    own = spell(str(value).removeprefix("-"))
     return own is not None and (own.form != "number" or float(own.fields[0]) > 1e8)
 
 

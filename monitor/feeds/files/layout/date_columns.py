@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from monitor.config.sources import FileOptions
 from monitor.errors import InputError, suggest
 from monitor.feeds.files import words
 from monitor.feeds.files.dates.column import parse_format
+from monitor.feeds.files.dates.early_unix import early_unix_seconds
 from monitor.feeds.files.dates.spelling import spell
 from monitor.feeds.files.grid import Cells, spread
 from monitor.feeds.files.layout.header import HEADER_ROWS
@@ -25,7 +26,13 @@ class NoTableError(InputError):
     """There are no dated rows. Among several sheets or files, that one is passed over."""
 
 
-def is_date(text: str, options: FileOptions) -> bool:
+def are_dates(texts: list[str], options: FileOptions) -> list[bool]:
+    """For each of one column's cells, whether it could be a date."""
+    early = early_unix_seconds(texts)
+    return [text in early or _is_date(text, options) for text in texts]
+
+
+def _is_date(text: str, options: FileOptions) -> bool:
     if options.date_format and parse_format(text, options.date_format):
         return True
     spelling = spell(text)
@@ -65,13 +72,14 @@ def find_date_column(name: str, cells: Cells, options: FileOptions) -> int | Non
     sample, ranked = cells[spread(len(cells), 60)], []
     for column in sorted({*range(min(width, _DATE_COLUMNS)), *range(max(0, width - _DATE_COLUMNS), width)}):
         texts = [text for text in sample[:, column].tolist() if any(map(str.isdigit, text))]
-        found = [text for text in texts if is_date(text, options)]
+        found = list(compress(texts, are_dates(texts, options)))
         if not found or len(found) < 0.6 * len(texts) - 1:
             continue
         named = any(words.is_one_of(text, words.DATE) for text in top[:, column].tolist())
         bare = sum((own := spell(text)) is not None and own.form == "number" for text in found)
-        spelt = bare <= len(found) / 10
-        if named or spelt or _counts_days(cells[len(cells) // 2 :][:40, column].tolist()):
+        is_early = bool(early_unix_seconds(found))
+        spelt = bare <= len(found) / 10 and not is_early
+        if named or spelt or is_early or _counts_days(cells[len(cells) // 2 :][:40, column].tolist()):
             ranked.append((len(found) < len(texts) / 2, not named, not spelt, len(set(found)) == 1, column))
     if ranked:
         return int(min(ranked)[-1])
@@ -99,7 +107,7 @@ def _counts_days(texts: list[str]) -> bool:
 def find_blocks(cells: Cells, main: int, options: FileOptions) -> tuple[int, ...]:
     """The column of dates of each block, from left to right. A table that is one block has only ``main``."""
     sample = cells[sorted({*range(min(len(cells), HEADER_ROWS + 20)), *spread(len(cells), 20).tolist()})]
-    dated = np.flatnonzero([is_date(text, options) for text in sample[:, main].tolist()])
+    dated = np.flatnonzero(are_dates(sample[:, main].tolist(), options))
     if len(dated) < 2:
         return (main,)
     header, body = sample[: dated[0]], sample[dated[0] :]
@@ -114,7 +122,7 @@ def find_blocks(cells: Cells, main: int, options: FileOptions) -> tuple[int, ...
 
     def has_own_dates(column: int) -> bool:
         texts = [text for text in body[:, column].tolist() if not is_missing(text)]
-        found = [text for text in texts if is_date(text, options)]
+        found = list(compress(texts, are_dates(texts, options)))
         if not found or len(found) < 0.6 * len(texts) or len(set(found)) < 0.75 * len(found):
             return False
         is_twin = bool(title(main)) and title(column) == title(main)
@@ -154,4 +162,4 @@ def _has_values(cells: Cells) -> bool:
 
 def _counts_days_or_is_compact(texts: list[str]) -> bool:
     compact = [own for text in texts if (own := spell(text)) and own.form == "fields"]
-    return len(compact) > 0.9 * len(texts) or _counts_days(texts[:40])
+    return len(compact) > 0.9 * len(texts) or _counts_days(texts[:40]) or bool(early_unix_seconds(texts))

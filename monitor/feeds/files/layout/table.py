@@ -15,9 +15,9 @@ from monitor.feeds.files.cut import is_row_cut
 from monitor.feeds.files.grid import Cells, Grid
 from monitor.feeds.files.layout.date_columns import (
     NoTableError,
+    are_dates,
     find_blocks,
     find_date_column,
-    is_date,
     with_joined_date,
 )
 from monitor.feeds.files.layout.header import HEADER_ROWS, check_width, read_header
@@ -138,7 +138,7 @@ def _dated_rows(
     """Which rows of one block hold data. One that seems to, but has no date, is an error."""
     texts = cells[:, column].tolist() if column is not None else list(map(_first_figure, cells.tolist()))
     dated = np.array(
-        [is_date(text, options) if column is not None else undress(text) is not None for text in texts]
+        are_dates(texts, options) if column is not None else [undress(text) is not None for text in texts]
     )
     if not dated.any():
         raise NoTableError(

@@ -132,6 +132,12 @@ VENDORS = {
         "Date,Rate\n2024-01-10,Strike\n2024-01-11,-9999.00\n" + rows("{d:%F},{v}"),
         {"missing": ["strike", -9999]},
     ),
+    "a closing index": ("日期,開盤指數,收盤指數\n" + rows("{d:%F},1,{v}"), {"file_encoding": "cp950"}),
+    "a closing level": ("Date,Opening Level,Closing Level\n" + rows("{d:%F},1,{v}"), {}),
+    "a close in French": ("Date,Cours d'ouverture,Cours de clôture\n" + rows("{d:%F},1,{v}"), {}),
+    "a fund's value": ("Date,Units,Net Asset Value (EUR),Total Net Assets\n" + rows("{d:%F},7,{v},9"), {}),
+    "a fund's value and a share's": ("Date,Net Asset Value,NAV per Share\n" + rows("{d:%F},9,{v}"), {}),
+    "a fund's value and its NAV": ("Date,Net Asset Value,NAV\n" + rows("{d:%F},9,{v}"), {}),
     "Russian": ("Дата;Откр.;Цена\n" + rows("{d:%d.%m.%Y};1;{c}"), {"file_encoding": "cp1251"}),
 }
 

@@ -70,7 +70,7 @@ def _doubt(values: Values, clues: Clues, units: str | None) -> str | None:
     if negative > max(1, (0.2 if clues.is_familiar else 0.05) * len(values)):
         return "many values are negative"
     fewest = _FEWEST_TO_OVERRULE if clues.is_familiar else _FEWEST_TO_JUDGE
-    if len(values) >= fewest and words.price_rank(clues.title) in (None, 3):
+    if len(values) >= fewest and words.price_rank(clues.title) not in words.SURE_RANKS:
         # A price stays near the one before it. Medians keep a bad tick from deciding.
         steps, ordered, count = np.abs(values[1:] - values[:-1]), np.sort(values), len(values)
         # A bound on each median settles nearly every column of a wide file at half the cost.

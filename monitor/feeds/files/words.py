@@ -27,7 +27,22 @@ DATE = _words("""
     基準日 trddt 날짜 일자
 """)
 
-# In order of preference.
+_CLOSING = _words("closing schluss cierre clôture chiusura fechamento slot 收盘 收盤 終値 종가")
+_LEVEL = _words("""
+    index level rate quote nav indexlevel indexvalue indexprice stand wert indice índice valor valeur cours precio preço
+    prezzo 指数 指數 点位 點位 点数 點數 价格 價格 汇率 匯率 지수
+""")
+_NET_ASSET_VALUE = _words("""
+    netassetvalue nettoinventarwert inventarwert valeurliquidative valorliquidativo 净值 淨值 基金净值 基金淨值
+""")
+_SHARE = _words("share unit")
+
+
+def _compounds(first: frozenset[str], second: frozenset[str], link: str = "") -> frozenset[str]:
+    return frozenset(start + link + end for start in first for end in second)
+
+
+# In order of preference. A new name goes last, so that no file that is read today changes its column.
 PRICES = (
     _words("""
         adjclose adjustedclose adjusted closeadj closeadjusted adjustedclosingprice adjustedcloseprice adjprice
@@ -47,7 +62,14 @@ PRICES = (
         price prices prc dlyprc nav level indexlevel indexvalue value obsvalue rate mid midprice pxmid spot kurs cours
         prix precio preço prezzo koers cena fiyat wert valor valeur valore цена курс 价格 单位净值 基準価額
     """),
+    _compounds(_CLOSING, _LEVEL) | _compounds(_LEVEL, _CLOSING) | _compounds(_LEVEL, _CLOSING, "de"),
+    _compounds(_NET_ASSET_VALUE | _words("nav price"), _SHARE, "per")
+    | _compounds(_SHARE, _words("nav price value netassetvalue"))
+    | _words("anteilswert anteilspreis 單位淨值 每單位淨值 基準価格 기준가 기준가격"),
+    _NET_ASSET_VALUE,  # beside a figure for one share, it is the whole fund's
 )
+SURE_RANKS = range(3)
+"""The places in `PRICES` of the names that are believed, whatever the values look like."""
 BID_ASK_MIDPOINT = _words("prc dlyprc")  # CRSP writes a quote's midpoint as a negative price
 VOLUME = _words("volume vol tickvol tickvolume pxvolume volumen wolumen umsatz объем 成交量 出来高 거래량")
 NOT_PRICES = VOLUME | _words("openinterest turnover dividends")

@@ -138,6 +138,13 @@ VENDORS = {
     "a fund's value": ("Date,Units,Net Asset Value (EUR),Total Net Assets\n" + rows("{d:%F},7,{v},9"), {}),
     "a fund's value and a share's": ("Date,Net Asset Value,NAV per Share\n" + rows("{d:%F},9,{v}"), {}),
     "a fund's value and its NAV": ("Date,Net Asset Value,NAV\n" + rows("{d:%F},9,{v}"), {}),
+    "moves beside the close": (
+        "Date,Open to Close,Close Price,close_vs_open,Close % Chg\n" + rows("{d:%F},0.1,{v},0.2,0.3"),
+        {},
+    ),
+    "a move beside the last price": ("Date,Last,Close to Close\n" + rows("{d:%F},{v},0.1"), {}),
+    "figures made from the close": ("Date,Close_lag,Close,Close MA20\n" + rows("{d:%F},1,{v},2"), {}),
+    "a ticker in Toronto": ("Date,RY.TO.Close,LOW.TO.Close\n" + rows("{d:%F},1,{v}"), {"symbol": "LOW.TO"}),
     "Russian": ("Дата;Откр.;Цена\n" + rows("{d:%d.%m.%Y};1;{c}"), {"file_encoding": "cp1251"}),
 }
 

@@ -22,7 +22,13 @@ _MAY_HOLD_FIELD = re.compile(r"close|adjusted|^\(", re.IGNORECASE)
 _NOT_SYMBOLS = frozenset(
     {"prev", "previous", "pre", "prior", "last", "time", "date", "change", "return", "bid", "ask"}
 )
+# What is left of "Open to Close", "Close vs Open" or "Close %" without the close. LOW.TO is a ticker.
+_MOVE = re.compile(
+    r"%|^(to|vs|from|minus)[ _.]+\w|(open|high|low|close|change|return)[ _]+(to|vs|from|minus)\.?$",
+    re.IGNORECASE,
+)
 _MOST_COMPARISONS = 50_000  # of symbols, for all the suggestions about one table
+_NUMBERED = re.compile(r"\.\d+$")
 _PLAIN = re.compile(r"[0-9]+\.[0-9]+")
 _DECIMAL = re.compile(r"-?\d{1,4}[.,]\d+")
 
@@ -247,6 +253,7 @@ class Chooser:
                     match
                     and words.price_rank(match["field"]) is not None
                     and not words.is_one_of(match["symbol"], _NOT_SYMBOLS)
+                    and not _MOVE.search(match["symbol"])
                     and (name.isascii() or words.price_rank(match["symbol"]) is None)
                 ):
                     return match["field"], match["symbol"]
@@ -299,6 +306,10 @@ class Chooser:
     def _preferred(self, places: list[int]) -> tuple[int, str]:
         table = self.table
         best = self._best(places)
+        plain = [place for place in best if not self._parts[place][1]]
+        # Beside a plain "Close", a "Close Lag" is another figure, but "Close.1" is pandas' name for a second close.
+        if len(plain) == 1 and not any(_NUMBERED.search(table.names[place]) for place in best):
+            best = plain
         if len(best) == 1:
             return best[0], "by its name"
         if len({self._symbol_of(place) for place in best}) > 1 and all(

@@ -145,6 +145,11 @@ VENDORS = {
     "a move beside the last price": ("Date,Last,Close to Close\n" + rows("{d:%F},{v},0.1"), {}),
     "figures made from the close": ("Date,Close_lag,Close,Close MA20\n" + rows("{d:%F},1,{v},2"), {}),
     "a ticker in Toronto": ("Date,RY.TO.Close,LOW.TO.Close\n" + rows("{d:%F},1,{v}"), {"symbol": "LOW.TO"}),
+    "a column twice": ("Date,Close,Volume,Close\n" + rows("{d:%F},{v},7,{v:.4f}"), {}),
+    "a column twice, by name": ("Date,Bid,Ask,Bid\n" + rows("{d:%F},{v},7,{v}"), {"column": "Bid"}),
+    "a column twice, from pandas": ("Date,Close,Close.1\n" + rows("{d:%F},{v},{v}"), {}),
+    "a block twice": ("Date,Close,Date,Close\n" + rows("{d:%F},{v},{d:%F},{v}"), {}),
+    "a ticker twice": ("Date,A,B,A\n" + rows("{d:%F},{v},7,{v}"), {"symbol": "A"}),
     "Russian": ("Дата;Откр.;Цена\n" + rows("{d:%d.%m.%Y};1;{c}"), {"file_encoding": "cp1251"}),
 }
 
@@ -226,6 +231,10 @@ def test_signs_in_profit_and_loss():
         ("Date,Close\n" + rows("{d:%F},{c}"), "line 2: this row has more values"),
         ('Date,Close,Note\n2024-01-12,1,"x\n2024-01-15,2,y\n2024-01-16,3,z', "line 2: a quotation mark"),
         ("Date,A,B\n" + rows("{d:%F},1,2"), "set column, and choose from A, B"),
+        ("Date,Close,Close\n" + rows("{d:%F},{v},101.5"), '"Close", and they differ; .* choose from 2, 3'),
+        ("Date,Close,Close.1\n" + rows("{d:%F},{v},101.5"), "set column"),
+        ("Date,Close,Date,Close\n" + rows("{d:%F},{v},{d:%Y-02-%d},{v}"), "choose from 2, 4"),
+        ("Price,Close,Close\nTicker,A,B\n" + rows("{d:%F},1,1"), "set symbol"),
         ("Date,Volume\n" + rows("{d:%F},1"), "no column holds prices"),
         ("Date,Ticker,Close\n" + rows("{d:%F},A,1\n{d:%F},B,2"), "set symbol, and choose from A, B"),
         ("Price,Close,Close\nTicker,A,B\n" + rows("{d:%F},1,2"), "set symbol, and choose from A, B"),
@@ -306,6 +315,14 @@ def test_daily_drops_are_read_as_one_file():
     Path("drop-7.csv").write_text("Ticker,Date,Close\nA,12/01/2015,what?!\n")
     with pytest.raises(InputError, match=r"drop-7\.csv line 2"):
         read_file("drop-*.csv", FileOptions(symbol="A"))
+
+
+def test_daily_drops_keep_two_columns_of_one_name_apart():
+    for day in DAYS:
+        Path(f"drop-{day}.csv").write_text(f"Date,Close,Close\n{day},1.5,2.5\n")
+    with pytest.raises(InputError, match="they differ"):
+        read_file("drop-*.csv", FileOptions())
+    assert read_file("drop-*.csv", FileOptions(column="2")).values.tolist() == [1.5] * 3
 
 
 def test_a_url_is_fetched_and_its_secret_never_shown(server, impatient):

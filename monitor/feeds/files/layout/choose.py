@@ -1,7 +1,7 @@
 """Which column, and in a long panel which rows, hold the series that is wanted."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from monitor.errors import InputError, suggest
 from monitor.feeds.files import words
 from monitor.feeds.files.dates.spelling import spell
 from monitor.feeds.files.grid import spread
+from monitor.feeds.files.layout.copies import NUMBERED, without_copies
 from monitor.feeds.files.layout.table import Table
 from monitor.feeds.files.numbers import is_missing, undress
 
@@ -28,7 +29,6 @@ _MOVE = re.compile(
     re.IGNORECASE,
 )
 _MOST_COMPARISONS = 50_000  # of symbols, for all the suggestions about one table
-_NUMBERED = re.compile(r"\.\d+$")
 _PLAIN = re.compile(r"[0-9]+\.[0-9]+")
 _DECIMAL = re.compile(r"-?\d{1,4}[.,]\d+")
 
@@ -57,6 +57,8 @@ class Chooser:
             candidates = self._columns_of(symbol, column)
         else:
             candidates = self._named(column) if column else self._numeric
+        if len(candidates) > 1:
+            candidates = without_copies(table, candidates)
         if not wanted and self._dates_repeat and len(ids := self._panel_symbols()) > 1:
             raise InputError(f"{table.name}: it holds several series; set symbol, and {suggest('', ids)}")
         if len(candidates) == 1 and (column or (wanted and not rows)):
@@ -115,7 +117,7 @@ class Chooser:
             by_symbol = dict.fromkeys(map(self._symbol_of, best or places))
             by_title = dict.fromkeys(map(self.table.title, best or places))
             return list(by_symbol if len(by_symbol) >= len(by_title) else by_title)
-        return [self.table.title(place) for place in places]
+        return list(dict.fromkeys(map(self.table.title, places)))
 
     def _is_note_beside_series(self, best: list[int]) -> bool:
         """Whether a column that holds one value, such as a currency or a day's price, is no panel's symbol."""
@@ -308,7 +310,7 @@ class Chooser:
         best = self._best(places)
         plain = [place for place in best if not self._parts[place][1]]
         # Beside a plain "Close", a "Close Lag" is another figure, but "Close.1" is pandas' name for a second close.
-        if len(plain) == 1 and not any(_NUMBERED.search(table.names[place]) for place in best):
+        if len(plain) == 1 and not any(NUMBERED.search(table.names[place]) for place in best):
             best = plain
         if len(best) == 1:
             return best[0], "by its name"
@@ -333,9 +335,13 @@ class Chooser:
                 f"{table.name}: the series is empty: no column holds prices; check the file, or set column"
             )
         titles = [table.title(place) for place in left]
-        choices = titles if len(set(titles)) == len(titles) else [str(place + 1) for place in left]
+        if len(set(titles)) < len(titles):
+            raise InputError(
+                f'{table.name}: several columns are named "{Counter(titles).most_common(1)[0][0]}", and they differ; '
+                f"set column to a position, and {suggest('', (str(place + 1) for place in left))}"
+            )
         raise InputError(
-            f"{table.name}: it is not clear which column has the prices; set column, and {suggest('', choices)}"
+            f"{table.name}: it is not clear which column has the prices; set column, and {suggest('', titles)}"
         )
 
     def _is_row_number(self, place: int) -> bool:

@@ -15,14 +15,17 @@ def join_tables(name: str, tables: list[Table]) -> Table:
     names, labels, mapped = [], [], []
     for table in tables:
         seen, own = Counter(table.names), []
+        taken: Counter[object] = Counter()
         for column, (title, more) in enumerate(zip(table.names, table.labels, strict=True)):
-            key = (
+            key: object = (
                 ("date", table.blocks.index(column))
                 if column in table.blocks
                 else column
                 if not title
                 else (title.casefold(), more if seen[title] > 1 else ())
             )
+            taken[key] += 1
+            key = (key, taken[key])  # a name that comes twice in a file stays two columns
             if key not in places:
                 places[key] = len(places)
                 names.append(title)

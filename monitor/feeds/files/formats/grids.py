@@ -7,6 +7,7 @@ from monitor.config.sources import FileOptions
 from monitor.feeds.files.formats.parquet import parquet_grid
 from monitor.feeds.files.formats.sheets import workbook_grids
 from monitor.feeds.files.formats.text import decode, text_grid
+from monitor.feeds.files.formats.xml_workbook import is_xml_workbook, xml_workbook_grids
 from monitor.feeds.files.grid import Grid
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -22,4 +23,7 @@ def grids(name: str, file: BytesIO, options: FileOptions) -> Iterator[Grid]:
     else:
         with file:  # closing it frees the bytes before the cells take their room
             text, encoding = decode(name, file.getvalue(), options)
-        yield text_grid(name, text, encoding)
+        if is_xml_workbook(text):
+            yield from xml_workbook_grids(name, text, options.sheet)
+        else:
+            yield text_grid(name, text, encoding)

@@ -23,6 +23,8 @@ class Grid:
     cells: Cells
     """By row and column, stripped of spaces. Blank rows are gone, and short ones padded."""
     lines: NDArray[np.int64]
+    widths: NDArray[np.int64]
+    """How many cells each row was written with, counting empty ones at its end."""
     separator: str | None
     """None where the format has cells of its own."""
     decisions: dict[str, str]
@@ -44,11 +46,14 @@ class Grid:
     ) -> "Grid":
         """Rows are packed as they come, since a Python string for every cell of a wide file is too much memory."""
         packed, pending, lines, width = _Packed(expected_rows), list[list[str]](), list[int](), 0
+        widths = []
         for line, row in rows:
+            written = len(row)
             while row and not row[-1].strip():
                 row.pop()
             if row:
                 lines.append(line)
+                widths.append(written)
                 pending.append(row)
                 width = max(width, len(row))
                 check_shape(name, len(lines), width)
@@ -57,7 +62,15 @@ class Grid:
                     pending.clear()
         packed.add(pending, width)
         cells, numbers = packed.cells[: len(lines)], packed.numbers[: len(lines)] if width >= WIDE else None
-        return cls(name, cells, np.array(lines, np.int64), separator, decisions, numbers=numbers)
+        return cls(
+            name,
+            cells,
+            np.array(lines, np.int64),
+            np.array(widths, np.int64),
+            separator,
+            decisions,
+            numbers=numbers,
+        )
 
 
 class _Packed:

@@ -39,6 +39,22 @@ def _is_date(text: str, options: FileOptions) -> bool:
     return spelling is not None and (spelling.form != "number" or float(spelling.fields[0]) > 10_000)
 
 
+def weight_as_dates(texts: list[str], options: FileOptions) -> int:
+    """2 if a column's cells are mostly dates, 1 if they could be Excel serials or row numbers, and otherwise 0."""
+    figures = [text for text in texts if any(map(str.isdigit, text))]
+    found = list(compress(figures, are_dates(figures, options)))
+    if not found or len(found) < len(figures) / 2:
+        return 0
+    spellings = [spelling for text in found if (spelling := spell(text))]
+    bare = [float(spelling.fields[0]) for spelling in spellings if spelling.form == "number"]
+    if len(bare) <= len(found) / 2 or early_unix_seconds(found):
+        return 2
+    steps = np.diff(bare)
+    if (steps < 0).any() and (steps > 0).any():
+        return 0
+    return 2 if min(bare) > 1e8 else int(not (steps % 1).any())
+
+
 def with_joined_date(cells: Cells) -> Cells:
     """Where year, month and day have a column each, the first becomes the whole date."""
     for row, line in enumerate(cells[:HEADER_ROWS, :10].tolist()):

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,18 +24,9 @@ def read_header(
     while len(values) > 1 and not any(map(undress, data[spread(len(data), 20), values[-1]].tolist())):
         values.pop()  # a column of notes at the end may have no name
     rows = [[re.sub(r"\s*[\r\n]\s*", " ", text) for text in row] for row in header.tolist()]
-    if rows and values and blocks == (0,) and rows[-1][0] and not rows[-1][values[-1]]:
-        # R writes no name over its row names, so the header is one cell short.
-        filled = sum(map(bool, rows[-1]))
-        if (
-            filled == values[-1]
-            and not any(words.is_one_of(text, words.DATE) for text in rows[-1])
-            and (filled > 1 or words.price_rank(rows[-1][0]) is not None)
-        ):
-            rows[-1] = ["", *rows[-1][:-1]]
     if separator == " ":
         # A name with a space in it has come apart, and those after it stand over the wrong columns.
-        rows = [row for row in rows if sum(map(bool, row)) == used.sum()]
+        rows = [row for row in rows if sum(map(bool, row[1:])) == used[1:].sum()]
     for row in rows if len(blocks) > 1 else ():
         if not any(
             row[column] for column in values
@@ -76,14 +68,45 @@ def _fields_in(names: list[str]) -> int:
     return 0 if are_tickers else words.count_fields(names)
 
 
-def check_width(data: Cells, names: list[str], places: list[str]) -> None:
-    """A number beyond the header's end means that a separator stands inside a value, and shifts the rest."""
+def check_width(
+    data: Cells, names: list[str], header_width: int, separator: str | None, places: list[str]
+) -> None:
+    """A number beyond the header's end means that a separator stands inside a value, and shifts the rest.
+
+    ``header_width`` counts empty cells too. Under one of those there may be a column that only lacks its name.
+    """
     end = max((column + 1 for column, name in enumerate(names) if name), default=0)
     if not end:
         end = int(np.median(((data != "") * np.arange(1, data.shape[1] + 1)).max(axis=1)) + 0.5)
+    while end < min(header_width, data.shape[1]) and _is_a_column(data, end, separator):
+        end += 1
     for row in np.flatnonzero((data[:, end:] != "").any(axis=1)).tolist():
         if undress(data[row, end]):
             raise InputError(
                 f"{places[row]}: this row has more values than there are columns; "
                 "put quotes around numbers that hold a comma, or name every column"
             )
+
+
+def _is_a_column(data: Cells, column: int, separator: str | None) -> bool:
+    """Whether most rows have a number of its own there, and not one that has been pushed along."""
+    sample = data[spread(len(data), 50), : column + 1]
+    filled = sample[[undress(text) is not None for text in sample[:, column].tolist()]]
+    return len(filled) > len(sample) / 2 and not may_hold_split_numbers(filled, separator)
+
+
+def may_hold_split_numbers(rows: Cells, separator: str | None) -> bool:
+    """Whether most rows have two neighbours, such as 101 and 5, that could be one number cut at its comma.
+
+    A workbook counts, since it may have been made from such a file.
+    """
+    if separator not in (",", None):
+        return False
+    split = sum(
+        any(
+            left[-1:].isdigit() and right[:1].isdigit() and undress(f"{left},{right}")
+            for left, right in pairwise(row)
+        )
+        for row in rows.tolist()
+    )
+    return split > len(rows) / 2

@@ -21,7 +21,9 @@ from monitor.feeds.files.layout.date_columns import (
     with_joined_date,
 )
 from monitor.feeds.files.layout.header import HEADER_ROWS, check_width, read_header
+from monitor.feeds.files.layout.row_names import align_header
 from monitor.feeds.files.numbers import is_missing, undress
+from monitor.feeds.files.words import count_fields
 from monitor.records import Values
 
 
@@ -70,6 +72,7 @@ class Table:
 
 
 def find_table(grid: Grid, options: FileOptions) -> Table:
+    align_header(grid, options)
     cells = with_joined_date(grid.cells)
     is_as_read = cells is grid.cells
     if len(cells) < 50 and not any(character.isdigit() for text in cells.ravel() for character in text):
@@ -95,7 +98,10 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
     for own, span in zip(dated, spans, strict=True):
         data[~own[rows], span] = ""  # each block has its own length, and may have notes under it
     names, labels = read_header(cells[max(0, first - HEADER_ROWS) : first], data, blocks, grid.separator)
-    check_width(data, names, [places[row] for row in rows.tolist()])
+    # With a name such as "Close" over the dates, the missing name is not the last column's.
+    is_aligned = first > 0 and not count_fields([names[block] for block in blocks[:1]])
+    header_width = int(grid.widths[first - 1]) if is_aligned else 0
+    check_width(data, names, header_width, grid.separator, [places[row] for row in rows.tolist()])
     decisions = {
         **grid.decisions,
         "rows": f"{len(rows)}, from {place.rpartition(' ')[2]} {grid.lines[first]}",

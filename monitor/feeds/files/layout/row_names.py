@@ -1,0 +1,106 @@
+"""A header that is one cell short, because R's `write.table` writes nothing over the names of its rows."""
+
+import re
+
+import numpy as np
+
+from monitor.config.sources import FileOptions
+from monitor.errors import InputError
+from monitor.feeds.files import words
+from monitor.feeds.files.grid import Cells, Grid, spread
+from monitor.feeds.files.layout.date_columns import are_dates, find_blocks, weight_as_dates
+from monitor.feeds.files.layout.header import HEADER_ROWS, may_hold_split_numbers
+from monitor.feeds.files.numbers import undress
+
+_DATE_COLUMNS = 10  # the dates are looked for in so many of the first columns
+
+
+def align_header(grid: Grid, options: FileOptions) -> None:
+    """Move a header that lacks its first cell one column to the right, in place."""
+    cells = grid.cells
+    if not cells.size or not ((cells[:HEADER_ROWS, 0] != "") & (cells[:HEADER_ROWS, -1] == "")).any():
+        return
+    sample = cells[spread(len(cells), 30)]
+    weights = [weight_as_dates(texts, options) for texts in sample[:, :_DATE_COLUMNS].T.tolist()]
+    dates = int(np.argmax(weights)) if any(weights) else None
+    if first := _first_row(grid, dates, options):
+        header = cells[first - 1]
+        count = int(np.count_nonzero(header != ""))
+        if count < len(header) and (header[:count] != "").all() and _is_short(grid, first, dates, options):
+            header[: count + 1] = ["", *header[:count].tolist()]
+
+
+def _first_row(grid: Grid, dates: int | None, options: FileOptions) -> int:
+    """The first with a date, or else with the row number 1. A date in a title has neither figures nor more days."""
+    top = grid.cells[: HEADER_ROWS + 6]
+    if dates is None:
+        names = top[:, 0].tolist()
+        return next((row for row in range(len(top)) if names[row : row + 3] == ["1", "2", "3"]), 0)
+    dated = are_dates(top[:, dates].tolist(), options)
+    for row in np.flatnonzero(dated).tolist():
+        if all(dated[row : row + 6]) or any(map(undress, top[row, dates + 1 : dates + 200].tolist())):
+            return int(row)
+    return 0
+
+
+def _is_short(grid: Grid, first: int, dates: int | None, options: FileOptions) -> bool:
+    """Whether the row above ``first`` lacks its first name. It may also lack its last, or none."""
+    names = [*filter(None, grid.cells[first - 1].tolist())]
+    rows = grid.cells[first + spread(len(grid.cells) - first, 20)]
+    if dates is not None:
+        rows = rows[are_dates(rows[:, dates].tolist(), options)]
+    last, beyond = rows[:, len(names)].tolist(), rows[:, len(names) + 1 :].ravel().tolist()
+    if not any(last) or any(map(undress, beyond)) or (dates or 0) > len(names):
+        return False
+    if dates is not None and (verdict := _by_date_name(names, dates, rows, options)) is not None:
+        return verdict
+    if not _has_row_names(grid, rows, dates, options):
+        return False
+    over_dates = [*names, ""][dates or 0]
+    ends_in_figures = any(map(undress, last))
+    if dates == 0 and len(names) == 1:  # it may be a title
+        return ends_in_figures and words.price_rank(over_dates) is not None
+    if dates is not None and words.count_fields([over_dates, _last_word(over_dates)]):
+        return ends_in_figures or all(last)
+    if not ends_in_figures:  # a column of notes needs no name
+        return False
+    if dates == 0 and words.could_be_ticker(over_dates):
+        return True
+    if may_hold_split_numbers(rows[:, 1:], grid.separator) and (dates != 0 or words.count_fields(names)):
+        return False
+    if dates is not None and grid.widths[first - 1] > len(names):
+        raise InputError(
+            f"{grid.name} {'line' if grid.separator else 'row'} {grid.lines[first - 1]}: the header lacks a name, "
+            "which could be the first or the last; "
+            f'name every column, or set date_column if "{over_dates}" has the dates'
+        )
+    return True
+
+
+def _by_date_name(names: list[str], dates: int, rows: Cells, options: FileOptions) -> bool | None:
+    """Whether the dates' own name stands one column too far left. None if no name tells."""
+
+    def names_dates(column: int) -> bool:
+        return any(
+            name.casefold() == (options.date_column or "").casefold()
+            or words.is_one_of(name, words.DATE)
+            or words.is_one_of(_last_word(name), words.DATE)
+            for name in names[column : column + 1]
+        )
+
+    is_over, is_before = names_dates(dates), dates > 0 and names_dates(dates - 1)
+    if is_over and dates == 0:  # the row names may repeat the dates
+        return bool((rows[:, 0] == rows[:, 1]).all())
+    return None if is_over == is_before else is_before
+
+
+def _has_row_names(grid: Grid, rows: Cells, dates: int | None, options: FileOptions) -> bool:
+    """Whether the first column has the dates of the whole table, or a number for each row."""
+    if dates == 0:
+        return find_blocks(grid.cells, 0, options) == (0,)
+    texts = rows[:, 0].tolist()
+    return all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts)
+
+
+def _last_word(name: str) -> str:
+    return re.split(r"[ ._]", name)[-1]

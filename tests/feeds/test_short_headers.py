@@ -12,10 +12,18 @@ PRICES = prices(count=15)
 
 
 def table(header, pattern):
-    """``{n}`` is the row's number, ``{d}`` its date and ``{v}`` its value; ``{c}`` has a decimal comma."""
+    """``{n}`` is the row's number, ``{d}`` its date and ``{v}`` its value; ``{c}`` has a decimal comma.
+
+    ``{far}`` is a row's number in a much longer table, and ``{serial}`` is the date as Excel counts it.
+    """
     rows = (
         pattern.format(
-            n=number, d=day.date(), v=value, c=str(value).replace(".", ","), far=20_000 + 3 * number
+            n=number,
+            d=day.date(),
+            v=value,
+            c=str(value).replace(".", ","),
+            far=20_000 + 3 * number,
+            serial=(day - pd.Timestamp("1899-12-30")).days,
         )
         for number, (day, value) in enumerate(PRICES.items(), 1)
     )
@@ -45,6 +53,20 @@ def table(header, pattern):
 )
 def test_r_writes_no_name_over_its_row_names(header, pattern, options, separator):
     assert_read(read(table(header, pattern).replace("|", separator), **options), PRICES)
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern"),
+    [
+        ("Date,Open,Close,Volume", "{n},{d},1.5,{v},"),
+        ("Open,Close,Volume", "{d},1.5,{v},"),
+        ("Price,Close", "{d},{v},"),
+        ("Date,Expiry,Close", "{serial},2024-06-21,{v},"),
+    ],
+)
+def test_rows_that_end_in_an_empty_cell(header, pattern):
+    reading = read(table(header, pattern), column="Close")
+    assert_read(reading, PRICES)
 
 
 def test_row_numbers_beside_values_without_dates():

@@ -1,13 +1,15 @@
 """A header that is one cell short, because R's `write.table` writes nothing over the names of its rows."""
 
 import re
+from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from monitor.config.sources import FileOptions
 from monitor.errors import InputError
 from monitor.feeds.files import words
-from monitor.feeds.files.grid import Cells, Grid, spread
+from monitor.feeds.files.grid import TEXT, Cells, Grid, spread
 from monitor.feeds.files.layout.date_columns import are_dates, find_blocks, weight_as_dates
 from monitor.feeds.files.layout.header import HEADER_ROWS, may_hold_split_numbers
 from monitor.feeds.files.numbers import undress
@@ -15,19 +17,26 @@ from monitor.feeds.files.numbers import undress
 _DATE_COLUMNS = 10  # the dates are looked for in so many of the first columns
 
 
-def align_header(grid: Grid, options: FileOptions) -> None:
-    """Move a header that lacks its first cell one column to the right, in place."""
+def with_header_aligned(grid: Grid, options: FileOptions) -> Grid:
+    """The grid, in which a header that lacks its first cell has moved one column to the right."""
     cells = grid.cells
-    if not cells.size or not ((cells[:HEADER_ROWS, 0] != "") & (cells[:HEADER_ROWS, -1] == "")).any():
-        return
+    if not cells.size or ((cells[:HEADER_ROWS, -1] != "").all() and not np.ptp(grid.widths[:HEADER_ROWS])):
+        return grid
     sample = cells[spread(len(cells), 30)]
     weights = [weight_as_dates(texts, options) for texts in sample[:, :_DATE_COLUMNS].T.tolist()]
     dates = int(np.argmax(weights)) if any(weights) else None
-    if first := _first_row(grid, dates, options):
-        header = cells[first - 1]
-        count = int(np.count_nonzero(header != ""))
-        if count < len(header) and (header[:count] != "").all() and _is_short(grid, first, dates, options):
-            header[: count + 1] = ["", *header[:count].tolist()]
+    first = _first_row(grid, dates, options)
+    names = list(takewhile(bool, cells[first - 1].tolist())) if first else []
+    if not names or (cells[first - 1, len(names) :] != "").any() or grid.widths[first:].max() <= len(names):
+        return grid
+    if not _is_short(grid, names, first, dates, options):
+        return grid
+    cells = np.empty(
+        (len(cells), max(cells.shape[1], len(names) + 1)), TEXT
+    )  # the last column may have no values
+    cells[:, : grid.cells.shape[1]] = grid.cells
+    cells[first - 1, : len(names) + 1] = ["", *names]
+    return replace(grid, cells=cells, numbers=grid.numbers if cells.shape == grid.cells.shape else None)
 
 
 def _first_row(grid: Grid, dates: int | None, options: FileOptions) -> int:
@@ -43,15 +52,16 @@ def _first_row(grid: Grid, dates: int | None, options: FileOptions) -> int:
     return 0
 
 
-def _is_short(grid: Grid, first: int, dates: int | None, options: FileOptions) -> bool:
-    """Whether the row above ``first`` lacks its first name. It may also lack its last, or none."""
-    names = [*filter(None, grid.cells[first - 1].tolist())]
+def _is_short(grid: Grid, names: list[str], first: int, dates: int | None, options: FileOptions) -> bool:
+    """Whether the ``names`` in the row above ``first`` lack their first. They may also lack their last, or none."""
     rows = grid.cells[first + spread(len(grid.cells) - first, 20)]
     if dates is not None:
         rows = rows[are_dates(rows[:, dates].tolist(), options)]
-    last, beyond = rows[:, len(names)].tolist(), rows[:, len(names) + 1 :].ravel().tolist()
-    if not any(last) or any(map(undress, beyond)) or (dates or 0) > len(names):
+    last = rows[:, len(names) : len(names) + 1].ravel().tolist()
+    if any(map(undress, rows[:, len(names) + 1 :].ravel().tolist())) or (dates or 0) > len(names):
         return False
+    if dates and not any(last) and weight_as_dates(rows[:, dates - 1].tolist(), options):
+        return False  # a date's name stands over Excel serials, and no value lacks a name
     if dates is not None and (verdict := _by_date_name(names, dates, rows, options)) is not None:
         return verdict
     if not _has_row_names(grid, rows, dates, options):
@@ -61,7 +71,7 @@ def _is_short(grid: Grid, first: int, dates: int | None, options: FileOptions) -
     if dates == 0 and len(names) == 1:  # it may be a title
         return ends_in_figures and words.price_rank(over_dates) is not None
     if dates is not None and words.count_fields([over_dates, _last_word(over_dates)]):
-        return ends_in_figures or all(last)
+        return ends_in_figures or over_dates != "Price"  # yfinance writes that over its dates
     if not ends_in_figures:  # a column of notes needs no name
         return False
     if dates == 0 and words.could_be_ticker(over_dates):
@@ -90,7 +100,7 @@ def _by_date_name(names: list[str], dates: int, rows: Cells, options: FileOption
 
     is_over, is_before = names_dates(dates), dates > 0 and names_dates(dates - 1)
     if is_over and dates == 0:  # the row names may repeat the dates
-        return bool((rows[:, 0] == rows[:, 1]).all())
+        return rows.shape[1] > 1 and bool((rows[:, 0] == rows[:, 1]).all())
     return None if is_over == is_before else is_before
 
 

@@ -21,7 +21,7 @@ from monitor.feeds.files.layout.date_columns import (
     with_joined_date,
 )
 from monitor.feeds.files.layout.header import HEADER_ROWS, check_width, read_header
-from monitor.feeds.files.layout.row_names import align_header
+from monitor.feeds.files.layout.row_names import with_header_aligned
 from monitor.feeds.files.numbers import is_missing, undress
 from monitor.feeds.files.words import count_fields
 from monitor.records import Values
@@ -72,7 +72,7 @@ class Table:
 
 
 def find_table(grid: Grid, options: FileOptions) -> Table:
-    align_header(grid, options)
+    grid = with_header_aligned(grid, options)
     cells = with_joined_date(grid.cells)
     is_as_read = cells is grid.cells
     if len(cells) < 50 and not any(character.isdigit() for text in cells.ravel() for character in text):

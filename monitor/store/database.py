@@ -20,7 +20,7 @@ from monitor.store.engine import advisory, postgresql
 Session: TypeAlias = Connection
 
 BUSY_SECONDS = 15
-OLDEST_SQLITE = (3, 26)
+OLDEST_SQLITE = (3, 34)  # as in RHEL 9; 3.26 runs our queries, but loses rows of an outer join
 _WRITE_LOCK = 0x6761_7263_6802  # a PostgreSQL advisory lock
 _MENDS = {
     "locked": "another program is holding it; close that program",

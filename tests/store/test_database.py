@@ -175,14 +175,14 @@ def pretend_sqlite(monkeypatch, *version):
 
 
 def test_a_cycle_says_nothing_that_the_oldest_sqlite_lacks(home, monkeypatch, server):
-    """These words came after 3.26. The library here is newer, and would take them."""
-    newer = r"RETURNING|FILTER \(|NULLS (FIRST|LAST)|MATERIALIZED|DROP COLUMN|->|(FULL|RIGHT) .*JOIN"
+    """These words came after 3.34. The library here is newer, and would take them."""
+    newer = r"RETURNING|MATERIALIZED|DROP COLUMN|->|(FULL|RIGHT) .*JOIN"
     statements = []
 
     def note(connection, cursor, statement, *_):
         statements.append(statement)
 
-    pretend_sqlite(monkeypatch, 3, 26, 0)
+    pretend_sqlite(monkeypatch, 3, 34, 1)
     home.configure(home.file("A", crashing()), webhook(server.url))
     with home.database() as database:
         event.listen(database.engine, "before_cursor_execute", note)
@@ -193,10 +193,10 @@ def test_a_cycle_says_nothing_that_the_oldest_sqlite_lacks(home, monkeypatch, se
 
 @pytest.mark.parametrize("command", [["run", "--once"], ["run"], ["status"]])
 def test_an_older_sqlite_is_refused_by_name_before_a_file_is_made(home, cli, monkeypatch, command):
-    pretend_sqlite(monkeypatch, 3, 22, 0)
+    pretend_sqlite(monkeypatch, 3, 26, 0)
     home.configure(home.file("A", crashing()))
     ran = cli(*command)
-    assert (ran.status, "SQLite 3.22.0" in ran.err, list(home.folder.glob("monitor.db*"))) == (1, True, [])
+    assert (ran.status, "SQLite 3.26.0" in ran.err, list(home.folder.glob("monitor.db*"))) == (1, True, [])
 
 
 def test_the_journal_is_synced_to_the_disk(desk):

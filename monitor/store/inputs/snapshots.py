@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import NamedTuple, cast
 
 import numpy as np
-from sqlalchemy import Executable, FromClause, case, delete, func, select
+from sqlalchemy import Executable, FromClause, delete, func, select
 
 from monitor.records import Changes, RevisionRow, Row, Snapshot
 from monitor.store.database import Session
@@ -15,7 +15,6 @@ from monitor.store.schema import bases, snapshots
 
 _OWNER = snapshots.c.instrument_id
 _STANDS = snapshots.c.is_current & snapshots.c.digest.is_not(None)
-_STANDING_DATE = case((_STANDS, snapshots.c.date))  # SQLite has FILTER only from 3.30
 _BASES = keyed.among(bases.c.instrument_id, select(bases))
 _DROP_BASES = keyed.among(bases.c.instrument_id, delete(bases))
 _EXTENTS = keyed.among(
@@ -23,9 +22,9 @@ _EXTENTS = keyed.among(
     select(
         _OWNER,
         func.max(snapshots.c.serial),
-        func.count(_STANDING_DATE),
-        func.min(_STANDING_DATE),
-        func.max(_STANDING_DATE),
+        func.count().filter(_STANDS),
+        func.min(snapshots.c.date).filter(_STANDS),
+        func.max(snapshots.c.date).filter(_STANDS),
     ).group_by(_OWNER),
 )
 

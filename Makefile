@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
+# A plain install is not compiled ahead, which saves a quarter of its size. Python then keeps what it does load.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test quick soak lint bench tables
 
 demo: $(VENV)/.installed
@@ -36,7 +39,7 @@ $(BIN)/pip:
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing garch-monitor into $(VENV) ..."
-	@$(INSTALL) --editable .
+	@$(INSTALL) --no-compile --editable .
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip

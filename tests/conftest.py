@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import json
 import signal
@@ -16,12 +17,14 @@ from monitor.config.load import load_config
 from monitor.feeds import http
 from monitor.web.server import WebServer
 from monitor.web.site import Site
+from tests import shortcuts
 from tests.desk import Desk
 from tests.helpers import PUBLIC_DATA, Mailbox, Server, spawn
 from tests.postgres import Postgres
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # as a cycle does, since the libraries alone make a full collection slow
 
 
 def pytest_report_header():
@@ -41,6 +44,12 @@ def _clean_process(monkeypatch, tmp_path):
     structlog.reset_defaults()
     for number, handler in handlers.items():
         signal.signal(number, handler)
+
+
+@pytest.fixture(autouse=True)
+def _shortcuts(monkeypatch, request):
+    if request.path.parent.name != "store":
+        shortcuts.take(monkeypatch, request)
 
 
 @pytest.fixture(scope="session")

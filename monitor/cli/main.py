@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -123,6 +124,12 @@ def _root(
     pass
 
 
+@cache
+def _command() -> Callable[..., object]:
+    """Typer would read every command's signature again at each call."""
+    return typer.main.get_command(app)
+
+
 def main() -> None:
     # Our own threads fill the cores. BLAS threads would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -131,7 +138,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
-        app(prog_name="garch-monitor")
+        _command()(prog_name="garch-monitor")
     except MonitorError as error:
         tell(*(f"error: {line}" for line in redact(str(error)).split("\n")))
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,6 +1,7 @@
 """Put the routes together, behind the checks that every request passes."""
 
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -17,8 +18,19 @@ from monitor.web.replies import failure, trouble
 from monitor.web.site import Site
 
 
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """The document, with the token that the guard asks for. It is made when it is first wanted."""
+        document = super().openapi()
+        document.setdefault("components", {})["securitySchemes"] = {
+            "token": {"type": "http", "scheme": "bearer"}
+        }
+        document["security"] = [{"token": []}, {}]
+        return document
+
+
 def create_app(site: Site) -> FastAPI:
-    app = FastAPI(
+    app = _App(
         title="garch-monitor",
         version=version("garch-monitor"),
         description="Where a token is set, send `Authorization: Bearer TOKEN`. A page holds at most 10,000 rows.",
@@ -34,11 +46,6 @@ def create_app(site: Site) -> FastAPI:
     app.middleware("http")(guard)
     for kind in (InputError, StoreError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _explain)
-    app.openapi()["components"] = {
-        **app.openapi().get("components", {}),
-        "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
-    }
-    app.openapi()["security"] = [{"token": []}, {}]
     return app
 
 

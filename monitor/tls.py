@@ -1,21 +1,15 @@
-"""How a server is reached: through which proxy, and trusting which certificate authorities.
-
-The trusted ones are the public authorities, those of SSL_CERT_FILE, and a channel's own.
-"""
+"""Which certificate authorities are trusted: the public ones, those of SSL_CERT_FILE, and a channel's own."""
 
 import os
 import re
 import ssl
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import lru_cache
-from ipaddress import ip_address, ip_network
 from pathlib import Path
-from urllib.request import getproxies
 
 import certifi
-import httpx
 
 _VARIABLES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE")
 # OpenSSL's words for faults that naming an authority cannot mend. It looks for the first kind only under
@@ -74,47 +68,3 @@ def distrust(error: object, how_to_trust: str) -> str | None:
     else:
         mend = f"for a private authority, {how_to_trust}"
     return f"its certificate is not trusted ({fault}); {mend}"
-
-
-def client(ca_file: str | None = None) -> httpx.Client:
-    """For one request and its redirects, with the right authorities and proxy. The caller closes it."""
-    return httpx.Client(transport=_Router(context(ca_file)))
-
-
-class _Router(httpx.BaseTransport):
-    """Chooses the proxy of each request. In NO_PROXY, httpx ignores a range of IPv4 and fails on one of IPv6."""
-
-    def __init__(self, trusting: ssl.SSLContext) -> None:
-        self._trusting = trusting
-        self._opened: list[httpx.HTTPTransport] = []
-
-    def handle_request(self, request: httpx.Request) -> httpx.Response:
-        transport = httpx.HTTPTransport(verify=self._trusting, proxy=proxy_for(request.url))
-        self._opened.append(transport)
-        return transport.handle_request(request)
-
-    def close(self) -> None:
-        for transport in self._opened:
-            transport.close()
-
-
-def proxy_for(url: httpx.URL) -> str | None:
-    """The proxy that HTTP_PROXY, HTTPS_PROXY or ALL_PROXY names for this URL, unless NO_PROXY exempts it."""
-    proxies = getproxies()
-    proxy = proxies.get(url.scheme) or proxies.get("all")
-    if not proxy or any(_exempts(entry.strip(), url) for entry in proxies.get("no", "").split(",")):
-        return None
-    return proxy if "://" in proxy else f"http://{proxy}"
-
-
-def _exempts(entry: str, url: httpx.URL) -> bool:
-    """Whether one entry of NO_PROXY stands for the URL's host. A name is not looked up to see if it is in a range."""
-    with suppress(ValueError):
-        return ip_address(url.host) in ip_network(entry, strict=False)
-    name = entry.lower().removeprefix(f"{url.scheme}://").removeprefix("all://").rstrip("/")
-    host = url.netloc.decode()
-    hosts = (host, host.removesuffix(f":{url.port}"))
-    subdomains = "." + name.lstrip("*.")
-    return (
-        name == "*" or name in hosts or (subdomains != "." and any(one.endswith(subdomains) for one in hosts))
-    )

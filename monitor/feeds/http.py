@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import httpx
 
-from monitor import tls
+from monitor import proxy, tls
 from monitor.errors import FeedError
 from monitor.feeds.files.limits import check_size
 from monitor.redact import redact
@@ -137,7 +137,7 @@ def get(
         deadline, content = time.monotonic() + _DEADLINE * timeout, bytearray()
         try:
             with (
-                tls.client() as client,
+                proxy.client() as client,
                 client.stream(
                     "GET", url, params=params, headers=headers, timeout=timeout, follow_redirects=True
                 ) as reply,

@@ -1,11 +1,12 @@
 """Which config an instrument belongs to. Several configs may share a database."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 
 from monitor.config.settings import Config
+from monitor.paths import seen_from
 from monitor.store.database import Database
+from monitor.store.schema import storable
 
 
 def owner_of(config: Config, database: Database) -> str:
@@ -27,10 +28,8 @@ def owner_in_copy(source: Database, target: Database, owner: str) -> str:
 
 
 def _owner_at(path: str, database: Database) -> str:
-    if database.file:
-        with suppress(ValueError):  # Windows has no relative path from one drive to another
-            return os.path.relpath(path, database.file.parent.resolve())
-    return path
+    owner: str = storable(seen_from(database.file.parent.resolve(), path) if database.file else path)
+    return owner
 
 
 def _path_of(owner: str, database: Database) -> str:

@@ -6,8 +6,8 @@ from contextlib import closing
 import httpx
 import pytest
 
-from monitor import tls
 from monitor.feeds.http import get
+from monitor.proxy import proxy_for
 from tests.helpers import Server, channel, crashing, webhook
 
 
@@ -71,6 +71,6 @@ def test_the_forms_of_no_proxy(proxy, monkeypatch, no_proxy, direct, proxied):
     """Nothing is sent: this asks only which way a request would take."""
     urls = [httpx.URL(f"http://{host}/") for host in (direct, proxied)]
     monkeypatch.setenv("NO_PROXY", no_proxy)
-    assert [tls.proxy_for(url) for url in urls] == [None, proxy.url]
+    assert [proxy_for(url) for url in urls] == [None, proxy.url]
     monkeypatch.setenv("NO_PROXY", f"{no_proxy},*")
-    assert [tls.proxy_for(url) for url in urls] == [None, None]
+    assert [proxy_for(url) for url in urls] == [None, None]

@@ -66,11 +66,11 @@ def request(
     """Only 2xx succeeds. The reply's body is never read, and a redirect is never followed."""
     import httpx  # slow to load, and most commands that read the config send nothing
 
-    from monitor import tls
+    from monitor import proxy, tls
 
     try:
         with (
-            tls.client(ca_file) as client,
+            proxy.client(ca_file) as client,
             client.stream(method, url, content=body, headers=headers, timeout=timeout) as reply,
         ):
             status, wait = reply.status_code, retry_after(reply.headers)

@@ -18,6 +18,7 @@ from rich.cells import cell_len
 from monitor.cli.shared.options import Format
 from monitor.errors import InputError
 from monitor.export import to_json, write_csv, write_json
+from monitor.paths import seen_from
 
 Row = Mapping[str, Any]
 Layout = Mapping[str, str | Callable[[Row], Any]]
@@ -186,7 +187,7 @@ def program() -> str:
         return "garch-monitor"
     if not script.exists():
         return f"{shlex.quote(sys.executable)} -m monitor"
-    return shlex.quote(min(str(script), os.path.relpath(script), key=len))
+    return shlex.quote(min(str(script), seen_from(".", script), key=len))
 
 
 def warn(warnings: Sequence[str]) -> None:

@@ -1,7 +1,6 @@
 """Write a first config: for the user's own files, or for the demo."""
 
 import json
-import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -23,6 +22,7 @@ from monitor.errors import InputError, MonitorError
 from monitor.feeds.files.read import Reader
 from monitor.feeds.holdings.sources import HoldingsFiles, HoldingsReader, Seen
 from monitor.feeds.source import Opened, feed_of
+from monitor.paths import seen_from
 from monitor.records import Pull, Row, day_at
 from monitor.service.analysis.lateness import lateness
 from monitor.service.analysis.series import file_returns
@@ -136,7 +136,7 @@ def _entry(table: str, keys: Row) -> str:
 def _seen_from(config: Path, file: str) -> str:
     if is_url(file) or Path(file).is_absolute():
         return file
-    return Path(os.path.relpath(Path(file).resolve(), config.resolve().parent)).as_posix()
+    return Path(seen_from(config.resolve().parent, Path(file).resolve())).as_posix()
 
 
 def _try_out(entry: InstrumentSettings) -> bool:

@@ -34,7 +34,7 @@ def workbook_grids(name: str, content: bytes, sheet: str | None) -> Iterator[Gri
             _check_extent(name, content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [own.name for own in book.sheets_metadata if own.visible == SheetVisibleEnum.Visible]
-        for title in [_sheet_named(name, book.sheet_names, sheet)] if sheet else titles:
+        for title in [sheet_named(name, book.sheet_names, sheet)] if sheet else titles:
             rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             texts = enumerate(([cell_text(value) for value in row] for row in rows), 1)
             yield Grid.of(name, texts, None, {"sheet": title.strip()})
@@ -44,7 +44,7 @@ def workbook_grids(name: str, content: bytes, sheet: str | None) -> Iterator[Gri
         ) from None
 
 
-def _sheet_named(name: str, titles: list[str], wanted: str) -> str:
+def sheet_named(name: str, titles: list[str], wanted: str) -> str:
     for plain in (str.casefold, lambda text: "".join(text.casefold().split())):
         for title in titles:
             if plain(title) == plain(wanted):

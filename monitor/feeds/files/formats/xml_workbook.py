@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from monitor.errors import InputError
-from monitor.feeds.files.formats.sheets import _sheet_named, cell_text
+from monitor.feeds.files.formats.sheets import cell_text, sheet_named
 from monitor.feeds.files.grid import Grid
 from monitor.feeds.files.limits import check_shape
 
@@ -31,7 +31,7 @@ def xml_workbook_grids(name: str, text: str, sheet: str | None) -> Iterator[Grid
         raise InputError(
             f"{name}: the XML workbook is damaged ({error}); save it again as xlsx or CSV"
         ) from None
-    for title in [_sheet_named(name, list(sheets), sheet)] if sheet else visible:
+    for title in [sheet_named(name, list(sheets), sheet)] if sheet else visible:
         yield Grid.of(name, sheets[title], None, {"sheet": title.strip()})
 
 

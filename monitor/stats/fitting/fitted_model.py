@@ -11,6 +11,7 @@ from monitor.stats.distributions import NULLS
 from monitor.stats.fitting.maximum_likelihood import fit
 from monitor.stats.fitting.post_estimation import PostEstimation, post_estimation
 from monitor.stats.fitting.scaling import ScaledWindows
+from monitor.stats.fitting.summits import Summits
 from monitor.stats.goodness_of_fit.kn import supremum
 from monitor.stats.goodness_of_fit.student_t_cdf import student_t_cdf
 from monitor.stats.model import ALPHA, AR, CONST, MAX_PERSISTENCE, MAX_ROOT, MIN_OMEGA, OMEGA, Model
@@ -36,9 +37,17 @@ class FittedModel:
 
     @classmethod
     def of(cls, scaled: ScaledWindows, model: Model) -> "FittedModel":
-        theta, converged = fit(scaled, model)
+        return cls.at_best(scaled, model, fit(scaled, model))
+
+    @classmethod
+    def at_best(cls, scaled: ScaledWindows, model: Model, summits: Summits) -> "FittedModel":
+        return cls.at(scaled, model, summits.theta[:, 0].copy(), summits.converged[:, 0])
+
+    @classmethod
+    def at(cls, scaled: ScaledWindows, model: Model, theta: Floats, converged: Bools) -> "FittedModel":
+        """The model at one given point for each window."""
         at_optimum = post_estimation(scaled, theta, model)
-        converged &= np.isfinite(at_optimum.loglik)
+        converged = converged & np.isfinite(at_optimum.loglik)
         return cls(model, scaled.length - model.lag, scaled.scale, theta, converged, at_optimum)
 
     @cached_property

@@ -1,89 +1,108 @@
 """Maximum likelihood for any supported model, from several starts that depend on the window alone."""
 
+from functools import cache
+
 import numpy as np
 
 from monitor.stats.arrays import Bools, Floats
 from monitor.stats.fitting.block_likelihood import plain_evaluator
-from monitor.stats.fitting.optimizer import Effort, Evaluate, Summits, maximize
+from monitor.stats.fitting.optimizer import Effort, Evaluate, maximize
 from monitor.stats.fitting.scaling import ScaledWindows
 from monitor.stats.fitting.simd.block_likelihood import has_simd_path, simd_evaluator
+from monitor.stats.fitting.summits import Summits
 from monitor.stats.model import ALPHA, AR, CONST, MA, OMEGA, Model
 
-# (alpha, beta): one start near each kind of optimum that real windows have.
-STARTS = np.array([(0.08, 0.88), (0.06, 0.65), (0.01, 0.988), (0.1, 0.0), (0.9, 0.05)])
+Starts = tuple[tuple[float, float], ...]
+"""Pairs of alpha and beta."""
+
+# One start near each kind of optimum that real windows have.
+STARTS = ((0.08, 0.88), (0.06, 0.65), (0.01, 0.988), (0.1, 0.0), (0.9, 0.05))
+# The rough search puts off the last of those, which is the slowest to climb from, and has a milder one in its place.
+FIRST_STARTS = (*STARTS[:-1], (0.25, 0.25))
+# A rugged window also gets a variance that drifts down or up, and a weak ARCH effect with three lengths of memory.
+MORE_STARTS = (STARTS[-1], (0.0, 0.997), (0.003, 0.9969), (0.02, 0.96), (0.02, 0.91), (0.03, 0.4))
 
 PLAIN = Effort(tolerance=1e-10, steps=300, damping=1.0)
-ROUGH = Effort(tolerance=2e-3, steps=40, damping=1.0, merge=3.0)  # single precision resolves a few 1e-4
+# Single precision resolves a few 1e-4 of the log-likelihood.
+ROUGH = Effort(tolerance=2e-3, steps=40, damping=1.0, merge=1.0, diagonal=1e-2)
 ROUGH_APART = ROUGH._replace(merge=0.3)  # with a sixth parameter, optima lie closer together
-CAREFUL = Effort(tolerance=1e-3, steps=60, damping=1.0, merge=0.1)  # in double precision
 FINE = Effort(tolerance=1e-10, steps=40, damping=1e-4)
 _SIDES: dict[int, list[tuple[float, ...]]] = {1: [(1.0,)], 2: [(0.5, 0.5)]}
 _WEAK, _HUGE = 0.02, 9.0  # an alpha, and a return in standard deviations
 _LAPLACE_ROUNDING = 0.1, 1e-2, 1e-3, 1e-4, 1e-5
 
 
-def fit(scaled: ScaledWindows, model: Model) -> tuple[Floats, Bools]:
-    """Each window's parameter vector on the unit scale, and whether that is an optimum.
+def fit(scaled: ScaledWindows, model: Model) -> Summits:
+    """Each window's best point on the unit scale, and after it any other optima of nearly equal height.
 
-    For a model with one lag and a smooth density, every start is climbed roughly in single precision, and the best is
-    finished in double. Where that cannot be trusted or fails, a slower search runs too, and the higher end is kept.
+    For a model with one lag and a smooth density, the starts are climbed roughly in single precision, and the ends
+    that are in contention are finished in double. Where that fails, a slower search runs too.
     """
     if not has_simd_path(model):
         return fit_plain(scaled, model)
     if (model.p, model.q) != (1, 1) or model.null == "laplace":
-        return _search(scaled, model, simd_evaluator(scaled, model))[:2]
-    effort = ROUGH if (model.null, model.sides) == ("normal", 1) else ROUGH_APART
-    found = _two_stages(scaled, model, simd_evaluator(scaled, model, rough=True), effort)
-    if (rugged := _is_rugged(scaled, model, found.theta)).any():
-        rest = scaled.select(rugged)
-        _keep_better(found, rugged, _two_stages(rest, model, simd_evaluator(rest, model), CAREFUL))
-    if (failed := ~found.converged).any():
+        return _search(scaled, model, simd_evaluator(scaled, model))
+    rough = _climb_roughly(scaled, model, FIRST_STARTS).contenders()
+    if (is_rugged := _is_rugged(scaled, model, rough)).any():
+        more = _climb_roughly(scaled.select(is_rugged), model, MORE_STARTS)
+        rough = rough.joined(is_rugged, more).contenders()
+    evaluate = simd_evaluator(scaled, model)
+    found = maximize(rough.theta, evaluate, model.layout, FINE, rough.is_present).contenders()
+    if (failed := ~found.converged[:, 0]).any():
         rest = scaled.select(failed)
-        _keep_better(found, failed, _search(rest, model, simd_evaluator(rest, model)))
-    return found[:2]
-
-
-def _two_stages(scaled: ScaledWindows, model: Model, evaluate: Evaluate, effort: Effort) -> Summits:
-    best = maximize(start_vectors(scaled, model), evaluate, model.layout, effort).theta
-    return maximize(best[:, None], simd_evaluator(scaled, model), model.layout, FINE)
-
-
-def _keep_better(found: Summits, tried: Bools, again: Summits) -> None:
-    is_better = ~found.converged[tried] | (again.converged & (again.loglik > found.loglik[tried] + 1e-7))
-    for ours, theirs in zip(found, again, strict=True):
-        ours[np.flatnonzero(tried)[is_better]] = theirs[is_better]
-
-
-def _is_rugged(scaled: ScaledWindows, model: Model, theta: Floats) -> Bools:
-    """With next to no ARCH effect, the likelihood is a long flat ridge, and one huge return makes its sides steep.
-
-    Single precision then stops early or takes another path, and which one depends on the processor's rounding.
-    """
-    is_rugged = np.asarray(theta[:, ALPHA : ALPHA + model.sides].sum(axis=1) < _WEAK)
-    is_rugged[is_rugged] = np.abs(scaled.y[is_rugged]).max(axis=1, initial=0) > _HUGE
-    return is_rugged
-
-
-def fit_plain(scaled: ScaledWindows, model: Model, starts: Floats = STARTS) -> tuple[Floats, Bools]:
-    return _search(scaled, model, plain_evaluator(scaled, model.layout), starts)[:2]
-
-
-def _search(scaled: ScaledWindows, model: Model, evaluate: Evaluate, starts: Floats = STARTS) -> Summits:
-    """Every start is climbed to its end."""
-    layout, points = model.layout, start_vectors(scaled, model, starts)
-    if model.null != "laplace":
-        return maximize(points, evaluate, layout, PLAIN)
-    for rounding in _LAPLACE_ROUNDING:
-        points[..., -1] = rounding
-        lower, upper = (np.append(bound[:-1], rounding) for bound in (layout.lower, layout.upper))
-        found = maximize(points, evaluate, layout._replace(lower=lower, upper=upper), PLAIN)
-        points = found.theta[:, None]
-    found.theta[:, -1] = 0.0
+        found.loglik[failed, 0] = -np.inf
+        found = found.joined(failed, _search(rest, model, simd_evaluator(rest, model))).contenders()
     return found
 
 
-def start_vectors(scaled: ScaledWindows, model: Model, starts: Floats = STARTS) -> Floats:
-    """By window, start and parameter. Each (alpha, beta) goes on the first lag, evenly on all, and on the last."""
+def _climb_roughly(scaled: ScaledWindows, model: Model, starts: Starts) -> Summits:
+    effort = ROUGH if (model.null, model.sides) == ("normal", 1) else ROUGH_APART
+    evaluate = simd_evaluator(scaled, model, rough=True)
+    return maximize(start_vectors(scaled, model, starts), evaluate, model.layout, effort)
+
+
+def _is_rugged(scaled: ScaledWindows, model: Model, found: Summits) -> Bools:
+    """Whether a window shows a sign of further optima: two nearly level ones, a weak ARCH effect or a huge return."""
+    has_rival = found.is_present[:, 1:].any(axis=1)
+    is_weak = found.theta[:, 0, ALPHA : ALPHA + model.sides].sum(axis=1) < _WEAK
+    return np.asarray(has_rival | is_weak | (np.abs(scaled.y).max(axis=1) > _HUGE))
+
+
+def fit_plain(scaled: ScaledWindows, model: Model, starts: Starts = STARTS) -> Summits:
+    return _search(scaled, model, plain_evaluator(scaled, model.layout), starts)
+
+
+def _search(scaled: ScaledWindows, model: Model, evaluate: Evaluate, starts: Starts = STARTS) -> Summits:
+    """Every start is climbed to its end."""
+    layout, points = model.layout, start_vectors(scaled, model, starts)
+    if model.null != "laplace":
+        return maximize(points, evaluate, layout, PLAIN).contenders()
+    wanted = None
+    for rounding in _LAPLACE_ROUNDING:
+        points[..., -1] = rounding
+        lower, upper = (np.append(bound[:-1], rounding) for bound in (layout.lower, layout.upper))
+        rounded = layout._replace(lower=lower, upper=upper)
+        found = maximize(points, evaluate, rounded, PLAIN, wanted).contenders()
+        points, wanted = found.theta, found.is_present
+    found.theta[..., -1] = 0.0
+    return found
+
+
+def start_vectors(scaled: ScaledWindows, model: Model, starts: Starts = STARTS) -> Floats:
+    """By window, start and parameter. The mean and the level of the variance are those of least squares."""
+    vectors = np.tile(_spread_over_lags(model, starts), (len(scaled.scale), 1, 1))
+    const, ar, variance = scaled.const[:, None], scaled.ar[:, None], scaled.variance[:, None]
+    vectors[..., AR] = np.where(vectors[..., MA] == 0, ar, vectors[..., AR])
+    vectors[..., CONST] = const * (1 - vectors[..., AR]) / (1 - ar)
+    vectors[..., OMEGA] = np.maximum(
+        variance * (1 - vectors[..., ALPHA:-1].sum(axis=-1)), model.layout.lower[OMEGA]
+    )
+    return vectors
+
+
+@cache
+def _spread_over_lags(model: Model, starts: Starts) -> Floats:
+    """By start and parameter. Each (alpha, beta) goes on the first lag, evenly on all, and on the last."""
 
     def spreads(lags: int) -> list[Floats]:
         return [np.eye(lags)[0], np.full(lags, 1 / lags), np.eye(lags)[-1]] if lags else [np.empty(0)] * 3
@@ -99,11 +118,4 @@ def start_vectors(scaled: ScaledWindows, model: Model, starts: Floats = STARTS) 
         for on_alpha, on_beta in on_lags
         for by_side in _SIDES[model.sides]
     )
-    vectors = np.tile(np.array(list(distinct)), (len(scaled.scale), 1, 1))
-    const, ar, variance = scaled.const[:, None], scaled.ar[:, None], scaled.variance[:, None]
-    vectors[..., AR] = np.where(vectors[..., MA] == 0, ar, vectors[..., AR])
-    vectors[..., CONST] = const * (1 - vectors[..., AR]) / (1 - ar)
-    vectors[..., OMEGA] = np.maximum(
-        variance * (1 - vectors[..., ALPHA:-1].sum(axis=-1)), model.layout.lower[OMEGA]
-    )
-    return vectors
+    return np.array(list(distinct))

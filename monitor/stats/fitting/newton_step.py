@@ -28,6 +28,7 @@ def damped_step(
     curvature: Floats,
     information: Floats,
     damping: float,
+    diagonal: float,
     lower: Floats,
     upper: Floats,
     trial: Floats,
@@ -35,6 +36,7 @@ def damped_step(
 ) -> tuple[float, float]:
     """Write a feasible point to ``trial``. Gives the gain it predicts, NaN if there is none, and the damping used.
 
+    The damping is by the information, with the share ``diagonal`` of its diagonal added.
     ``work`` has 2 k + 6 rows of length k, the number of parameters.
     """
     not_vectorized()
@@ -42,7 +44,7 @@ def damped_step(
         for a in range(theta.size):
             for b in range(theta.size):
                 work[a, b] = curvature[a, b] + damping * information[a, b]
-            work[a, a] += damping * 1e-6 * information[a, a]
+            work[a, a] += damping * diagonal * information[a, a]
         gain = _step(theta, gradient, lower, upper, trial, work)
         if gain >= 0:
             return gain, damping

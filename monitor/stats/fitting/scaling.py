@@ -34,6 +34,10 @@ class ScaledWindows(NamedTuple):
     def select(self, which: Bools) -> "ScaledWindows":
         return self if which.all() else ScaledWindows._make(column[which] for column in self)
 
+    def take(self, rows: Ints) -> "ScaledWindows":
+        """A row may be taken more than once."""
+        return ScaledWindows._make(column[rows] for column in self)
+
 
 @kernel(allocates=False)
 def _scale(

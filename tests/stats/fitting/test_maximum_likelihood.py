@@ -20,23 +20,27 @@ def real_windows(step):
     return ScaledWindows.of(Windows.whole(np.array(rows)), MODEL)
 
 
+def heights(scaled, model, summits):
+    """The log-likelihood of each window's best point, by the plain recursion."""
+    return trace(scaled, model.layout, summits.theta[:, 0].copy())[0].loglik
+
+
 def test_the_tuned_fit_is_its_plain_twins():
     scaled = real_windows(25)
-    (tuned, converged), (plain, _) = fitting.fit(scaled, MODEL), fitting.fit_plain(scaled, MODEL)
-    ours, twins = (trace(scaled, MODEL.layout, theta)[0].loglik for theta in (tuned, plain))
-    assert converged.all()
-    # The tuned search merges starts that come close, and so now and then ends on another local optimum.
+    tuned, plain = fitting.fit(scaled, MODEL), fitting.fit_plain(scaled, MODEL)
+    ours, twins = heights(scaled, MODEL, tuned), heights(scaled, MODEL, plain)
+    assert tuned.converged[:, 0].all()
+    # The tuned search has other starts and merges them, and so now and then ends on another local optimum.
     assert np.mean(np.abs(ours - twins) < 1e-7) > 0.985
 
 
 def test_the_full_search_rescues_windows_that_the_tuned_one_leaves_unfinished(monkeypatch):
     monkeypatch.setattr(fitting, "ROUGH", fitting.ROUGH._replace(steps=1))
-    monkeypatch.setattr(fitting, "CAREFUL", fitting.CAREFUL._replace(steps=1))
     monkeypatch.setattr(fitting, "FINE", fitting.FINE._replace(steps=1))
     scaled = real_windows(400)
-    theta, converged = fitting.fit(scaled, MODEL)
-    assert converged.all()
-    assert theta == pytest.approx(fitting.fit_plain(scaled, MODEL)[0], abs=1e-6)
+    found = fitting.fit(scaled, MODEL)
+    assert found.converged[:, 0].all()
+    assert found.theta[:, 0] == pytest.approx(fitting.fit_plain(scaled, MODEL).theta[:, 0], abs=1e-6)
 
 
 def test_one_huge_return_without_an_arch_effect_does_not_stop_the_search_early():
@@ -46,10 +50,7 @@ def test_one_huge_return_without_an_arch_effect_does_not_stop_the_search_early()
     scaled = ScaledWindows.of(
         Windows.joined([returns[row.window_start : day] for day, row in rows.iterrows()]), MODEL
     )
-    ours, twins = (
-        trace(scaled, MODEL.layout, fit(scaled, MODEL)[0])[0].loglik
-        for fit in (fitting.fit, fitting.fit_plain)
-    )
+    ours, twins = (heights(scaled, MODEL, fit(scaled, MODEL)) for fit in (fitting.fit, fitting.fit_plain))
     assert "2015-12-10" in rows.index
     assert (ours > twins - 1e-4).all()
 
@@ -59,9 +60,9 @@ def test_one_huge_return_without_an_arch_effect_does_not_stop_the_search_early()
 )
 def test_other_models_in_lanes_reach_their_plain_twins_optimum(model):
     scaled = real_windows(100)
-    (tuned, converged), (plain, _) = fitting.fit(scaled, model), fitting.fit_plain(scaled, model)
-    ours, twins = (trace(scaled, model.layout, theta)[0].loglik for theta in (tuned, plain))
-    assert converged.all()
+    tuned, plain = fitting.fit(scaled, model), fitting.fit_plain(scaled, model)
+    ours, twins = heights(scaled, model, tuned), heights(scaled, model, plain)
+    assert tuned.converged[:, 0].all()
     assert np.mean(ours > twins - 1e-6) > 0.985
 
 

@@ -16,7 +16,8 @@ from monitor.stats.arrays import Floats, Windows
 from monitor.stats.fitting.block_likelihood import trace
 from monitor.stats.fitting.maximum_likelihood import fit, fit_plain
 from monitor.stats.fitting.scaling import ScaledWindows
-from monitor.stats.model import ALPHA, CONST, MAX_PERSISTENCE, OMEGA, Model
+from monitor.stats.model import ALPHA, CONST, MAX_PERSISTENCE, OMEGA, Model, Plan
+from monitor.stats.window_statistics import window_statistics
 
 SAMPLE = 3000
 _OTHERS: dict[str, tuple[dict[str, Any], dict[str, Any], float]] = {  # our keywords, arch's, and the target
@@ -24,11 +25,11 @@ _OTHERS: dict[str, tuple[dict[str, Any], dict[str, Any], float]] = {  # our keyw
     "GJR": ({"variance": "gjr"}, {"o": 1}, 80),
     "GARCH(2,1)": ({"p": 2}, {"p": 2}, 10),
 }
-THOROUGH = np.array([
+THOROUGH = tuple(
     (persistence * share, persistence * (1 - share))
     for persistence in (0.05, 0.3, 0.6, 0.8, 0.9, 0.96, 0.985, 0.997, 0.9999)
     for share in (0.0, 0.01, 0.05, 0.15, 0.4, 0.8, 1.0)
-])  # fmt: skip
+)
 
 
 def speed(_: Path) -> Iterator[Figure]:
@@ -106,9 +107,10 @@ def _accuracy(model: Model, prefix: str) -> Iterator[Figure]:
         peers = theirs[rows].clip(min=np.where(np.arange(theirs.shape[1]) < ALPHA, -np.inf, 0))
         peers[:, CONST], peers[:, OMEGA] = peers[:, CONST] / scaled.scale, peers[:, OMEGA] / scaled.scale**2
         peers[:, ALPHA:] /= np.maximum(1, peers[:, ALPHA:].sum(axis=1, keepdims=True) / MAX_PERSISTENCE)
-        ours, converged = fit(scaled, model)
-        points = ours, peers.clip(layout.lower, layout.upper), fit_plain(scaled, model, THOROUGH)[0]
-        return np.array([*(trace(scaled, layout, theta)[0].loglik for theta in points), converged])
+        ours, thorough = fit(scaled, model), fit_plain(scaled, model, THOROUGH)
+        points = ours.theta[:, 0], peers.clip(layout.lower, layout.upper), thorough.theta[:, 0]
+        heights = (trace(scaled, layout, theta.copy())[0].loglik for theta in points)
+        return np.array([*heights, ours.converged[:, 0]])
 
     with ThreadPoolExecutor() as pool:
         ours, arch, thorough, converged = np.hstack(
@@ -128,3 +130,8 @@ def _accuracy(model: Model, prefix: str) -> Iterator[Figure]:
         98.5,
     )
     yield Figure(f"{prefix}% that converge", 100 * float(converged.mean()), f"{SAMPLE:,} windows")
+    disputed = [
+        window_statistics(Windows.whole(block), Plan(model)).flags["rival_optimum"]
+        for block in np.array_split(sample, SAMPLE // 100)
+    ]
+    yield Figure(f"{prefix}% that are flagged `rival_optimum`", 100 * float(np.hstack(disputed).mean()), "")

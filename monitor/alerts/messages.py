@@ -35,6 +35,7 @@ FLAG_NOTES = {
     "boundary_persistence": "persistence is at its cap",
     "boundary_mean": "ar or ma is at its bound",
     "reduced_rank": "the weights of K_n are collinear, so it is judged at a lower r",
+    "rival_optimum": "another fit is nearly as likely and gives the opposite K_n verdict, so the verdict is in doubt",
     "possible_split": "a return is the size of a share split; the prices may be unadjusted",
     "possible_unit_error": "a price moves a hundredfold or a thousandfold; its unit may have changed",
     "spike": "a very large return is undone the next day; it may be a bad price",

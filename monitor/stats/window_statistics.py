@@ -8,7 +8,9 @@ from scipy.special import chdtrc
 
 from monitor.stats.arrays import Bools, Columns, Floats, Ints, Windows
 from monitor.stats.fitting.fitted_model import FittedModel
+from monitor.stats.fitting.maximum_likelihood import fit
 from monitor.stats.fitting.scaling import ScaledWindows
+from monitor.stats.fitting.summits import Summits
 from monitor.stats.goodness_of_fit.critical_values import judge_jarque_bera, judge_kn
 from monitor.stats.goodness_of_fit.li_mak import LAGS
 from monitor.stats.model import MIN_RESIDUALS, Plan
@@ -45,9 +47,11 @@ def window_statistics(windows: Windows, plan: Plan) -> WindowStatistics:
         return WindowStatistics({"n": n, "status": status}, {}, {})
 
     scaled = scaled.select(status == "ok")
-    fitted = FittedModel.of(scaled, plan.model)
+    summits = fit(scaled, plan.model)
+    fitted = FittedModel.at_best(scaled, plan.model, summits)
     status[tried[~fitted.converged]] = "not_converged"
     columns, flags = _tests(scaled, fitted, plan)
+    flags["rival_optimum"] = _is_disputed(scaled, summits, columns["rejected"], plan)
     columns = {name: _spread(values, tried, fitted.converged, n.size) for name, values in columns.items()}
     flags = {name: _spread(raised, tried, fitted.converged, n.size, False) for name, raised in flags.items()}
     if not plan.var_models:
@@ -98,6 +102,23 @@ def _risk(scaled: ScaledWindows, fitted: FittedModel, plan: Plan) -> WindowStati
     return found
 
 
+def _verdict(fitted: FittedModel, plan: Plan) -> Columns:
+    rank = fitted.at_optimum.rank
+    return judge_kn(fitted.test.kn, rank, fitted.dof, plan.model, plan.critical_values, plan.significance)
+
+
+def _is_disputed(scaled: ScaledWindows, summits: Summits, rejected: Bools, plan: Plan) -> Bools:
+    """Whether K_n gives the opposite verdict at another optimum of nearly equal height."""
+    is_disputed, is_rival = np.zeros(rejected.size, bool), summits.converged[:, 1:]
+    windows = is_rival.nonzero()[0]
+    if windows.size:
+        theta = summits.theta[:, 1:][is_rival]
+        rivals = FittedModel.at(scaled.take(windows), plan.model, theta, is_rival[is_rival])
+        disagrees = rivals.converged & (_verdict(rivals, plan)["rejected"] != rejected[windows])
+        is_disputed[windows[disagrees]] = True
+    return is_disputed
+
+
 def _tests(scaled: ScaledWindows, fitted: FittedModel, plan: Plan) -> tuple[Columns, dict[str, Bools]]:
     at_optimum, kn = fitted.at_optimum, fitted.test.kn
     columns: Columns = {
@@ -109,7 +130,7 @@ def _tests(scaled: ScaledWindows, fitted: FittedModel, plan: Plan) -> tuple[Colu
         "volatility": fitted.next_volatility,
         "kn": kn,
         "r": at_optimum.rank,
-        **judge_kn(kn, at_optimum.rank, fitted.dof, plan.model, plan.critical_values, plan.significance),
+        **_verdict(fitted, plan),
         "jb": at_optimum.jb,
         **judge_jarque_bera(at_optimum.jb, fitted.n),
     }

@@ -7,7 +7,7 @@ from monitor.stats.arrays import Windows
 from monitor.stats.distributions.garch_process import BURN_IN, Process
 from monitor.stats.fitting.fitted_model import FittedModel
 from monitor.stats.fitting.scaling import ScaledWindows
-from monitor.stats.model import Model, Plan
+from monitor.stats.model import AR, CONST, OMEGA, Model, Plan
 from monitor.stats.rejection_causes import rejection_causes
 from monitor.stats.window_statistics import window_statistics
 from tests.helpers import garch
@@ -40,9 +40,10 @@ def test_li_mak_flags_a_volatility_model_that_is_too_small_and_seldom_a_sound_on
 def test_li_mak_has_no_value_for_a_constant_variance_whatever_the_rounding():
     returns = np.random.default_rng(0).normal(size=(6000, 201))
     found = window_statistics(Windows.whole(returns), Plan()).columns
-    is_constant = (found["alpha"] == 0) & (found["beta"] == 0)
-    assert is_constant.sum() >= 10
-    assert np.isnan(found["qm6"][is_constant]).all()
+    # A variance that drifts is nearly always a little more likely, so the constant one is given here and not fitted.
+    scaled, theta = ScaledWindows.of(Windows.whole(returns), Model()), np.zeros((6000, 7))
+    theta[:, CONST], theta[:, AR], theta[:, OMEGA] = scaled.const, scaled.ar, scaled.variance
+    assert np.isnan(FittedModel.at(scaled, Model(), theta, np.ones(6000, bool)).at_optimum.qm[:, 0]).all()
     assert not np.isnan(found["qm6"][found["beta"] > 0.5]).any()
 
 

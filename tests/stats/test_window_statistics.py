@@ -8,6 +8,7 @@ from monitor.stats.distributions.garch_process import BURN_IN, Process
 from monitor.stats.fitting.block_likelihood import trace
 from monitor.stats.fitting.fitted_model import FittedModel
 from monitor.stats.fitting.scaling import ScaledWindows
+from monitor.stats.fitting.summits import Summits
 from monitor.stats.model import Model, Plan
 from monitor.stats.window_statistics import window_statistics
 from tests.helpers import ecb_rates, garch
@@ -91,10 +92,8 @@ def test_200_residuals_are_enough():
 
 
 def test_a_fit_that_stops_short_is_reported(monkeypatch):
-    monkeypatch.setattr(
-        "monitor.stats.fitting.fitted_model.fit",
-        lambda scaled, model: (np.array([[0, 0, 0, 0.1, 0.1, 0.8, 0]]), np.array([False])),
-    )
+    stopped = Summits(np.array([[[0, 0, 0, 0.1, 0.1, 0.8, 0]]]), np.array([[False]]), np.zeros((1, 1)))
+    monkeypatch.setattr("monitor.stats.window_statistics.fit", lambda scaled, model: stopped)
     result = monitor.check(garch(505))
     assert (result.status, result.rejected, result.alpha) == ("not_converged", None, None)
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import monitor
+from monitor.stats.fitting.summits import Summits
 from tests.helpers import at, crashing, ecb_rates, garch, prices_of
 
 PRICES = prices_of(garch(560))
@@ -41,8 +42,8 @@ def test_the_ensemble_is_served_on_a_day_that_the_fit_fails(home, cli, serve, mo
     home.run()
     cli("model", "pin", "A", "ensemble", "--reason=x")
     home.file("A", PRICES)
-    stopped = np.array([[0, 0, 0, 0.1, 0.1, 0.8, 0]]), np.array([False])
-    monkeypatch.setattr("monitor.stats.fitting.fitted_model.fit", lambda scaled, model: stopped)
+    stopped = Summits(np.array([[[0, 0, 0, 0.1, 0.1, 0.8, 0]]]), np.array([[False]]), np.zeros((1, 1)))
+    monkeypatch.setattr("monitor.stats.window_statistics.fit", lambda scaled, model: stopped)
     assert "did not converge" in home.run().problems["A"]
     client = serve(home, clock=THAT_EVENING)
     for query in ("", f"?as_of={LAST.date()}"):

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import monitor
+from monitor.stats.fitting.summits import Summits
 from monitor.stats.risk.backtest import dynamic_quantile
 from monitor.stats.risk.volatility_filters import filter_plainly, filter_windows
 from tests.helpers import ecb_rates, garch
@@ -82,8 +83,8 @@ def test_a_broken_peg_raises_the_var_at_once_and_not_for_two_years():
 
 def test_it_has_figures_where_the_fit_fails(monkeypatch):
     expected = monitor.check(RETURNS).var_99_ensemble
-    stopped = np.array([[0, 0, 0, 0.1, 0.1, 0.8, 0]]), np.array([False])
-    monkeypatch.setattr("monitor.stats.fitting.fitted_model.fit", lambda scaled, model: stopped)
+    stopped = Summits(np.array([[[0, 0, 0, 0.1, 0.1, 0.8, 0]]]), np.array([[False]]), np.zeros((1, 1)))
+    monkeypatch.setattr("monitor.stats.window_statistics.fit", lambda scaled, model: stopped)
     result = monitor.check(RETURNS)
     assert (result.status, result.var_99_fhs, result.var_99_ensemble) == ("not_converged", None, expected)
 

@@ -4,6 +4,8 @@ from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from monitor.config.sources import FileOptions
@@ -57,4 +59,20 @@ def test_a_small_file_that_unpacks_beyond_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(parquet, "_UNPACKER", parquet._Unpacker())
     pd.DataFrame({"Close": [1.0] * 500_000}).to_parquet("p.parquet")
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
+        read()
+
+
+@pytest.mark.parametrize("zone", ["UTC", "utc", "Z", "+00:00"])
+def test_each_spelling_of_utc(zone):
+    stamps = pa.array(PRICES.Date).cast(pa.timestamp("us", zone))
+    pq.write_table(pa.table({"Date": stamps, "Close": PRICES.Close}), "p.parquet")
+    assert read().dates.tolist() == list(PRICES.Date.dt.date)
+
+
+@pytest.mark.parametrize("python", ["/bin/false", "/no/such/python"])
+def test_a_process_that_cannot_start_is_not_blamed_on_the_file(monkeypatch, python):
+    PRICES.to_parquet("p.parquet")
+    monkeypatch.setattr(parquet, "_UNPACKER", parquet._Unpacker())
+    monkeypatch.setattr(parquet.sys, "executable", python)
+    with pytest.raises(InputError, match="the process that reads Parquet could not start"):
         read()

@@ -12,6 +12,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from monitor.errors import InputError
 from monitor.feeds.files import limits
@@ -37,13 +38,7 @@ class _Unpacker:
     def _ask(self, name: str, content: bytes) -> bytes:
         if self._process is None or self._process.poll() is not None:
             self.stop()
-            program = Path(__file__).with_name("parquet_process.py")
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", program, str(limits.MAX_BYTES)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-            )
+            self._process = _start(name)
         questions, answers = self._process.stdin, self._process.stdout
         assert questions is not None
         assert answers is not None
@@ -62,11 +57,35 @@ class _Unpacker:
                 process.kill()
 
 
+def _start(name: str) -> subprocess.Popen[bytes]:
+    command = [
+        sys.executable,
+        "-P",
+        str(Path(__file__).with_name("parquet_process.py")),
+        str(limits.MAX_BYTES),
+    ]
+    try:
+        process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
+    except OSError as error:
+        reason = error.strerror
+    else:
+        if process.stdout and process.stdout.read(1):
+            return process
+        with process:
+            reason = f"it ended with {process.wait()}"
+    raise InputError(
+        f"{name}: the process that reads Parquet could not start ({reason}); "
+        "check the limits on memory and processes, and that arro3-io is installed"
+    )
+
+
 _UNPACKER = _Unpacker()
 
 
 def parquet_grid(name: str, content: bytes) -> Grid:
-    from arro3.core import DataType
+    from arro3.core import ChunkedArray, DataType
     from arro3.io import read_ipc_stream
 
     table = read_ipc_stream(io.BytesIO(_UNPACKER.unpack(name, content))).read_all()
@@ -78,19 +97,25 @@ def parquet_grid(name: str, content: bytes) -> Grid:
         if not (title.startswith("__index_level") and DataType.is_integer(kind))
     }
 
+    def values(column: ChunkedArray) -> list[Any]:
+        kind = column.type
+        if DataType.is_timestamp(kind) and (kind.tz or "").lower() in ("utc", "z"):  # only "UTC" is known
+            column = column.cast(DataType.timestamp(kind.time_unit or "ns", tz="UTC"))
+        return column.to_pylist()
+
     def rows() -> Iterator[list[str]]:
         yield list(kept.values())
         step = max(1, 200_000 // max(len(kept), 1))
         for first in range(0, table.num_rows, step):
             part = table.slice(first, min(step, table.num_rows - first))
-            for row in zip(*(part.column(place).to_pylist() for place in kept), strict=True):
+            for row in zip(*(values(part.column(place)) for place in kept), strict=True):
                 yield [cell_text(value) for value in row]
 
     try:
         return Grid.of(name, enumerate(rows()), None, {"format": "Parquet"})
     except InputError:
         raise
-    except (ValueError, KeyError, OverflowError) as error:
+    except Exception as error:  # the library raises the bare class too
         raise InputError(
             f"{name}: a value in the Parquet file cannot be read ({error}); write it again"
         ) from None

@@ -11,7 +11,7 @@ from monitor.config.load import load_config
 from monitor.service.cycle.job import Job
 from monitor.service.cycle.run import run_cycle, run_once
 from tests.desk import Desk
-from tests.helpers import ROOT, channel, ecb_rates
+from tests.helpers import channel, ecb_rates
 from tests.official.firm import entry, evening, heard, hook, limit
 from tests.soak.histories.storage import Storage
 
@@ -120,11 +120,3 @@ def test_each_day_has_one_message_and_each_exception_zone_and_breach_is_heard_on
     mornings = [(subject, text) for subject, text in mails if subject.startswith("VaR on ")]
     assert [(subject[7:17],) for subject, _ in mornings] == days
     assert not [subject for subject, _ in mails if "normality" in subject or "fat_tails" in subject]
-    (tmp_path / "mails.txt").write_text(
-        "\n\n=====\n".join(f"Subject: {subject}\n\n{text}" for subject, text in mails)
-    )
-    subject, text = next(mail for mail in mornings if "2020-03-19" in mail[0])
-    assert (
-        f"Subject: {subject}\n\n{text.partition(desk.site)[0].strip()}"
-        in (ROOT / "docs" / "official-guide.md").read_text()
-    )

@@ -137,6 +137,7 @@ VENDORS = {
     "a close in French": ("Date,Cours d'ouverture,Cours de clôture\n" + rows("{d:%F},1,{v}"), {}),
     "a fund's value": ("Date,Units,Net Asset Value (EUR),Total Net Assets\n" + rows("{d:%F},7,{v},9"), {}),
     "a fund's value and a share's": ("Date,Net Asset Value,NAV per Share\n" + rows("{d:%F},9,{v}"), {}),
+    "a fund's value and a unit's": ("Date,Net Asset Value,NAV/Unit\n" + rows("{d:%F},9,{v}"), {}),
     "a fund's value and its NAV": ("Date,Net Asset Value,NAV\n" + rows("{d:%F},9,{v}"), {}),
     "moves beside the close": (
         "Date,Open to Close,Close Price,close_vs_open,Close % Chg\n" + rows("{d:%F},0.1,{v},0.2,0.3"),
@@ -233,6 +234,9 @@ def test_signs_in_profit_and_loss():
         ("Date,A,B\n" + rows("{d:%F},1,2"), "set column, and choose from A, B"),
         ("Date,Close,Close\n" + rows("{d:%F},{v},101.5"), '"Close", and they differ; .* choose from 2, 3'),
         ("Date,Close,Close.1\n" + rows("{d:%F},{v},101.5"), "set column"),
+        ("Date,Close,Close_SPY\n" + rows("{d:%F},{v},101.5"), "set column"),
+        ("Date,Net Asset Value,Per Share\n" + rows("{d:%F},{v},101.5"), "set column"),
+        ("Date,Net Asset Value,Shares Outstanding\n" + rows("{d:%F},{v},700"), "set column"),
         ("Date,Close,Date,Close\n" + rows("{d:%F},{v},{d:%Y-02-%d},{v}"), "choose from 2, 4"),
         ("Price,Close,Close\nTicker,A,B\n" + rows("{d:%F},1,1"), "set symbol"),
         ("Date,Volume\n" + rows("{d:%F},1"), "no column holds prices"),

@@ -61,6 +61,7 @@ def test_r_writes_no_name_over_its_row_names(header, pattern, options, separator
         ("Date,Open,Close,Volume", "{n},{d},1.5,{v},"),
         ("Open,Close,Volume", "{d},1.5,{v},"),
         ("Price,Close", "{d},{v},"),
+        ("pe,Close,", "{d},1.5,{v},"),
         ("Date,Expiry,Close", "{serial},2024-06-21,{v},"),
     ],
 )
@@ -105,6 +106,9 @@ def test_a_workbooks_last_column_may_lack_its_name():
         ("Date,Close,", "{d},1.5,{v},2.5", "line 2: this row has more values"),
         (",Open,Close,", "{n},{d},1.5,{v}", "line 2: this row has more values"),
         ("when,Close,", "{d},1.5,{v}", 'line 1: the header lacks a name, .* set date_column if "when"'),
+        ("Date,Name,Open,Close,", "{d},Acme, Inc.,1.5,{v}", "line 2: this row has more values"),
+        ("Date,Name,Note,Close,", "{d},Acme, Inc.,1.5,{v},", "line 2: this row has more values"),
+        ("Time,Open,Close,", "{d},16:00,1.5,{v}", "line 2: this row has more values"),
         ("Gold price", "{d} {v} 700", "not clear which column"),
     ],
 )

@@ -64,6 +64,7 @@ PRICES = (
     """),
     _compounds(_CLOSING, _LEVEL) | _compounds(_LEVEL, _CLOSING) | _compounds(_LEVEL, _CLOSING, "de"),
     _compounds(_NET_ASSET_VALUE | _words("nav price"), _SHARE, "per")
+    | _compounds(_NET_ASSET_VALUE | _words("nav"), _SHARE)
     | _compounds(_SHARE, _words("nav price value netassetvalue"))
     | _words("anteilswert anteilspreis 單位淨值 每單位淨值 基準価格 기준가 기준가격"),
     _NET_ASSET_VALUE,  # beside a figure for one share, it is the whole fund's
@@ -120,6 +121,15 @@ def price_rank(label: str) -> int | None:
     if "%" in label or not is_one_of(label, _ANY_PRICE):
         return None
     return next((rank for rank, names in enumerate(PRICES) if is_one_of(label, names)), None)
+
+
+def may_be_whole_fund(label: str, others: Sequence[str]) -> bool:
+    """Whether it is a net asset value beside a column that speaks of shares, and none that gives the fund's total."""
+    if price_rank(label) != len(PRICES) - 1:
+        return False
+    text = " ".join(others).casefold()
+    has_total = re.search(r"total[ _]?(net[ _]?)?assets|\baum\b|fund[ _]?size", text)
+    return not has_total and bool(re.search(r"share|unit|anteil|\bparts?\b|participaci|份|單位|单位", text))
 
 
 def count_fields(labels: Sequence[str]) -> int:

@@ -9,7 +9,7 @@ from monitor.errors import InputError, suggest
 from monitor.feeds.files import words
 from monitor.feeds.files.dates.spelling import spell
 from monitor.feeds.files.grid import spread
-from monitor.feeds.files.layout.copies import NUMBERED, without_copies
+from monitor.feeds.files.layout.copies import without_copies
 from monitor.feeds.files.layout.table import Table
 from monitor.feeds.files.numbers import is_missing, undress
 
@@ -23,9 +23,10 @@ _MAY_HOLD_FIELD = re.compile(r"close|adjusted|^\(", re.IGNORECASE)
 _NOT_SYMBOLS = frozenset(
     {"prev", "previous", "pre", "prior", "last", "time", "date", "change", "return", "bid", "ask"}
 )
-# What is left of "Open to Close", "Close vs Open" or "Close %" without the close. LOW.TO is a ticker.
+# What is left of "Open to Close", "Close %" or "Close MA20" without the close. LOW.TO, MA and EMA are tickers.
 _MOVE = re.compile(
-    r"%|^(to|vs|from|minus)[ _.]+\w|(open|high|low|close|change|return)[ _]+(to|vs|from|minus)\.?$",
+    r"%|^(to|vs|from|minus)[ _.]+\w|(open|high|low|close|change|return)[ _]+(to|vs|from|minus)\.?$"
+    r"|^(lag|lagged|shift|diff)[ _]?\d*$|^[sew]?ma[ _]?\d+$",
     re.IGNORECASE,
 )
 _MOST_COMPARISONS = 50_000  # of symbols, for all the suggestions about one table
@@ -297,7 +298,10 @@ class Chooser:
 
     def _best(self, places: list[int]) -> list[int]:
         ranks = {
-            place: rank for place in places if (rank := words.price_rank(self._parts[place][0])) is not None
+            place: rank
+            for place in places
+            if (rank := words.price_rank(field := self._parts[place][0])) is not None
+            and not words.may_be_whole_fund(field, self.table.names[:60])
         }
         best = min(ranks.values(), default=None)
         return [place for place, rank in ranks.items() if rank == best]
@@ -308,10 +312,6 @@ class Chooser:
     def _preferred(self, places: list[int]) -> tuple[int, str]:
         table = self.table
         best = self._best(places)
-        plain = [place for place in best if not self._parts[place][1]]
-        # Beside a plain "Close", a "Close Lag" is another figure, but "Close.1" is pandas' name for a second close.
-        if len(plain) == 1 and not any(NUMBERED.search(table.names[place]) for place in best):
-            best = plain
         if len(best) == 1:
             return best[0], "by its name"
         if len({self._symbol_of(place) for place in best}) > 1 and all(

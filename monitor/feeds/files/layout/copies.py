@@ -6,7 +6,7 @@ from monitor.feeds.files import words
 from monitor.feeds.files.layout.table import Table
 from monitor.feeds.files.numbers import is_missing, undress
 
-NUMBERED = re.compile(r"\.\d+$")
+_NUMBERED = re.compile(r"\.\d+$")
 """The end of "Close.1", which is how pandas and R name a second "Close"."""
 
 
@@ -23,7 +23,7 @@ def without_copies(table: Table, columns: list[int]) -> list[int]:
 
 def _meaning(table: Table, column: int) -> object:
     """The same for two columns of one name, and for "Close" and "Closing Price", unless their symbols differ."""
-    name = NUMBERED.sub("", table.names[column]) or str(column)
+    name = _NUMBERED.sub("", table.names[column]) or str(column)
     rank = words.price_rank(name)
     return name.casefold() if rank is None else rank, table.labels[column]
 

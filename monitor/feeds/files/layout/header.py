@@ -10,7 +10,7 @@ from monitor.errors import InputError
 from monitor.feeds.files import words
 from monitor.feeds.files.dates.spelling import spell
 from monitor.feeds.files.grid import Cells, spread
-from monitor.feeds.files.numbers import undress
+from monitor.feeds.files.numbers import is_missing, undress
 
 HEADER_ROWS = 40
 
@@ -78,7 +78,7 @@ def check_width(
     end = max((column + 1 for column, name in enumerate(names) if name), default=0)
     if not end:
         end = int(np.median(((data != "") * np.arange(1, data.shape[1] + 1)).max(axis=1)) + 0.5)
-    while end < min(header_width, data.shape[1]) and _is_a_column(data, end, separator):
+    while end < min(header_width, data.shape[1]) and _is_a_column(data, names, end, separator):
         end += 1
     for row in np.flatnonzero((data[:, end:] != "").any(axis=1)).tolist():
         if undress(data[row, end]):
@@ -88,11 +88,19 @@ def check_width(
             )
 
 
-def _is_a_column(data: Cells, column: int, separator: str | None) -> bool:
-    """Whether most rows have a number of its own there, and not one that has been pushed along."""
+def _is_a_column(data: Cells, names: list[str], column: int, separator: str | None) -> bool:
+    """Whether most rows have a number of its own there, and not one that has been pushed along.
+
+    Text under a name such as "Open" shows that the row has been pushed.
+    """
     sample = data[spread(len(data), 50), : column + 1]
     filled = sample[[undress(text) is not None for text in sample[:, column].tolist()]]
-    return len(filled) > len(sample) / 2 and not may_hold_split_numbers(filled, separator)
+    fields = [place for place, name in enumerate(names[:column]) if words.count_fields([name])]
+    return (
+        len(filled) > len(sample) / 2
+        and all(undress(text) or is_missing(text) for text in filled[:, fields].ravel().tolist())
+        and not may_hold_split_numbers(filled, separator)
+    )
 
 
 def may_hold_split_numbers(rows: Cells, separator: str | None) -> bool:

@@ -78,7 +78,7 @@ def _is_short(grid: Grid, names: list[str], first: int, dates: int | None, optio
         return True
     if may_hold_split_numbers(rows[:, 1:], grid.separator) and (dates != 0 or words.count_fields(names)):
         return False
-    if dates is not None and grid.widths[first - 1] > len(names):
+    if dates is not None and grid.widths[first - 1] >= grid.widths[first:].max():
         raise InputError(
             f"{grid.name} {'line' if grid.separator else 'row'} {grid.lines[first - 1]}: the header lacks a name, "
             "which could be the first or the last; "

@@ -100,6 +100,7 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
     names, labels = read_header(cells[max(0, first - HEADER_ROWS) : first], data, blocks, grid.separator)
     # With a name such as "Close" over the dates, the missing name is not the last column's.
     is_aligned = first > 0 and not count_fields([names[block] for block in blocks[:1]])
+    is_aligned = is_aligned and grid.widths[rows].max() <= grid.widths[first - 1]
     header_width = int(grid.widths[first - 1]) if is_aligned else 0
     check_width(data, names, header_width, grid.separator, [places[row] for row in rows.tolist()])
     decisions = {

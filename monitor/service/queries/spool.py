@@ -16,12 +16,15 @@ BYTES_IN_MEMORY = 1 << 20
 
 
 def blank_row(rows: Iterable[AnyRow]) -> Row:
-    """Every key of these rows, in the order of the fullest. Those of portfolios come last, and so shift no column."""
+    """Every key of these rows, in the order of the fullest.
+
+    In results, which have a K_n, those of portfolios come last, and so shift no column.
+    """
     blank: Row = {}
     for keys in sorted({tuple(row) for row in rows}, key=lambda keys: (-len(keys), keys)):
         blank |= dict.fromkeys(keys)
     for key in (*FACTS, "leverage", "gaps", "warnings"):
-        if key in blank:
+        if key in blank and "kn" in blank:
             blank[key] = blank.pop(key)
     return blank
 

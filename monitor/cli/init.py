@@ -52,6 +52,7 @@ def init(
         f"Wrote {path} with {', '.join(names)}. Next:"
         if names
         else f"Wrote {path}. Add an instrument to it, then:",
+        f"  {program()} doctor{choice}",
         f"  {program()} run --once{choice}",
         f"  {program()} status{choice}",
     )

@@ -66,7 +66,8 @@ def _show_news(news: "Morning") -> None:
 
     if news.unusable:
         say(f"Do not use {counted(news.unusable, 'VaR')}. The notes under the table say why.", "")
-    say(f"Need attention: {news.needing:,} of {news.total:,}" if news.needing else "Nothing needs attention.")
+    nothing = "Nothing else needs attention." if news.unusable else "Nothing needs attention."
+    say(f"Need attention: {news.needing:,} of {news.total:,}" if news.needing else nothing)
     if news.market and news.unexplained:
         say(
             f"  {market_headline(news.market)}.",

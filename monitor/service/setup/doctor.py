@@ -30,7 +30,7 @@ def examine(config: Config) -> Iterator[Row]:
     """Each finding is "ok", a "warning", or a "problem" that keeps something from working."""
     if config.instruments:
         yield _finding(
-            "config", "ok", f"{len(config.instruments)} entries and {len(config.portfolios)} portfolios"
+            "config", "ok", f"entries: {len(config.instruments)}, portfolios: {len(config.portfolios)}"
         )
     else:
         yield _finding("config", "problem", "there is nothing to monitor; add an [[instruments]] entry")

@@ -65,7 +65,7 @@ def test_status_shows_it_as_one_event(book, desk, cli):
     )
     assert "the VaR model went from normal to fhs" in "".join(lines)
     cli("exceptions", "--explain=2017-02-21", "--reason=a crash", "--config", desk.config)
-    assert cli("status", "--config", desk.config).out.splitlines()[2] == "Nothing needs attention."
+    assert cli("status", "--config", desk.config).out.splitlines()[2] == "Nothing else needs attention."
 
 
 def test_corrected_prices_withdraw_it_to_those_who_heard_and_it_can_come_again(desk, mailbox):

@@ -11,8 +11,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.installed
 	@$(BIN)/garch-monitor demo $(ARGS)
 
+# One more process than two cores, since many tests wait for a lock, a server or a browser.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 $(ARGS)
 
 quick: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 -k "not postgresql" tests/alerts/test_rules.py tests/config tests/service/cycle/test_run.py

@@ -9,7 +9,7 @@ import io
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -97,7 +97,7 @@ def parquet_grid(name: str, content: bytes) -> Grid:
         if not (title.startswith("__index_level") and DataType.is_integer(kind))
     }
 
-    def values(column: ChunkedArray) -> list[Any]:
+    def values(column: ChunkedArray) -> Iterable[Any]:
         kind = column.type
         if DataType.is_timestamp(kind) and (kind.tz or "").lower() in ("utc", "z"):  # only "UTC" is known
             column = column.cast(DataType.timestamp(kind.time_unit or "ns", tz="UTC"))

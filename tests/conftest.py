@@ -41,8 +41,8 @@ def _clean_process(monkeypatch, tmp_path):
     monkeypatch.setattr("monitor.redact._secrets", [])
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
     # The default draws every variable of a traceback, which takes many seconds for a cycle's.
-    plain = structlog.dev.ConsoleRenderer(colors=False, exception_formatter=structlog.dev.plain_traceback)
-    structlog.configure(processors=[*structlog.get_config()["processors"][:-1], plain])
+    renderer = structlog.get_config()["processors"][-1]
+    monkeypatch.setattr(renderer, "exception_formatter", structlog.dev.plain_traceback, raising=False)
     yield
     structlog.reset_defaults()
     for number, handler in handlers.items():
